@@ -1,0 +1,84 @@
+import { readFileSync } from 'node:fs';
+import type { Declaration } from '../claims/declarations';
+import { declareWithoutRun, type LocatedFile } from '../claims/declare';
+import { resourceOf, type Settings } from '../config/settings';
+import { groupBy } from '../support/collections';
+import { warn } from '../support/errors';
+import { portablePath } from '../support/paths';
+import { plural } from '../support/text';
+import { askJest, settingsFor, showConfig, withScratchFile } from './ask-jest';
+import { LIST_VARIABLE, type ListRequest } from './list-sequencer';
+import { columns } from './print';
+
+type Listed = Declaration & { path: string };
+
+export async function list(jestArgs: readonly string[], json: boolean): Promise<number> {
+  const jestConfig = await showConfig(jestArgs);
+  const settings = await settingsFor(jestConfig, jestArgs);
+  const located = await listFiles(jestArgs, jestConfig.globalConfig.testSequencer);
+  const declarations = await declareWithoutRun(located, settings);
+  const files = located.map(({ path }, index): Listed => ({
+    path,
+    ...(declarations[index] as Declaration),
+  }));
+
+  const asJson = ({ path, isolated, claims, errors }: Listed): object => ({
+    path,
+    isolated,
+    claims,
+    ...(errors.length > 0 && { errors }),
+  });
+  console.log(
+    json ? JSON.stringify({ files: files.map(asJson) }, null, 2) : render(files, settings),
+  );
+  for (const problem of new Set(files.flatMap(({ warnings, errors }) => [...warnings, ...errors])))
+    warn(problem);
+  return files.some(({ errors }) => errors.length > 0) ? 1 : 0;
+}
+
+function listFiles(jestArgs: readonly string[], sequencer: string): Promise<LocatedFile[]> {
+  // `--showConfig` has already taken the user's own --testSequencer into account.
+  const args = jestArgs.filter(
+    (arg, index) =>
+      !/^--test-?sequencer(=|$)/i.test(arg) &&
+      !/^--test-?sequencer$/i.test(jestArgs[index - 1] ?? ''),
+  );
+  return withScratchFile(async (output) => {
+    const request: ListRequest = { output, sequencer };
+    await askJest(
+      ['--listTests=true', `--testSequencer=${require.resolve('./list-sequencer')}`, ...args],
+      { [LIST_VARIABLE]: JSON.stringify(request) },
+    );
+    return (JSON.parse(readFileSync(output, 'utf8')) as LocatedFile[]).sort((a, b) =>
+      a.path < b.path ? -1 : 1,
+    );
+  });
+}
+
+function render(files: readonly Listed[], settings: Settings): string {
+  const shown = (path: string): string => portablePath(process.cwd(), path);
+  const claims = files.flatMap(({ path, claims: own }) => own.map((claim) => ({ ...claim, path })));
+  const lanes = [...groupBy(claims, ({ resource }) => resource)].sort(([a], [b]) =>
+    a.localeCompare(b),
+  );
+  const sections = lanes.map(([resource, members]) => {
+    const { capacity } = resourceOf(settings, resource);
+    const heading = `${resource}: ${plural(members.length, 'file')}${capacity > 1 ? `, capacity ${capacity}` : ''}`;
+    return [
+      heading,
+      ...columns(members.map(({ path, mode, source }) => [shown(path), mode, source])),
+    ].join('\n');
+  });
+  const isolated = files.filter((file) => file.isolated);
+  if (isolated.length > 0)
+    sections.push(
+      [
+        `Isolated: ${plural(isolated.length, 'file')}`,
+        ...columns(isolated.map(({ path }) => [shown(path)])),
+      ].join('\n'),
+    );
+  const free = files.filter(
+    (file) => file.claims.length === 0 && !file.isolated && file.errors.length === 0,
+  );
+  return [...sections, `No claim: ${plural(free.length, 'file')}`].join('\n\n');
+}

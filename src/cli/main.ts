@@ -1,0 +1,81 @@
+#!/usr/bin/env node
+import { Command } from 'commander';
+import { LanesError, warn } from '../support/errors';
+
+const { version } = require('../../package.json') as { version: string };
+
+const program = new Command('jest-lanes')
+  .description('Lanes and locks for test files that share a database, a port or a folder')
+  .version(version)
+  .enablePositionalOptions()
+  .showHelpAfterError();
+
+const JEST_CONFIG_OPTION = [
+  '-c, --config <path>',
+  'the Jest config, if Jest would not find it by itself',
+] as const;
+
+/** Each command loads only when it runs. */
+async function exitWith(command: () => Promise<number>): Promise<void> {
+  try {
+    process.exitCode = await command();
+  } catch (error) {
+    if (!(error instanceof LanesError)) throw error;
+    warn(error.message);
+    process.exitCode = 1;
+  }
+}
+
+program
+  .command('list')
+  .description('show each lane, its files and why each is there')
+  .argument('[jest-arguments...]')
+  .option('--json', 'print JSON')
+  .allowUnknownOption()
+  .action((args: string[], { json = false }: { json?: boolean }) =>
+    exitWith(() => (require('./list') as typeof import('./list')).list(args, json)),
+  );
+
+program
+  .command('status')
+  .description('show who holds and who waits for each resource now')
+  .option('--json', 'print JSON')
+  .option(...JEST_CONFIG_OPTION)
+  .action((options: object) =>
+    exitWith(() => (require('./status') as typeof import('./status')).status(options)),
+  );
+
+program
+  .command('exec')
+  .description('run a command while holding resources, and exit with its code')
+  .usage('[options] <resource>[,<resource>] -- <command>')
+  .argument('<resources>', 'names, separated by commas')
+  .argument('<command...>')
+  .option('--read', 'share the resources with other readers')
+  .option(...JEST_CONFIG_OPTION)
+  .action((names: string, command: string[], options: object) =>
+    exitWith(() => {
+      const separator = process.argv.indexOf('--');
+      if (separator >= 0 && process.argv.length - separator - 1 !== command.length) {
+        throw new LanesError(
+          'Name the resources before "--", with commas between them: jest-lanes exec db,redis -- <command>',
+        );
+      }
+      return (require('./exec') as typeof import('./exec')).exec(names, command, options);
+    }),
+  );
+
+program
+  .command('discover')
+  .description(
+    'run the suite one file at a time, and find the ports, sockets and files that are shared',
+  )
+  .argument('[jest-arguments...]')
+  .option('--json', 'print JSON')
+  .option('--write', 'record the result in pragmas and config')
+  .allowUnknownOption()
+  .action((args: string[], options: object) =>
+    exitWith(() => (require('./discover') as typeof import('./discover')).discover(args, options)),
+  );
+
+void program.parseAsync();

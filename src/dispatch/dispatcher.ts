@@ -1,0 +1,81 @@
+import type { Hold } from '../schedule/hold';
+import { Scheduler, type SchedulerOptions } from '../schedule/scheduler';
+import { deferred } from '../support/async';
+import { type NamedJob, type Switchboard, Turn, Withdrawn } from './turn';
+
+export interface DispatchOptions<J extends NamedJob> extends SchedulerOptions {
+  /** The turn ends when this settles. If it rejects, the run stops. */
+  run(turn: Turn<J>): Promise<void>;
+  /** Work for workers that have no file, which they drop when one comes. */
+  spareWork?:
+    { offer(workers: readonly number[]): void; isBusy(worker: number): boolean } | undefined;
+}
+
+/** Ends the turns that are under way when a run stops early. */
+export class Interrupted extends Error {}
+
+/** Carries out the scheduler's decisions. */
+export class Dispatcher<J extends NamedJob> implements Switchboard<J> {
+  readonly scheduler: Scheduler<J>;
+  readonly #options: DispatchOptions<J>;
+  readonly #turns = new Set<Turn<J>>();
+  readonly #expected = new WeakMap<Hold<J>, (worker: number | undefined) => void>();
+  readonly #done = deferred();
+  #failure: { error: unknown } | undefined;
+  #isStopped = false;
+
+  constructor(jobs: readonly J[], options: DispatchOptions<J>) {
+    this.scheduler = new Scheduler(jobs, options);
+    this.#options = options;
+  }
+
+  /** Settles when every file has had its turn or, after `stop`, when the last turn has ended. */
+  async run(): Promise<void> {
+    this.dispatch();
+    await this.#done.promise;
+    if (this.#failure) throw this.#failure.error;
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+    for (const turn of this.#turns) turn.abort(new Interrupted('The run was interrupted.'));
+    this.dispatch();
+  }
+
+  dispatch(): void {
+    if (this.#isStopped || this.scheduler.isDone) {
+      if (this.#turns.size === 0) this.#done.resolve();
+      return;
+    }
+    const { spareWork } = this.#options;
+    for (const decision of this.scheduler.decide((worker) => spareWork?.isBusy(worker) ?? false)) {
+      const { hold } = decision;
+      if (decision.type === 'start') {
+        void this.#play(new Turn(this, hold, decision.worker));
+      } else if (decision.type === 'withdraw') {
+        for (const turn of this.#turns) if (turn.hold === hold) turn.abort(new Withdrawn());
+      } else {
+        this.#expected.get(hold)?.(decision.type === 'resume' ? decision.worker : undefined);
+      }
+    }
+    spareWork?.offer(this.scheduler.spareWorkers);
+  }
+
+  expect(hold: Hold<J>): Promise<number | undefined> {
+    return new Promise((resolve) => this.#expected.set(hold, resolve));
+  }
+
+  async #play(turn: Turn<J>): Promise<void> {
+    this.#turns.add(turn);
+    try {
+      // Not at once: the turn may call `dispatch`, which is still going through its decisions.
+      await Promise.resolve().then(() => this.#options.run(turn));
+    } catch (error) {
+      this.#failure ??= { error };
+      this.stop();
+    }
+    this.#turns.delete(turn);
+    if (!turn.isWithdrawn) this.scheduler.finish(turn.hold);
+    this.dispatch();
+  }
+}

@@ -1,0 +1,212 @@
+import { claimProblem } from '../claims/declarations';
+import type { Settings } from '../config/settings';
+import type { Bus, FileTiming, Holder, SlotEvent } from '../events/bus';
+import type { Given, Grant } from '../file/protocol';
+import type { Lease } from '../resources/lease';
+import type { Leases } from '../resources/leases';
+import type { Hold } from '../schedule/hold';
+import { ignore, now } from '../support/async';
+import type { Claim } from '../support/claim';
+import { LanesError, messageOf } from '../support/errors';
+import { Interrupted } from './dispatcher';
+import type { NamedJob, Turn } from './turn';
+
+export interface HoldingServices {
+  settings: Settings;
+  leases: Leases;
+  bus: Bus;
+}
+
+interface Scope {
+  hold: Hold<NamedJob>;
+  lease: Lease;
+  events: SlotEvent[];
+  since: number;
+}
+
+/** The scope of the file itself; those of its blocks and tests are numbered from 1. */
+const FILE = 0;
+
+/** All that one file holds: its own claims, and those of its blocks and tests. */
+export class Holdings {
+  /** For the timeline. */
+  readonly history: FileTiming['holds'] = [];
+  readonly #turn: Turn<NamedJob>;
+  readonly #label: string;
+  readonly #services: HoldingServices;
+  readonly #scopes = new Map<number, Scope>();
+  readonly #underWay = new Set<Promise<unknown>>();
+  readonly #loss = new AbortController();
+  #requests = new AbortController();
+  #lastId = FILE;
+
+  constructor(turn: Turn<NamedJob>, label: string, services: HoldingServices) {
+    this.#turn = turn;
+    this.#label = label;
+    this.#services = services;
+    turn.signal.addEventListener('abort', () => this.#requests.abort(turn.signal.reason));
+  }
+
+  /** Aborts when any of the locks is lost, with the error to report. */
+  get lost(): AbortSignal {
+    return this.#loss.signal;
+  }
+
+  /** The slots that the file itself holds. */
+  get slots(): readonly SlotEvent[] {
+    return this.#scopes.get(FILE)?.events ?? [];
+  }
+
+  /** Takes the file's claims before it starts. While another process is in the way, it has no worker. */
+  async lockEarly(): Promise<void> {
+    await this.#lease(FILE, this.#turn.hold, undefined, { onWait: () => this.#turn.park() });
+    await this.#turn.unpark();
+  }
+
+  /** Takes the claims of a file that has already loaded, on the slots that it loaded with. It can be repeated. */
+  lockLate(): Promise<void> {
+    const { hold } = this.#turn;
+    return this.#track(async (signal) => {
+      if (!hold.held)
+        await this.#turn.arrive(signal, () => this.#announceWait(hold.claims, undefined, []));
+      if (!this.#scopes.has(FILE)) await this.#lease(FILE, hold, undefined, { exact: true });
+    });
+  }
+
+  /** Runs the lifecycle hooks for the file's own claims. */
+  prepare(): Promise<Given> {
+    return this.#track(() => this.#prepare(FILE));
+  }
+
+  ask(claims: readonly Claim[], parentId: number, title: string): Promise<Grant> {
+    return this.#track(async (signal) => {
+      for (const { resource, mode } of claims) {
+        const problem = claimProblem(resource, this.#services.settings);
+        if (problem) throw new LanesError(`${problem}.`);
+        void this.#services.bus.emit('lane:queued', {
+          resource,
+          mode,
+          testPath: this.#label,
+          title,
+        });
+      }
+      const parent = this.#scopes.get(parentId) ?? this.#scopes.get(FILE);
+      const hold = await this.#turn.ask(parent?.hold ?? this.#turn.hold, claims, signal, () =>
+        this.#announceWait(claims, title, []),
+      );
+      const id = ++this.#lastId;
+      try {
+        await this.#lease(id, hold, title, { parent: parent?.lease });
+        return { id, ...(await this.#prepare(id)) };
+      } catch (error) {
+        await this.#end(id);
+        this.#turn.release(hold);
+        throw error;
+      }
+    });
+  }
+
+  release(id: number): Promise<void> {
+    return this.#track(() => this.#end(id));
+  }
+
+  /** Ends what the file's blocks and tests hold or wait for, once the file has stopped. */
+  async releaseTests(): Promise<void> {
+    this.#requests.abort(new Interrupted('The file has ended.'));
+    await Promise.allSettled(this.#underWay);
+    for (const id of [...this.#scopes.keys()].reverse()) if (id !== FILE) await this.#end(id);
+    if (!this.#turn.signal.aborted) this.#requests = new AbortController();
+  }
+
+  /** When it resolves, `lost` tells whether every lock held to the end. */
+  async releaseAll(): Promise<void> {
+    await this.releaseTests();
+    await this.#end(FILE);
+  }
+
+  async #lease(
+    id: number,
+    hold: Hold<NamedJob>,
+    title: string | undefined,
+    { onWait, ...options }: { onWait?: () => void; exact?: boolean; parent?: Lease | undefined },
+  ): Promise<void> {
+    const { leases, bus } = this.#services;
+    const lease = await leases.take({
+      ...options,
+      label: this.#label,
+      claims: hold.claims,
+      seats: new Map(hold.slots),
+      signal: this.#requests.signal,
+      onWait: (blockers) => {
+        this.#announceWait(
+          hold.claims,
+          title,
+          blockers.map(({ pid, host, label }) => ({ pid, host, label })),
+        );
+        onWait?.();
+      },
+    });
+    const events = lease.shares.map(({ resource, mode, slot }) => ({
+      resource: resource.name,
+      mode,
+      slot,
+      testPath: this.#label,
+      title,
+    }));
+    this.#scopes.set(id, { hold, lease, events, since: now() });
+    for (const event of events) void bus.emit('lane:acquired', event);
+
+    const onLost = (): void => {
+      for (const event of events)
+        void bus.emit('lane:lost', { ...event, cause: messageOf(lease.lost.reason) });
+      this.#loss.abort(lease.lost.reason);
+    };
+    if (lease.lost.aborted) onLost();
+    else lease.lost.addEventListener('abort', onLost);
+  }
+
+  async #prepare(id: number): Promise<Given> {
+    const { hold, lease } = this.#scopes.get(id) as Scope;
+    await lease.prepare(this.#label);
+    const slots = hold.claims.map(({ resource, mode }) => ({
+      resource,
+      mode,
+      slot: lease.shareOf(resource)?.slot ?? 1,
+      env: lease.envOf(resource),
+    }));
+    return { slots, variables: lease.variables };
+  }
+
+  async #end(id: number): Promise<void> {
+    const scope = this.#scopes.get(id);
+    if (!scope) return;
+    this.#scopes.delete(id);
+    const to = now();
+    await scope.lease.release();
+    for (const event of scope.events) {
+      this.history.push({ ...event, from: scope.since, to });
+      void this.#services.bus.emit('lane:released', event);
+    }
+    if (id !== FILE) this.#turn.release(scope.hold);
+  }
+
+  #announceWait(claims: readonly Claim[], title: string | undefined, holders: Holder[]): void {
+    for (const { resource, mode } of claims) {
+      void this.#services.bus.emit('lane:waiting', {
+        resource,
+        mode,
+        testPath: this.#label,
+        title,
+        holders,
+      });
+    }
+  }
+
+  /** A hook may still be at work for a file whose worker has died, and its slot must wait for it. */
+  #track<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const promise = work(this.#requests.signal);
+    this.#underWay.add(promise);
+    void promise.catch(ignore).then(() => this.#underWay.delete(promise));
+    return promise;
+  }
+}

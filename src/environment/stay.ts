@@ -1,0 +1,61 @@
+import { DeclarationReader } from '../claims/declarations';
+import { loadSettings } from '../config/load';
+import { guardedPorts } from '../config/settings';
+import { holdSolo } from '../dispatch/solo';
+import { Session } from '../file/session';
+import type { Environment } from '../jest/circus';
+import type { Config } from '../jest/types';
+import { LanesError, warn } from '../support/errors';
+
+export interface Stay {
+  /** Takes over the environment's events. */
+  attach(): void;
+  /** Rejects if the file has to fail. */
+  end(): Promise<void>;
+}
+
+export interface Configs {
+  globalConfig: Config.GlobalConfig;
+  projectConfig: Config.ProjectConfig;
+}
+
+/** Waits, on this worker, until the file holds its claims. */
+export async function beginStay(
+  environment: Environment,
+  testPath: string,
+  { globalConfig, projectConfig }: Configs,
+): Promise<Stay> {
+  const settings = await loadSettings({
+    rootDir: globalConfig.rootDir,
+    projectRoots: [projectConfig.rootDir],
+  });
+  const { claims, isolated, errors, warnings } = new DeclarationReader(settings).read(
+    testPath,
+    projectConfig.rootDir,
+  );
+  if (errors.length > 0) throw new LanesError(errors.join('\n'));
+  if (isolated)
+    warnings.push(`${testPath} is marked as isolated, which only runner: 'lanes' can honour.`);
+  warnings.forEach(warn);
+
+  const { slots, variables, holdings, end } = await holdSolo(settings, testPath, claims);
+  const session = new Session(
+    { slots, variables, locking: 'early', guardedPorts: guardedPorts(settings), record: false },
+    {
+      arrive: async () => variables,
+      ask: (asked, parent, title) => holdings.ask(asked, parent, title),
+      release: (grant) => holdings.release(grant),
+    },
+  );
+  Object.assign(environment.global.process.env, variables);
+  return {
+    attach: () => session.attach(environment),
+    async end() {
+      const { violation, leakedPorts } = session.end();
+      for (const port of leakedPorts)
+        warn(`${testPath} left a server listening on port ${port}. Close it in afterAll.`);
+      await end();
+      if (violation) throw violation;
+    },
+  };
+}

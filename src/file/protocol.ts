@@ -1,0 +1,57 @@
+import type { Span } from '../events/bus';
+import type { Outcome } from '../jest/types';
+import type { Claim } from '../support/claim';
+import type { Variables } from '../support/environment';
+
+export interface GivenSlot extends Claim {
+  readonly slot: number;
+  /** The variables of this slot alone. */
+  readonly env: Variables;
+}
+
+/** What a file, block or test was given. */
+export interface Given {
+  slots: readonly GivenSlot[];
+  /** All that is to be set in `process.env`. */
+  variables: Variables;
+}
+
+/** How one file is to run. */
+export interface FilePlan extends Given {
+  /** `late`: it has to call `arrive` before its first hook or test. `could be late`: it need not, this time. */
+  locking: 'early' | 'late' | 'could be late';
+  /** Each guarded port with the resource that it belongs to. */
+  guardedPorts: readonly (readonly [port: number, resource: string])[];
+  /** Record what the file uses, for `jest-lanes discover`. */
+  record: boolean;
+}
+
+export interface Grant extends Given {
+  id: number;
+}
+
+/** What a running file can ask of the run. */
+export interface Desk {
+  /** Waits for the file's own claims. */
+  arrive(): Promise<Variables>;
+  /** Waits for the claims of a block or test. `parent` is the grant around it, or 0 for the file. */
+  ask(claims: readonly Claim[], parent: number, title: string): Promise<Grant>;
+  release(grant: number): Promise<void>;
+}
+
+export type Use = { whileLoading: boolean } & (
+  | { kind: 'connect' | 'listen'; host: string; port: number }
+  | { kind: 'connect-socket' | 'listen-socket' | 'write'; path: string }
+  | { kind: 'spawn'; command: string }
+);
+
+/** How it went. */
+export interface FileReport {
+  outcome: Outcome;
+  loadedAt: number | undefined;
+  waits: Span[];
+  cpuMs: number;
+  /** Guarded ports that the file left a server listening on. */
+  leakedPorts: number[];
+  uses: Use[];
+}

@@ -1,0 +1,38 @@
+import { aroundCircus, usesCircus } from '../jest/circus';
+import type { Config, Outcome } from '../jest/types';
+import { ignore } from '../support/async';
+import { toPlainError } from '../support/errors';
+import { UNDER_RUNNER } from './bridge';
+import type { Desk, FilePlan, FileReport } from './protocol';
+import { Session } from './session';
+
+/** Runs one file by its plan. `runTest` is Jest's own, in a worker or in band. */
+export async function runFile(
+  plan: FilePlan,
+  desk: Desk,
+  config: Config.ProjectConfig,
+  runTest: () => Promise<Outcome>,
+): Promise<FileReport> {
+  const session = new Session(plan, desk);
+  const leaveCircus = usesCircus(config) ? joinCircus(session, config) : ignore;
+  Reflect.set(process, UNDER_RUNNER, true);
+  const outcome = await runTest().catch((error: unknown): Outcome => ({
+    error: toPlainError(error),
+  }));
+  Reflect.deleteProperty(process, UNDER_RUNNER);
+  leaveCircus();
+  const { violation, ...report } = session.end();
+  return { ...report, outcome: violation ? { error: toPlainError(violation) } : outcome };
+}
+
+function joinCircus(session: Session, config: Config.ProjectConfig): () => void {
+  return aroundCircus(config, async (environment, runCircus) => {
+    session.attach(environment);
+    try {
+      return await runCircus();
+    } finally {
+      // A file that failed to load still tears its environment down under its claims.
+      await session.arrive(environment).catch(ignore);
+    }
+  });
+}

@@ -1,0 +1,110 @@
+import { type Environment, exemptFromAutomock } from '../jest/circus';
+import type { Circus } from '../jest/types';
+import { now } from '../support/async';
+import { setVariables } from '../support/environment';
+import type { LanesError } from '../support/errors';
+import { BRIDGE } from './bridge';
+import type { PortGuard } from './port-guard';
+import type { Desk, FilePlan, FileReport } from './protocol';
+import type { Recorder } from './recorder';
+import { Scopes } from './scopes';
+import { TestLocks } from './test-locks';
+
+/** Everything of ours that surrounds one test file, in the process that runs it. */
+export class Session {
+  readonly #plan: FilePlan;
+  readonly #scopes: Scopes;
+  readonly #undo: (() => void)[];
+  readonly #cpuAtStart = process.cpuUsage();
+  #guard: PortGuard | undefined;
+  #recorder: Recorder | undefined;
+  #loadedAt: number | undefined;
+  #arrival: Promise<void> | undefined;
+  #isPastLoading = false;
+
+  /** Sets the slot's variables, so it comes before the environment copies `process.env`. */
+  constructor(plan: FilePlan, desk: Desk) {
+    this.#plan = plan;
+    this.#scopes = new Scopes(desk);
+    this.#undo = [
+      () => this.#scopes.unexportVariables(),
+      setVariables(process.env, plan.variables),
+    ];
+    if (plan.record || plan.guardedPorts.length > 0) this.#watch();
+  }
+
+  /** Wraps the instance's `handleTestEvent`, so that it works whatever the class and its mixins do. */
+  attach(environment: Environment): void {
+    const inner = environment.handleTestEvent;
+    const locks = new TestLocks(this.#scopes, environment, this.#plan.slots);
+    Object.defineProperty(environment.global, BRIDGE, { value: locks, configurable: true });
+    exemptFromAutomock(environment, BRIDGE);
+
+    // Circus does not await every event, so one that needs no waiting is handled synchronously.
+    const andThen = (
+      first: void | Promise<void>,
+      next: () => void | Promise<void>,
+    ): void | Promise<void> => (first ? Promise.resolve(first).then(next) : next());
+    const value = (event: Circus.Event, state: Circus.State): void | Promise<void> =>
+      andThen(event.name === 'run_start' ? this.arrive(environment) : undefined, () =>
+        andThen(locks.beforeEvent(event, state), () =>
+          andThen(inner?.call(environment, event, state), () => locks.afterEvent(event)),
+        ),
+      );
+    Object.defineProperty(environment, 'handleTestEvent', {
+      value,
+      configurable: true,
+      writable: true,
+    });
+  }
+
+  /** The file has loaded. If it did so without its claims, it now waits for them. */
+  arrive(environment: Environment): Promise<void> {
+    this.#loadedAt ??= now();
+    return (this.#arrival ??= (async () => {
+      if (this.#plan.locking === 'late') {
+        await this.#scopes.arrive();
+        this.#scopes.exportVariables(environment.global.process.env);
+      }
+      this.#isPastLoading = true;
+    })());
+  }
+
+  end(): Omit<FileReport, 'outcome'> & { violation: LanesError | undefined } {
+    for (const undo of this.#undo) undo();
+    const { user, system } = process.cpuUsage(this.#cpuAtStart);
+    return {
+      loadedAt: this.#loadedAt,
+      waits: this.#scopes.waits,
+      cpuMs: (user + system) / 1000,
+      leakedPorts: this.#guard?.closeLeakedServers() ?? [],
+      uses: this.#recorder?.uses ?? [],
+      violation: this.#guard?.violation,
+    };
+  }
+
+  #watch(): void {
+    const { watchNetwork } = require('./network') as typeof import('./network');
+    if (this.#plan.record) {
+      this.#recorder = new (require('./recorder') as typeof import('./recorder')).Recorder(
+        () => !this.#isPastLoading,
+      );
+      this.#undo.push(watchNetwork(this.#recorder), this.#recorder.watch());
+    } else {
+      this.#guard = new (require('./port-guard') as typeof import('./port-guard')).PortGuard(
+        this.#plan,
+        (resource) => this.#holds(resource),
+      );
+      this.#undo.push(watchNetwork(this.#guard));
+    }
+  }
+
+  #holds(resource: string): boolean {
+    const { slots, locking } = this.#plan;
+    // A file that could have loaded early is judged as if it had, or its fault would show only now and then.
+    const own = locking === 'early' || this.#isPastLoading ? slots : [];
+    return [...own, ...this.#scopes.grants.flatMap((grant) => grant.slots)].some(
+      (slot) => slot.resource === resource,
+    );
+  }
+}

@@ -1,0 +1,101 @@
+import { intercept } from '../support/patch';
+import { jestVersion } from './installation';
+import type { Circus, Config } from './types';
+
+/** What we use of a test environment. */
+export interface Environment {
+  global: { process: { env: NodeJS.ProcessEnv } };
+  moduleMocker: object | null;
+  handleTestEvent?: (event: Circus.Event, state: Circus.State) => void | Promise<void>;
+}
+
+export function usesCircus({ testRunner }: Config.ProjectConfig): boolean {
+  return (
+    process.env.JEST_JASMINE !== '1' &&
+    /[\\/]jest-circus[\\/](?:build[\\/])?runner\.js$/.test(testRunner)
+  );
+}
+
+/**
+ * Steps in between a file's environment and circus, until the returned function is called.
+ * Swapping the loaded module leaves the project's config, and so Jest's cache keys, untouched.
+ */
+export function aroundCircus(
+  { testRunner }: Config.ProjectConfig,
+  around: (environment: Environment, runCircus: () => Promise<unknown>) => Promise<unknown>,
+): () => void {
+  const exported = require(testRunner) as object;
+  const [owner, key] =
+    typeof exported === 'function'
+      ? [require.cache[testRunner] as object, 'exports']
+      : [exported, 'default'];
+  return intercept(owner, key, (call, args) =>
+    around(args[2] as Environment, async () => call(...args)),
+  );
+}
+
+/** Until 30.2, circus starts all concurrent tests of a file up front, outside their blocks and hooks. */
+export function startsConcurrentTestsEarly(): boolean {
+  const [major = 0, minor = 0] = jestVersion().split('.').map(Number);
+  return major < 30 || (major === 30 && minor < 2);
+}
+
+export function testsIn(block: Circus.DescribeBlock): Circus.TestEntry[] {
+  return block.children.flatMap((child) => (child.type === 'test' ? [child] : testsIn(child)));
+}
+
+export function blocksIn(block: Circus.DescribeBlock): Circus.DescribeBlock[] {
+  return [
+    block,
+    ...block.children.flatMap((child) => (child.type === 'test' ? [] : blocksIn(child))),
+  ];
+}
+
+/** From the innermost to the file's own. */
+export function blocksAround({
+  parent,
+}: Circus.TestEntry | Circus.DescribeBlock): Circus.DescribeBlock[] {
+  return parent ? [parent, ...blocksAround(parent)] : [];
+}
+
+export function titleOf(node: Circus.TestEntry | Circus.DescribeBlock): string {
+  return [node, ...blocksAround(node)]
+    .reverse()
+    .slice(1)
+    .map(({ name }) => name)
+    .join(' ');
+}
+
+/** Whether circus will run any hook or test of the block. */
+export function willRun(
+  block: Circus.DescribeBlock,
+  { hasFocusedTests, testNamePattern }: Circus.State,
+): boolean {
+  const isEnabled = (test: Circus.TestEntry): boolean =>
+    test.mode !== 'skip' &&
+    (!hasFocusedTests || test.mode === 'only') &&
+    (testNamePattern?.test(titleOf(test)) ?? true);
+  return block.mode !== 'skip' && testsIn(block).some(isEnabled);
+}
+
+/** Hides the `beforeEach` and `afterEach` hooks from a test that is about to start. */
+export function hideEachHooks(test: Circus.TestEntry): () => void {
+  const { parent } = test;
+  const withoutHooks = (block: Circus.DescribeBlock): Circus.DescribeBlock => ({
+    ...block,
+    hooks: [],
+    parent: block.parent && withoutHooks(block.parent),
+  });
+  test.parent = withoutHooks(parent);
+  return () => void (test.parent = parent);
+}
+
+/** Keeps `automock` from replacing a module whose exports carry the mark. */
+export function exemptFromAutomock({ moduleMocker }: Environment, mark: symbol): void {
+  if (!moduleMocker) return;
+  intercept(moduleMocker, 'getMetadata', (call, args) => {
+    const [value] = args;
+    const isMarked = typeof value === 'object' && value !== null && Object.hasOwn(value, mark);
+    return isMarked ? { type: 'constant', value } : call(...args);
+  });
+}

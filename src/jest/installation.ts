@@ -1,0 +1,80 @@
+import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { dirname, join } from 'node:path';
+import { LanesError } from '../support/errors';
+import { lazy } from '../support/lazy';
+
+/**
+ * A second copy of Jest's packages at another version loses coverage or crashes, and pnpm does not
+ * hoist them. So each is resolved along the dependency chain of the Jest that is running.
+ */
+function follow(from: string, packages: readonly string[]): string {
+  return packages.reduce((file, name) => createRequire(file).resolve(`${name}/package.json`), from);
+}
+
+function loadedFile(pattern: RegExp): string | undefined {
+  return Object.keys(require.cache).find((file) => pattern.test(file.replaceAll('\\', '/')));
+}
+
+function installedJest(): string {
+  for (const from of [join(process.cwd(), 'package.json'), __filename]) {
+    try {
+      return follow(from, ['jest']);
+    } catch {
+      continue;
+    }
+  }
+  throw new LanesError('Could not find Jest. Install it: npm install --save-dev jest');
+}
+
+const core = lazy(
+  () => loadedFile(/\/@jest\/core\/build\/index\.js$/) ?? follow(installedJest(), ['@jest/core']),
+);
+
+// A worker has no @jest/core.
+const runner = lazy(
+  () => loadedFile(/\/jest-runner\/build\/testWorker\.js$/) ?? follow(core(), ['jest-runner']),
+);
+
+/** `jest-runner`, or a package that it depends on. */
+export function requireFromRunner<T>(name: string): T {
+  return createRequire(runner())(name) as T;
+}
+
+/** A package that `@jest/core` depends on. */
+export function requireFromCore<T>(name: string): T {
+  return createRequire(core())(name) as T;
+}
+
+/** A package that `jest-config` depends on. */
+export function requireFromJestConfig<T>(name: string): T {
+  return createRequire(follow(core(), ['jest-config']))(name) as T;
+}
+
+export function jestBin(): string {
+  return join(dirname(installedJest()), 'bin', 'jest.js');
+}
+
+export function testWorkerPath(): string {
+  const path = join(dirname(follow(runner(), ['jest-runner'])), 'build', 'testWorker.js');
+  if (!existsSync(path)) throw movedInJest(`${path} is missing`);
+  return path;
+}
+
+export function jestVersion(): string {
+  return requireFromRunner<{ version: string }>('jest-runner/package.json').version;
+}
+
+export function movedInJest(what: string): LanesError {
+  return new LanesError(
+    `Jest ${jestVersion()} is not supported: ${what}. Upgrade jest-runner-lanes, or use Jest 29.7 or 30.`,
+  );
+}
+
+/** Whether Jest's workers would be told to use colours. */
+export function stdoutHasColor(): boolean {
+  const supportsColor = createRequire(follow(runner(), ['jest-worker']))('supports-color') as {
+    stdout: unknown;
+  };
+  return Boolean(supportsColor.stdout);
+}

@@ -1,0 +1,24 @@
+import { join } from 'node:path';
+
+export const RUNNER_PATH = join(__dirname, '..', 'index.js');
+
+interface Project {
+  runner: string;
+  runnerOptions?: object | undefined;
+}
+
+/** By the package's name, or by where this copy of it lies when it is linked. */
+export function usesLanes({ runner }: Project): boolean {
+  return runner === RUNNER_PATH || /[\\/]jest-runner-lanes[\\/]dist[\\/]index\.js$/.test(runner);
+}
+
+export function usesStockRunner({ runner }: Project): boolean {
+  return /[\\/]jest-runner[\\/]build[\\/]index\.js$/.test(runner);
+}
+
+/** The options of `runner: ['lanes', options]`, from the first project that has any. */
+export function inlineConfigOf(projects: readonly Project[]): object | undefined {
+  return projects.find(
+    (project) => usesLanes(project) && Object.keys(project.runnerOptions ?? {}).length > 0,
+  )?.runnerOptions;
+}

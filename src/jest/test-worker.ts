@@ -1,0 +1,89 @@
+import { parentPort } from 'node:worker_threads';
+import { toPlainError } from '../support/errors';
+import { intercept } from '../support/patch';
+import { movedInJest } from './installation';
+import type {
+  CaseListener,
+  Config,
+  Outcome,
+  Test,
+  TestEvents,
+  TestResult,
+  TestRunnerContext,
+} from './types';
+
+/** How `messageParent` of jest-worker tags a message. */
+const PARENT_MESSAGE_CUSTOM = 3;
+
+export interface WorkerSetup {
+  serializableResolvers: { config: Config.ProjectConfig; serializableModuleMap: unknown }[];
+}
+
+export interface WorkerRequest {
+  path: string;
+  config: Config.ProjectConfig;
+  globalConfig: Config.GlobalConfig;
+  context: {
+    changedFiles?: string[] | undefined;
+    sourcesRelatedToTestsInChangedFiles?: string[] | undefined;
+  };
+}
+
+export function workerSetup(tests: readonly Test[]): WorkerSetup {
+  const contexts = new Map(tests.map(({ context }) => [context.config.id, context]));
+  return {
+    serializableResolvers: [...contexts.values()].map(({ config, moduleMap }) => ({
+      config,
+      serializableModuleMap: moduleMap.toJSON(),
+    })),
+  };
+}
+
+export function workerRequest(
+  test: Test,
+  globalConfig: Config.GlobalConfig,
+  context: TestRunnerContext,
+): WorkerRequest {
+  const { changedFiles, sourcesRelatedToTestsInChangedFiles: related } = context;
+  return {
+    path: test.path,
+    config: test.context.config,
+    globalConfig,
+    context: {
+      ...context,
+      changedFiles: changedFiles && [...changedFiles],
+      sourcesRelatedToTestsInChangedFiles: related && [...related],
+    },
+  };
+}
+
+interface TestWorkerModule {
+  setup(data: WorkerSetup): unknown;
+  worker(request: WorkerRequest): Promise<TestResult>;
+}
+
+/** Starts Jest's own worker module in this process or thread, and returns its way to run a file. */
+export async function startTestWorker(
+  path: string,
+  setup: WorkerSetup,
+  onCase: CaseListener,
+): Promise<(request: WorkerRequest) => Promise<Outcome>> {
+  const testWorker = require(path) as TestWorkerModule;
+  for (const name of ['setup', 'worker'] as const) {
+    if (typeof testWorker[name] !== 'function')
+      throw movedInJest(`${path} does not export "${name}"`);
+  }
+  // The module reports test cases straight to the parent, where a BigInt or a cycle would throw.
+  intercept(parentPort ?? process, parentPort ? 'postMessage' : 'send', (send, args) => {
+    const [message] = args;
+    if (!Array.isArray(message) || message[0] !== PARENT_MESSAGE_CUSTOM) return send(...args);
+    const event: unknown = message[1];
+    return Array.isArray(event) && onCase(event[0] as keyof TestEvents, event[1]);
+  });
+  await testWorker.setup(setup);
+  return (request) =>
+    testWorker.worker(request).then(
+      (result) => ({ result }),
+      (error: unknown) => ({ error: toPlainError(error) }),
+    );
+}

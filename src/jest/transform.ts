@@ -1,0 +1,74 @@
+import { readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import vm from 'node:vm';
+import { getOrCreate } from '../support/collections';
+import { requireFromCore, requireFromRunner } from './installation';
+import type { WorkerRequest } from './test-worker';
+import type { Config, TestContext } from './types';
+
+interface Transformer {
+  transform(path: string, options: object): unknown;
+  transformAsync(path: string, options: object): Promise<unknown>;
+}
+
+const transformers = new Map<string, Promise<Transformer>>();
+
+/** Puts a module into Jest's transform cache, under the key that jest-runtime will look for. */
+export async function compile({
+  path,
+  config,
+  globalConfig,
+  context,
+}: WorkerRequest): Promise<void> {
+  const transformer = await getOrCreate(transformers, config.id, () =>
+    requireFromRunner<{ createScriptTransformer(config: object): Promise<Transformer> }>(
+      '@jest/transform',
+    ).createScriptTransformer(config),
+  );
+  const isEsm = requireFromRunner<{
+    default: { unstable_shouldLoadAsEsm(path: string, extensions: string[]): boolean };
+  }>('jest-resolve').default.unstable_shouldLoadAsEsm(path, config.extensionsToTreatAsEsm);
+  const { changedFiles, sourcesRelatedToTestsInChangedFiles: related } = context;
+  const options = {
+    isInternalModule: false,
+    supportsDynamicImport: isEsm || 'SyntheticModule' in vm,
+    supportsExportNamespaceFrom: isEsm,
+    supportsStaticESM: isEsm,
+    supportsTopLevelAwait: isEsm,
+    changedFiles: changedFiles && new Set(changedFiles),
+    collectCoverage: globalConfig.collectCoverage,
+    collectCoverageFrom: globalConfig.collectCoverageFrom,
+    coverageProvider: globalConfig.coverageProvider,
+    globalRootDir: globalConfig.rootDir,
+    sourcesRelatedToTestsInChangedFiles: related && new Set(related),
+  };
+  await (isEsm ? transformer.transformAsync(path, options) : transformer.transform(path, options));
+}
+
+/** The project's own modules that a file imports, as Jest's file map knows them. */
+export function importsOf(path: string, { resolver, hasteFS }: TestContext): string[] {
+  const { DependencyResolver } = requireFromCore<{
+    DependencyResolver: new (
+      resolver: unknown,
+      files: unknown,
+    ) => { resolve(path: string): string[] };
+  }>('jest-resolve-dependencies');
+  return new DependencyResolver(resolver, hasteFS)
+    .resolve(path)
+    .filter((imported) => hasteFS.exists(imported) && !imported.endsWith('.json'));
+}
+
+/** When each of the up to 256 folders of a project's transform cache last got a new file. */
+export function transformCacheWrites({ cacheDirectory, id }: Config.ProjectConfig): number[] {
+  const prefix = `jest-transform-cache-${id}`.replace(/\W/g, '-');
+  try {
+    return readdirSync(cacheDirectory)
+      .filter((name) => name.startsWith(prefix))
+      .map((name) => join(cacheDirectory, name))
+      .flatMap((cache) =>
+        readdirSync(cache).map((folder) => statSync(join(cache, folder)).mtimeMs),
+      );
+  } catch {
+    return [];
+  }
+}

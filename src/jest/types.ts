@@ -1,0 +1,21 @@
+import type { Test, TestEvents } from 'jest-runner';
+import type { PlainError } from '../support/errors';
+
+export type { Circus, Config } from '@jest/types';
+export type {
+  Test,
+  TestEvents,
+  TestRunnerContext,
+  TestRunnerOptions,
+  TestWatcher,
+} from 'jest-runner';
+
+export type TestResult = TestEvents['test-file-success'][1];
+export type TestContext = Test['context'];
+
+/** How a file ended: with results, or with an error that kept it from having any. */
+export type Outcome =
+  { result: TestResult; error?: undefined } | { error: PlainError; result?: undefined };
+
+/** Takes what the test framework reports while a file runs. */
+export type CaseListener = (name: keyof TestEvents, payload: unknown) => unknown;

@@ -1,0 +1,46 @@
+import type { Settings } from '../config/settings';
+import { storeAddress } from '../locks/address';
+import { Locks } from '../locks/locks';
+import { Leases } from '../resources/leases';
+import { Lifecycles } from '../resources/lifecycles';
+import { hashOf } from '../support/hash';
+import { lazy } from '../support/lazy';
+import { describeServer } from '../support/postgres-client';
+import { KeeperClient } from './client';
+import type { Will } from './protocol';
+
+export interface KeptLeases {
+  readonly leases: Leases;
+  readonly lifecycles: Lifecycles;
+  /** Names the processes that must be gone before the locks go, should this process die. */
+  guardProcesses(pids: number[]): void;
+}
+
+/** Leases whose locks a keeper holds. Nothing is started or touched before the first claim. */
+export function openLeases(settings: Settings): KeptLeases {
+  const address = lazy(() => storeAddress(settings));
+  const storeId = lazy(() => {
+    const store = address();
+    return hashOf('url' in store ? describeServer(store.url) : store.dir, store.namespace).slice(
+      0,
+      12,
+    );
+  });
+  const will: Will = { pids: [], debts: [] };
+  let keeper: KeeperClient | undefined;
+  const amendWill = (change: Partial<Will>): void => {
+    Object.assign(will, change);
+    keeper?.updateWill();
+  };
+
+  const locks = new Locks(
+    (events) => (keeper = new KeeperClient(address(), events, () => will)),
+    settings.locks.timeout,
+  );
+  const lifecycles = new Lifecycles(locks, (debts) => amendWill({ debts }));
+  return {
+    leases: new Leases(settings, locks, lifecycles, storeId),
+    lifecycles,
+    guardProcesses: (pids) => amendWill({ pids }),
+  };
+}

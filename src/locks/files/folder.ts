@@ -1,0 +1,41 @@
+import { chmodSync, lstatSync, mkdirSync, statSync } from 'node:fs';
+import { userInfo } from 'node:os';
+import { basename, dirname, join } from 'node:path';
+import { LanesError } from '../../support/errors';
+import { hashOf } from '../../support/hash';
+
+/** Not from TMPDIR or HOME, which differ between an editor, a task runner and a shell. */
+export function defaultLockDir(): string {
+  return process.getuid
+    ? join('/tmp', `jest-lanes-${process.getuid()}`)
+    : join(userInfo().homedir, 'AppData', 'Local', 'jest-lanes');
+}
+
+/** The hash tells namespaces apart; the rest only helps a person to find the folder. */
+export function namespaceFolder(dir: string, namespace: string): string {
+  const hint = basename(namespace.replace(/[\\/]\.git$/, ''))
+    .replace(/\W+/g, '-')
+    .slice(0, 20);
+  return join(dir, `ns-${hint}-${hashOf(namespace).slice(0, 16)}`);
+}
+
+export function prepareFolder(folder: string, isDefaultDir: boolean): void {
+  const dir = dirname(folder);
+  mkdirSync(dir, { recursive: true, mode: 0o700 });
+  if (isDefaultDir) assertPrivate(dir);
+  // Where users chose to share `dir`, they can all use the folder, whatever its maker's umask.
+  if (mkdirSync(folder, { recursive: true, mode: 0o700 }))
+    chmodSync(folder, statSync(dir).mode & 0o2777);
+}
+
+function assertPrivate(dir: string): void {
+  const stats = lstatSync(dir);
+  if (
+    !process.getuid ||
+    (stats.isDirectory() && stats.uid === process.getuid() && (stats.mode & 0o022) === 0)
+  )
+    return;
+  throw new LanesError(
+    `The lock folder ${dir} is not private to this user. Delete it, or choose another with locks.dir.`,
+  );
+}

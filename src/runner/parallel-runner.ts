@@ -1,0 +1,23 @@
+import type { Turn } from '../dispatch/turn';
+import type { Given } from '../file/protocol';
+import type { Outcome } from '../jest/types';
+import { lazy } from '../support/lazy';
+import { FileRun, type RunServices } from './file-run';
+import type { TestFile } from './test-file';
+
+const NOTHING: Given = { slots: [], variables: {} };
+
+/** The child runner for files with no claim. It touches no lock store unless a test asks for a lock. */
+export class ParallelRunner {
+  readonly #services: RunServices;
+
+  constructor(services: RunServices) {
+    this.#services = services;
+  }
+
+  run(turn: Turn<TestFile>): Promise<Outcome | undefined> {
+    const run = new FileRun(turn, this.#services);
+    const enter = lazy(() => run.enter(Promise.resolve(NOTHING)));
+    return run.play({ plan: async () => ({ ...(await enter()), locking: 'early' }) });
+  }
+}

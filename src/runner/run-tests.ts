@@ -1,0 +1,103 @@
+import { declare, startPlugins } from '../claims/declare';
+import { loadSettings } from '../config/load';
+import { resourceOf } from '../config/settings';
+import type { Bus } from '../events/bus';
+import { PluginSteps } from '../events/steps';
+import type { Config, Test, TestRunnerContext, TestWatcher } from '../jest/types';
+import { openLeases } from '../keeper/kept-leases';
+import { recordTimeline } from '../report/timeline';
+import { warn } from '../support/errors';
+import { usageLog } from './usage-log';
+import { shouldLeaveBand } from './in-band';
+import { Run } from './run';
+import { type TestFile, toTestFiles } from './test-file';
+
+export interface RunRequest {
+  tests: readonly Test[];
+  watcher: TestWatcher;
+  serial: boolean;
+  globalConfig: Config.GlobalConfig;
+  context: TestRunnerContext;
+  inlineConfig: object | undefined;
+  bus: Bus;
+}
+
+let isFirstRun = true;
+
+/** One run, from reading the config to writing the reports. */
+export async function runTests({
+  tests,
+  watcher,
+  serial,
+  globalConfig,
+  context,
+  inlineConfig,
+  bus,
+}: RunRequest): Promise<void> {
+  const since = isFirstRun ? performance.timeOrigin : Date.now();
+  isFirstRun = false;
+  const located = tests.map(({ path, context: { config } }) => ({
+    path,
+    projectRoot: config.rootDir,
+  }));
+  const settings = await loadSettings({
+    rootDir: globalConfig.rootDir,
+    projectRoots: located.map(({ projectRoot }) => projectRoot),
+    inline: inlineConfig,
+  });
+  const steps = new PluginSteps();
+  const plugins = await startPlugins(settings, bus, steps);
+  const declarations = await declare(located, settings, steps);
+  for (const warning of new Set(declarations.flatMap(({ warnings }) => warnings))) warn(warning);
+
+  const locks = openLeases(settings);
+  const mayPreload = (name: string): boolean =>
+    resourceOf(settings, name).preload === true && !locks.leases.inherits(name);
+  const planned = toTestFiles(tests, declarations, settings, mayPreload);
+  const onReport = usageLog();
+  const inBand =
+    onReport !== undefined ||
+    (serial &&
+      !shouldLeaveBand(planned, globalConfig, (name) => resourceOf(settings, name).capacity));
+  const files =
+    inBand || globalConfig.maxWorkers === 1
+      ? planned.map((file) => ({ ...file, preload: false }))
+      : planned;
+
+  const onEnd = async (interrupted: boolean): Promise<void> => {
+    await bus.emit('run:end', { interrupted });
+    await plugins?.end();
+    const { writeReports } =
+      require('../report/write-reports') as typeof import('../report/write-reports');
+    writeReports(timeline(), settings, interrupted);
+  };
+  const run = new Run({
+    files,
+    settings,
+    globalConfig,
+    context,
+    inBand,
+    since,
+    bus,
+    steps,
+    locks,
+    onReport,
+    onEnd,
+  });
+  const timeline = recordTimeline(bus, run.workers, globalConfig);
+  await announce(files, run.workers, bus);
+  await run.execute(watcher);
+}
+
+async function announce(testFiles: readonly TestFile[], workers: number, bus: Bus): Promise<void> {
+  const files = testFiles.map(({ test, claims, isolated }) => ({
+    testPath: test.path,
+    claims,
+    isolated,
+  }));
+  await bus.emit('run:start', { workers, files });
+  for (const { testPath, claims } of files) {
+    for (const { resource, mode } of claims)
+      void bus.emit('lane:queued', { resource, mode, testPath });
+  }
+}

@@ -1,0 +1,44 @@
+import type { Declaration } from '../claims/declarations';
+import type { Settings } from '../config/settings';
+import type { NamedJob } from '../dispatch/turn';
+import { usesCircus } from '../jest/circus';
+import type { Test } from '../jest/types';
+import { sum } from '../support/collections';
+import { portablePath } from '../support/paths';
+
+export interface TestFile extends NamedJob {
+  readonly test: Test;
+  /** What keeps the file from running. */
+  readonly errors: readonly string[];
+}
+
+export function toTestFiles(
+  tests: readonly Test[],
+  declarations: readonly Declaration[],
+  settings: Settings,
+  mayPreload: (resource: string) => boolean,
+): TestFile[] {
+  const sizeOf = ({ path, context }: Test): number => context.hasteFS.getSize(path) || 1;
+  // Puts a file that has not run before on the scale of those that have.
+  const measured = tests.filter(({ duration }) => duration !== undefined);
+  const msPerByte =
+    sum(measured.map(({ duration = 0 }) => duration)) / sum(measured.map(sizeOf)) || 1;
+
+  return tests.map((test, index) => {
+    const { errors, ...declared } = declarations[index] as Declaration;
+    const claims = errors.length > 0 ? [] : declared.claims;
+    return {
+      test,
+      name: portablePath(settings.rootDir, test.path),
+      errors,
+      claims,
+      isolated: errors.length === 0 && declared.isolated,
+      preload:
+        claims.length > 0 &&
+        claims.every(({ resource }) => mayPreload(resource)) &&
+        usesCircus(test.context.config),
+      cost: Math.max(1, test.duration ?? Math.round(sizeOf(test) * msPerByte)),
+      measured: test.duration !== undefined,
+    };
+  });
+}

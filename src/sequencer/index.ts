@@ -1,0 +1,66 @@
+import { existsSync } from 'node:fs';
+import type { Settings } from '../config/settings';
+import { requireFromJestConfig } from '../jest/installation';
+import { inlineConfigOf } from '../jest/project';
+import type { Config, Test } from '../jest/types';
+import { portablePath } from '../support/paths';
+import { split } from './split';
+
+interface ShardOptions {
+  shardIndex: number;
+  shardCount: number;
+}
+
+interface Sequencer {
+  shard(tests: Test[], options: ShardOptions): Test[] | Promise<Test[]>;
+  sort(tests: Test[]): Test[] | Promise<Test[]>;
+}
+
+/** Jest 29 passes none. */
+type Options = { globalConfig: Config.GlobalConfig } | undefined;
+
+const StockSequencer = requireFromJestConfig<{ default: new (options?: Options) => Sequencer }>(
+  '@jest/test-sequencer',
+).default;
+
+/** Jest's sequencer, with a `--shard` that knows about lanes. */
+export default class LanesSequencer extends StockSequencer {
+  readonly #rootDir: string | undefined;
+
+  constructor(options?: Options) {
+    super(options);
+    this.#rootDir = options?.globalConfig.rootDir;
+  }
+
+  override async shard(tests: Test[], { shardIndex, shardCount }: ShardOptions): Promise<Test[]> {
+    const { loadSettings } = require('../config/load') as typeof import('../config/load');
+    const { declareWithoutRun } =
+      require('../claims/declare') as typeof import('../claims/declare');
+    const files = tests.map(({ path, context }) => ({ path, projectRoot: context.config.rootDir }));
+    const settings = await loadSettings({
+      rootDir: this.#rootDir,
+      projectRoots: files.map(({ projectRoot }) => projectRoot).sort(),
+      inline: inlineConfigOf(tests.map(({ context }) => context.config)),
+    });
+    const declarations = await declareWithoutRun(files, settings);
+    const weightOf = weights(settings);
+    const items = tests.map((test, index) => ({
+      test,
+      key: `${portablePath(settings.rootDir, test.path)} ${test.context.config.displayName?.name ?? ''}`,
+      weight: weightOf(test.path),
+      lanes: declarations[index]?.claims.map(({ resource }) => resource) ?? [],
+    }));
+    const shard = split(items, shardCount, settings.shard.keepLanes ?? false)[shardIndex - 1] ?? [];
+    return shard.map(({ test }) => test);
+  }
+}
+
+/** Neither cached times nor file sizes: both differ between machines, the second by line ends. */
+function weights({ shard: { timings: path } }: Settings): (testPath: string) => number {
+  if (path === undefined || !existsSync(path)) return () => 1;
+  const { readTimings, timingsKey } =
+    require('../report/timings-file') as typeof import('../report/timings-file');
+  const timings = readTimings(path);
+  const median = [...timings.values()].sort((a, b) => a - b)[Math.floor(timings.size / 2)] ?? 1;
+  return (testPath) => Math.max(1, Math.round(timings.get(timingsKey(path, testPath)) ?? median));
+}

@@ -1,0 +1,44 @@
+export interface Deferred<T> {
+  promise: Promise<T>;
+  resolve: (value: T) => void;
+  reject: (error: unknown) => void;
+}
+
+export function deferred<T = void>(): Deferred<T> {
+  let settlers!: Omit<Deferred<T>, 'promise'>;
+  const promise = new Promise<T>((resolve, reject) => (settlers = { resolve, reject }));
+  // Rejecting one that nobody awaits any more must not crash the process.
+  promise.catch(ignore);
+  return { promise, ...settlers };
+}
+
+export function ignore(): void {}
+
+/** Whether `work` settles, one way or the other, within `ms`. */
+export async function settlesWithin(work: Promise<unknown>, ms: number): Promise<boolean> {
+  const outcome = deferred<boolean>();
+  const timer = setTimeout(outcome.resolve, ms, false);
+  void work.catch(ignore).then(() => outcome.resolve(true));
+  return outcome.promise.finally(() => clearTimeout(timer));
+}
+
+export async function withTimeout<T>(work: () => T | Promise<T>, ms: number): Promise<T> {
+  const running = (async () => work())();
+  if (await settlesWithin(running, ms)) return running;
+  throw new Error(`it did not finish within ${ms} ms`);
+}
+
+/** Stops waiting for `work` when the signal aborts. The work itself goes on. */
+export async function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  const outcome = deferred<T>();
+  const abort = (): void => outcome.reject(signal.reason);
+  if (signal.aborted) abort();
+  signal.addEventListener('abort', abort);
+  work.then(outcome.resolve, outcome.reject);
+  return outcome.promise.finally(() => signal.removeEventListener('abort', abort));
+}
+
+/** A clock in epoch milliseconds that never jumps, comparable between processes. */
+export function now(): number {
+  return performance.timeOrigin + performance.now();
+}

@@ -1,0 +1,54 @@
+export type Mode = 'read' | 'write';
+
+/** The need for one slot of a resource. */
+export interface Claim {
+  /** In the form that `normalizeName` gives. */
+  readonly resource: string;
+  readonly mode: Mode;
+}
+
+/** The slot, numbered from 1, that was given for each resource. */
+export type Slots = ReadonlyMap<string, number>;
+
+export const MAX_NAME_LENGTH = 128;
+export const MAX_CAPACITY = 1024;
+
+export function conflict(a: Mode, b: Mode): boolean {
+  return a === 'write' || b === 'write';
+}
+
+/** One claim for each resource, where write wins over read. */
+export function mergeClaims<C extends Claim>(claims: Iterable<C>): C[] {
+  const merged = new Map<string, C>();
+  for (const claim of claims) {
+    const known = merged.get(claim.resource);
+    if (!known || (known.mode === 'read' && claim.mode === 'write'))
+      merged.set(claim.resource, claim);
+  }
+  return [...merged.values()];
+}
+
+export function describeClaims(claims: readonly Claim[]): string {
+  return claims
+    .map(({ resource, mode }) => (mode === 'read' ? `${resource} (read)` : resource))
+    .join(', ');
+}
+
+export function normalizeName(name: string): string {
+  return name.trim().normalize('NFC').toLowerCase();
+}
+
+/** Why a resource cannot have this name, if it cannot. */
+export function nameProblem(name: string): string | undefined {
+  if (name.length > MAX_NAME_LENGTH) {
+    return `the resource name "${name.slice(0, 24)}..." has ${name.length} characters; the limit is ${MAX_NAME_LENGTH}`;
+  }
+  if (!/^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.:-]*(?<![.:])$/u.test(name)) {
+    return `${JSON.stringify(name)} is not a resource name; use letters, digits and "_", with "-", "." or ":" between them`;
+  }
+  return undefined;
+}
+
+export function slotVariable(resource: string): string {
+  return `JEST_LANES_${resource.toUpperCase().replace(/[^A-Z0-9]/gu, '_')}_SLOT`;
+}

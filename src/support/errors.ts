@@ -1,0 +1,64 @@
+import { inspect } from 'node:util';
+
+/** A problem that the user can fix. Jest prints `stack`, so it holds none of our frames. */
+export class LanesError extends Error {
+  override name = 'LanesError';
+
+  constructor(message: string, cause?: unknown) {
+    super(message);
+    this.stack = [`jest-lanes: ${message}`, ...framesOf(cause)].join('\n');
+  }
+}
+
+/** The parts of an error that survive a trip to another process. */
+export interface PlainError {
+  message: string;
+  stack: string | null | undefined;
+  code?: unknown;
+  type?: string;
+}
+
+// No `instanceof`: errors from Jest's sandbox belong to another realm.
+function fieldOf(error: unknown, field: string): unknown {
+  return typeof error === 'object' && error !== null ? Reflect.get(error, field) : undefined;
+}
+
+function framesOf(error: unknown): string[] {
+  const stack = fieldOf(error, 'stack');
+  return typeof stack === 'string' ? stack.split('\n').filter((line) => /^\s+at /.test(line)) : [];
+}
+
+export function codeOf(error: unknown): string | undefined {
+  const code = fieldOf(error, 'code');
+  return typeof code === 'string' ? code : undefined;
+}
+
+export function messageOf(error: unknown): string {
+  if (typeof error === 'string') return error;
+  const message = fieldOf(error, 'message');
+  // A refused connection to several addresses is an AggregateError with only a code.
+  return typeof message === 'string' && message !== ''
+    ? message
+    : (codeOf(error) ?? inspect(error));
+}
+
+export function toPlainError(error: unknown): PlainError {
+  const stack = fieldOf(error, 'stack');
+  const type = fieldOf(error, 'type');
+  const message = fieldOf(error, 'message');
+  return {
+    message: typeof message === 'string' ? message : messageOf(error),
+    stack: typeof stack === 'string' ? stack : undefined,
+    code: codeOf(error),
+    type: typeof type === 'string' ? type : undefined,
+  };
+}
+
+export function fromPlainError(plain: PlainError): Error {
+  return Object.assign(new Error(plain.message), plain);
+}
+
+/** Jest's reporter wraps `process.stderr`, so this never garbles its live status. */
+export function warn(message: string): void {
+  process.stderr.write(`jest-lanes: ${message}\n`);
+}

@@ -1,0 +1,17 @@
+import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
+
+/** `path` as seen from `from`, with forward slashes on every platform. */
+export function portablePath(from: string, path: string): string {
+  return relative(from, path).split(sep).join('/');
+}
+
+export function isInside(folder: string, path: string): boolean {
+  const route = relative(folder, path);
+  return route.split(sep)[0] !== '..' && !isAbsolute(route);
+}
+
+/** The folder itself, then each parent up to the root. */
+export function foldersUpFrom(folder: string): string[] {
+  const start = resolve(folder);
+  return dirname(start) === start ? [start] : [start, ...foldersUpFrom(dirname(start))];
+}

@@ -1,0 +1,49 @@
+import type { Client } from 'pg';
+import { ignore } from './async';
+import { LanesError, messageOf } from './errors';
+import { hashOf } from './hash';
+import { withoutPasswords } from './passwords';
+import { requirePeer } from './peer';
+
+const CONNECT_TIMEOUT_MS = 5000;
+
+/** `neededBy` names the setting that the URL came from. */
+export async function connect(
+  url: string,
+  neededBy: string,
+  queryTimeoutMs?: number,
+): Promise<Client> {
+  const pg = requirePeer<typeof import('pg')>('pg', neededBy);
+  try {
+    const client = new pg.Client({
+      connectionString: url,
+      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+      query_timeout: queryTimeoutMs,
+      keepAlive: true,
+      application_name: 'jest-lanes',
+    });
+    // Without a listener, a dropped connection would crash the process.
+    client.on('error', ignore);
+    await client.connect();
+    // The session carries locks, so the server must not end it for being idle.
+    await client.query(
+      "select set_config(name, '0', false) from pg_settings where name = 'idle_session_timeout'",
+    );
+    return client;
+  } catch (error) {
+    throw new LanesError(
+      `Could not connect to PostgreSQL at ${describeServer(url)}: ${withoutPasswords(messageOf(error))}. ` +
+        `Check that the server runs and that ${neededBy} is right.`,
+    );
+  }
+}
+
+/** Host, port and database; never the credentials. */
+export function describeServer(url: string): string {
+  return url.replace(/^[^/]*\/\/(?:.*@)?/s, '').replace(/\?.*/s, '');
+}
+
+/** A key for the one-argument advisory lock functions. As a number, it is safe to put in SQL. */
+export function advisoryKey(...parts: (string | number)[]): bigint {
+  return BigInt(`0x${hashOf('jest-lanes', ...parts).slice(0, 15)}`);
+}

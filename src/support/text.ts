@@ -1,0 +1,31 @@
+import { readFileSync } from 'node:fs';
+import { lazy } from './lazy';
+
+const levenshtein = lazy(
+  () => require('fastest-levenshtein') as typeof import('fastest-levenshtein'),
+);
+
+export function editDistance(a: string, b: string): number {
+  return levenshtein().distance(a, b);
+}
+
+export function nearest(word: string, choices: readonly string[]): string | undefined {
+  return choices.length === 0 ? undefined : levenshtein().closest(word, choices);
+}
+
+export function plural(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+export function formatDuration(ms: number): string {
+  return ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(1)} s`;
+}
+
+/** Reads UTF-8, or the UTF-16 that PowerShell writes, without the byte order mark. */
+export function readText(path: string): string {
+  const bytes = readFileSync(path);
+  const mark = bytes.length < 2 ? 0 : bytes.readUInt16BE(0);
+  if (mark === 0xfffe) return bytes.toString('utf16le', 2);
+  if (mark === 0xfeff) return bytes.swap16().toString('utf16le', 2);
+  return bytes.toString('utf8').replace(/^\uFEFF/, '');
+}

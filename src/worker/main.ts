@@ -1,0 +1,59 @@
+/** The entry point of a worker, as a process or as a thread. */
+import { parentPort } from 'node:worker_threads';
+import type { Desk } from '../file/protocol';
+import { runFile } from '../file/run-file';
+import { startTestWorker } from '../jest/test-worker';
+import { ignore } from '../support/async';
+import { Rpc } from '../support/rpc';
+import { portable } from './portable';
+import type { FileHost, WorkerApi } from './protocol';
+
+const post = parentPort
+  ? parentPort.postMessage.bind(parentPort)
+  : (message: object) => process.connected && process.send?.(message, ignore);
+
+function send(message: object): void {
+  try {
+    post(message);
+  } catch {
+    post(portable(message));
+  }
+}
+
+let testWorker: ReturnType<typeof startTestWorker>;
+
+const api: WorkerApi = {
+  setUp(testWorkerPath, setup) {
+    testWorker = startTestWorker(testWorkerPath, setup, (name, payload) =>
+      parent.notify('report', name, payload),
+    );
+    testWorker.catch(ignore);
+  },
+
+  async run(request, plan) {
+    const runTest = await testWorker;
+    const report = await runFile(plan, desk, request.config, () => runTest(request));
+    return { ...report, heapUsed: process.memoryUsage().heapUsed };
+  },
+
+  async compile(request) {
+    await testWorker;
+    await (require('../jest/transform') as typeof import('../jest/transform')).compile(request);
+  },
+
+  end() {
+    (parentPort ?? process.channel)?.unref();
+  },
+};
+
+const parent = new Rpc<FileHost>(send, api);
+
+const desk: Desk = {
+  arrive: () => parent.call('arrive'),
+  ask: (claims, enclosing, title) => parent.call('ask', claims, enclosing, title),
+  release: (grant) => parent.call('release', grant),
+};
+
+(parentPort ?? process).on('message', (message: unknown) => parent.receive(message));
+// Nobody is left to take the results, or to keep other files away.
+if (!parentPort) process.on('disconnect', () => process.exit());

@@ -1,0 +1,22 @@
+import type { FilePlan, FileReport } from '../file/protocol';
+import type { Test } from '../jest/types';
+import type { FileHost } from './protocol';
+
+export interface Assignment {
+  test: Test;
+  /** Called before each try: a file is sent again after its worker crashed. */
+  plan(attempt: number): Promise<FilePlan>;
+  host: FileHost;
+  /** Stops the file, where that is possible. */
+  signal: AbortSignal;
+}
+
+/** Where files run. Workers are numbered from 1, and the scheduler says which to use. */
+export interface Pool {
+  /** Lets a worker start up while its file is still getting its claims. */
+  warmUp(worker: number): void;
+  /** Settles only once the file has really stopped. */
+  run(worker: number, assignment: Assignment): Promise<FileReport>;
+  /** Resolves to whether a worker had to be forced out. */
+  end(): Promise<boolean>;
+}

@@ -1,0 +1,58 @@
+import type { FileReport } from '../file/protocol';
+import { workerRequest, workerSetup } from '../jest/test-worker';
+import type { Config, Test, TestRunnerContext } from '../jest/types';
+import { getOrCreate } from '../support/collections';
+import { lazy } from '../support/lazy';
+import type { Assignment, Pool } from './pool';
+import { Worker, type WorkerOptions } from './worker';
+
+/** The processes or threads that files with and without claims share. Each starts when it is first needed. */
+export class WorkerPool implements Pool {
+  readonly #context: TestRunnerContext;
+  readonly #options: WorkerOptions;
+  readonly #workers = new Map<number, Worker>();
+
+  constructor(
+    tests: readonly Test[],
+    globalConfig: Config.GlobalConfig,
+    context: TestRunnerContext,
+    onPids: (pids: number[]) => void,
+  ) {
+    this.#context = context;
+    this.#options = {
+      globalConfig,
+      setup: lazy(() => workerSetup(tests)),
+      onProcessesChanged: () => onPids([...this.#workers.values()].flatMap(({ pid }) => pid ?? [])),
+    };
+  }
+
+  warmUp(worker: number): void {
+    this.#worker(worker).start();
+  }
+
+  run(worker: number, assignment: Assignment): Promise<FileReport> {
+    return this.#worker(worker).run(
+      workerRequest(assignment.test, this.#options.globalConfig, this.#context),
+      assignment,
+    );
+  }
+
+  compile(worker: number, module: Test): Promise<void> {
+    return this.#worker(worker).compile(
+      workerRequest(module, this.#options.globalConfig, this.#context),
+    );
+  }
+
+  isCompiling(worker: number): boolean {
+    return this.#workers.get(worker)?.isCompiling ?? false;
+  }
+
+  async end(): Promise<boolean> {
+    const forced = await Promise.all([...this.#workers.values()].map((worker) => worker.end()));
+    return forced.includes(true);
+  }
+
+  #worker(id: number): Worker {
+    return getOrCreate(this.#workers, id, () => new Worker(id, this.#options));
+  }
+}
