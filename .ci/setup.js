@@ -31,6 +31,15 @@ function installSelf(project) {
   fs.rmSync(target, { recursive: true, force: true });
   for (const name of ['dist', 'package.json'])
     fs.cpSync(path.join(root, name), path.join(target, name), { recursive: true });
+  // Jest 29 brings other versions of some of these.
+  fs.mkdirSync(path.join(target, 'node_modules'));
+  for (const name of Object.keys(require('../package.json').dependencies)) {
+    fs.symlinkSync(
+      path.join(root, 'node_modules', name),
+      path.join(target, 'node_modules', name),
+      'junction',
+    );
+  }
 }
 
 projects.forEach(install);

@@ -16,7 +16,8 @@ export interface Pragma {
 const TAG = /(?<![\w`'"@.])@([a-z]+(?:[-_\u2010-\u2015][a-z]+)*)(?![\w`-]|\/\w)/gi;
 const LINE_BREAK = /\r\n|[\n\r\u2028\u2029]/;
 const QUOTES_AND_BRACKETS = /['"`‘’“”[\]{}]/g;
-const REMARK = /\/\/|[#(—–]|(?:^|\s)(?:-+|->|=>|<-|\/\*)(?:\s|$)|[.:](?:\s|$)|\s@/;
+const REMARK =
+  /\/\/|[#(—–]|(?:^|\s)(?:-+|->|=>|<-|\/\*)(?:\s|$)|[.:](?:\s|$)|;\s*[^\s,;]+\s+[^\s,;]|\s@/;
 
 /** Every pragma in the comments of a source file. */
 export function pragmasIn(source: string, path: string): Pragma[] {

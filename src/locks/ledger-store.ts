@@ -45,7 +45,6 @@ export class LedgerStore implements LockStore {
     const claims = wish.request.claims.filter(({ resource }) => resources.includes(resource));
     wish.request = { ...wish.request, claims, label: label ?? wish.request.label };
     await this.#sync();
-    if (claims.length === 0 && this.#wishes.get(id) === wish) this.#wishes.delete(id);
     if (wish.held && wish.failure !== undefined) throw new LanesError(wish.failure);
   }
 
@@ -69,16 +68,19 @@ export class LedgerStore implements LockStore {
 
   async #pass(mayReconnect = true): Promise<void> {
     const wishes = [...this.#wishes.values()];
-    let vanished: Wish[] = [];
+    // `keep` may change a wish while the ledger is at work. That is for the next pass.
+    const snapshot = wishes.map((wish) => ({ ...wish }));
+    let found: readonly Entry[] = [];
     try {
       const view = await this.#ledger.update((current) => {
-        vanished = wishes.filter(
-          ({ held, request }) => held && !current.own.some(({ id }) => id === request.id),
-        );
-        return entriesFor(wishes, current);
+        found = current.own;
+        return entriesFor(snapshot, current);
       });
       this.#hasEntries = view.own.length > 0;
-      for (const wish of vanished) this.#fail(wish, this.#ledger.lossCause);
+      for (const wish of wishes) {
+        if (wish.held && !found.some(({ id }) => id === wish.request.id))
+          this.#fail(wish, this.#ledger.lossCause);
+      }
       this.#announce(wishes, view);
     } catch (error) {
       const reconnect = error instanceof SessionLost && mayReconnect;
@@ -86,6 +88,8 @@ export class LedgerStore implements LockStore {
       if (error instanceof SessionLost) this.#hasEntries = false;
       if (reconnect && wishes.some(({ failure }) => failure === undefined)) await this.#pass(false);
     }
+    for (const { request } of snapshot)
+      if (request.claims.length === 0) this.#wishes.delete(request.id);
   }
 
   #announce(wishes: readonly Wish[], { own, others }: View): void {

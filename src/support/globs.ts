@@ -14,8 +14,9 @@ export function normalizeGlob(glob: string): string {
 export function globMatcher(globs: readonly string[]): (path: string) => string | undefined {
   const compile = (glob: string): ((path: string) => boolean) => {
     const pattern = normalizeGlob(glob).replace(/^!(?!\()/, '');
-    // A folder stands for everything in it.
-    return picomatch()([pattern, `${pattern.replace(/\/$/, '')}/**`], { dot: true });
+    // A folder stands for everything in it and, as in .gitignore, `*.int.test.ts` matches at any depth.
+    const anchored = pattern.includes('/') || !pattern.startsWith('*') ? pattern : `**/${pattern}`;
+    return picomatch()([anchored, `${pattern.replace(/\/$/, '')}/**`], { dot: true });
   };
   const isNegated = (glob: string): boolean => /^\s*!(?!\()/.test(glob);
   const excluded = globs.filter(isNegated).map(compile);

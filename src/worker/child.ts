@@ -1,5 +1,6 @@
 import { fork } from 'node:child_process';
 import type { Readable } from 'node:stream';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Worker as Thread } from 'node:worker_threads';
 import { stdoutHasColor } from '../jest/installation';
 import { deferred, ignore } from '../support/async';
@@ -58,16 +59,14 @@ export function startProcess(id: number, onMessage: (message: unknown) => void):
       child.pid === undefined &&
       exit.resolve(new WorkerExit(`Could not start a worker: ${error.message}`)),
   );
-  // The turn of the event loop lets its last messages and output arrive.
-  child.on('exit', (code, signal) =>
-    setImmediate(() =>
-      exit.resolve(
-        code !== 0 && OUT_OF_MEMORY.test(lastWords)
-          ? outOfMemory()
-          : processExit(child.pid, code, signal),
-      ),
-    ),
-  );
+  child.on('exit', async (code, signal) => {
+    await lastMessages();
+    exit.resolve(
+      code !== 0 && OUT_OF_MEMORY.test(lastWords)
+        ? outOfMemory()
+        : processExit(child.pid, code, signal),
+    );
+  });
   return {
     pid: child.pid,
     exited: exit.promise,
@@ -92,23 +91,30 @@ export function startThread(id: number, onMessage: (message: unknown) => void): 
   forwardOutput(thread);
   thread.on('message', onMessage);
   thread.on('error', (error) => (isOutOfMemory ||= codeOf(error) === 'ERR_WORKER_OUT_OF_MEMORY'));
-  thread.on('exit', (code) =>
-    exit.resolve(
-      isOutOfMemory
-        ? outOfMemory()
-        : new WorkerExit(
-            'A Jest worker thread exited unexpectedly before finishing tests for an unknown reason. ' +
-              'One of the ways this can happen is if process.exit() was called in testing code.',
-            code !== 0,
-          ),
-    ),
-  );
+  thread.on('exit', async (code) => {
+    await lastMessages();
+    exit.resolve(isOutOfMemory ? outOfMemory() : threadExit(code));
+  });
   return {
     pid: undefined,
     exited: exit.promise,
     send: (message) => thread.postMessage(message),
     kill: () => thread.terminate().then(() => exit.promise),
   };
+}
+
+/** Lets what a worker sent just before it ended arrive, and be handled. */
+async function lastMessages(): Promise<void> {
+  await nextTurn();
+  await nextTurn();
+}
+
+function threadExit(code: number): WorkerExit {
+  return new WorkerExit(
+    'A Jest worker thread exited unexpectedly before finishing tests for an unknown reason. ' +
+      'One of the ways this can happen is if process.exit() was called in testing code.',
+    code !== 0,
+  );
 }
 
 function processExit(

@@ -126,8 +126,9 @@ export class Worker {
       { get: (_, method: keyof FileHost) => this.#host?.[method].bind(this.#host) },
     );
     const rpc = new Rpc<WorkerApi>((message) => child.send(message), host);
+    // Jest does not await its reporters on a test case, so two events in one tick could overtake each other.
     const child = (globalConfig.workerThreads ? startThread : startProcess)(this.#id, (message) =>
-      rpc.receive(message),
+      setImmediate(() => rpc.receive(message)),
     );
     void child.exited.then((exit) => {
       this.#live = undefined;

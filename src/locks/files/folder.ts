@@ -1,7 +1,7 @@
 import { chmodSync, lstatSync, mkdirSync, statSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import { LanesError } from '../../support/errors';
+import { codeOf, LanesError } from '../../support/errors';
 import { hashOf } from '../../support/hash';
 
 /** Not from TMPDIR or HOME, which differ between an editor, a task runner and a shell. */
@@ -23,9 +23,14 @@ export function prepareFolder(folder: string, isDefaultDir: boolean): void {
   const dir = dirname(folder);
   mkdirSync(dir, { recursive: true, mode: 0o700 });
   if (isDefaultDir) assertPrivate(dir);
+  try {
+    mkdirSync(folder, { mode: 0o700 });
+  } catch (error) {
+    if (codeOf(error) === 'EEXIST') return;
+    throw error;
+  }
   // Where users chose to share `dir`, they can all use the folder, whatever its maker's umask.
-  if (mkdirSync(folder, { recursive: true, mode: 0o700 }))
-    chmodSync(folder, statSync(dir).mode & 0o2777);
+  chmodSync(folder, statSync(dir).mode & 0o2777);
 }
 
 function assertPrivate(dir: string): void {

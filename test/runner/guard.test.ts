@@ -1,0 +1,126 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import { freePort } from '../../fixtures/postgres-server';
+import { usePostgres } from '../support/postgres';
+import { config, file, files, PROBE, Project, VERSIONS } from '../support/project';
+import { afterTest } from '../support/resources';
+
+const postgres = usePostgres();
+
+async function startServer() {
+  const paths = [];
+  const server = http.createServer(
+    (request, response) => (paths.push(request.url), response.end('ok')),
+  );
+  let connections = 0;
+  server.on('connection', () => connections++);
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  afterTest(() => (server.closeAllConnections(), server.close()));
+  const { port } = server.address();
+  return { port, url: `http://127.0.0.1:${port}`, paths, connections: () => connections };
+}
+
+test.each(VERSIONS)(
+  'on Jest %i a file that uses a port without its claim fails before it sends anything',
+  async (version) => {
+    const api = await startServer();
+    const query = `const client = new (require(${JSON.stringify(require.resolve('pg'))}).Client)('${postgres.url()}'); await client.connect(); await client.end();`;
+    const swallowed = (body) => file('', `try { ${body} } catch {}`);
+    const project = new Project(
+      {
+        'pg.test.js': swallowed(query),
+        'fetch.test.js': swallowed(`await fetch('${api.url}');`),
+        'http.test.js': swallowed(
+          `await require('events').once(require('node:http').get('${api.url}'), 'response');`,
+        ),
+        'listen.test.js': swallowed(
+          `await require('events').once(require('net').createServer().listen(${api.port}), 'listening');`,
+        ),
+        'claims.test.js': file('// @resource db', query),
+        'locks.test.js': `test('it', require('jest-runner-lanes/test').locked('db', async () => { ${query} }));`,
+        'jest-lanes.config.json': {
+          resources: { db: { ports: [postgres.port] }, api: { ports: api.port } },
+        },
+      },
+      { version },
+    );
+    const { outcomes, messages } = await project.jest(['-w2']);
+    expect(outcomes).toEqual({
+      pg: 'failed',
+      fetch: 'failed',
+      http: 'failed',
+      listen: 'failed',
+      claims: 'passed',
+      locks: 'passed',
+    });
+    expect(messages.pg).toMatch(
+      new RegExp(`connected to port ${postgres.port}[^]*/\\*\\* @resource db \\*/`),
+    );
+    expect(messages.listen).toContain(`listened on port ${api.port}`);
+    expect(api.connections()).toBe(0);
+  },
+);
+
+test('a connection that an earlier file left alive does not get past it, and hooks are free to connect', async () => {
+  const api = await startServer();
+  const requests = (
+    path,
+  ) => `await (await fetch('${api.url}/${path}').catch(() => {}))?.text(); await sleep(50);
+    await new Promise((resolve) => require('http').get('${api.url}/${path}', (response) => response.resume().on('end', resolve)).on('error', resolve));`;
+  const project = new Project({
+    'first.test.js': file(`// @resource api\n//${' '.repeat(999)}`, requests('first')),
+    'second.test.js': file('', requests('second')),
+    'third.test.js': "test('it', require('jest-runner-lanes/test').locked('other', () => {}));",
+    ...config(
+      `{ resources: { api: { ports: [${api.port}] }, other: { reset: () => fetch('${api.url}/hook') } } }`,
+    ),
+  });
+  expect((await project.jest(['-i'])).outcomes).toEqual({
+    first: 'passed',
+    second: 'failed',
+    third: 'passed',
+  });
+  expect(api.paths).toEqual(['/first', '/first', '/hook']);
+});
+
+test('a preloading file may not use the port while it loads', async () => {
+  const api = await startServer();
+  const project = new Project({
+    'early.test.js': file(
+      `// @resource api\nrequire('net').connect(${api.port}).on('error', () => {});`,
+    ),
+    'late.test.js': file('// @resource api', `await fetch('${api.url}');`),
+    'jest-lanes.config.json': { resources: { api: { ports: [api.port], preload: true } } },
+  });
+  const { outcomes, messages } = await project.jest(['-w2']);
+  expect(outcomes).toEqual({ early: 'failed', late: 'passed' });
+  expect(messages.early).toMatch(/while it was loading.*resources\.api\.preload/);
+});
+
+test.each([
+  ['-w2', 3],
+  ['--runInBand', 1],
+])(
+  'with %s a server that is left listening is named, and gone for the next holder',
+  async (mode, processes) => {
+    const port = await freePort();
+    const listen = `await require('events').once(require('net').createServer().listen(${port}, '127.0.0.1'), 'listening'); mark('begin', name);`;
+    const project = new Project({
+      ...files('leak', 3, file('// @resource api', listen)),
+      'jest-lanes.config.json': { resources: { api: { ports: [port] } } },
+    });
+    expect((await project.pass([mode])).stderr).toContain(
+      `leak1.test.js left a server listening on port ${port}`,
+    );
+    expect(new Set(project.markers('begin').map(({ pid }) => pid)).size).toBe(processes);
+  },
+);
+
+test('with no ports, nothing is patched', async () => {
+  const source = `// @resource db\n${PROBE} test('it', () => mark('patched', String(require('util').types.isProxy(require('net').Socket.prototype.connect))));`;
+  const project = new Project({ 'a.test.js': source });
+  await project.pass();
+  project.write({ 'jest-lanes.config.json': { resources: { db: { ports: [1] } } } });
+  await project.pass();
+  expect(project.story()).toEqual(['patched false', 'patched true']);
+});

@@ -1,0 +1,44 @@
+// Copied into each test project. It writes the markers from which a test learns what overlapped.
+const fs = require('node:fs');
+const path = require('node:path');
+const { setTimeout: sleep } = require('node:timers/promises');
+
+const log = process.env.PROBE_LOG ?? path.join(__dirname, 'markers.log');
+
+function mark(event, name, details) {
+  const marker = { event, name, pid: process.pid, worker: process.env.JEST_WORKER_ID, ...details };
+  fs.appendFileSync(log, `${JSON.stringify(marker)}\n`);
+}
+
+function seen(event, name) {
+  const lines = fs.existsSync(log) ? fs.readFileSync(log, 'utf8').split('\n').slice(0, -1) : [];
+  return lines
+    .map((line) => JSON.parse(line))
+    .filter((marker) => marker.event === event && (name === undefined || marker.name === name))
+    .length;
+}
+
+async function until(event, name, count = 1) {
+  while (seen(event, name) < count) await sleep(10);
+}
+
+/** Returns only when `count` parties are here at the same time. */
+function meet(name, count) {
+  mark('meet', name);
+  return until('meet', name, count);
+}
+
+/** The pause gives a rival the chance to show up between the two markers. */
+async function span(name, work = () => sleep(40)) {
+  const env = Object.fromEntries(
+    Object.entries(process.env).filter(([key]) => /_SLOT$|^PROBE_VALUE/.test(key)),
+  );
+  mark('begin', name, { env });
+  try {
+    await work();
+  } finally {
+    mark('end', name);
+  }
+}
+
+module.exports = { mark, meet, seen, sleep, span, until };

@@ -1,0 +1,236 @@
+import { spawn } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import { afterTest, eventually, tempFolder, writeFiles } from './resources';
+
+export const ROOT = path.join(__dirname, '..', '..');
+export const VERSIONS = [30, 29];
+
+const MODULES = {
+  30: path.join(ROOT, 'node_modules'),
+  29: path.join(ROOT, 'fixtures', 'jest-29', 'node_modules'),
+};
+
+/** A test file with one test, whose body may use the probe's functions and `name`. */
+export function file(header = '', body = 'await span(name);') {
+  return `${header}
+const { mark, meet, seen, sleep, span, until } = require(process.env.PROBE);
+const name = require('node:path').basename(__filename).split('.')[0];
+test('it', async () => { ${body} });`;
+}
+
+/** `prefix1.test.js` and so on. */
+export function files(prefix, count, content) {
+  return Object.fromEntries(
+    Array.from({ length: count }, (_, index) => [`${prefix}${index + 1}.test.js`, content]),
+  );
+}
+
+export const PROBE = 'const { mark, meet, seen, sleep, span, until } = require(process.env.PROBE);';
+
+/** A lanes config that may use the probe's functions. */
+export function config(source) {
+  return { 'jest-lanes.config.js': `${PROBE}\nmodule.exports = ${source};` };
+}
+
+/** Starts a process, which ends with the test at the latest. */
+export function start(command, args, options) {
+  const child = spawn(command, args, options);
+  const run = { child, stdout: '', stderr: '', done: undefined, says: undefined };
+  child.stdout.on('data', (chunk) => (run.stdout += chunk));
+  child.stderr.on('data', (chunk) => (run.stderr += chunk));
+  run.done = new Promise((resolve, reject) => {
+    child
+      .on('error', reject)
+      .on('close', (code, signal) =>
+        resolve({ code, signal, stdout: run.stdout, stderr: run.stderr }),
+      );
+  });
+  run.says = (text) =>
+    eventually(() => (run.stdout + run.stderr).includes(text), `output "${text}"`);
+  afterTest(async () => {
+    child.kill('SIGKILL');
+    // A process that it left behind may keep the pipes open.
+    child.stdout.destroy();
+    child.stderr.destroy();
+    await run.done;
+  });
+  return run;
+}
+
+export function cleanEnv() {
+  const isOurs = (key) => /^(JEST_|npm_|FORCE_COLOR$|CI$|NODE_OPTIONS$)/i.test(key);
+  return Object.fromEntries(Object.entries(process.env).filter(([key]) => !isOurs(key)));
+}
+
+/** A small project in a temporary folder, run through the real Jest command. */
+export class Project {
+  constructor(contents, { version = 30, jest = {}, env = {} } = {}) {
+    this.dir = tempFolder();
+    this.modules = MODULES[version];
+    this.env = {
+      ...cleanEnv(),
+      JEST_LANES_LOCK_DIR: this.path('.locks'),
+      PROBE: this.path('probe.js'),
+      PROBE_LOG: this.path('markers.log'),
+      ...env,
+    };
+    fs.symlinkSync(this.modules, this.path('node_modules'), 'junction');
+    this.write({
+      'package.json': { name: 'project' },
+      'probe.js': fs.readFileSync(path.join(__dirname, 'probe.js')),
+      ...(jest && {
+        'jest.config.json': {
+          runner: 'lanes',
+          transform: {},
+          testTimeout: 40_000,
+          cacheDirectory: this.path('.cache'),
+          ...jest,
+        },
+      }),
+      ...contents,
+    });
+  }
+
+  path(...names) {
+    return path.join(this.dir, ...names);
+  }
+
+  write(contents) {
+    writeFiles(this.dir, contents);
+  }
+
+  read(name) {
+    return fs.readFileSync(this.path(name), 'utf8');
+  }
+
+  get jestBin() {
+    return path.join(this.modules, 'jest', 'bin', 'jest.js');
+  }
+
+  get cliBin() {
+    return path.join(this.modules, 'jest-runner-lanes', 'dist', 'cli', 'main.js');
+  }
+
+  node(args, { env, ...options } = {}) {
+    return start(process.execPath, args, {
+      cwd: this.dir,
+      env: { ...this.env, ...env },
+      ...options,
+    });
+  }
+
+  /** `done` also gives `results`, and `outcomes` and `messages` by file name. */
+  startJest(args = [], options = undefined) {
+    const run = this.node([this.jestBin, '--json', ...args], options);
+    run.done = run.done.then((ended) => {
+      const json = /^\{"num.*/m.exec(ended.stdout)?.[0];
+      const results = json && JSON.parse(json);
+      const byName = (pick) =>
+        Object.fromEntries(
+          (results?.testResults ?? []).map((result) => [
+            path.basename(result.name).split('.')[0],
+            pick(result),
+          ]),
+        );
+      return {
+        ...ended,
+        results,
+        outcomes: byName(({ status }) => status),
+        messages: byName(({ message }) => message),
+      };
+    });
+    return run;
+  }
+
+  /** Jest reads keys only from a terminal, so its stdin poses as one. */
+  watch(args) {
+    this.write({ 'terminal.cjs': 'process.stdin.setRawMode = () => {};' });
+    return this.node(['--require', this.path('terminal.cjs'), this.jestBin, '--watchAll', ...args]);
+  }
+
+  jest(args, options) {
+    return this.startJest(args, options).done;
+  }
+
+  /** Runs Jest, and fails with its output unless it passes. */
+  async pass(args, options) {
+    return passed(await this.jest(args, options));
+  }
+
+  startCli(args, options) {
+    return this.node([this.cliBin, ...args], options);
+  }
+
+  cli(args, options) {
+    return this.startCli(args, options).done;
+  }
+
+  async status() {
+    return JSON.parse(passed(await this.cli(['status', '--json'])).stdout).resources;
+  }
+
+  /** Holds resources from another process, until `release` is called. */
+  async hold(resources, ...options) {
+    const run = this.startCli([
+      'exec',
+      ...options,
+      resources,
+      '--',
+      process.execPath,
+      '-e',
+      'console.log("holding"); process.stdin.resume()',
+    ]);
+    await run.says('holding');
+    return { pid: run.child.pid, run, release: () => (run.child.stdin.end(), run.done) };
+  }
+
+  markers(event?) {
+    const lines = fs.existsSync(this.env.PROBE_LOG)
+      ? fs.readFileSync(this.env.PROBE_LOG, 'utf8').split('\n').slice(0, -1)
+      : [];
+    return lines
+      .map((line) => JSON.parse(line))
+      .filter((marker) => event === undefined || marker.event === event);
+  }
+
+  /** The markers as "event name". */
+  story(pattern = /./) {
+    return this.markers()
+      .map(({ event, name }) => `${event} ${name}`)
+      .filter((line) => pattern.test(line));
+  }
+
+  mark(event, name) {
+    fs.appendFileSync(this.env.PROBE_LOG, `${JSON.stringify({ event, name })}\n`);
+  }
+
+  until(event, name?) {
+    return eventually(
+      () => this.markers(event).find((marker) => name === undefined || marker.name === name),
+      `${event} ${name}`,
+    );
+  }
+
+  /** The most spans with a matching name that were open at once. With `keyOf`, among those that share a key. */
+  peak(pattern = /./, keyOf = () => '') {
+    let open = [];
+    let peak = 0;
+    for (const marker of this.markers().filter(({ name }) => pattern.test(name))) {
+      if (marker.event === 'end')
+        open = open.filter(({ name, pid }) => name !== marker.name || pid !== marker.pid);
+      if (marker.event !== 'begin') continue;
+      open.push(marker);
+      peak = Math.max(peak, open.filter((other) => keyOf(other) === keyOf(marker)).length);
+    }
+    return peak;
+  }
+}
+
+export function passed(run) {
+  if (run.code !== 0)
+    throw new Error(
+      `Exited with ${run.code ?? run.signal}:\n${run.stderr}\n${run.results ? '' : run.stdout}`,
+    );
+  return run;
+}

@@ -1,0 +1,58 @@
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+const tasks = [];
+
+/** Runs after the current test, last in first out. */
+export function afterTest(task) {
+  tasks.push(task);
+}
+
+export async function cleanUp() {
+  for (const task of tasks.splice(0).reverse()) await task();
+}
+
+export function tempFolder() {
+  const folder = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'lanes-test-')));
+  afterTest(() => fs.rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
+  return folder;
+}
+
+export function writeFiles(folder, files) {
+  for (const [name, content] of Object.entries(files)) {
+    fs.mkdirSync(path.dirname(path.join(folder, name)), { recursive: true });
+    const isRaw = typeof content === 'string' || Buffer.isBuffer(content);
+    fs.writeFileSync(path.join(folder, name), isRaw ? content : JSON.stringify(content));
+  }
+  return folder;
+}
+
+/** Resolves with the first truthy value. */
+export async function eventually(look, what = String(look)) {
+  for (const deadline = Date.now() + 60_000; Date.now() < deadline; await sleep(15)) {
+    const value = await look();
+    if (value) return value;
+  }
+  throw new Error(`Never happened: ${what}`);
+}
+
+export function isRunning(pid) {
+  try {
+    process.kill(pid, 0);
+    return (
+      process.platform !== 'linux' || !/\) Z /.test(fs.readFileSync(`/proc/${pid}/stat`, 'utf8'))
+    );
+  } catch {
+    return false;
+  }
+}
+
+/** Skips where a program is missing, but never in CI. */
+export function testWith(program) {
+  const found = process.env.PATH.split(path.delimiter)
+    .map((folder) => path.join(folder, program))
+    .find(fs.existsSync);
+  return { path: found, test: found || process.env.CI ? test : test.skip };
+}
