@@ -24,10 +24,10 @@ export function watchNetwork(watcher: NetworkWatcher): () => void {
       if (isOwnWork()) return connect(...args);
       const endpoint = endpointOf(args, 'localhost');
       const refusal = endpoint && watcher.connect(endpoint);
-      if (!refusal) return (endpoint && watchReuse(socket, endpoint, watcher), connect(...args));
-      // A socket that is connecting holds back what is written to it.
-      Reflect.set(socket, 'connecting', true);
-      process.nextTick(() => socket.destroy(refusal));
+      if (refusal) return refuse(socket, refusal);
+      connect(...args);
+      // Afterwards, since connecting resets the socket's `write`.
+      if (endpoint) watchReuse(socket, endpoint, watcher);
       return socket;
     }),
     intercept(Server.prototype, 'listen', (listen, args, server) => {
@@ -42,6 +42,13 @@ export function watchNetwork(watcher: NetworkWatcher): () => void {
     current = undefined;
     for (const restore of undo) restore();
   };
+}
+
+function refuse(socket: Socket, refusal: Error): Socket {
+  // A socket that is connecting holds back what is written to it.
+  Reflect.set(socket, 'connecting', true);
+  process.nextTick(() => socket.destroy(refusal));
+  return socket;
 }
 
 /** `fetch` and `node:http` keep connections alive across files, so a later file never calls `connect`. */
