@@ -148,7 +148,8 @@ test.each([
         3,
         `${header}\n${PROBE} mark('begin', 'db'); test('it', async () => { await sleep(200); mark('end', 'db'); });`,
       ),
-      'framework.js': "module.exports = (...args) => require('jest-circus/runner').default(...args);",
+      'framework.js':
+        "module.exports = (...args) => require('jest-circus/runner').default(...args);",
       ...config('{ resources: { db: { preload: true } } }'),
     },
     { jest },
