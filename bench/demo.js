@@ -1,0 +1,42 @@
+// The demo's database tests, on a real PostgreSQL.
+const path = require('node:path');
+const { postgres } = require('../dist/resources/postgres');
+const { withDemo } = require('../fixtures/demo/run');
+const { migrate } = require('../fixtures/demo/src/migrate');
+const { figure, inTurn, medianOf, medianOfMany, printTimes } = require('./measure');
+
+async function resetCost(url) {
+  const db = postgres({ url, migrate, inputs: 'migrations' });
+  const rootDir = path.join(__dirname, '..', 'fixtures', 'demo');
+  const context = { resource: 'db', slot: 1, rootDir, signal: new AbortController().signal };
+  await db.setup(context);
+  return medianOfMany(20, async () => {
+    const start = performance.now();
+    await db.reset(context);
+    return performance.now() - start;
+  }).finally(() => db.teardown(context));
+}
+
+function demo() {
+  return withDemo(async (jest, server) => {
+    const run = async (...args) => {
+      const ended = await jest(['test/db', ...args]);
+      if (!ended.results.success) throw new Error(ended.stderr);
+      return ended;
+    };
+    await run('-w=4');
+    const results = await inTurn({
+      lanes: () => run('-w=4'),
+      '--runInBand': () => run('--runner=jest-runner', '--runInBand'),
+    });
+    printTimes(results);
+    figure(
+      'speed against --runInBand',
+      medianOf(results['--runInBand']) / medianOf(results.lanes),
+      'x',
+    );
+    figure('one reset', await resetCost(server.url()), ' ms');
+  });
+}
+
+module.exports = { demo };
