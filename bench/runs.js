@@ -26,7 +26,8 @@ function compare(suite, targets, { cold = false, rounds = ROUNDS } = {}) {
     const contenders = { lanes: () => jest(onLanes(workers), { lanes, cold }) };
     for (const rival of Object.keys(targets))
       contenders[rival] = () => jest(RIVALS[rival](workers), { cold });
-    await contenders.lanes();
+    // The runner is part of a transformer's cache key, so each contender warms a cache of its own.
+    if (!cold) await inTurn(contenders, 1);
     const results = await inTurn(contenders, rounds);
 
     printTimes(results);
@@ -60,8 +61,13 @@ async function preload() {
   const suite = suites.slowToLoad;
   await compare(suite, { '--runInBand': 1.4 });
   const lanes = { ...suite.lanes, report: { trace: 'trace.json' } };
-  const { trace } = await withSuite(suite, (jest) => jest(onLanes(suite.workers), { lanes }));
-  figure('lane idle between two files', median(idleGaps(trace)), ' ms', { atMost: 10 });
+  const idleOn = async (workers) => {
+    const { trace } = await withSuite(suite, (jest) => jest(onLanes(workers), { lanes }));
+    return median(idleGaps(trace));
+  };
+  // Two workers load a file more slowly than the lane runs one, so it takes three to have one waiting.
+  figure('lane idle between two files, 2 workers', await idleOn(2), ' ms');
+  figure('lane idle between two files, 3 workers', await idleOn(3), ' ms', { atMost: 10 });
 }
 
 module.exports = {
