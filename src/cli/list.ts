@@ -2,11 +2,12 @@ import { readFileSync } from 'node:fs';
 import type { Declaration } from '../claims/declarations';
 import { declareWithoutRun, type LocatedFile } from '../claims/declare';
 import { resourceOf, type Settings } from '../config/settings';
+import { inlineConfigOf, usesLanes, usesStockEnvironment } from '../jest/project';
 import { groupBy } from '../support/collections';
 import { warn } from '../support/errors';
 import { portablePath } from '../support/paths';
 import { plural } from '../support/text';
-import { askJest, settingsFor, showConfig, withScratchFile } from './ask-jest';
+import { askJest, type JestConfig, settingsFor, showConfig, withScratchFile } from './ask-jest';
 import { LIST_VARIABLE, type ListRequest } from './list-sequencer';
 import { columns } from './print';
 
@@ -33,7 +34,23 @@ export async function list(jestArgs: readonly string[], json: boolean): Promise<
   );
   for (const problem of new Set(files.flatMap(({ warnings, errors }) => [...warnings, ...errors])))
     warn(problem);
+  warnAboutJestConfig(jestConfig);
   return files.some(({ errors }) => errors.length > 0) ? 1 : 0;
+}
+
+/** Where a run would differ from the list. */
+function warnAboutJestConfig({ configs }: JestConfig): void {
+  // An environment of the project's own may well be made with `withLanes`.
+  for (const project of configs.filter((each) => !usesLanes(each) && usesStockEnvironment(each))) {
+    const name = project.displayName?.name ?? portablePath(process.cwd(), project.rootDir);
+    const where = configs.length > 1 ? `project "${name}"` : 'this project';
+    warn(`Claims have no effect in ${where} until its Jest config has runner: 'lanes'.`);
+  }
+  if ('plugins' in (inlineConfigOf(configs) ?? {})) {
+    warn(
+      'The list lacks any claims that plugins in the Jest config add. To see them, move the plugins to jest-lanes.config.js.',
+    );
+  }
 }
 
 function listFiles(jestArgs: readonly string[], sequencer: string): Promise<LocatedFile[]> {

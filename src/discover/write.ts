@@ -7,7 +7,7 @@ import type { Settings } from '../config/settings';
 import type { LanesConfig } from '../config/types';
 import { groupBy, toList } from '../support/collections';
 import { addPragma } from './add-pragma';
-import type { FoundResource } from './findings';
+import type { FoundResource } from './resource';
 
 /** Records the resources in pragmas and config. Returns the files that changed. */
 export async function writeFindings(

@@ -16,6 +16,10 @@ export function usesStockRunner({ runner }: Project): boolean {
   return /[\\/]jest-runner[\\/]build[\\/]index\.js$/.test(runner);
 }
 
+export function usesStockEnvironment({ testEnvironment }: { testEnvironment: string }): boolean {
+  return /[\\/]jest-environment-(node|jsdom)[\\/]build[\\/]index\.js$/.test(testEnvironment);
+}
+
 /** The options of `runner: ['lanes', options]`, from the first project that has any. */
 export function inlineConfigOf(projects: readonly Project[]): object | undefined {
   return projects.find(

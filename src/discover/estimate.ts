@@ -1,0 +1,55 @@
+import { availableParallelism } from 'node:os';
+import { resourceOf, type Settings } from '../config/settings';
+import type { FileUsage } from '../runner/usage-log';
+import { replay } from '../schedule/replay';
+import { mergeClaims } from '../support/claim';
+import { sum } from '../support/collections';
+import type { FoundResource } from './resource';
+
+export interface Estimate {
+  workers: number;
+  inBandMs: number;
+  withLanesMs: number;
+}
+
+/** How long the suite will take once what was found is declared. */
+export function estimate(
+  usages: readonly FileUsage[],
+  found: readonly FoundResource[],
+  settings: Settings,
+  maxWorkers: number,
+): Estimate {
+  const cores = availableParallelism();
+  const workers = maxWorkers > 1 ? maxWorkers : Math.max(2, cores - 1);
+  const preloads = (name: string): boolean =>
+    settings.resources.get(name)?.preload ??
+    found.some((resource) => resource.name === name && resource.preload);
+  const jobs = usages.map(({ path, claims: declared, isolated, ms, loadMs }) => {
+    const added = found.filter(({ files }) =>
+      files.some((file) => file.path === path && !file.declared),
+    );
+    const claims = mergeClaims([
+      ...declared,
+      ...added.map(({ name }) => ({ resource: name, mode: 'write' as const })),
+    ]);
+    return {
+      claims,
+      isolated,
+      cost: ms,
+      loadMs,
+      measured: true,
+      preload: claims.length > 0 && claims.every(({ resource }) => preloads(resource)),
+    };
+  });
+  const replayed = replay(jobs, {
+    workers,
+    capacityOf: (name) => resourceOf(settings, name).capacity,
+  });
+  const inBandMs = sum(usages.map(({ ms }) => ms));
+  const cpuBoundMs = sum(usages.map(({ cpuMs, ms }) => Math.min(cpuMs, ms))) / cores;
+  return {
+    workers,
+    inBandMs: Math.round(inBandMs),
+    withLanesMs: Math.round(Math.max(replayed, cpuBoundMs)),
+  };
+}
