@@ -1,6 +1,8 @@
 import type { Settings } from '../config/settings';
 import { formatDuration, plural } from '../support/text';
-import { analyze, bestChange, type Change } from './analysis';
+import { bestChange } from './advice';
+import { analyze } from './analysis';
+import type { Change } from './estimator';
 import { lengthOf, type Timeline } from './timeline';
 
 const MAX_LANES = 8;

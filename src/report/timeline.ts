@@ -6,6 +6,9 @@ import { sum } from '../support/collections';
 /** Where the time of a run went. */
 export interface Timeline extends Span {
   workers: number;
+  inBand: boolean;
+  /** More than `workers` when Jest chose by itself to run in band. */
+  maxWorkers: number;
   /** In order of starting. */
   files: FileTiming[];
   /** Threads cannot tell their own processor time from each other's. */
@@ -15,8 +18,8 @@ export interface Timeline extends Span {
 /** Listens from now on. The returned function gives what has happened so far. */
 export function recordTimeline(
   bus: Bus,
-  workers: number,
-  { workerThreads }: Config.GlobalConfig,
+  inBand: boolean,
+  { maxWorkers, detectOpenHandles, workerThreads }: Config.GlobalConfig,
 ): () => Timeline {
   const from = now();
   const files: FileTiming[] = [];
@@ -24,9 +27,11 @@ export function recordTimeline(
   return () => ({
     from,
     to: files.at(-1)?.to ?? from,
-    workers,
+    workers: inBand ? 1 : maxWorkers,
+    inBand,
+    maxWorkers: detectOpenHandles ? 1 : maxWorkers,
     files: files.toSorted((a, b) => a.from - b.from),
-    sharesProcess: Boolean(workerThreads),
+    sharesProcess: Boolean(workerThreads) && !inBand,
   });
 }
 

@@ -1,10 +1,8 @@
 import type { Config } from '../jest/types';
 import { replay } from '../schedule/replay';
+import { WORTH_LEAVING_BAND_MS } from '../schedule/worker-costs';
 import { sum } from '../support/collections';
 import type { TestFile } from './test-file';
-
-const WORKER_START_MS = 500;
-const WORTHWHILE_SAVING_MS = 2000;
 
 /**
  * Jest also runs in band when up to 20 files each took under a second, which for files that wait on
@@ -27,7 +25,6 @@ export function shouldLeaveBand(
   const withWorkers = replay(jobs, {
     workers: maxWorkers,
     capacityOf,
-    workerStartMs: WORKER_START_MS,
   });
-  return sum(files.map(({ cost }) => cost)) - withWorkers >= WORTHWHILE_SAVING_MS;
+  return sum(files.map(({ cost }) => cost)) - withWorkers >= WORTH_LEAVING_BAND_MS;
 }

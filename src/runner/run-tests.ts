@@ -7,10 +7,10 @@ import type { Config, Test, TestRunnerContext, TestWatcher } from '../jest/types
 import { openLeases } from '../keeper/kept-leases';
 import { recordTimeline } from '../report/timeline';
 import { warn } from '../support/errors';
-import { usageLog } from './usage-log';
 import { shouldLeaveBand } from './in-band';
 import { Run } from './run';
 import { type TestFile, toTestFiles } from './test-file';
+import { usageLog } from './usage-log';
 
 export interface RunRequest {
   tests: readonly Test[];
@@ -84,7 +84,7 @@ export async function runTests({
     onReport,
     onEnd,
   });
-  const timeline = recordTimeline(bus, run.workers, globalConfig);
+  const timeline = recordTimeline(bus, inBand, globalConfig);
   await announce(files, run.workers, bus);
   await run.execute(watcher);
 }

@@ -1,4 +1,4 @@
-import { resourceOf, type Settings } from '../config/settings';
+import { guardedPorts, resourceOf, type Settings } from '../config/settings';
 import { Dispatcher } from '../dispatch/dispatcher';
 import type { Turn } from '../dispatch/turn';
 import type { Bus } from '../events/bus';
@@ -6,7 +6,6 @@ import type { PluginSteps } from '../events/steps';
 import { bailPredictor } from '../jest/results';
 import type { Config, Outcome, TestRunnerContext, TestWatcher } from '../jest/types';
 import type { KeptLeases } from '../keeper/kept-leases';
-import { guardedPorts } from '../config/settings';
 import { ignore } from '../support/async';
 import { lazy } from '../support/lazy';
 import { InBandPool } from '../worker/in-band-pool';
@@ -81,7 +80,9 @@ export class Run {
 
   async execute(watcher: TestWatcher): Promise<void> {
     const { settings, inBand } = this.#options;
-    const onChange = (): void => void (watcher.isInterrupted() && this.#interrupt());
+    const onChange = (): void => {
+      if (watcher.isInterrupted()) this.#interrupt();
+    };
     watcher.on('change', onChange);
     onChange();
 
@@ -90,10 +91,11 @@ export class Run {
     const needsCleanUp =
       settings.plugins.length > 0 ||
       [...settings.resources.values()].some(({ teardown }) => teardown);
-    const stopListening =
-      needsCleanUp && !inBand
-        ? beforeSignal(() => (this.#interrupt(), finished.catch(ignore)))
-        : ignore;
+    const cleanUp = (): Promise<void> => {
+      this.#interrupt();
+      return finished.catch(ignore);
+    };
+    const stopListening = needsCleanUp && !inBand ? beforeSignal(cleanUp) : ignore;
     try {
       await finished;
       await Promise.all(this.#deliveries);

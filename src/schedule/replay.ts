@@ -1,5 +1,6 @@
 import type { Hold, Job } from './hold';
 import { Scheduler, type SchedulerOptions } from './scheduler';
+import { USUAL_WORKER_START_MS } from './worker-costs';
 
 /** A job whose cost is its time in ms. */
 export interface TimedJob extends Job {
@@ -33,7 +34,9 @@ export function replay(jobs: readonly TimedJob[], options: ReplayOptions): numbe
       const { hold } = decision;
       if (decision.type === 'grant') finishAfter(hold.job.cost - hold.job.loadMs, hold);
       if (decision.type !== 'start') continue;
-      const delay = started.has(decision.worker) ? 0 : (options.workerStartMs ?? 0);
+      const delay = started.has(decision.worker)
+        ? 0
+        : (options.workerStartMs ?? USUAL_WORKER_START_MS);
       started.add(decision.worker);
       if (hold.held) finishAfter(delay + hold.job.cost, hold);
       else

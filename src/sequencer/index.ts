@@ -3,6 +3,7 @@ import type { Settings } from '../config/settings';
 import { requireFromJestConfig } from '../jest/installation';
 import { inlineConfigOf } from '../jest/project';
 import type { Config, Test } from '../jest/types';
+import { median } from '../support/collections';
 import { portablePath } from '../support/paths';
 import { split } from './split';
 
@@ -61,6 +62,6 @@ function weights({ shard: { timings: path } }: Settings): (testPath: string) => 
   const { readTimings, timingsKey } =
     require('../report/timings-file') as typeof import('../report/timings-file');
   const timings = readTimings(path);
-  const median = [...timings.values()].sort((a, b) => a - b)[Math.floor(timings.size / 2)] ?? 1;
-  return (testPath) => Math.max(1, Math.round(timings.get(timingsKey(path, testPath)) ?? median));
+  const usual = median([...timings.values()]);
+  return (testPath) => Math.max(1, Math.round(timings.get(timingsKey(path, testPath)) ?? usual));
 }

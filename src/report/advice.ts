@@ -1,0 +1,47 @@
+import { availableParallelism } from 'node:os';
+import { resourceOf, type Settings } from '../config/settings';
+import { WORTH_LEAVING_BAND_MS } from '../schedule/worker-costs';
+import type { Analysis, LaneUse } from './analysis';
+import { type Change, Estimator } from './estimator';
+import { lengthOf, type Timeline } from './timeline';
+
+/** To be worth a line, a change has to save both this share of the run and this much time. */
+const WORTHWHILE_SHARE = 0.1;
+const WORTHWHILE_MS = 300;
+const LANES_TRIED = 3;
+
+/** The one change that would shorten the run most, and how long the run would take then. */
+export function bestChange(
+  timeline: Timeline,
+  settings: Settings,
+  { lanes, parkedMs }: Analysis,
+): (Change & { ms: number }) | undefined {
+  const { workers, maxWorkers } = timeline;
+  const changes: Change[] = [
+    ...lanes.slice(0, LANES_TRIED).flatMap((lane) => changesTo(lane, settings, maxWorkers)),
+    { kind: 'workers', to: Math.max(maxWorkers * 2, Math.min(4, availableParallelism())) },
+  ];
+  const estimator = new Estimator(timeline, settings);
+  const best = changes
+    .map((change) => ({ ...change, ms: estimator.ms(change) }))
+    .reduce((fastest, change) => (change.ms < fastest.ms ? change : fastest));
+
+  const currentMs = estimator.ms();
+  const leastSavingMs = workers < maxWorkers ? WORTH_LEAVING_BAND_MS : WORTHWHILE_MS;
+  if (currentMs - best.ms < Math.max(leastSavingMs, currentMs * WORTHWHILE_SHARE)) return undefined;
+  // What the replay leaves out, such as hooks and hand-overs, shrinks along with the run.
+  const realToReplayed = Math.max(1, (lengthOf(timeline) - parkedMs) / currentMs);
+  return { ...best, ms: best.ms * realToReplayed };
+}
+
+function changesTo(lane: LaneUse, settings: Settings, maxWorkers: number): Change[] {
+  const { resource, capacity, files } = lane;
+  // `@sequential` names no resource that could have more slots, or be left alone while loading.
+  if (resource === 'sequential' && !settings.resources.has(resource)) return [];
+  const changes: Change[] = [];
+  if (maxWorkers > 1 && !resourceOf(settings, resource).preload)
+    changes.push({ kind: 'preload', resource });
+  const to = Math.min(maxWorkers, files);
+  if (to > capacity) changes.push({ kind: 'capacity', resource, to });
+  return changes;
+}
