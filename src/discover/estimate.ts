@@ -24,7 +24,7 @@ export function estimate(
   const preloads = (name: string): boolean =>
     settings.resources.get(name)?.preload ??
     found.some((resource) => resource.name === name && resource.preload);
-  const jobs = usages.map(({ path, claims: declared, isolated, ms, loadMs }) => {
+  const jobs = usages.map(({ path, claims: declared, isolated, ms, loadMs, cpuMs }) => {
     const added = found.filter(({ files }) =>
       files.some((file) => file.path === path && !file.declared),
     );
@@ -37,19 +37,20 @@ export function estimate(
       isolated,
       cost: ms,
       loadMs,
+      cpuMs,
       measured: true,
       preload: claims.length > 0 && claims.every(({ resource }) => preloads(resource)),
     };
   });
   const replayed = replay(jobs, {
     workers,
+    cores,
     capacityOf: (name) => resourceOf(settings, name).capacity,
   });
   const inBandMs = sum(usages.map(({ ms }) => ms));
-  const cpuBoundMs = sum(usages.map(({ cpuMs, ms }) => Math.min(cpuMs, ms))) / cores;
   return {
     workers,
     inBandMs: Math.round(inBandMs),
-    withLanesMs: Math.round(Math.max(replayed, cpuBoundMs)),
+    withLanesMs: Math.round(replayed),
   };
 }

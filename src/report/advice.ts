@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { resourceOf, type Settings } from '../config/settings';
 import { WORTH_LEAVING_BAND_MS } from '../schedule/worker-costs';
 import type { Analysis, LaneUse } from './analysis';
-import { type Change, Estimator } from './estimator';
+import { type Change, estimator } from './estimator';
 import { lengthOf, type Timeline } from './timeline';
 
 /** To be worth a line, a change has to save both this share of the run and this much time. */
@@ -21,17 +21,22 @@ export function bestChange(
     ...lanes.slice(0, LANES_TRIED).flatMap((lane) => changesTo(lane, settings, maxWorkers)),
     { kind: 'workers', to: Math.max(maxWorkers * 2, Math.min(4, availableParallelism())) },
   ];
-  const estimator = new Estimator(timeline, settings);
+  const estimate = estimator(timeline, settings);
   const best = changes
-    .map((change) => ({ ...change, ms: estimator.ms(change) }))
-    .reduce((fastest, change) => (change.ms < fastest.ms ? change : fastest));
+    .map((change) => ({ ...change, ms: estimate(change) }))
+    .reduce((leader, change) => (scoreOf(change) < scoreOf(leader) ? change : leader));
 
-  const currentMs = estimator.ms();
+  const currentMs = estimate();
   const leastSavingMs = workers < maxWorkers ? WORTH_LEAVING_BAND_MS : WORTHWHILE_MS;
   if (currentMs - best.ms < Math.max(leastSavingMs, currentMs * WORTHWHILE_SHARE)) return undefined;
   // What the replay leaves out, such as hooks and hand-overs, shrinks along with the run.
   const realToReplayed = Math.max(1, (lengthOf(timeline) - parkedMs) / currentMs);
   return { ...best, ms: best.ms * realToReplayed };
+}
+
+/** More slots are never slower than `preload`, but someone has to provide them, so it wins a near tie. */
+function scoreOf({ kind, ms }: Change & { ms: number }): number {
+  return kind === 'preload' ? ms * (1 - WORTHWHILE_SHARE) : ms;
 }
 
 function changesTo(lane: LaneUse, settings: Settings, maxWorkers: number): Change[] {

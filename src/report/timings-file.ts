@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { readJson } from '../config/read-file';
 import { LanesError, messageOf } from '../support/errors';
 import { portablePath } from '../support/paths';
-import { dirname } from 'node:path';
 import { type Timeline, workOf } from './timeline';
 
 const VERSION = 1;

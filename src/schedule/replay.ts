@@ -1,50 +1,52 @@
-import type { Hold, Job } from './hold';
+import type { Job } from './hold';
 import { Scheduler, type SchedulerOptions } from './scheduler';
-import { USUAL_WORKER_START_MS } from './worker-costs';
+import { SimulatedMachine, type Stretch } from './simulated-machine';
+import { USUAL_WORKER_START } from './worker-costs';
 
 /** A job whose cost is its time in ms. */
 export interface TimedJob extends Job {
   /** The part of the cost that comes before the first hook or test. */
   readonly loadMs: number;
+  readonly cpuMs?: number;
 }
 
 export interface ReplayOptions extends SchedulerOptions {
   /** What a worker's first file costs on top. */
-  workerStartMs?: number;
+  workerStart?: Stretch;
+  /** More files at once do not make more processors. */
+  cores?: number;
 }
 
-/** How long the real scheduler would take over these jobs, on a clock that only counts. */
+/** How long the real scheduler would take over these jobs. */
 export function replay(jobs: readonly TimedJob[], options: ReplayOptions): number {
+  const { workerStart = USUAL_WORKER_START, cores = Infinity } = options;
   const scheduler = new Scheduler(jobs, options);
-  const agenda: { at: number; happen: () => void }[] = [];
+  const machine = new SimulatedMachine(cores);
   const started = new Set<number>();
-  let clock = 0;
 
-  const finishAfter = (ms: number, hold: Hold<TimedJob>): void => {
-    const happen = (): void => {
-      if (hold.job.preload)
-        scheduler.observeLoad(hold, hold.job.loadMs, hold.job.cost - hold.job.loadMs);
-      scheduler.finish(hold);
-    };
-    agenda.push({ at: clock + ms, happen });
-  };
-
-  for (;;) {
+  do {
     for (const decision of scheduler.decide()) {
       const { hold } = decision;
-      if (decision.type === 'grant') finishAfter(hold.job.cost - hold.job.loadMs, hold);
+      const [load, tests] = stretchesOf(hold.job);
+      const finish = (): void => {
+        if (hold.job.preload) scheduler.observeLoad(hold, load.ms, tests.ms);
+        scheduler.finish(hold);
+      };
+      if (decision.type === 'grant') machine.start([tests], finish);
       if (decision.type !== 'start') continue;
-      const delay = started.has(decision.worker)
-        ? 0
-        : (options.workerStartMs ?? USUAL_WORKER_START_MS);
+      const loading = started.has(decision.worker) ? [load] : [workerStart, load];
       started.add(decision.worker);
-      if (hold.held) finishAfter(delay + hold.job.cost, hold);
-      else
-        agenda.push({ at: clock + delay + hold.job.loadMs, happen: () => scheduler.arrive(hold) });
+      if (hold.held) machine.start([...loading, tests], finish);
+      else machine.start(loading, () => scheduler.arrive(hold));
     }
-    const next = agenda.sort((a, b) => a.at - b.at).shift();
-    if (!next) return clock;
-    clock = next.at;
-    next.happen();
-  }
+  } while (machine.finishOne());
+  return machine.now;
+}
+
+/** Loading is nearly all computing, so the processor time goes there first. */
+function stretchesOf({ cost, loadMs, cpuMs = 0 }: TimedJob): [load: Stretch, tests: Stretch] {
+  return [
+    { ms: loadMs, cpuMs },
+    { ms: cost - loadMs, cpuMs: Math.max(0, cpuMs - loadMs) },
+  ];
 }

@@ -318,7 +318,9 @@ describe('loading ahead', () => {
 
   test('halves a lane whose files spend half their time loading', () => {
     const jobs = many('p', 10, 'a', { preload: true, cost: 200, loadMs: 100 });
-    expect(replay(jobs, { workers: 2, capacityOf: () => 1, workerStartMs: 0 })).toBe(1100);
+    expect(
+      replay(jobs, { workers: 2, capacityOf: () => 1, workerStart: { ms: 0, cpuMs: 0 } }),
+    ).toBe(1100);
   });
 });
 

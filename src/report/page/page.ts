@@ -21,7 +21,7 @@ export function renderPage(timeline: Timeline, rootDir: string, summary: string[
   <input id="filter" type="search" placeholder="Filter by file or resource" aria-label="Filter by file or resource">
   <label><input id="failures" type="checkbox"> Failures only</label>
   <label>Zoom <input id="zoom" type="range" min="0" max="8" step="0.25" value="0"></label>
-  <output id="matches"></output>
+  <output id="match-count"></output>
   <ul id="legend">
     <li><i class="loading"></i>loading<li><i class="waiting"></i>waiting<li><i class="holding"></i>holding a slot<li><i class="running"></i>running, no claim<li><i class="failed"></i>failed
   </ul>

@@ -74,7 +74,7 @@ export function drawPage(data: PageData): void {
       ),
     );
     for (const [bar, file] of bars) bar.classList.toggle('dimmed', !matching.has(file));
-    byId('matches').value =
+    byId('match-count').value =
       matching.size === data.files.length ? '' : `${matching.size} of ${data.files.length} files`;
 
     const rank = (file: PageFile): number => Number(file.status === 'failed');
