@@ -1,0 +1,84 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { examples, PAGES, readPage } from '../support/manual';
+import { file, files, passed, Project, ROOT } from '../support/project';
+
+test.each(PAGES)('the links of %s lead somewhere', (page) => {
+  const anchorsOf = (target) =>
+    [...readPage(target).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = [...readPage(page).matchAll(/\]\((?!https:)([^)]*)\)/g)]
+    .map(([, link]) => link)
+    .filter((link) => {
+      const [name, anchor] = link.split('#');
+      const target = name ? path.join(path.dirname(page), name) : page;
+      return (
+        !fs.existsSync(path.join(ROOT, target)) || (anchor && !anchorsOf(target).includes(anchor))
+      );
+    });
+  expect(broken).toEqual([]);
+});
+
+test("the README's first screen gives a lane", async () => {
+  const project = new Project(examples('README.md', 'jest-runner-lanes'), { jest: false });
+  expect((await project.pass()).stderr).toContain('db  1 file');
+});
+
+test('the config reference shows a valid config', async () => {
+  const project = new Project({ ...examples('docs/config.md', 'Config'), 'a.int.test.ts': file() });
+  expect(passed(await project.cli(['list'])).stdout).toContain('db: 1 file');
+});
+
+test('moving from jest-serial-runner keeps its files apart', async () => {
+  const project = new Project(
+    {
+      ...examples('docs/moving.md', 'From `jest-serial-runner`'),
+      'a.int.test.js': file(),
+      'b.int.test.js': file('', "await span(name, () => meet('both', 2));"),
+      'c.unit.test.js': file('', "await meet('both', 2);"),
+    },
+    { jest: false },
+  );
+  await project.pass(['-w3', '--no-cache']);
+  expect(project.peak()).toBe(1);
+});
+
+describe('locks in a file', () => {
+  const billing = examples('docs/test-locks.md', 'Locks in a file');
+  const { 'environment.js': environment, ...ready } = examples(
+    'docs/test-locks.md',
+    'Under another runner',
+  );
+
+  test.each([
+    ['this runner', {}, {}],
+    ['the ready environment', ready, false],
+    [
+      'withLanes',
+      { 'environment.js': environment },
+      { runner: undefined, testEnvironment: './environment.js' },
+    ],
+  ])('under %s', async (_, contents, jest) => {
+    const { results } = await new Project({ ...billing, ...contents }, { jest }).pass();
+    expect(results.numPassedTests).toBe(3);
+  });
+});
+
+test('the CI page shards a lane, and records timings on request', async () => {
+  const project = new Project(
+    {
+      ...examples('docs/ci.md', 'Shards'),
+      ...examples('docs/ci.md', 'Timings'),
+      ...files('db', 4, file('// @resource db')),
+    },
+    { jest: false },
+  );
+  expect((await project.pass(['--shard=1/2'])).results.numPassedTests).toBe(2);
+  expect(fs.existsSync(project.path('lanes-timings.json'))).toBe(false);
+  await project.pass([], { env: { UPDATE_TIMINGS: '1' } });
+  expect(Object.keys(JSON.parse(project.read('lanes-timings.json')).files)).toHaveLength(4);
+});

@@ -1,0 +1,72 @@
+// What src/jest relies on beyond Jest's documented interface. After an upgrade, a failure here says what moved.
+import { file, passed, Project, VERSIONS } from './support/project';
+
+const LOADERS = {
+  requireFromRunner: {
+    'jest-runner': ['default', 'EmittingTestRunner'],
+    'jest-worker': ['messageParent'],
+    '@jest/transform': ['createScriptTransformer'],
+    'jest-resolve': ['default.unstable_shouldLoadAsEsm'],
+  },
+  requireFromCore: { 'jest-resolve-dependencies': ['DependencyResolver'] },
+  requireFromJestConfig: { '@jest/test-sequencer': ['default.prototype.shard'] },
+};
+
+describe.each(VERSIONS)('Jest %i', (version) => {
+  /** Evaluates an expression in a process of its own, beside that version of Jest. */
+  async function evaluate(expression, project = new Project({}, { version })) {
+    const source = `const seam = (name) => require('./node_modules/jest-runner-lanes/dist/jest/' + name);
+      const installation = seam('installation');
+      Promise.resolve(${expression}).then((value) => console.log(JSON.stringify(value)));`;
+    return JSON.parse(passed(await project.node(['-e', source]).done).stdout);
+  }
+
+  test('exports what we call', async () => {
+    const wanted = Object.entries(LOADERS).flatMap(([loader, packages]) =>
+      Object.entries(packages).flatMap(([name, keys]) =>
+        keys.map((key) => `installation.${loader}('${name}').${key}`),
+      ),
+    );
+    wanted.push(
+      ...['setup', 'worker'].map((key) => `require(installation.testWorkerPath()).${key}`),
+    );
+    const types = await evaluate(`[${wanted.map((expression) => `typeof ${expression}`)}]`);
+    expect(wanted.filter((_, index) => types[index] !== 'function')).toEqual([]);
+  });
+
+  test("tags a worker's test events with 3", async () => {
+    const sent = await evaluate(`new Promise((resolve) => {
+      process.send = resolve;
+      installation.requireFromRunner('jest-worker').messageParent('event');
+    })`);
+    expect(sent).toEqual([3, 'event']);
+  });
+
+  test('keeps circus, the stock runner and the environments where we recognise them', async () => {
+    const project = new Project({}, { version, jest: { runner: undefined } });
+    const { stdout } = await project.node([project.jestBin, '--showConfig']).done;
+    const [settings] = JSON.parse(stdout).configs;
+    const recognised = await evaluate(
+      `((config) => ({
+        circus: seam('circus').usesCircus(config),
+        runner: seam('project').usesStockRunner(config),
+        environment: seam('project').usesStockEnvironment(config),
+      }))(${JSON.stringify(settings)})`,
+      project,
+    );
+    expect(recognised).toEqual({ circus: true, runner: true, environment: true });
+  });
+
+  test('names its transform cache as we expect', async () => {
+    const project = new Project(
+      { 'a.test.js': file() },
+      { version, jest: { transform: undefined } },
+    );
+    await project.pass();
+    const { stdout } = await project.node([project.jestBin, '--showConfig']).done;
+    const settings = JSON.stringify(JSON.parse(stdout).configs[0]);
+    expect(
+      await evaluate(`seam('transform').transformCacheWrites(${settings})`, project),
+    ).not.toEqual([]);
+  });
+});
