@@ -37,6 +37,19 @@ function check({ manager, source, jest, project, typed = false }) {
   if (typed) run(dir, bin('tsc'));
 }
 
+/** A repository of its own, so that uncommitted changes count too. */
+function gitUrl() {
+  const repository = path.join(scratch, 'repository');
+  for (const name of ['.gitignore', 'package.json', 'package-lock.json', 'tsconfig.json', 'src'])
+    fs.cpSync(path.join(root, name), path.join(repository, name), { recursive: true });
+  const git = (...args) =>
+    run(repository, 'git', '-c', 'user.name=ci', '-c', 'user.email=', ...args);
+  git('init');
+  git('add', '.');
+  git('commit', '--no-gpg-sign', '--message', 'Source');
+  return `git+${pathToFileURL(repository)}`;
+}
+
 try {
   run(root, 'npm', 'pack', '--pack-destination', scratch);
   const tarball = path.join(
@@ -46,7 +59,7 @@ try {
   check({ manager: 'npm', source: tarball, jest: 30, project: 'esm', typed: true });
   check({ manager: 'pnpm', source: tarball, jest: 30, project: 'commonjs' });
   check({ manager: 'pnpm', source: tarball, jest: 29, project: 'esm', typed: true });
-  check({ manager: 'npm', source: `git+${pathToFileURL(root)}`, jest: 29, project: 'commonjs' });
+  check({ manager: 'npm', source: gitUrl(), jest: 29, project: 'commonjs' });
 } finally {
   fs.rmSync(scratch, { recursive: true, force: true });
 }

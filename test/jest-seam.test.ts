@@ -4,6 +4,8 @@ import { file, passed, Project, VERSIONS } from './support/project';
 const LOADERS = {
   requireFromRunner: {
     'jest-runner': ['default', 'EmittingTestRunner'],
+    '@jest/test-result': ['createEmptyTestResult'],
+    'jest-util': ['deepCyclicCopy'],
     'jest-worker': ['messageParent'],
     '@jest/transform': ['createScriptTransformer'],
     'jest-resolve': ['default.unstable_shouldLoadAsEsm'],
