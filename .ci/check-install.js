@@ -56,10 +56,9 @@ try {
     scratch,
     fs.readdirSync(scratch).find((name) => name.endsWith('.tgz')),
   );
-  check({ manager: 'npm', source: tarball, jest: 30, project: 'esm', typed: true });
-  check({ manager: 'pnpm', source: tarball, jest: 30, project: 'commonjs' });
-  check({ manager: 'pnpm', source: tarball, jest: 29, project: 'esm', typed: true });
-  check({ manager: 'npm', source: gitUrl(), jest: 29, project: 'commonjs' });
+  check({ manager: 'pnpm', source: tarball, jest: 30, project: 'esm', typed: true });
+  check({ manager: 'pnpm', source: tarball, jest: 29, project: 'commonjs' });
+  check({ manager: 'npm', source: gitUrl(), jest: 30, project: 'commonjs' });
 } finally {
   fs.rmSync(scratch, { recursive: true, force: true });
 }

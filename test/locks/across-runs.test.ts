@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { freePort } from '../../fixtures/postgres-server';
 import { usePostgres } from '../support/postgres';
 import { config, file, files, passed, Project } from '../support/project';
-import { eventually, isRunning, tempFolder, writeFiles } from '../support/resources';
+import { eventually, isRunning, removeFolder, tempFolder, writeFiles } from '../support/resources';
 
 const postgres = usePostgres();
 const DB = '// @resource db';
@@ -144,7 +144,7 @@ describe.each(['files', 'PostgreSQL'])('with locks in %s', (store) => {
       ? [
           [
             'the folder is deleted',
-            (project) => fs.rmSync(project.path('.locks'), { recursive: true }),
+            (project) => removeFolder(project.path('.locks')),
             /lock on "db" was lost.*was deleted/,
           ],
         ]

@@ -8,7 +8,7 @@ import { namespaceFolder, prepareFolder } from '../../src/locks/files/folder';
 import { readRows, updateRows } from '../../src/locks/files/ledger-file';
 import { readEntries } from '../../src/locks/open';
 import { file, Project, ROOT, start } from '../support/project';
-import { afterTest, tempFolder, testWith, writeFiles } from '../support/resources';
+import { afterTest, removeFolder, tempFolder, testWith, writeFiles } from '../support/resources';
 
 const namespaceOf = (rootDir) => storeAddress({ rootDir, locks: {} }).namespace;
 const ledgerOf = (project) =>
@@ -48,7 +48,7 @@ test('the default folder is private, outside the project, and the same whatever 
     (await project.cli(['status', '--json'], { env: { TMPDIR: tempFolder() } })).stdout,
   );
   await holder.release();
-  fs.rmSync(namespaceFolder(store, project.dir), { recursive: true });
+  await removeFolder(namespaceFolder(store, project.dir));
   expect(resources).toMatchObject([{ resource: 'db', holders: [{ pid: holder.pid }] }]);
   expect(store.startsWith(project.dir)).toBe(false);
   expect(fs.statSync(store).mode & 0o777).toBe(0o700);

@@ -1,6 +1,5 @@
-import fs from 'node:fs';
 import { config, file, files, passed, Project } from '../support/project';
-import { eventually } from '../support/resources';
+import { eventually, removeFolder } from '../support/resources';
 
 const DB = '// @resource db';
 const HOOKS = `
@@ -181,7 +180,7 @@ test('a slot whose lock was lost is locked again for its teardown, and set up an
   });
   const run = project.startJest(['-w2']);
   await project.until('begin');
-  fs.rmSync(project.path('.locks'), { recursive: true });
+  await removeFolder(project.path('.locks'));
   await eventually(() => project.markers('begin').length === 2);
   project.mark('go', 'on');
   expect(Object.values((await run.done).outcomes).sort()).toEqual(['failed', 'passed']);

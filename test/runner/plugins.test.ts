@@ -37,7 +37,7 @@ test('a lost lock is an event, and what is queued is flushed before --bail exits
   const project = new Project({
     'lost.test.js': file(
       `// @resource db\n//${' '.repeat(99)}`,
-      "require('fs').rmSync('.locks', { recursive: true });",
+      "require('fs').renameSync('.locks', '.gone');",
     ),
     'fails.test.js': file('', 'throw 1;'),
     ...config(

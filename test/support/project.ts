@@ -182,7 +182,11 @@ export class Project {
       'console.log("holding"); process.stdin.resume()',
     ]);
     await run.says('holding');
-    return { pid: run.child.pid, run, release: () => (run.child.stdin.end(), run.done) };
+    const release = () => {
+      run.child.stdin.end();
+      return run.done;
+    };
+    return { pid: run.child.pid, run, release };
   }
 
   markers(event?) {

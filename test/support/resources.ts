@@ -16,8 +16,21 @@ export async function cleanUp() {
 
 export function tempFolder() {
   const folder = fs.realpathSync(fs.mkdtempSync(path.join(os.tmpdir(), 'lanes-test-')));
-  afterTest(() => fs.rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
+  afterTest(() => removeFolder(folder));
   return folder;
+}
+
+/** Also while another process writes to it. */
+export function removeFolder(folder) {
+  return eventually(() => {
+    try {
+      fs.rmSync(folder, { recursive: true, force: true });
+      return true;
+    } catch (error) {
+      if (error.code !== 'ENOTEMPTY') throw error;
+      return false;
+    }
+  });
 }
 
 export function writeFiles(folder, files) {
