@@ -6,9 +6,8 @@ import { type NamedJob, type Switchboard, Turn, Withdrawn } from './turn';
 export interface DispatchOptions<J extends NamedJob> extends SchedulerOptions {
   /** The turn ends when this settles. If it rejects, the run stops. */
   run(turn: Turn<J>): Promise<void>;
-  /** Work for workers that have no file, which they drop when one comes. */
-  spareWork?:
-    { offer(workers: readonly number[]): void; isBusy(worker: number): boolean } | undefined;
+  /** Told after each decision which workers have no file. */
+  onSpare?(workers: readonly number[]): void;
 }
 
 /** Ends the turns that are under way when a run stops early. */
@@ -47,8 +46,7 @@ export class Dispatcher<J extends NamedJob> implements Switchboard<J> {
       if (this.#turns.size === 0) this.#done.resolve();
       return;
     }
-    const { spareWork } = this.#options;
-    for (const decision of this.scheduler.decide((worker) => spareWork?.isBusy(worker) ?? false)) {
+    for (const decision of this.scheduler.decide()) {
       const { hold } = decision;
       if (decision.type === 'start') {
         void this.#play(new Turn(this, hold, decision.worker));
@@ -58,7 +56,7 @@ export class Dispatcher<J extends NamedJob> implements Switchboard<J> {
         this.#expected.get(hold)?.(decision.type === 'resume' ? decision.worker : undefined);
       }
     }
-    spareWork?.offer(this.scheduler.spareWorkers);
+    this.#options.onSpare?.(this.scheduler.spareWorkers);
   }
 
   expect(hold: Hold<J>): Promise<number | undefined> {

@@ -1,15 +1,24 @@
+import { workerRequest } from '../jest/test-worker';
 import { importsOf, transformCacheWrites } from '../jest/transform';
-import type { Config, Test } from '../jest/types';
-import type { WorkerPool } from '../worker/worker-pool';
+import type { Config, Test, TestRunnerContext } from '../jest/types';
+import { getOrCreate } from '../support/collections';
+import { Compiler } from '../worker/compiler';
 
 const LOOK_EVERY_MS = 500;
 /** Editing a file or two touches fewer of the cache's folders than this, and is not worth a worker. */
 const COLD_FOLDERS = 8;
 
-/** Lets workers with nothing to run fill a cold transform cache for the files that wait in lanes. */
+interface CompileOptions {
+  globalConfig: Config.GlobalConfig;
+  context: TestRunnerContext;
+  /** When the run began, in epoch milliseconds. */
+  since: number;
+}
+
+/** Uses the place of each worker with nothing to run to fill a cold transform cache for the files that wait in lanes. */
 export class CompileAhead {
-  readonly #pool: WorkerPool;
-  readonly #since: number;
+  readonly #options: CompileOptions;
+  readonly #compilers = new Map<number, Compiler>();
   readonly #waiting: Set<Test>;
   readonly #cold = new Set<Config.ProjectConfig>();
   readonly #seen = new Set<string>();
@@ -18,10 +27,8 @@ export class CompileAhead {
   #spare: readonly number[] = [];
   #lookedAt = -Infinity;
 
-  /** `since` is when the run began, in epoch milliseconds. */
-  constructor(laneTests: readonly Test[], pool: WorkerPool, since: number) {
-    this.#pool = pool;
-    this.#since = since;
+  constructor(laneTests: readonly Test[], options: CompileOptions) {
+    this.#options = options;
     this.#waiting = new Set(laneTests.filter(({ context }) => context.config.cache));
     this.#timer = setInterval(() => this.#feed(), LOOK_EVERY_MS).unref();
   }
@@ -37,23 +44,26 @@ export class CompileAhead {
     if (workers.length > 0) setImmediate(() => this.#feed());
   }
 
-  isBusy(worker: number): boolean {
-    return this.#pool.isCompiling(worker);
-  }
-
-  stop(): void {
+  async stop(): Promise<void> {
     clearInterval(this.#timer);
     this.#waiting.clear();
     this.#modules = [];
+    await Promise.all([...this.#compilers.values()].map((compiler) => compiler.end()));
   }
 
   #feed(): void {
+    const { globalConfig, context } = this.#options;
     for (const worker of this.#spare) {
-      if (this.isBusy(worker)) continue;
+      if (this.#compilers.get(worker)?.isBusy) continue;
       const module = this.#nextModule();
-      if (!module) return;
-      void this.#pool.compile(worker, module).then(() => this.#feed());
+      if (!module) break;
+      void getOrCreate(this.#compilers, worker, () => new Compiler(worker))
+        .compile(workerRequest(module, globalConfig, context))
+        .then(() => this.#feed());
     }
+    const isBusy = [...this.#compilers.values()].some((compiler) => compiler.isBusy);
+    // A compiler can hold a whole TypeScript program in memory.
+    if (this.#waiting.size === 0 && this.#modules.length === 0 && !isBusy) void this.stop();
   }
 
   #nextModule(): Test | undefined {
@@ -86,7 +96,7 @@ export class CompileAhead {
     for (const config of new Set([...this.#waiting].map(({ context }) => context.config))) {
       if (this.#cold.has(config) || config.transform.length === 0) continue;
       const writes = transformCacheWrites(config);
-      const recent = writes.filter((time) => time >= this.#since).length;
+      const recent = writes.filter((time) => time >= this.#options.since).length;
       if (recent === writes.length || recent >= COLD_FOLDERS) this.#cold.add(config);
     }
   }

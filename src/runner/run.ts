@@ -63,8 +63,8 @@ export class Run {
         );
     this.#pool = pool;
     const laneTests = files.filter(({ claims }) => claims.length > 0).map(({ test }) => test);
-    if (pool instanceof WorkerPool && settings.compileAhead && laneTests.length > 0) {
-      this.#compileAhead = new CompileAhead(laneTests, pool, options.since);
+    if (!inBand && settings.compileAhead && laneTests.length > 0) {
+      this.#compileAhead = new CompileAhead(laneTests, options);
     }
 
     const watch = { guardedPorts: guardedPorts(settings), record: onReport !== undefined };
@@ -74,7 +74,7 @@ export class Run {
       workers: this.workers,
       capacityOf: (resource) => resourceOf(settings, resource).capacity,
       run: (turn) => this.#play(turn),
-      spareWork: this.#compileAhead,
+      onSpare: (workers) => this.#compileAhead?.offer(workers),
     });
   }
 
@@ -136,9 +136,9 @@ export class Run {
     void this.#endPool();
   }
 
-  readonly #endPool = lazy(() => {
-    this.#compileAhead?.stop();
-    return this.#pool.end();
+  readonly #endPool = lazy(async () => {
+    const [wasForced] = await Promise.all([this.#pool.end(), this.#compileAhead?.stop()]);
+    return wasForced;
   });
 
   async #windDown(): Promise<void> {

@@ -56,8 +56,7 @@ export class Scheduler<J extends Job> {
     return this.#isIsolating() ? [] : this.#idle;
   }
 
-  /** `lastResort` names idle workers that are busy with something that can be dropped. */
-  decide(lastResort: (worker: number) => boolean = () => false): Decision<J>[] {
+  decide(): Decision<J>[] {
     const withdrawn =
       this.#parked.size === 0
         ? []
@@ -66,7 +65,7 @@ export class Scheduler<J extends Job> {
     return [
       ...withdrawn.map((hold) => ({ type: 'withdraw' as const, hold })),
       ...this.#askers.grant().map((hold) => ({ type: 'grant' as const, hold })),
-      ...this.#assignWorkers(this.#pickFiles(), lastResort),
+      ...this.#assignWorkers(this.#pickFiles()),
     ];
   }
 
@@ -159,25 +158,23 @@ export class Scheduler<J extends Job> {
     this.#lanes.seat(hold, slots);
   }
 
-  #assignWorkers(
-    files: readonly Hold<J>[],
-    lastResort: (worker: number) => boolean,
-  ): Decision<J>[] {
+  #assignWorkers(files: readonly Hold<J>[]): Decision<J>[] {
     const assign = (file: Hold<J>, worker: number | undefined): void => {
       if (worker === undefined || this.#running.has(file)) return;
       this.#idle.splice(this.#idle.indexOf(worker), 1);
       this.#running.set(file, worker);
       for (const lane of this.#lanes.of(file)) lane.lastWorker = worker;
     };
-    const ready = (): number[] => this.#idle.filter((worker) => !lastResort(worker));
     // First the lanes that can stay on their warm worker, then the rest.
     for (const file of files) {
       assign(
         file,
-        ready().find((worker) => this.#lanes.of(file).some((lane) => lane.lastWorker === worker)),
+        this.#idle.find((worker) =>
+          this.#lanes.of(file).some((lane) => lane.lastWorker === worker),
+        ),
       );
     }
-    for (const file of files) assign(file, ready()[0] ?? this.#idle[0]);
+    for (const file of files) assign(file, this.#idle[0]);
 
     return files.map((hold) => {
       this.#unparked.delete(hold);

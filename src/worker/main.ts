@@ -36,8 +36,9 @@ const api: WorkerApi = {
     return { ...report, heapUsed: process.memoryUsage().heapUsed };
   },
 
-  async compile(request) {
-    await testWorker;
+  async compile(testWorkerPath, request) {
+    // Jest's other packages are found from this module.
+    require(testWorkerPath);
     await (require('../jest/transform') as typeof import('../jest/transform')).compile(request);
   },
 

@@ -5,7 +5,7 @@ import type { TestEvents } from '../jest/types';
 export interface WorkerApi {
   setUp(testWorkerPath: string, setup: WorkerSetup): void;
   run(request: WorkerRequest, plan: FilePlan): Promise<FileReport & { heapUsed: number }>;
-  compile(request: WorkerRequest): Promise<void>;
+  compile(testWorkerPath: string, request: WorkerRequest): Promise<void>;
   /** Lets the worker exit once nothing keeps it alive. */
   end(): void;
 }

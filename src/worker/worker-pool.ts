@@ -37,16 +37,6 @@ export class WorkerPool implements Pool {
     );
   }
 
-  compile(worker: number, module: Test): Promise<void> {
-    return this.#worker(worker).compile(
-      workerRequest(module, this.#options.globalConfig, this.#context),
-    );
-  }
-
-  isCompiling(worker: number): boolean {
-    return this.#workers.get(worker)?.isCompiling ?? false;
-  }
-
   async end(): Promise<boolean> {
     const forced = await Promise.all([...this.#workers.values()].map((worker) => worker.end()));
     return forced.includes(true);

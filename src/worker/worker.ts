@@ -3,7 +3,7 @@ import type { FileReport } from '../file/protocol';
 import { testWorkerPath } from '../jest/installation';
 import type { WorkerRequest, WorkerSetup } from '../jest/test-worker';
 import type { Config } from '../jest/types';
-import { ignore, settlesWithin, unlessAborted } from '../support/async';
+import { settlesWithin, unlessAborted } from '../support/async';
 import { Rpc } from '../support/rpc';
 import { type Child, startProcess, startThread, WorkerExit } from './child';
 import type { Assignment } from './pool';
@@ -12,8 +12,6 @@ import type { FileHost, WorkerApi } from './protocol';
 /** As in the stock runner: the first try and three more. */
 const MAX_ATTEMPTS = 4;
 const DEFAULT_EXIT_MS = 500;
-/** Past this, a new worker is quicker than waiting for a module to compile. */
-const COMPILE_PATIENCE_MS = 300;
 
 export interface WorkerOptions {
   globalConfig: Config.GlobalConfig;
@@ -27,7 +25,6 @@ export class Worker {
   readonly #options: WorkerOptions;
   #live: { child: Child; rpc: Rpc<WorkerApi> } | undefined;
   #host: FileHost | undefined;
-  #compiling: Promise<void> | undefined;
   #isEnding = false;
 
   constructor(id: number, options: WorkerOptions) {
@@ -39,18 +36,12 @@ export class Worker {
     return this.#live?.child.pid;
   }
 
-  get isCompiling(): boolean {
-    return this.#compiling !== undefined;
-  }
-
   start(): Rpc<WorkerApi> {
     if (this.#isEnding) throw new WorkerExit('The run was interrupted.');
     return (this.#live ??= this.#spawn()).rpc;
   }
 
   async run(request: WorkerRequest, assignment: Assignment): Promise<FileReport> {
-    if (this.#compiling && !(await settlesWithin(this.#compiling, COMPILE_PATIENCE_MS)))
-      await this.#kill();
     for (let attempt = 1; ; attempt++) {
       try {
         return await this.#attempt(request, assignment, attempt);
@@ -66,17 +57,9 @@ export class Worker {
     }
   }
 
-  /** Never rejects: a module that does not compile says so in its file's own run. */
-  compile(request: WorkerRequest): Promise<void> {
-    return (this.#compiling = (async () => this.start().call('compile', request))()
-      .catch(ignore)
-      .then(() => (this.#compiling = undefined)));
-  }
-
   /** Resolves to whether it had to be forced. */
   async end(): Promise<boolean> {
     this.#isEnding = true;
-    if (this.#compiling) await this.#kill();
     if (!this.#live) return false;
     this.#live.rpc.notify('end');
     const isGone = await settlesWithin(

@@ -7,7 +7,7 @@ describe.each(VERSIONS)('on Jest %i', (version) => {
     const transformer = `${PROBE} module.exports = { process(code, path, options) {
       const name = require('path').basename(path);
       if (name === 'bad.js') throw new Error('does not compile');
-      mark('compile', name);
+      mark('compile', name, { priority: require('os').getPriority() });
       return { code };
     },
     createTransformer() { mark('load', 'transformer'); return { process: module.exports.process,
@@ -42,6 +42,7 @@ describe.each(VERSIONS)('on Jest %i', (version) => {
 
         await project.pass(['-w3', ...args]);
         expect([project.markers('compile').length, project.markers('run').length]).toEqual([9, 3]);
+        expect(project.markers('compile').map(({ priority }) => priority)).toContain(19);
 
         const before = project.markers().length;
         await project.pass(['-w3', ...args]);
