@@ -1,7 +1,11 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Hold } from '../schedule/hold';
 import { Scheduler, type SchedulerOptions } from '../schedule/scheduler';
 import { deferred } from '../support/async';
 import { type NamedJob, type Switchboard, Turn, Withdrawn } from './turn';
+
+/** A file that only loads ahead leaves the cores to a lane's hand-over for this long. */
+const HAND_OVER_MS = 10;
 
 export interface DispatchOptions<J extends NamedJob> extends SchedulerOptions {
   /** The turn ends when this settles. If it rejects, the run stops. */
@@ -46,10 +50,13 @@ export class Dispatcher<J extends NamedJob> implements Switchboard<J> {
       if (this.#turns.size === 0) this.#done.resolve();
       return;
     }
-    for (const decision of this.scheduler.decide()) {
+    const decisions = this.scheduler.decide();
+    const isHandingOver = decisions.some(({ type }) => type === 'grant');
+    for (const decision of decisions) {
       const { hold } = decision;
       if (decision.type === 'start') {
-        void this.#play(new Turn(this, hold, decision.worker));
+        const mayLag = isHandingOver && !hold.held;
+        void this.#play(new Turn(this, hold, decision.worker), mayLag ? sleep(HAND_OVER_MS) : null);
       } else if (decision.type === 'withdraw') {
         for (const turn of this.#turns) if (turn.hold === hold) turn.abort(new Withdrawn());
       } else {
@@ -63,11 +70,12 @@ export class Dispatcher<J extends NamedJob> implements Switchboard<J> {
     return new Promise((resolve) => this.#expected.set(hold, resolve));
   }
 
-  async #play(turn: Turn<J>): Promise<void> {
+  async #play(turn: Turn<J>, pause: Promise<void> | null): Promise<void> {
     this.#turns.add(turn);
     try {
       // Not at once: the turn may call `dispatch`, which is still going through its decisions.
-      await Promise.resolve().then(() => this.#options.run(turn));
+      await pause;
+      await this.#options.run(turn);
     } catch (error) {
       this.#failure ??= { error };
       this.stop();

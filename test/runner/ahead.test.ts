@@ -1,5 +1,6 @@
 import fs from 'node:fs';
-import { config, file, files, passed, PROBE, Project, VERSIONS } from '../support/project';
+import { config, file, files, passed, PROBE, passed, Project, VERSIONS } from '../support/project';
+import { eventually, isRunning } from '../support/resources';
 
 describe.each(VERSIONS)('on Jest %i', (version) => {
   describe('compiling ahead', () => {
@@ -30,7 +31,7 @@ describe.each(VERSIONS)('on Jest %i', (version) => {
         for (const n of [1, 2, 3]) {
           contents[`src/t${n}.test.${extension}`] =
             `// @resource db\n${probe} ${load(`./direct${n}`)}
-          test('it', () => Promise.all([1, 2, 3].map((n) => until('compile', 'deep' + n + '.${extension}'))));`;
+          test('it', () => until('go'));`;
           contents[`src/direct${n}.${extension}`] = load(`./deep${n}`);
           contents[`src/deep${n}.${extension}`] = `${probe} mark('run', 'deep${n}');`;
         }
@@ -40,9 +41,15 @@ describe.each(VERSIONS)('on Jest %i', (version) => {
           jest: { ...jest, testMatch: ['**/*.test.*js'], workerIdleMemoryLimit: '4GB' },
         });
 
-        await project.pass(['-w3', ...args]);
-        expect([project.markers('compile').length, project.markers('run').length]).toEqual([9, 3]);
-        expect(project.markers('compile').map(({ priority }) => priority)).toContain(19);
+        const run = project.startJest(['-w3', ...args]);
+        const { pid: worker } = await project.until('run');
+        const ahead = () => project.markers('compile').filter(({ pid }) => pid !== worker);
+        await eventually(() => ahead().length >= 6 && !ahead().some(({ pid }) => isRunning(pid)));
+        expect(project.markers('run')).toHaveLength(1);
+        project.mark('go', 'on');
+        passed(await run.done);
+        expect(project.markers('compile')).toHaveLength(9);
+        expect(ahead().map(({ priority }) => priority)).toEqual(Array(6).fill(19));
 
         const before = project.markers().length;
         await project.pass(['-w3', ...args]);
