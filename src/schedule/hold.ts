@@ -1,4 +1,6 @@
-import type { Claim, Mode } from '../support/claim';
+import type { Claim, Mode, Slots } from '../support/claim';
+
+export const NO_SLOTS: Slots = new Map();
 
 /** A test file, as far as scheduling goes. */
 export interface Job {
@@ -19,7 +21,7 @@ export class Hold<J extends Job = Job> {
   /** The hold of the enclosing block or file. */
   readonly parent: Hold<J> | undefined;
   /** Known before the claims are held when the file loads ahead, or an ancestor has the resource. */
-  readonly slots = new Map<string, number>();
+  slots = NO_SLOTS;
   held = false;
 
   constructor(job: J, claims: readonly Claim[], parent?: Hold<J>) {

@@ -1,5 +1,6 @@
+import type { Slots } from '../support/claim';
 import { getOrCreate } from '../support/collections';
-import type { Hold, Job } from './hold';
+import { type Hold, type Job, NO_SLOTS } from './hold';
 import { Lane } from './lane';
 
 /** The lanes of a run, made on first use. */
@@ -24,10 +25,7 @@ export class Lanes<J extends Job> {
   }
 
   /** A slot in every lane of the hold, or nothing: claims are taken all or none. */
-  slotsFor(
-    hold: Hold<J>,
-    choose: (lane: Lane<J>) => number | undefined,
-  ): Map<string, number> | undefined {
+  slotsFor(hold: Hold<J>, choose: (lane: Lane<J>) => number | undefined): Slots | undefined {
     const slots = new Map<string, number>();
     for (const { resource } of hold.claims) {
       const slot = choose(this.get(resource));
@@ -37,16 +35,14 @@ export class Lanes<J extends Job> {
     return slots;
   }
 
-  seat(hold: Hold<J>, slots: ReadonlyMap<string, number>): void {
-    for (const [resource, slot] of slots) {
-      hold.slots.set(resource, slot);
-      this.get(resource).occupy(slot, hold);
-    }
+  seat(hold: Hold<J>, slots: Slots): void {
+    hold.slots = new Map([...hold.slots, ...slots]);
+    for (const [resource, slot] of slots) this.get(resource).occupy(slot, hold);
   }
 
   unseat(hold: Hold<J>): void {
     for (const [resource, slot] of hold.slots) this.get(resource).vacate(slot, hold);
-    hold.slots.clear();
+    hold.slots = NO_SLOTS;
     hold.held = false;
   }
 }
