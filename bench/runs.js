@@ -74,7 +74,7 @@ module.exports = {
   lanes: () => compare(suites.fourLanes, { 'two runners': 2.2, '--runInBand': 2.2 }),
   capacity: () => compare(suites.fourSlots, { 'two runners': 2.6, '--runInBand': 2.6 }),
   // Telling 3% from noise takes more rounds.
-  overhead: () => compare(suites.noLanes, { 'the stock runner': 0.97 }, { rounds: ROUNDS * 3 }),
+  overhead: () => compare(suites.noLanes, { 'the stock runner': 0.97 }, { rounds: ROUNDS * 8 }),
   preload,
   compile: () => compare(suites.slowToCompile, { '--runInBand': 2 }, { cold: true }),
   'ts-jest-cold': () => compare(suites.tsJest, { '--runInBand': 1 }, { cold: true }),

@@ -33,7 +33,7 @@ const fourSlots = {
   files: many(24, (index) => [`db-${index}.test.js`, waitingTest('db', 500)]),
 };
 
-const noLanes = { workers: 2, files: unitFiles(80) };
+const noLanes = { workers: 2, isConfigured: false, files: unitFiles(80) };
 
 const slowToLoad = {
   workers: 2,

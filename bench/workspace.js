@@ -19,10 +19,12 @@ async function withFolder(files, use) {
 }
 
 /** Lends `use` a function that times one whole Jest command on the suite. A failed run throws. */
-function withSuite({ files, jest: jestConfig = {} }, use) {
+function withSuite({ files, jest: jestConfig = {}, isConfigured = true }, use) {
   const project = {
     'package.json': JSON.stringify({ jest: { cacheDirectory: '<rootDir>/.cache', ...jestConfig } }),
-    'jest-lanes.config.js': 'module.exports = JSON.parse(process.env.LANES_CONFIG);',
+    ...(isConfigured && {
+      'jest-lanes.config.js': 'module.exports = JSON.parse(process.env.LANES_CONFIG);',
+    }),
     ...files,
   };
   return withFolder(project, (dir) => {
@@ -31,11 +33,8 @@ function withSuite({ files, jest: jestConfig = {} }, use) {
 
     return use(async (args, { lanes = {}, cold = false } = {}) => {
       if (cold) fs.rmSync(inside('.cache'), { recursive: true, force: true });
-      const env = {
-        ...process.env,
-        JEST_LANES_LOCK_DIR: inside('.locks'),
-        LANES_CONFIG: JSON.stringify(lanes),
-      };
+      const config = { ...lanes, locks: { dir: inside('.locks') } };
+      const env = { ...process.env, LANES_CONFIG: JSON.stringify(config) };
       const start = performance.now();
       const { stdout, stderr } = await promisify(execFile)(
         process.execPath,

@@ -112,10 +112,12 @@ export class Holdings {
 
   /** Ends what the file's blocks and tests hold or wait for, once the file has stopped. */
   async releaseTests(): Promise<void> {
-    this.#requests.abort(new Interrupted('The file has ended.'));
-    await Promise.allSettled(this.#underWay);
+    if (this.#underWay.size > 0) {
+      this.#requests.abort(new Interrupted('The file has ended.'));
+      await Promise.allSettled(this.#underWay);
+      if (!this.#turn.signal.aborted) this.#requests = new AbortController();
+    }
     for (const id of [...this.#scopes.keys()].reverse()) if (id !== FILE) await this.#end(id);
-    if (!this.#turn.signal.aborted) this.#requests = new AbortController();
   }
 
   /** When it resolves, `lost` tells whether every lock held to the end. */

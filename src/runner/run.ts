@@ -8,10 +8,8 @@ import type { Config, Outcome, TestRunnerContext, TestWatcher } from '../jest/ty
 import type { KeptLeases } from '../keeper/kept-leases';
 import { ignore } from '../support/async';
 import { lazy } from '../support/lazy';
-import { InBandPool } from '../worker/in-band-pool';
 import type { Pool } from '../worker/pool';
-import { WorkerPool } from '../worker/worker-pool';
-import { CompileAhead } from './compile-ahead';
+import type { CompileAhead } from './compile-ahead';
 import type { RunServices } from './file-run';
 import { LaneRunner } from './lane-runner';
 import { ParallelRunner } from './parallel-runner';
@@ -48,24 +46,13 @@ export class Run {
   #isInterrupted = false;
 
   constructor(options: RunOptions) {
-    const { files, settings, globalConfig, context, inBand, bus, steps, locks, onReport } = options;
+    const { files, settings, globalConfig, inBand, bus, steps, locks, onReport } = options;
     this.#options = options;
     this.workers = inBand ? 1 : globalConfig.maxWorkers;
     this.#willBail = bailPredictor(globalConfig);
 
-    const pool = inBand
-      ? new InBandPool(globalConfig, context)
-      : new WorkerPool(
-          files.map(({ test }) => test),
-          globalConfig,
-          context,
-          locks.guardProcesses,
-        );
-    this.#pool = pool;
-    const laneTests = files.filter(({ claims }) => claims.length > 0).map(({ test }) => test);
-    if (!inBand && settings.compileAhead && laneTests.length > 0) {
-      this.#compileAhead = new CompileAhead(laneTests, options);
-    }
+    const pool = (this.#pool = openPool(options));
+    this.#compileAhead = startCompileAhead(options);
 
     const watch = { guardedPorts: guardedPorts(settings), record: onReport !== undefined };
     const services = { settings, leases: locks.leases, bus, pool, steps, watch, onReport };
@@ -157,4 +144,24 @@ export class Run {
       process.exitCode = 1;
     await onEnd(this.#isInterrupted);
   }
+}
+
+// These two load only what the run needs, since they come before its first file.
+
+function openPool({ files, globalConfig, context, inBand, locks }: RunOptions): Pool {
+  if (inBand) {
+    const { InBandPool } =
+      require('../worker/in-band-pool') as typeof import('../worker/in-band-pool');
+    return new InBandPool(globalConfig, context);
+  }
+  const { WorkerPool } = require('../worker/worker-pool') as typeof import('../worker/worker-pool');
+  const tests = files.map(({ test }) => test);
+  return new WorkerPool(tests, globalConfig, context, locks.guardProcesses);
+}
+
+function startCompileAhead(options: RunOptions): CompileAhead | undefined {
+  const laneTests = options.files.filter(({ claims }) => claims.length > 0).map(({ test }) => test);
+  if (options.inBand || !options.settings.compileAhead || laneTests.length === 0) return undefined;
+  const { CompileAhead } = require('./compile-ahead') as typeof import('./compile-ahead');
+  return new CompileAhead(laneTests, options);
 }

@@ -1,4 +1,5 @@
 /** The entry point of a worker, as a process or as a thread. */
+import { getHeapStatistics } from 'node:v8';
 import { parentPort } from 'node:worker_threads';
 import type { Desk } from '../file/protocol';
 import { runFile } from '../file/run-file';
@@ -33,7 +34,7 @@ const api: WorkerApi = {
   async run(request, plan) {
     const runTest = await testWorker;
     const report = await runFile(plan, desk, request.config, () => runTest(request));
-    return { ...report, heapUsed: process.memoryUsage().heapUsed };
+    return { ...report, heapUsed: getHeapStatistics().used_heap_size };
   },
 
   async compile(testWorkerPath, request) {
