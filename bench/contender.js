@@ -39,7 +39,10 @@ function startContender(address) {
   return {
     take: () => tell('take'),
     release: () => tell('release'),
-    kill: () => (child.kill('SIGKILL'), exited),
+    kill: () => {
+      child.kill('SIGKILL');
+      return exited;
+    },
   };
 }
 

@@ -3,7 +3,7 @@ const path = require('node:path');
 const { postgres } = require('../dist/resources/postgres');
 const { withDemo } = require('../fixtures/demo/run');
 const { migrate } = require('../fixtures/demo/src/migrate');
-const { figure, inTurn, medianOf, medianOfMany, printTimes } = require('./measure');
+const { figure, inTurn, medianOfMany, printTimes, speedUp } = require('./measure');
 
 async function resetCost(url) {
   const db = postgres({ url, migrate, inputs: 'migrations' });
@@ -30,11 +30,7 @@ function demo() {
       '--runInBand': () => run('--runner=jest-runner', '--runInBand'),
     });
     printTimes(results);
-    figure(
-      'speed against --runInBand',
-      medianOf(results['--runInBand']) / medianOf(results.lanes),
-      'x',
-    );
+    figure('speed against --runInBand', speedUp(results.lanes, results['--runInBand']), 'x');
     figure('one reset', await resetCost(server.url()), ' ms');
   });
 }

@@ -5,9 +5,9 @@ const {
   figure,
   inTurn,
   median,
-  medianOf,
   print,
   printTimes,
+  speedUp,
   sum,
 } = require('./measure');
 const suites = require('./suites');
@@ -24,17 +24,19 @@ function compare(suite, targets, { cold = false, rounds = ROUNDS } = {}) {
   const { workers, lanes } = suite;
   return withSuite(suite, async (jest) => {
     const contenders = { lanes: () => jest(onLanes(workers), { lanes, cold }) };
-    for (const rival of Object.keys(targets))
+    for (const rival of Object.keys(targets)) {
       contenders[rival] = () => jest(RIVALS[rival](workers), { cold });
+    }
     // The runner is part of a transformer's cache key, so each contender warms a cache of its own.
     if (!cold) await inTurn(contenders, 1);
     const results = await inTurn(contenders, rounds);
 
     printTimes(results);
-    for (const [rival, atLeast] of Object.entries(targets))
-      figure(`speed against ${rival}`, medianOf(results[rival]) / medianOf(results.lanes), 'x', {
+    for (const [rival, atLeast] of Object.entries(targets)) {
+      figure(`speed against ${rival}`, speedUp(results.lanes, results[rival]), 'x', {
         atLeast,
       });
+    }
     const bounds = results.lanes.map((run) => lowerBound(run, workers));
     const distances = results.lanes.map(({ ms }, index) => ms - bounds[index]);
     print('lower bound', duration(median(bounds)));

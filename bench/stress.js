@@ -96,8 +96,9 @@ async function runStress(address, { processes, grants, seed }) {
     while (totals.grants < grants) {
       const [goal, deadline] = [totals.grants + GRANTS_PER_FAULT, Date.now() + HANG_MS];
       while (totals.grants < goal) {
-        if (failure || Date.now() > deadline)
+        if (failure || Date.now() > deadline) {
           throw failure ?? new Error(`No progress for ${HANG_MS} ms`);
+        }
         await sleep(2);
       }
       const index = roll(processes);
