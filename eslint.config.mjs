@@ -49,7 +49,12 @@ export default typescript.config(
   {
     languageOptions: { globals: { ...globals.node, ...globals.jest } },
     // `require` inside a function is how modules load only when they are needed.
-    rules: { '@typescript-eslint/no-require-imports': 'off', eqeqeq: 'error' },
+    rules: {
+      '@typescript-eslint/no-require-imports': 'off',
+      curly: ['error', 'multi-line'],
+      eqeqeq: 'error',
+      'no-sequences': ['error', { allowInParentheses: false }],
+    },
   },
   {
     files: ['src/**/*.ts'],

@@ -40,8 +40,9 @@ function check({ manager, source, jest, project, typed = false }) {
 /** A repository of its own, so that uncommitted changes count too. */
 function gitUrl() {
   const repository = path.join(scratch, 'repository');
-  for (const name of ['.gitignore', 'package.json', 'package-lock.json', 'tsconfig.json', 'src'])
+  for (const name of ['.gitignore', 'package.json', 'package-lock.json', 'tsconfig.json', 'src']) {
     fs.cpSync(path.join(root, name), path.join(repository, name), { recursive: true });
+  }
   const git = (...args) =>
     run(repository, 'git', '-c', 'user.name=ci', '-c', 'user.email=', ...args);
   git('init');

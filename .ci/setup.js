@@ -29,8 +29,9 @@ function build() {
 function installSelf(project) {
   const target = path.join(project, 'node_modules', 'jest-runner-lanes');
   fs.rmSync(target, { recursive: true, force: true });
-  for (const name of ['dist', 'package.json'])
+  for (const name of ['dist', 'package.json']) {
     fs.cpSync(path.join(root, name), path.join(target, name), { recursive: true });
+  }
   // Jest 29 brings other versions of some of these.
   fs.mkdirSync(path.join(target, 'node_modules'));
   for (const name of Object.keys(require('../package.json').dependencies)) {

@@ -63,8 +63,9 @@ export class DeclarationReader {
   read(path: string, projectRoot: string): Declaration {
     const found: Declaration = { claims: [], isolated: false, errors: [], warnings: [] };
     try {
-      for (const pragma of pragmasIn(readFileSync(path, 'utf8'), path))
+      for (const pragma of pragmasIn(readFileSync(path, 'utf8'), path)) {
         this.#addPragma(found, path, pragma);
+      }
     } catch (error) {
       found.errors.push(`${this.#shown(path)}: could not read its pragmas: ${messageOf(error)}.`);
     }
@@ -84,10 +85,11 @@ export class DeclarationReader {
     const source = `@${nearMiss ?? keyword} on line ${line}`;
     // What may be prose, or the tag of another tool, never fails a file.
     const problems = opensLine && !nearMiss ? found.errors : found.warnings;
-    if (nearMiss)
+    if (nearMiss) {
       found.warnings.push(
         `${place()}: "@${nearMiss}" was read as "@${keyword}". Please spell it so.`,
       );
+    }
 
     if (keyword === 'isolated') {
       found.isolated = true;

@@ -26,8 +26,9 @@ export async function runJest(
     env: { ...process.env, ...env },
   });
   const output = { stdout: '', stderr: '' };
-  for (const name of ['stdout', 'stderr'] as const)
+  for (const name of ['stdout', 'stderr'] as const) {
     child[name]?.setEncoding('utf8').on('data', (chunk: string) => (output[name] += chunk));
+  }
   const [code] = (await once(child, 'close')) as [number | null];
   return { code: code ?? 1, ...output };
 }

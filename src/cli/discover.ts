@@ -44,14 +44,15 @@ export async function discover(
     return 0;
   }
   console.log(`\n${render(findings, usages.length)}`);
-  if (written.length > 0)
+  if (written.length > 0) {
     console.log(['\nWrote', ...columns(written.map((path) => [shown(path)]))].join('\n'));
-  else if (hasResources)
+  } else if (hasResources) {
     console.log(
       write
         ? '\nAll of this is declared already.'
         : '\nTo record this, run: jest-lanes discover --write',
     );
+  }
   return 0;
 }
 
@@ -73,10 +74,11 @@ function record(
       [`${USAGE_LOG_VARIABLE}_PID`]: undefined,
     });
     const lines = existsSync(log) ? readFileSync(log, 'utf8').trim().split('\n') : [];
-    if (lines.length === 0)
+    if (lines.length === 0) {
       throw new LanesError(
         "Jest ran no test file, so there is nothing to go by. Jest's own message is above.",
       );
+    }
     return lines.map((line) => JSON.parse(line) as FileUsage);
   });
 }
@@ -124,8 +126,9 @@ function render({ resources, incomplete, estimate }: Findings, fileCount: number
     });
     return [`${name}: ${plural(files.length, 'file')}`, ...columns(rows)].join('\n');
   });
-  if (resources.length === 0)
+  if (resources.length === 0) {
     sections.push(`Of ${plural(fileCount, 'file')}, no two share a port, a socket or a file.`);
+  }
   if (incomplete.length > 0) {
     sections.push(
       [

@@ -68,7 +68,8 @@ function run(
     });
   }).finally(() => {
     for (const signal of FORWARDED) process.off(signal, forward);
-    guardProcesses((pids = []));
+    pids = [];
+    guardProcesses(pids);
     return stopping;
   });
 }

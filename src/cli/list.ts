@@ -32,8 +32,11 @@ export async function list(jestArgs: readonly string[], json: boolean): Promise<
   console.log(
     json ? JSON.stringify({ files: files.map(asJson) }, null, 2) : render(files, settings),
   );
-  for (const problem of new Set(files.flatMap(({ warnings, errors }) => [...warnings, ...errors])))
+  for (const problem of new Set(
+    files.flatMap(({ warnings, errors }) => [...warnings, ...errors]),
+  )) {
     warn(problem);
+  }
   warnAboutJestConfig(jestConfig);
   return files.some(({ errors }) => errors.length > 0) ? 1 : 0;
 }
@@ -87,13 +90,14 @@ function render(files: readonly Listed[], settings: Settings): string {
     ].join('\n');
   });
   const isolated = files.filter((file) => file.isolated);
-  if (isolated.length > 0)
+  if (isolated.length > 0) {
     sections.push(
       [
         `Isolated: ${plural(isolated.length, 'file')}`,
         ...columns(isolated.map(({ path }) => [shown(path)])),
       ].join('\n'),
     );
+  }
   const free = files.filter(
     (file) => file.claims.length === 0 && !file.isolated && file.errors.length === 0,
   );

@@ -109,8 +109,9 @@ function problemsIn(expected: Schema, value: unknown, at: string[]): string[] {
   return (v.safeParse(expected, value).issues ?? []).map((issue) => {
     const keys = [...at, ...(issue.path ?? []).map(({ key }) => String(key))];
     const key = keys.join('.') || 'the config';
-    if (issue.type !== 'never')
+    if (issue.type !== 'never') {
       return `${key}: found ${show(issue.input, key)}, but it must be ${issue.message}.`;
+    }
     const suggestion = nearest(keys.at(-1) ?? '', issue.message.split(', '));
     return `${key}: unknown key. Did you mean "${suggestion}"? Allowed: ${issue.message}.`;
   });

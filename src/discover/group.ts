@@ -53,12 +53,13 @@ export function findShared(
   );
 
   const thingOf = (use: Use): Thing | undefined => {
-    if ('port' in use)
+    if ('port' in use) {
       return {
         kind: 'port',
         host: LOCAL_HOSTS.has(use.host.toLowerCase()) ? 'localhost' : use.host.toLowerCase(),
         port: use.port,
       };
+    }
     if (!('path' in use)) return undefined;
     if (sockets.has(use.path)) return { kind: 'socket', path: use.path };
     // Deleting or renaming a folder touches everything in it.
@@ -70,10 +71,11 @@ export function findShared(
   const byThing = new Map<string, Omit<Shared, 'files'>>();
   for (const sighting of sightings) {
     const thing = thingOf(sighting.use);
-    if (thing)
+    if (thing) {
       getOrCreate(byThing, JSON.stringify(thing), () => ({ thing, sightings: [] })).sightings.push(
         sighting,
       );
+    }
   }
   const shared = [...byThing]
     .sort(([a], [b]) => (a < b ? -1 : 1))

@@ -60,7 +60,8 @@ function describe(use: Use, rootDir: string): string {
   if (use.kind === 'spawn') return `spawned ${use.command}${when}`;
   const action =
     use.kind === 'write' ? 'wrote' : use.kind.startsWith('listen') ? 'listened on' : 'connected to';
-  if ('port' in use)
+  if ('port' in use) {
     return `${action} ${use.host.includes(':') ? `[${use.host}]` : use.host}:${use.port}${when}`;
+  }
   return `${action} ${isInside(rootDir, use.path) ? portablePath(rootDir, use.path) : use.path}${when}`;
 }

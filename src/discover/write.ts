@@ -51,8 +51,9 @@ async function writeConfig(
     const hasHooks = known !== undefined && Boolean(known.setup ?? known.reset);
     if (preload && !hasHooks && handWritten.get(name)?.preload === undefined) entry.preload = true;
     if (!preload) delete entry.preload;
-    if (!known || Object.keys(entry).length > 0 || config.resources?.[name])
+    if (!known || Object.keys(entry).length > 0 || config.resources?.[name]) {
       config.resources = { ...config.resources, [name]: entry };
+    }
   }
   if (JSON.stringify(config) === before) return [];
   writeFileSync(path, `${JSON.stringify(config, null, 2)}\n`);

@@ -67,8 +67,9 @@ export class Holdings {
   lockLate(): Promise<void> {
     const { hold } = this.#turn;
     return this.#track(async (signal) => {
-      if (!hold.held)
+      if (!hold.held) {
         await this.#turn.arrive(signal, () => this.#announceWait(hold.claims, undefined, []));
+      }
       if (!this.#scopes.has(FILE)) await this.#lease(FILE, hold, undefined, { exact: true });
     });
   }
@@ -159,8 +160,9 @@ export class Holdings {
     for (const event of events) void bus.emit('lane:acquired', event);
 
     const onLost = (): void => {
-      for (const event of events)
+      for (const event of events) {
         void bus.emit('lane:lost', { ...event, cause: messageOf(lease.lost.reason) });
+      }
       this.#loss.abort(lease.lost.reason);
     };
     if (lease.lost.aborted) onLost();

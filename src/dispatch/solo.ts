@@ -43,8 +43,9 @@ export async function holdSolo(
   const end = async (): Promise<void> => {
     await release();
     holdings.lost.throwIfAborted();
-    if (lifecycles.hasFailedTeardown)
+    if (lifecycles.hasFailedTeardown) {
       throw new LanesError('A teardown hook failed; its error is above.');
+    }
   };
   try {
     await holdings.lockEarly();

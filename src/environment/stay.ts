@@ -34,8 +34,9 @@ export async function beginStay(
     projectConfig.rootDir,
   );
   if (errors.length > 0) throw new LanesError(errors.join('\n'));
-  if (isolated)
+  if (isolated) {
     warnings.push(`${testPath} is marked as isolated, which only runner: 'lanes' can honour.`);
+  }
   warnings.forEach(warn);
 
   const { slots, variables, holdings, end } = await holdSolo(settings, testPath, claims);
@@ -52,8 +53,9 @@ export async function beginStay(
     attach: () => session.attach(environment),
     async end() {
       const { violation, leakedPorts } = session.end();
-      for (const port of leakedPorts)
+      for (const port of leakedPorts) {
         warn(`${testPath} left a server listening on port ${port}. Close it in afterAll.`);
+      }
       await end();
       if (violation) throw violation;
     },

@@ -53,8 +53,9 @@ export class Plugins {
     await nextTurn();
     this.#copies.clearListeners();
     const bodies = [...this.#bodies].map(async ([name, body]) => {
-      if (!(await settlesWithin(body, END_TIMEOUT_MS)))
+      if (!(await settlesWithin(body, END_TIMEOUT_MS))) {
         warn(`Plugin ${name} did not finish within ${END_TIMEOUT_MS} ms`);
+      }
     });
     await Promise.all([...bodies, ...this.#subscribers.map((subscriber) => subscriber.flush())]);
   }
@@ -65,8 +66,9 @@ export class Plugins {
     const awaitsEvents = new Promise<void>((resolve) => (onAwait = resolve));
     const body = Promise.resolve(plugin(this.#busFor(name, onAwait)));
     const started = Promise.race([body, awaitsEvents]);
-    if (!(await settlesWithin(started, START_TIMEOUT_MS)))
+    if (!(await settlesWithin(started, START_TIMEOUT_MS))) {
       throw new Error(`it did not return within ${START_TIMEOUT_MS} ms`);
+    }
     await started;
     this.#bodies.set(
       name,
@@ -96,7 +98,10 @@ export class Plugins {
         if (identity === listener) for (const name of names) events.delete(name);
       }
     };
-    const awaited = <T>(events: T): T => (onAwait(), events);
+    const awaited = <T>(events: T): T => {
+      onAwait();
+      return events;
+    };
     return {
       on: (events: Selector, listener: Listener, options?: ListenerOptions) =>
         subscribe(namesFor(events), listener, listener, options),

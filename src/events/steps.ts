@@ -20,7 +20,11 @@ export class PluginSteps {
     const middleware = this.middleware[index];
     if (!middleware) return;
     const [calledNext, rest] = [deferred(), deferred()];
-    const whole = (async () => middleware.run(file, () => (calledNext.resolve(), rest.promise)))();
+    const next = (): Promise<void> => {
+      calledNext.resolve();
+      return rest.promise;
+    };
+    const whole = (async () => middleware.run(file, next))();
     // Timed in two halves, so that one that hangs further down is not blamed on this one.
     await runStep(middleware, 'middleware', () => Promise.race([calledNext.promise, whole]));
     await this.plan(file, index + 1);

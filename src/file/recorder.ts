@@ -49,16 +49,18 @@ export class Recorder implements NetworkWatcher {
   connect(to: Endpoint): undefined {
     for (const server of this.#ownServers) this.#noteOwnPort(server);
     if (to.path !== undefined) this.#note({ kind: 'connect-socket', path: absolute(to.path) });
-    else if (!this.#ownPorts.has(to.port))
+    else if (!this.#ownPorts.has(to.port)) {
       this.#note({ kind: 'connect', host: to.host, port: to.port });
+    }
   }
 
   listen(on: Endpoint, server: Server): undefined {
     if (on.path !== undefined) this.#note({ kind: 'listen-socket', path: absolute(on.path) });
-    else if (on.port === 0)
+    else if (on.port === 0) {
       this.#ownServers.add(server.once('listening', () => this.#noteOwnPort(server)));
-    else if (!this.#ownPorts.has(on.port))
+    } else if (!this.#ownPorts.has(on.port)) {
       this.#note({ kind: 'listen', host: on.host, port: on.port });
+    }
   }
 
   /** Watches the file system and child processes, until the returned function is called. */
@@ -80,10 +82,10 @@ export class Recorder implements NetworkWatcher {
   }
 
   #watchTemporaryFolders(): (() => void)[] {
-    const own = <T>(folder: T): T => (
-      folder && this.#ownFolders.push(absolute(String(folder))),
-      folder
-    );
+    const own = <T>(folder: T): T => {
+      if (folder) this.#ownFolders.push(absolute(String(folder)));
+      return folder;
+    };
     return [
       intercept(fs, 'mkdtempSync', (call, args) => own(call(...args))),
       intercept(fs.promises, 'mkdtemp', async (call, args) => own(await call(...args))),
@@ -112,13 +114,17 @@ export class Recorder implements NetworkWatcher {
 
   #note(sighting: Sighting): void {
     const key = JSON.stringify(sighting);
-    if (!this.#uses.has(key) && !isOwnWork())
+    if (!this.#uses.has(key) && !isOwnWork()) {
       this.#uses.set(key, { ...sighting, whileLoading: this.#isLoading() });
+    }
   }
 }
 
 function observe(target: object, name: string, see: (args: unknown[]) => unknown): () => void {
-  return intercept(target, name, (call, args) => (see(args), call(...args)));
+  return intercept(target, name, (call, args) => {
+    see(args);
+    return call(...args);
+  });
 }
 
 /** The callback, sync and promise forms of a function, as far as they exist. */

@@ -89,8 +89,9 @@ export class TestLocks implements Bridge {
     if (event.name === 'run_start') this.#serializeEarlyStarters(state);
     if (event.name === 'run_describe_start') return this.#beginBlock(event.describeBlock, state);
     if (event.name === 'test_started') return this.#beginTest(event.test);
-    if (event.name === 'test_fn_start' && this.#refusals.delete(event.test))
+    if (event.name === 'test_fn_start' && this.#refusals.delete(event.test)) {
       this.#undoChanges(event.test);
+    }
     return undefined;
   }
 
@@ -104,8 +105,9 @@ export class TestLocks implements Bridge {
   #serializeEarlyStarters({ rootDescribeBlock }: Circus.State): void {
     if (!startsConcurrentTestsEarly()) return;
     for (const test of testsIn(rootDescribeBlock)) {
-      if ([test, ...blocksAround(test).slice(0, -1)].some((node) => this.#claims.of(node)))
+      if ([test, ...blocksAround(test).slice(0, -1)].some((node) => this.#claims.of(node))) {
         test.concurrent = false;
+      }
     }
   }
 

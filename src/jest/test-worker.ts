@@ -70,8 +70,9 @@ export async function startTestWorker(
 ): Promise<(request: WorkerRequest) => Promise<Outcome>> {
   const testWorker = require(path) as TestWorkerModule;
   for (const name of ['setup', 'worker'] as const) {
-    if (typeof testWorker[name] !== 'function')
+    if (typeof testWorker[name] !== 'function') {
       throw movedInJest(`${path} does not export "${name}"`);
+    }
   }
   // The module reports test cases straight to the parent, where a BigInt or a cycle would throw.
   intercept(parentPort ?? process, parentPort ? 'postMessage' : 'send', (send, args) => {

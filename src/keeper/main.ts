@@ -35,11 +35,12 @@ class Keeper implements KeeperApi {
     this.#store = openStore(address, {
       granted: (id, claims) => {
         const offer = this.#offers.get(id);
-        if (offer)
+        if (offer) {
           offer.timer = setTimeout(
             () => (offer.lapse = this.#store.keep(id, []).catch(ignore)),
             ACCEPT_WITHIN_MS,
           );
+        }
         this.owner.notify('granted', id, claims);
       },
       waiting: (id, blockers) => this.owner.notify('waiting', id, blockers),
@@ -91,8 +92,9 @@ async function tearDown(configFile: string, debts: readonly Debt[]): Promise<voi
   const resources = await loadResources(configFile);
   for (const { resource: name, slot } of debts) {
     const resource = resources.get(name);
-    if (resource)
+    if (resource) {
       await runHook(resource, 'teardown', slot).catch((error: unknown) => warn(messageOf(error)));
+    }
   }
 }
 

@@ -59,11 +59,12 @@ export class LedgerStore implements LockStore {
 
   /** Resolves after a pass that began after this call. Calls that come together share one. */
   #sync(): Promise<void> {
-    return (this.#nextPass ??= this.#lastPass =
-      this.#lastPass.then(() => {
-        this.#nextPass = undefined;
-        return this.#pass();
-      }));
+    this.#nextPass ??= this.#lastPass.then(() => {
+      this.#nextPass = undefined;
+      return this.#pass();
+    });
+    this.#lastPass = this.#nextPass;
+    return this.#nextPass;
   }
 
   async #pass(mayReconnect = true): Promise<void> {
@@ -78,8 +79,9 @@ export class LedgerStore implements LockStore {
       });
       this.#hasEntries = view.own.length > 0;
       for (const wish of wishes) {
-        if (wish.held && !found.some(({ id }) => id === wish.request.id))
+        if (wish.held && !found.some(({ id }) => id === wish.request.id)) {
           this.#fail(wish, this.#ledger.lossCause);
+        }
       }
       this.#announce(wishes, view);
     } catch (error) {
@@ -88,8 +90,9 @@ export class LedgerStore implements LockStore {
       if (error instanceof SessionLost) this.#hasEntries = false;
       if (reconnect && wishes.some(({ failure }) => failure === undefined)) await this.#pass(false);
     }
-    for (const { request } of snapshot)
+    for (const { request } of snapshot) {
       if (request.claims.length === 0) this.#wishes.delete(request.id);
+    }
   }
 
   #announce(wishes: readonly Wish[], { own, others }: View): void {

@@ -36,8 +36,9 @@ export function place(entry: Entry, entries: readonly Entry[]): Placement {
   const ahead = entries.filter(
     (other) => !other.held && byTicket(other, entry) < 0 && other.id !== entry.id && isKin(other),
   );
-  for (const waiter of ahead.sort(byTicket))
+  for (const waiter of ahead.sort(byTicket)) {
     taken.push({ ...waiter, claims: fit(waiter, taken).claims });
+  }
   return fit(entry, taken);
 }
 

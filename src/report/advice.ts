@@ -44,8 +44,9 @@ function changesTo(lane: LaneUse, settings: Settings, maxWorkers: number): Chang
   // `@sequential` names no resource that could have more slots, or be left alone while loading.
   if (resource === 'sequential' && !settings.resources.has(resource)) return [];
   const changes: Change[] = [];
-  if (maxWorkers > 1 && !resourceOf(settings, resource).preload)
+  if (maxWorkers > 1 && !resourceOf(settings, resource).preload) {
     changes.push({ kind: 'preload', resource });
+  }
   const to = Math.min(maxWorkers, files);
   if (to > capacity) changes.push({ kind: 'capacity', resource, to });
   return changes;

@@ -20,8 +20,9 @@ export function summarize(timeline: Timeline, settings: Settings, withAdvice: bo
       return `  ${resource.padEnd(width)}  ${plural(files, 'file')}, busy ${formatDuration(busyMs)}${slots}, waiting ${formatDuration(waitMs)}`;
     }),
   ];
-  if (lanes.length > shown.length)
+  if (lanes.length > shown.length) {
     lines.push(`  and ${plural(lanes.length - shown.length, 'more lane')}`);
+  }
 
   const boundBy = bound.resource === undefined ? 'the workers' : `lane "${bound.resource}"`;
   lines.push(
@@ -30,8 +31,9 @@ export function summarize(timeline: Timeline, settings: Settings, withAdvice: bo
       : `  Bounded by ${boundBy}: at least ${formatDuration(bound.ms)}.`,
   );
   const change = withAdvice ? bestChange(timeline, settings, analysis) : undefined;
-  if (change)
+  if (change) {
     lines.push(`  With ${describe(change)} it would take about ${formatDuration(change.ms)}.`);
+  }
   return lines;
 }
 

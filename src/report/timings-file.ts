@@ -11,10 +11,11 @@ const VERSION = 1;
 export function readTimings(path: string): Map<string, number> {
   try {
     const { version, files } = readJson(path) as { version?: unknown; files?: object };
-    if (version !== VERSION)
+    if (version !== VERSION) {
       throw new Error(
         `it has format version ${String(version)}, and this release reads version ${VERSION}`,
       );
+    }
     const times = Object.entries(files ?? {}) as [string, unknown][];
     const wrong = times.find(([, ms]) => typeof ms !== 'number' || !(ms >= 0));
     if (wrong) throw new Error(`the time of ${wrong[0]} is not a number of milliseconds`);
@@ -34,8 +35,9 @@ export function timingsKey(timingsPath: string, testPath: string): string {
 export function renderTimings({ files }: Timeline, path: string): string {
   const times = existsSync(path) ? readTimings(path) : new Map<string, number>();
   for (const file of files) {
-    if (file.status === 'passed')
+    if (file.status === 'passed') {
       times.set(timingsKey(path, file.testPath), Math.round(workOf(file)));
+    }
   }
   const sorted = [...times].sort(([a], [b]) => (a < b ? -1 : 1));
   return `${JSON.stringify({ version: VERSION, files: Object.fromEntries(sorted) }, null, 2)}\n`;

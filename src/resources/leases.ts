@@ -107,8 +107,9 @@ export class Leases {
       if (
         kept &&
         (!kept.admits(Boolean(parent?.holdings.length)) || (exact && kept.slot !== need.seat))
-      )
+      ) {
         return kept.giveUp();
+      }
     }
     return undefined;
   }

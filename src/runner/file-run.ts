@@ -115,8 +115,9 @@ export class FileRun {
     const { outcome, waits, loadedAt } = report;
     const waitedMs = sum(waits.map((wait) => wait.to - wait.from));
     if (outcome.result) discountWaiting(outcome.result, waitedMs, job.test.context.config);
-    if (job.preload && loadedAt !== undefined)
+    if (job.preload && loadedAt !== undefined) {
       this.turn.observeLoad(loadedAt - from, now() - loadedAt - waitedMs);
+    }
     return outcome;
   }
 

@@ -19,8 +19,9 @@ export function shouldLeaveBand(
     detectOpenHandles ||
     maxWorkers <= 1 ||
     files.every(({ claims }) => claims.length === 0)
-  )
+  ) {
     return false;
+  }
   const jobs = files.map((file) => ({ ...file, loadMs: file.cost / 2 }));
   const withWorkers = replay(jobs, {
     workers: maxWorkers,

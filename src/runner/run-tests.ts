@@ -97,7 +97,8 @@ async function announce(testFiles: readonly TestFile[], workers: number, bus: Bu
   }));
   await bus.emit('run:start', { workers, files });
   for (const { testPath, claims } of files) {
-    for (const { resource, mode } of claims)
+    for (const { resource, mode } of claims) {
       void bus.emit('lane:queued', { resource, mode, testPath });
+    }
   }
 }

@@ -140,8 +140,9 @@ export class Run {
       );
     }
     await locks.leases.close();
-    if (locks.lifecycles.hasFailedTeardown && !globalConfig.watch && !globalConfig.watchAll)
+    if (locks.lifecycles.hasFailedTeardown && !globalConfig.watch && !globalConfig.watchAll) {
       process.exitCode = 1;
+    }
     await onEnd(this.#isInterrupted);
   }
 }

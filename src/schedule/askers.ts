@@ -69,8 +69,9 @@ export class Askers<J extends Job> {
       }
     }
     const cycle = new Set(stuck.has(asker) ? [asker] : []);
-    for (const member of cycle)
+    for (const member of cycle) {
       for (const next of this.#blockersOf(member).flatMap(stuckWithin)) cycle.add(next);
+    }
     return [...cycle];
   }
 

@@ -51,8 +51,9 @@ function bundleLanes<T extends ShardItem>(items: readonly T[]): Bundle<T>[] {
     const parent = getOrCreate(parents, lane, () => lane);
     return parent === lane ? lane : rootOf(parent);
   };
-  for (const { lanes } of items)
+  for (const { lanes } of items) {
     for (const lane of lanes) parents.set(rootOf(lane), rootOf(lanes[0] ?? lane));
+  }
 
   const groups = groupBy(items, (item) =>
     item.lanes[0] === undefined ? item : rootOf(item.lanes[0]),

@@ -22,8 +22,9 @@ export function mergeClaims<C extends Claim>(claims: Iterable<C>): C[] {
   const merged = new Map<string, C>();
   for (const claim of claims) {
     const known = merged.get(claim.resource);
-    if (!known || (known.mode === 'read' && claim.mode === 'write'))
+    if (!known || (known.mode === 'read' && claim.mode === 'write')) {
       merged.set(claim.resource, claim);
+    }
   }
   return [...merged.values()];
 }

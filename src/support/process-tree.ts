@@ -20,8 +20,9 @@ export async function killTrees(roots: readonly number[]): Promise<void> {
 }
 
 function kill(pid: number): boolean {
-  if (process.platform === 'win32')
+  if (process.platform === 'win32') {
     spawnSync('taskkill', ['/pid', String(pid), '/t', '/f'], { windowsHide: true });
+  }
   return signal(pid, 'SIGKILL');
 }
 
@@ -43,10 +44,11 @@ function isRunning(pid: number): boolean {
 
 function listProcesses(): ProcessInfo[] {
   if (process.platform === 'win32') return [];
-  if (process.platform === 'linux')
+  if (process.platform === 'linux') {
     return readdirSync('/proc')
       .filter((name) => /^\d+$/.test(name))
       .flatMap(readProcess);
+  }
   const { stdout } = spawnSync('ps', ['-A', '-o', 'pid=,ppid='], { encoding: 'utf8' });
   return [...String(stdout).matchAll(/(\d+)\s+(\d+)/g)].map(([, pid, parent]) => ({
     pid: Number(pid),

@@ -46,8 +46,9 @@ export function locked<F extends TestFunction>(
     F,
     LockOptions?,
   ];
-  if (typeof fn !== 'function')
+  if (typeof fn !== 'function') {
     throw new TypeError("jest-lanes: locked needs a function, as in locked('db', async () => {}).");
+  }
   return bridge('locked').locked(resources, options?.mode ?? 'write', fn);
 }
 

@@ -73,8 +73,9 @@ export function startProcess(id: number, onMessage: (message: unknown) => void):
     send: (message) => child.connected && child.send(message, ignore),
     kill: async () => {
       // Once it has been reaped, its pid may be somebody else's.
-      if (child.pid !== undefined && child.exitCode === null && child.signalCode === null)
+      if (child.pid !== undefined && child.exitCode === null && child.signalCode === null) {
         await killTrees([child.pid]);
+      }
       return exit.promise;
     },
   };

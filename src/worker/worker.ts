@@ -80,8 +80,9 @@ export class Worker {
     this.#host = host;
     try {
       const report = await unlessAborted(this.start().call('run', request, filePlan), signal);
-      if (report.leakedPorts.length > 0 || report.heapUsed > this.#memoryLimit())
+      if (report.leakedPorts.length > 0 || report.heapUsed > this.#memoryLimit()) {
         await this.#kill();
+      }
       return report;
     } catch (error) {
       await this.#kill();

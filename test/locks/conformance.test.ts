@@ -28,7 +28,10 @@ describe.each([
   function party({ timeout = 60_000, ...overrides } = {}) {
     const locks = new Locks((events) => openStore({ ...address, ...overrides }, events), timeout);
     const cancel = new AbortController();
-    afterTest(() => (cancel.abort(), locks.close()));
+    afterTest(() => {
+      cancel.abort();
+      return locks.close();
+    });
     const ask = (names, { within = [], label = names, ...more } = {}) =>
       new Promise((answered) => {
         const claims = names.split(' ').map((name) => ({

@@ -106,8 +106,9 @@ describe('the ledger', () => {
       .updateRows(process.argv[1], (rows) => [...rows, { session: 'fast', entry: JSON.parse(process.argv[2]) }])`;
     let tries = 0;
     await updateRows(folder, (rows) => {
-      if (++tries === 1)
+      if (++tries === 1) {
         execFileSync(process.execPath, ['-e', overtake, folder, JSON.stringify(entry)]);
+      }
       return [...rows, { session: 'slow', entry }];
     });
     expect(readRows(folder).map(({ session }) => session)).toEqual(['fast', 'slow']);

@@ -54,8 +54,9 @@ browserTest('shows a run by worker and by lane, with details and a filter', asyn
     'db slot 1',
   ]);
   expect(await page.textContent('#totals')).toMatch(/^3 files in .*1 failed$/);
-  for (const phase of ['loading', 'waiting', 'holding'])
+  for (const phase of ['loading', 'waiting', 'holding']) {
     expect(await page.locator(`.bar i.${phase}`).count()).toBeGreaterThan(0);
+  }
 
   await page.locator('.bar.failed').first().hover();
   expect(await page.textContent('#details')).toMatch(

@@ -24,10 +24,12 @@ test.each([['-w2'], ['--runInBand']])(
     await run.done;
     const story = project.story();
     expect([story[0], story.at(-1), story.length]).toEqual(['setup db1', 'teardown db1', 10]);
-    for (const name of ['write1', 'write2'])
+    for (const name of ['write1', 'write2']) {
       expect(story[story.indexOf(`begin ${name}`) - 1]).toBe(`reset ${name}`);
-    for (const event of ['setup', 'reset', 'teardown'])
+    }
+    for (const event of ['setup', 'reset', 'teardown']) {
       expect(project.markers(event)[0].pid).toBe(run.child.pid);
+    }
   },
 );
 
@@ -127,8 +129,9 @@ test("two runs never use a slot outside their own setup and teardown, and don't 
     ...files('reader', 2, file('// @resource-read a', "await span('a');")),
     ...config(`{ resources: { a: ${resource('a')}, b: ${resource('b')} } }`),
   });
-  for (const run of await Promise.all([1, 2].map(() => project.jest(['-w3', '--no-cache']))))
+  for (const run of await Promise.all([1, 2].map(() => project.jest(['-w3', '--no-cache'])))) {
     passed(run);
+  }
 
   for (const name of ['a', 'b']) {
     let owner;

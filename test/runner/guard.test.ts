@@ -9,13 +9,14 @@ const postgres = usePostgres();
 
 async function startServer() {
   const paths = [];
-  const server = http.createServer(
-    (request, response) => (paths.push(request.url), response.end('ok')),
-  );
+  const server = http.createServer((request, response) => {
+    paths.push(request.url);
+    response.end('ok');
+  });
   let connections = 0;
   server.on('connection', () => connections++);
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  afterTest(() => (server.closeAllConnections(), server.close()));
+  afterTest(() => server.close().closeAllConnections());
   const { port } = server.address();
   return { port, url: `http://127.0.0.1:${port}`, paths, connections: () => connections };
 }

@@ -43,8 +43,9 @@ describe.each(VERSIONS)('on Jest %i', (version) => {
       { version },
     );
     await project.pass(['-w4']);
-    for (const pair of [/read1|write|both/, /read2|write|both/, /both|redis/])
+    for (const pair of [/read1|write|both/, /read2|write|both/, /both|redis/]) {
       expect(project.peak(pair)).toBe(1);
+    }
     expect(project.story(/begin|end/).slice(0, 2)).toEqual(['begin alone', 'end alone']);
   });
 
@@ -72,11 +73,12 @@ describe.each(VERSIONS)('on Jest %i', (version) => {
           .markers('begin')
           .filter(({ name }) => name.startsWith(prefix))
           .map(({ env }) => env);
-      for (const env of envOf('db'))
+      for (const env of envOf('db')) {
         expect(env).toEqual({
           JEST_LANES_MY_DB_SLOT: expect.stringMatching(/^[12]$/),
           PROBE_VALUE: `${env.JEST_LANES_MY_DB_SLOT}0`,
         });
+      }
       expect(project.peak(/^db/, ({ env }) => env.JEST_LANES_MY_DB_SLOT)).toBe(1);
       expect(envOf('unit')).toEqual([{}, {}]);
     },

@@ -23,8 +23,9 @@ const SUITE = {
 
 /** All that a user can see of a run, without what differs between any two runs. */
 async function observe(project, args) {
-  for (const name of ['__snapshots__', 'markers.log'])
+  for (const name of ['__snapshots__', 'markers.log']) {
     fs.rmSync(project.path(name), { recursive: true, force: true });
+  }
   const { code, results, stderr } = await project.jest([
     '--no-cache',
     '--ci=false',

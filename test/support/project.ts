@@ -221,8 +221,9 @@ export class Project {
     let open = [];
     let peak = 0;
     for (const marker of this.markers().filter(({ name }) => pattern.test(name))) {
-      if (marker.event === 'end')
+      if (marker.event === 'end') {
         open = open.filter(({ name, pid }) => name !== marker.name || pid !== marker.pid);
+      }
       if (marker.event !== 'begin') continue;
       open.push(marker);
       peak = Math.max(peak, open.filter((other) => keyOf(other) === keyOf(marker)).length);
@@ -232,9 +233,10 @@ export class Project {
 }
 
 export function passed(run) {
-  if (run.code !== 0)
+  if (run.code !== 0) {
     throw new Error(
       `Exited with ${run.code ?? run.signal}:\n${run.stderr}\n${run.results ? '' : run.stdout}`,
     );
+  }
   return run;
 }

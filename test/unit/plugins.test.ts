@@ -73,7 +73,11 @@ test('queued and debounced calls are flushed at the end', async () => {
   const { emit, end } = await started((bus) => {
     bus.on(
       'lane:acquired',
-      async ({ slot }) => (queued.push(slot), await sleep(10), queued.push(-slot)),
+      async ({ slot }) => {
+        queued.push(slot);
+        await sleep(10);
+        queued.push(-slot);
+      },
       { queue: true },
     );
     bus.on('lane:acquired', ({ slot }) => debounced.push(slot), { debounce: 600_000 });
@@ -127,9 +131,17 @@ test('an unknown event stops the run', async () => {
 test('middleware nests in order, and goes on without `next`', async () => {
   const order = [];
   const { steps } = await started((bus) => {
-    bus.use(async (_, next) => (order.push(1), await next(), order.push(4)));
+    bus.use(async (_, next) => {
+      order.push(1);
+      await next();
+      order.push(4);
+    });
     bus.use(() => order.push(2));
-    bus.use(async (_, next) => (await sleep(5), order.push(3), next()));
+    bus.use(async (_, next) => {
+      await sleep(5);
+      order.push(3);
+      await next();
+    });
   });
   await steps.plan({});
   expect(order).toEqual([1, 2, 3, 4]);

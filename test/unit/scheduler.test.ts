@@ -83,14 +83,21 @@ describe('for any suite, in any order of events', () => {
     const finished = new Set();
     const steps = {
       locking: (file) => {
-        if (!canPark || file.scopes[0].claims.length === 0 || file.wasParked || roll(3) > 0)
+        if (!canPark || file.scopes[0].claims.length === 0 || file.wasParked || roll(3) > 0) {
           return 'running';
+        }
         scheduler.park(file.scopes[0]);
         Object.assign(file, { worker: undefined, wasParked: true });
         return 'parked';
       },
-      parked: (file) => (scheduler.unpark(file.scopes[0]), 'waiting'),
-      loading: (file) => (scheduler.arrive(file.scopes[0]), 'waiting'),
+      parked: (file) => {
+        scheduler.unpark(file.scopes[0]);
+        return 'waiting';
+      },
+      loading: (file) => {
+        scheduler.arrive(file.scopes[0]);
+        return 'waiting';
+      },
       running: (file) => {
         if (file.asks.length > 0) {
           const { hold, cycle } = scheduler.ask(file.scopes.at(-1), file.asks.pop());
@@ -99,7 +106,10 @@ describe('for any suite, in any order of events', () => {
           return 'waiting';
         }
         const hold = file.scopes.pop();
-        if (file.scopes.length > 0) return (scheduler.release(hold), 'running');
+        if (file.scopes.length > 0) {
+          scheduler.release(hold);
+          return 'running';
+        }
         scheduler.finish(hold);
         files.delete(hold.job);
         finished.add(hold.job);
@@ -146,8 +156,9 @@ describe('for any suite, in any order of events', () => {
         const outcome = play(run, true, (files) => {
           const seats = seatsOf(files);
           for (const seat of seats) {
-            if (!(seat.slot >= 1 && seat.slot <= run.capacities[seat.resource]))
+            if (!(seat.slot >= 1 && seat.slot <= run.capacities[seat.resource])) {
               faults.add('slot out of range');
+            }
             const rivals = seats.filter(
               (other) =>
                 other.file !== seat.file &&
@@ -157,12 +168,15 @@ describe('for any suite, in any order of events', () => {
             if (seat.mode === 'write' && rivals.length > 0) faults.add('conflict');
           }
           const working = files.filter(({ worker }) => worker !== undefined);
-          if (working.some(({ worker }) => worker < 1 || worker > run.workers))
+          if (working.some(({ worker }) => worker < 1 || worker > run.workers)) {
             faults.add('worker out of range');
-          if (new Set(working.map(({ worker }) => worker)).size < working.length)
+          }
+          if (new Set(working.map(({ worker }) => worker)).size < working.length) {
             faults.add('worker shared');
-          if (working.length > 1 && working.some(({ scopes }) => scopes[0].job.isolated))
+          }
+          if (working.length > 1 && working.some(({ scopes }) => scopes[0].job.isolated)) {
             faults.add('isolated file has company');
+          }
         });
         expect({ faults: [...faults], ...outcome }).toEqual({
           faults: [],
@@ -179,8 +193,9 @@ describe('for any suite, in any order of events', () => {
       fc.property(suite(false), (run) => {
         let overlooked = 0;
         play(run, false, (files, waiting) => {
-          if (files.length === run.workers || files.some(({ scopes }) => scopes[0].job.isolated))
+          if (files.length === run.workers || files.some(({ scopes }) => scopes[0].job.isolated)) {
             return;
+          }
           const seats = seatsOf(files);
           const fits = ({ resource, mode }) =>
             new Set(
@@ -199,8 +214,9 @@ describe('for any suite, in any order of events', () => {
                 other.claims.some(({ resource }) =>
                   claims.some((claim) => claim.resource === resource),
                 )
-              )
+              ) {
                 reservers.add(other);
+              }
             }
           }
           overlooked += waiting.length - reservers.size;
@@ -291,10 +307,11 @@ describe('order', () => {
 
   test('a lane stays on its worker', () => {
     const starts = runThrough([...many('a', 5, 'a'), ...many('b', 5, 'b'), ...many('u', 3)], 4);
-    for (const lane of 'ab')
+    for (const lane of 'ab') {
       expect(
         new Set(starts.filter(({ name }) => name[0] === lane).map(({ worker }) => worker)).size,
       ).toBe(1);
+    }
   });
 });
 

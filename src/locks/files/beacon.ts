@@ -65,7 +65,10 @@ export function isAlive(folder: string, session: string): Promise<boolean> {
     session,
     (path) =>
       new Promise((resolve) => {
-        const socket = connect(path, () => (socket.destroy(), resolve(true)));
+        const socket = connect(path, () => {
+          socket.destroy();
+          resolve(true);
+        });
         socket.on('error', (error) =>
           resolve(!['ECONNREFUSED', 'ENOENT'].includes(codeOf(error) ?? '')),
         );

@@ -38,8 +38,9 @@ function assertPrivate(dir: string): void {
   if (
     !process.getuid ||
     (stats.isDirectory() && stats.uid === process.getuid() && (stats.mode & 0o022) === 0)
-  )
+  ) {
     return;
+  }
   throw new LanesError(
     `The lock folder ${dir} is not private to this user. Delete it, or choose another with locks.dir.`,
   );

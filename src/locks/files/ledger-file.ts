@@ -102,8 +102,9 @@ function commit(folder: string, change: (rows: Row[]) => Row[]): Row[] | undefin
     let rows: Row[];
     try {
       for (const other of readdirSync(folder)) {
-        if (other.endsWith('.draft') && other !== name)
+        if (other.endsWith('.draft') && other !== name) {
           rmSync(join(folder, other), { force: true });
+        }
       }
       rows = change(readRows(folder));
       writeFileSync(descriptor, JSON.stringify({ version: LEDGER_VERSION, rows }));

@@ -8,6 +8,7 @@ import { type Message, Session } from './session';
 
 /** Long enough for a server that restarts; a first connection gets one try only. */
 const RECONNECT_MS = 5000;
+const RETRY_EVERY_MS = 100;
 const CHECK_EVERY_MS = 150;
 
 /** A ledger for many machines. Advisory locks give the exclusion; the entries give order and names. */
@@ -64,15 +65,16 @@ export class PostgresLedger implements Ledger {
   async #connect(): Promise<Session> {
     const deadline = performance.now() + (this.#wasConnected ? RECONNECT_MS : 0);
     this.#wasConnected = false;
-    for (; !this.#session; this.#wasConnected = this.#session !== undefined) {
-      this.#session = await Session.open(this.#url, this.#namespace, this.#onChange).catch(
-        (error: unknown) => {
-          if (performance.now() >= deadline) throw error;
-          return sleep(100, undefined);
-        },
-      );
+    for (;;) {
+      try {
+        this.#session = await Session.open(this.#url, this.#namespace, this.#onChange);
+        this.#wasConnected = true;
+        return this.#session;
+      } catch (error) {
+        if (performance.now() >= deadline) throw error;
+        await sleep(RETRY_EVERY_MS);
+      }
     }
-    return this.#session;
   }
 
   async #apply(session: Session, wanted: readonly Entry[]): Promise<void> {
@@ -98,8 +100,9 @@ export class PostgresLedger implements Ledger {
         .map(({ id }) => ({ drop: id })),
       ...own.filter((entry) => !known.has(JSON.stringify(entry))).map((put) => ({ put })),
     ];
-    if (news.length > 0)
+    if (news.length > 0) {
       await session.select([...releases, ...news.map((message) => session.announcement(message))]);
+    }
   }
 
   #releasesFor(wanted: readonly Entry[]): string[] {
@@ -122,7 +125,10 @@ export class PostgresLedger implements Ledger {
       locks.flatMap(({ take }) => take),
       locks.map(({ check }) => check),
     );
-    if ([...taken, ...checks].every(Boolean)) return Boolean(this.#taken.set(entry.id, locks));
+    if ([...taken, ...checks].every(Boolean)) {
+      this.#taken.set(entry.id, locks);
+      return true;
+    }
     await session.select(
       locks.flatMap(({ release }) => release).filter((_, index) => taken[index]),
     );

@@ -43,8 +43,9 @@ function pageData(timeline: Timeline, rootDir: string, summary: string[]): PageD
     summary,
     files: timeline.files.map((file) => {
       const times: Record<string, number> = {};
-      for (const phase of phasesOf(file))
+      for (const phase of phasesOf(file)) {
         times[phase.kind] = round((times[phase.kind] ?? 0) + lengthOf(phase));
+      }
       const claims = [
         describeClaims(mergeClaims([...file.claims, ...file.holds])),
         file.isolated ? 'isolated' : '',

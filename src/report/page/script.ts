@@ -39,8 +39,9 @@ export function drawPage(data: PageData): void {
   function drawTracks(): void {
     let group = '';
     for (const track of data.tracks) {
-      if (track.group !== group)
+      if (track.group !== group) {
         add(chart, 'h2', '', track.group === 'worker' ? 'By worker' : 'By lane');
+      }
       group = track.group;
       const line = add(chart, 'div', 'track');
       add(line, 'b', '', track.name).title = track.name;
@@ -60,8 +61,9 @@ export function drawPage(data: PageData): void {
     const magnitude = 10 ** Math.floor(Math.log10(Math.max(leastStep, 1)));
     const step = ([1, 2, 5].find((factor) => factor * magnitude >= leastStep) ?? 10) * magnitude;
     axis.replaceChildren();
-    for (let time = 0; time < data.total - leastStep / 2; time += step)
+    for (let time = 0; time < data.total - leastStep / 2; time += step) {
       add(axis, 'span', '', format(time)).style.left = percent(time);
+    }
   }
 
   function filter(): void {
@@ -87,8 +89,9 @@ export function drawPage(data: PageData): void {
       const row = add(byId('rows'), 'tr', file.status);
       const { loading, waiting, holding } = file.times;
       const times = [loading, waiting, holding, totalOf(file)].map((ms) => (ms ? format(ms) : ''));
-      for (const cell of [file.name, file.claims, String(file.worker), ...times])
+      for (const cell of [file.name, file.claims, String(file.worker), ...times]) {
         add(row, 'td', '', cell);
+      }
     }
   }
 
@@ -105,8 +108,9 @@ export function drawPage(data: PageData): void {
       `${file.status} in ${format(totalOf(file))} on worker ${file.worker}`,
     );
     if (file.claims) add(details, 'p', '', `claims ${file.claims}`);
-    for (const [kind, ms] of Object.entries(file.times))
+    for (const [kind, ms] of Object.entries(file.times)) {
       add(details, 'p', '', `${kind} ${format(ms)}`);
+    }
     details.style.left = `${Math.max(0, Math.min(clientX + 14, innerWidth - details.offsetWidth - 20))}px`;
     details.style.top = `${Math.min(clientY + 14, innerHeight - details.offsetHeight - 8)}px`;
   }

@@ -20,8 +20,9 @@ export function digestOfInputs(inputs: readonly string[], rootDir: string): stri
         .map((path) => portablePath(rootDir, path))
         .filter(matches);
       // A typing error here would keep an outdated template for ever.
-      if (found.length === 0)
+      if (found.length === 0) {
         throw new LanesError(`postgres(): the input "${glob}" matches no file in ${rootDir}.`);
+      }
       return found;
     });
   const contentOf = (file: string): string =>
