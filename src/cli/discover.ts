@@ -46,6 +46,7 @@ export async function discover(
   console.log(`\n${render(findings, usages.length)}`);
   if (written.length > 0) {
     console.log(['\nWrote', ...columns(written.map((path) => [shown(path)]))].join('\n'));
+    console.log('\nCheck what it cannot see, then run Jest without --runInBand.');
   } else if (hasResources) {
     console.log(
       write

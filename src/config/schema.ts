@@ -15,8 +15,11 @@ type Schema = v.GenericSchema;
 // Each message says what is allowed; `problemsIn` adds the key and what was found.
 const rule = (allowed: string, check: (value: unknown) => boolean): Schema =>
   v.custom(check, allowed);
+/** Bytes of another encoding would make a glob match nothing, or a path lead elsewhere. */
+const isGarbled = (value: unknown): boolean =>
+  typeof value === 'string' && value.includes('\uFFFD');
 const isText = (value: unknown): value is string =>
-  typeof value === 'string' && value.trim() !== '';
+  typeof value === 'string' && value.trim() !== '' && !isGarbled(value);
 const isFunction = (value: unknown): boolean => typeof value === 'function';
 const isObject = (value: unknown): value is object =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
@@ -47,7 +50,8 @@ const resource = section({
     'a function, or an object of strings',
     (value) =>
       isFunction(value) ||
-      (isObject(value) && !Object.values(value).some((item) => typeof item === 'object')),
+      (isObject(value) &&
+        !Object.values(value).some((item) => typeof item === 'object' || isGarbled(item))),
   ),
   setup: hook,
   reset: hook,
@@ -109,6 +113,10 @@ function problemsIn(expected: Schema, value: unknown, at: string[]): string[] {
   return (v.safeParse(expected, value).issues ?? []).map((issue) => {
     const keys = [...at, ...(issue.path ?? []).map(({ key }) => String(key))];
     const key = keys.join('.') || 'the config';
+    const texts: unknown[] = isObject(issue.input) ? Object.values(issue.input) : [issue.input];
+    if (texts.flat().some(isGarbled)) {
+      return `${key}: found ${show(issue.input, key)}, which is not UTF-8. Save the file as UTF-8.`;
+    }
     if (issue.type !== 'never') {
       return `${key}: found ${show(issue.input, key)}, but it must be ${issue.message}.`;
     }

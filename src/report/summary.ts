@@ -6,6 +6,12 @@ import type { Change } from './estimator';
 import { lengthOf, type Timeline } from './timeline';
 
 const MAX_LANES = 8;
+/** Followed blindly, the first two would let conflicting files overlap. */
+const PROVISOS = {
+  capacity: ', if each slot has an instance of its own',
+  preload: ', if no file uses it while loading',
+  workers: '',
+};
 
 /** A few lines on each lane, on what bounded the run, and on what would help. */
 export function summarize(timeline: Timeline, settings: Settings, withAdvice: boolean): string[] {
@@ -32,7 +38,9 @@ export function summarize(timeline: Timeline, settings: Settings, withAdvice: bo
   );
   const change = withAdvice ? bestChange(timeline, settings, analysis) : undefined;
   if (change) {
-    lines.push(`  With ${describe(change)} it would take about ${formatDuration(change.ms)}.`);
+    lines.push(
+      `  With ${describe(change)} it would take about ${formatDuration(change.ms)}${PROVISOS[change.kind]}.`,
+    );
   }
   return lines;
 }

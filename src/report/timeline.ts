@@ -78,7 +78,7 @@ export function phasesOf(file: FileTiming): Phase[] {
       ? 'waiting'
       : to <= file.loadedAt
         ? 'loading'
-        : file.holds.some(covers)
+        : file.claims.length > 0 || file.holds.some(covers)
           ? 'holding'
           : 'running';
     const last = phases.at(-1);

@@ -18,7 +18,7 @@ test('names the lane that bounds the run, and advises capacity', async () => {
     'Lanes: 8.0 s on 4 workers',
     '  db  8 files, busy 8.0 s, waiting 7.0 s',
     '  Bounded by lane "db": at least 8.0 s.',
-    '  With resources.db.capacity: 4 it would take about 2.0 s.',
+    '  With resources.db.capacity: 4 it would take about 2.0 s, if each slot has an instance of its own.',
   ]);
 });
 
@@ -46,7 +46,7 @@ test('advises no more workers than the cores can feed', async () => {
 test('advises preload when it saves as much as more slots would', async () => {
   const loading = { ...DB, loadMs: 999, cpuMs: 999 };
   expect((await summaryOf(timelineOf(2, inTurn(8, loading)))).at(-1)).toBe(
-    '  With resources.db.preload: true it would take about 4.0 s.',
+    '  With resources.db.preload: true it would take about 4.0 s, if no file uses it while loading.',
   );
 });
 

@@ -56,6 +56,16 @@ test.each([
   expect((await load({ 'jest-lanes.config.json': text })).resources.get('db').capacity).toBe(3);
 });
 
+test.each([
+  ['json', '{ "resources": { "db": { "match": ["café/*"] } } }'],
+  ['json', '{ "resources": { "db": { "env": { "NAME": "café" } } } }'],
+  ['json', '{ "locks": { "namespace": "café" } }'],
+  ['js', 'module.exports = { report: { html: "café.html" } };'],
+])('text in a legacy code page is refused: %s %s', async (extension, source) => {
+  const files = { [`jest-lanes.config.${extension}`]: Buffer.from(source, 'latin1') };
+  await expect(load(files)).rejects.toThrow(/caf.*Save the file as UTF-8/);
+});
+
 test('broken JSON is named with its line', async () => {
   await expect(load({ 'jest-lanes.config.json': '{\n"a" 1}' })).rejects.toThrow(
     /jest-lanes\.config\.json.* at 2:5/,
