@@ -13,7 +13,9 @@ export function normalizeGlob(glob: string): string {
 /** Returns the first glob that matches a relative path, unless a `!glob` excludes it. */
 export function globMatcher(globs: readonly string[]): (path: string) => string | undefined {
   const compile = (glob: string): ((path: string) => boolean) => {
-    const pattern = normalizeGlob(glob).replace(/^!(?!\()/, '');
+    const pattern = normalizeGlob(glob)
+      .normalize()
+      .replace(/^!(?!\()/, '');
     // A folder stands for everything in it and, as in .gitignore, `*.int.test.ts` matches at any depth.
     const anchored = pattern.includes('/') || !pattern.startsWith('*') ? pattern : `**/${pattern}`;
     return picomatch()([anchored, `${pattern.replace(/\/$/, '')}/**`], { dot: true });
@@ -23,7 +25,9 @@ export function globMatcher(globs: readonly string[]): (path: string) => string 
   const included = globs
     .filter((glob) => !isNegated(glob))
     .map((glob) => ({ glob, matches: compile(glob) }));
-  return (path) => {
+  return (spelt) => {
+    // macOS may spell an accented letter as two characters.
+    const path = spelt.normalize();
     const glob = included.find(({ matches }) => matches(path))?.glob;
     return glob !== undefined && !excluded.some((matches) => matches(path)) ? glob : undefined;
   };

@@ -164,3 +164,13 @@ test.each([
     (await read('// @resource-read db', { name: 'src/.db/a.int.test.js', config })).claims,
   ).toBe(claims);
 });
+
+test.each([
+  ['NFC', 'NFD'],
+  ['NFD', 'NFC'],
+])('a glob in %s matches a file name in %s', async (globForm, nameForm) => {
+  const config = { resources: { db: { match: 'café/*'.normalize(globForm) } } };
+  expect((await read('', { name: 'café/a.test.js'.normalize(nameForm), config })).claims).toBe(
+    'db',
+  );
+});
