@@ -126,7 +126,7 @@ describe('exec', () => {
   });
 
   test.each([
-    [['db', '--', 'no-such-command'], 127, 'there is no such command'],
+    [['db', '--', './no-such-command'], 127, 'there is no such command'],
     [['db', 'redis', ...node('')], 1, 'jest-lanes exec db,redis --'],
     [['db,', ...node('')], 1, 'name'],
     [['dbb', ...node('')], 1, '"db"'],
