@@ -5,6 +5,7 @@ const {
   figure,
   inTurn,
   median,
+  medianOfMany,
   print,
   printTimes,
   speedUp,
@@ -63,10 +64,12 @@ async function preload() {
   const suite = suites.slowToLoad;
   await compare(suite, { '--runInBand': 1.4 });
   const lanes = { ...suite.lanes, report: { trace: 'trace.json' } };
-  const idleOn = async (workers) => {
-    const { trace } = await withSuite(suite, (jest) => jest(onLanes(workers), { lanes }));
-    return median(idleGaps(trace));
-  };
+  const idleOn = (workers) =>
+    withSuite(suite, (jest) =>
+      medianOfMany(ROUNDS, async () =>
+        median(idleGaps((await jest(onLanes(workers), { lanes })).trace)),
+      ),
+    );
   // Two workers load a file more slowly than the lane runs one, so it takes three to have one waiting.
   figure('lane idle between two files, 2 workers', await idleOn(2), ' ms');
   figure('lane idle between two files, 3 workers', await idleOn(3), ' ms', { atMost: 10 });
