@@ -20,7 +20,6 @@ export class WaitingFiles<J extends Job> {
   readonly #lanes: Lanes<J>;
   readonly #workers: number;
   readonly #rank = new Map<Hold<J>, number>();
-  readonly #home = new Map<Hold<J>, Lane<J> | undefined>();
   /** Files in no line: those with no claim, or all of them when there is only one worker. */
   readonly #inOrder = new Set<Hold<J>>();
   readonly #isolated = new Set<Hold<J>>();
@@ -95,13 +94,18 @@ export class WaitingFiles<J extends Job> {
       this.#isolated.add(hold);
       this.#lineUp(hold);
     } else {
-      const written = this.#lanes.of(hold).filter((lane) => hold.modeOn(lane.resource) === 'write');
-      const [home] =
-        written.length > 0 ? written.sort((a, b) => a.capacity - b.capacity) : this.#lanes.of(hold);
-      this.#home.set(hold, home);
+      const home = this.#homeOf(hold);
       home?.backlog.add(hold);
-      if (written.length === 0) home?.readerBacklog.add(hold);
+      if (hold.claims.every(({ mode }) => mode === 'read')) home?.readerBacklog.add(hold);
     }
+  }
+
+  /** The lane in whose backlog the file waits. An isolated file waits in none. */
+  #homeOf(hold: Hold<J>): Lane<J> | undefined {
+    if (hold.job.isolated) return undefined;
+    const lanes = this.#lanes.of(hold);
+    const written = lanes.filter((lane) => hold.modeOn(lane.resource) === 'write');
+    return written.sort((a, b) => a.capacity - b.capacity)[0] ?? lanes[0];
   }
 
   #countWork(hold: Hold<J>, sign: 1 | -1): void {
@@ -144,7 +148,7 @@ export class WaitingFiles<J extends Job> {
 
   /** A lane with files left always has one in line, so that its reservation is in force. */
   #refill(lane: Lane<J>): void {
-    if (!find(lane.line, (hold) => this.#home.get(hold) === lane)) this.#promote(lane);
+    if (!find(lane.line, (hold) => this.#homeOf(hold) === lane)) this.#promote(lane);
   }
 
   /** Lines up the next file of the backlog. A reader brings along as many as can run beside it. */
