@@ -23,6 +23,8 @@ export class Hold<J extends Job = Job> {
   /** Known before the claims are held when the file loads ahead, or an ancestor has the resource. */
   slots = NO_SLOTS;
   held = false;
+  /** A file's place in the sequencer's order. */
+  rank = 0;
 
   constructor(job: J, claims: readonly Claim[], parent?: Hold<J>) {
     this.job = job;

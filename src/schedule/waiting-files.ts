@@ -19,26 +19,26 @@ export interface Choice<J extends Job> {
 export class WaitingFiles<J extends Job> {
   readonly #lanes: Lanes<J>;
   readonly #workers: number;
-  readonly #rank = new Map<Hold<J>, number>();
   /** Files in no line: those with no claim, or all of them when there is only one worker. */
   readonly #inOrder = new Set<Hold<J>>();
   readonly #isolated = new Set<Hold<J>>();
-  /** For each file with no claim, the longest measured one from there on. */
-  readonly #longestFrom = new Map<Hold<J>, number>();
+  /** By rank: for each file with no claim, the longest measured one from there on. */
+  readonly #longestFrom: Float64Array;
   /** Lanes that may have waiting files. Kept between calls, since it stays almost sorted. */
   #active: Lane<J>[];
 
   constructor(holds: readonly Hold<J>[], lanes: Lanes<J>, workers: number) {
     this.#lanes = lanes;
     this.#workers = workers;
-    for (const hold of holds) {
-      this.#rank.set(hold, this.#rank.size);
+    this.#longestFrom = new Float64Array(holds.length);
+    holds.forEach((hold, rank) => {
+      hold.rank = rank;
       this.#add(hold);
-    }
+    });
     let longest = 0;
     for (const hold of [...this.#inOrder].reverse()) {
       if (hold.job.measured) longest = Math.max(longest, hold.job.cost);
-      this.#longestFrom.set(hold, longest);
+      this.#longestFrom[hold.rank] = longest;
     }
     this.#active = lanes.all();
     for (const lane of this.#byPressure()) this.#refill(lane);
@@ -51,7 +51,7 @@ export class WaitingFiles<J extends Job> {
     if (isolated) return isolated;
 
     const unlaned = this.#firstToStart(this.#inOrder);
-    const longest = (unlaned && this.#longestFrom.get(unlaned.hold)) ?? 0;
+    const longest = (unlaned && this.#longestFrom[unlaned.hold.rank]) ?? 0;
     for (const lane of this.#byPressure()) {
       if (lane.pressure < longest && longest > 0) break;
       const choice = this.#nextIn(lane);
@@ -116,10 +116,8 @@ export class WaitingFiles<J extends Job> {
   }
 
   #byPressure(): Lane<J>[] {
-    const rankOf = ({ line: [first], backlog }: Lane<J>): number => {
-      const next = first ?? find(backlog, () => true);
-      return (next && this.#rank.get(next)) ?? 0;
-    };
+    const rankOf = ({ line: [first], backlog: [next] }: Lane<J>): number =>
+      (first ?? next)?.rank ?? 0;
     this.#active = this.#active.filter(({ line, backlog }) => line.size + backlog.size > 0);
     return this.#active.sort((a, b) => b.pressure - a.pressure || rankOf(a) - rankOf(b));
   }
