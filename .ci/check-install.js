@@ -52,7 +52,7 @@ function gitUrl() {
 }
 
 try {
-  run(root, 'npm', 'pack', '--pack-destination', scratch);
+  run(root, 'npm', 'pack', '--ignore-scripts', '--pack-destination', scratch);
   const tarball = path.join(
     scratch,
     fs.readdirSync(scratch).find((name) => name.endsWith('.tgz')),
