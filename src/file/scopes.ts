@@ -1,5 +1,6 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { Span } from '../events/bus';
-import { now } from '../support/async';
+import { ignore, now } from '../support/async';
 import type { Claim } from '../support/claim';
 import { setVariables, type Variables } from '../support/environment';
 import type { Desk, Grant } from './protocol';
@@ -11,10 +12,18 @@ export class Scopes {
   readonly #grants = new Set<Grant>();
   #fileVariables: Variables = {};
   #waiters = 0;
-  #restore: (() => void)[] = [];
+  #restoreProcess: () => void = ignore;
+  /** Weak, or `--detectLeaks` would find the sandbox kept alive. */
+  readonly #restoreSandbox = new WeakMap<NodeJS.ProcessEnv, () => void>();
 
   constructor(desk: Desk) {
-    this.#desk = desk;
+    // In band the desk starts things that outlive the file, and would inherit a test's async context.
+    const outside = new AsyncResource('JestLanes');
+    this.#desk = {
+      arrive: () => outside.runInAsyncScope(() => desk.arrive()),
+      ask: (...args) => outside.runInAsyncScope(() => desk.ask(...args)),
+      release: (grant) => outside.runInAsyncScope(() => desk.release(grant)),
+    };
   }
 
   /** Oldest first. */
@@ -39,16 +48,19 @@ export class Scopes {
   /** Brings the sandbox's variables up to date, and the real ones, which child processes inherit. */
   exportVariables(sandbox: NodeJS.ProcessEnv): void {
     this.unexportVariables();
+    this.#restoreSandbox.get(sandbox)?.();
     const variables = Object.assign(
       {},
       this.#fileVariables,
       ...this.grants.map((grant) => grant.variables),
     ) as Variables;
-    this.#restore = [sandbox, process.env].map((target) => setVariables(target, variables));
+    this.#restoreSandbox.set(sandbox, setVariables(sandbox, variables));
+    this.#restoreProcess = setVariables(process.env, variables);
   }
 
   unexportVariables(): void {
-    for (const restore of this.#restore.splice(0).reverse()) restore();
+    this.#restoreProcess();
+    this.#restoreProcess = ignore;
   }
 
   // Concurrent tests wait at the same time, which counts once.

@@ -1,4 +1,4 @@
-import { config, file, passed, PROBE, Project, VERSIONS } from '../support/project';
+import { config, file, files, passed, PROBE, Project, VERSIONS } from '../support/project';
 import { eventually } from '../support/resources';
 
 const IMPORTS = `${PROBE} const { locked, slotOf, useResource } = require('jest-runner-lanes/test');`;
@@ -189,4 +189,32 @@ test('with neither the runner nor the environment, locked says what to add', asy
   expect((await project.jest()).messages.a).toMatch(
     /runner: 'lanes'[^]*testEnvironment: 'jest-runner-lanes\/environment\/node'/,
   );
+});
+
+test.each([
+  ['workers', ['-w3'], {}],
+  ['--runInBand', ['--runInBand'], {}],
+  [
+    'the environment',
+    ['-w3'],
+    { runner: undefined, testEnvironment: 'jest-runner-lanes/environment/node' },
+  ],
+])('--detectLeaks blames no lock, with %s', async (_, args, jest) => {
+  const project = new Project(
+    {
+      ...config('{ resources: { db: { preload: true, ports: [1] } } }'),
+      ...files('file', 2, "// @resource db\ntest('it', () => {});"),
+      'inside.test.js': `const { locked, useResource } = require('jest-runner-lanes/test');
+        test('test', locked('db', async () => {}));
+        describe('block', () => { useResource('db'); test('it', () => {}); });`,
+      'leak.test.js': "test('it', () => void (require('node:http').kept = globalThis));",
+    },
+    { jest },
+  );
+  expect((await project.jest(['--detectLeaks', ...args])).outcomes).toEqual({
+    file1: 'passed',
+    file2: 'passed',
+    inside: 'passed',
+    leak: 'failed',
+  });
 });
