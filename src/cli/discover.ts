@@ -7,10 +7,9 @@ import { writeFindings } from '../discover/write';
 import { RUNNER_PATH, usesLanes, usesStockRunner } from '../jest/project';
 import { type FileUsage, USAGE_LOG_VARIABLE } from '../runner/usage-log';
 import { LanesError, warn } from '../support/errors';
-import { portablePath } from '../support/paths';
 import { formatDuration, plural } from '../support/text';
 import { type JestConfig, runJest, settingsFor, showConfig, withScratchFile } from './ask-jest';
-import { columns } from './print';
+import { columns, shown } from './print';
 
 const BLIND_SPOTS =
   'Not visible: what child processes, worker threads and native drivers (such as SQLite) use, and files that are only read.';
@@ -141,8 +140,4 @@ function render({ resources, incomplete, estimate }: Findings, fileCount: number
   const { inBandMs, withLanesMs, workers } = estimate;
   const times = `One at a time, the files took ${formatDuration(inBandMs)}. With lanes and --maxWorkers=${workers}, expect about ${formatDuration(withLanesMs)}.`;
   return [...sections, BLIND_SPOTS, times].join('\n\n');
-}
-
-function shown(path: string): string {
-  return portablePath(process.cwd(), path);
 }

@@ -5,11 +5,10 @@ import { resourceOf, type Settings } from '../config/settings';
 import { inlineConfigOf, usesLanes, usesStockEnvironment } from '../jest/project';
 import { groupBy } from '../support/collections';
 import { warn } from '../support/errors';
-import { portablePath } from '../support/paths';
 import { plural } from '../support/text';
 import { askJest, type JestConfig, settingsFor, showConfig, withScratchFile } from './ask-jest';
 import { LIST_VARIABLE, type ListRequest } from './list-sequencer';
-import { columns } from './print';
+import { columns, shown } from './print';
 
 type Listed = Declaration & { path: string };
 
@@ -32,11 +31,8 @@ export async function list(jestArgs: readonly string[], json: boolean): Promise<
   console.log(
     json ? JSON.stringify({ files: files.map(asJson) }, null, 2) : render(files, settings),
   );
-  for (const problem of new Set(
-    files.flatMap(({ warnings, errors }) => [...warnings, ...errors]),
-  )) {
-    warn(problem);
-  }
+  const problems = files.flatMap(({ warnings, errors }) => [...warnings, ...errors]);
+  for (const problem of new Set(problems)) warn(problem);
   warnAboutJestConfig(jestConfig);
   return files.some(({ errors }) => errors.length > 0) ? 1 : 0;
 }
@@ -45,7 +41,7 @@ export async function list(jestArgs: readonly string[], json: boolean): Promise<
 function warnAboutJestConfig({ configs }: JestConfig): void {
   // An environment of the project's own may well be made with `withLanes`.
   for (const project of configs.filter((each) => !usesLanes(each) && usesStockEnvironment(each))) {
-    const name = project.displayName?.name ?? portablePath(process.cwd(), project.rootDir);
+    const name = project.displayName?.name ?? shown(project.rootDir);
     const where = configs.length > 1 ? `project "${name}"` : 'this project';
     warn(`Claims have no effect in ${where} until its Jest config has runner: 'lanes'.`);
   }
@@ -76,7 +72,6 @@ function listFiles(jestArgs: readonly string[], sequencer: string): Promise<Loca
 }
 
 function render(files: readonly Listed[], settings: Settings): string {
-  const shown = (path: string): string => portablePath(process.cwd(), path);
   const claims = files.flatMap(({ path, claims: own }) => own.map((claim) => ({ ...claim, path })));
   const lanes = [...groupBy(claims, ({ resource }) => resource)].sort(([a], [b]) =>
     a.localeCompare(b),

@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { resourceOf, type Settings } from '../config/settings';
 import type { FileUsage } from '../runner/usage-log';
 import { replay } from '../schedule/replay';
-import { mergeClaims } from '../support/claim';
+import { mayLoadAhead, mergeClaims } from '../support/claim';
 import { sum } from '../support/collections';
 import type { FoundResource } from './resource';
 
@@ -39,7 +39,7 @@ export function estimate(
       loadMs,
       cpuMs,
       measured: true,
-      preload: claims.length > 0 && claims.every(({ resource }) => preloads(resource)),
+      preload: mayLoadAhead(claims, preloads),
     };
   });
   const replayed = replay(jobs, {

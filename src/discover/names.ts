@@ -4,6 +4,7 @@ import type { FileUsage } from '../runner/usage-log';
 import { groupBy } from '../support/collections';
 import { isInside, portablePath } from '../support/paths';
 import type { Shared, Thing } from './group';
+import { declares } from './resource';
 
 const WELL_KNOWN_PORTS = new Map([
   [1433, 'mssql'],
@@ -36,14 +37,13 @@ function knownName(
   usages: readonly FileUsage[],
   settings: Settings,
 ): string | undefined {
-  const claimants = (name: string): FileUsage[] =>
-    usages.filter(({ claims }) => claims.some(({ resource }) => resource === name));
+  const claimants = (name: string): FileUsage[] => usages.filter((file) => declares(file, name));
   const owners = [...settings.resources.values()].filter(
     ({ ports }) => thing.kind === 'port' && ports.includes(thing.port),
   );
   const common = (files[0]?.claims ?? [])
     .map(({ resource }) => resource)
-    .filter((name) => files.every((file) => claimants(name).includes(file)))
+    .filter((name) => files.every((file) => declares(file, name)))
     // A resource with several slots keeps its files apart only if it stands for this very thing.
     .filter(
       (name) =>

@@ -21,9 +21,7 @@ export function toResource(
 ): FoundResource {
   const sightings = group.flatMap((shared) => shared.sightings);
   const users = new Set(group.flatMap(({ files }) => files));
-  const declares = (file: FileUsage): boolean =>
-    file.claims.some(({ resource }) => resource === name);
-  const lane = new Set(usages.filter((file) => users.has(file) || declares(file)));
+  const lane = new Set(usages.filter((file) => users.has(file) || declares(file, name)));
   const ports = group.flatMap(({ thing }) => (thing.kind === 'port' ? thing.port : []));
   const usedOutside = (port: number): boolean =>
     usages.some(
@@ -41,10 +39,14 @@ export function toResource(
     preload: !sightings.some(({ use }) => use.whileLoading) && [...lane].every(isFullySeen),
     files: [...users].map((file) => ({
       path: file.path,
-      declared: declares(file),
+      declared: declares(file, name),
       evidence: [...new Set(evidenceOf(file))],
     })),
   };
+}
+
+export function declares({ claims }: FileUsage, name: string): boolean {
+  return claims.some(({ resource }) => resource === name);
 }
 
 /** Why a file's record may lack something. */

@@ -55,11 +55,11 @@ export function jestBin(): string {
   return join(dirname(installedJest()), 'bin', 'jest.js');
 }
 
-export function testWorkerPath(): string {
+export const testWorkerPath = lazy(() => {
   const path = join(dirname(follow(runner(), ['jest-runner'])), 'build', 'testWorker.js');
   if (!existsSync(path)) throw movedInJest(`${path} is missing`);
   return path;
-}
+});
 
 export function jestVersion(): string {
   return requireFromRunner<{ version: string }>('jest-runner/package.json').version;

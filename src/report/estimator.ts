@@ -4,7 +4,7 @@ import type { FileTiming } from '../events/bus';
 import { replay, type TimedJob } from '../schedule/replay';
 import type { Stretch } from '../schedule/simulated-machine';
 import { USUAL_WORKER_START } from '../schedule/worker-costs';
-import type { Claim } from '../support/claim';
+import { mayLoadAhead } from '../support/claim';
 import { groupBy, median } from '../support/collections';
 import { type Timeline, workOf } from './timeline';
 
@@ -22,7 +22,7 @@ export function estimator(timeline: Timeline, settings: Settings): (change?: Cha
       : change.kind === 'workers'
         ? change.to
         : timeline.maxWorkers;
-    const preloads = ({ resource }: Claim): boolean =>
+    const preloads = (resource: string): boolean =>
       (change?.kind === 'preload' && change.resource === resource) ||
       resourceOf(settings, resource).preload === true;
     const capacityOf = (resource: string): number =>
@@ -32,7 +32,7 @@ export function estimator(timeline: Timeline, settings: Settings): (change?: Cha
     return replay(
       jobs.map((job) => ({
         ...job,
-        preload: workers > 1 && job.claims.length > 0 && job.claims.every(preloads),
+        preload: workers > 1 && mayLoadAhead(job.claims, preloads),
       })),
       {
         workers,
@@ -46,7 +46,7 @@ export function estimator(timeline: Timeline, settings: Settings): (change?: Cha
 
 /** A worker's first file also paid for starting it, which in a replay may fall on other files. */
 function withoutStartUps({ files, workers, sharesProcess }: Timeline): {
-  jobs: TimedJob[];
+  jobs: Omit<TimedJob, 'preload'>[];
   workerStart: Stretch;
 } {
   const loadOf = (file: FileTiming): number => Math.min(file.loadedAt - file.from, workOf(file));
@@ -65,7 +65,6 @@ function withoutStartUps({ files, workers, sharesProcess }: Timeline): {
     jobs: files.map((file) => ({
       claims: file.claims,
       isolated: file.isolated,
-      preload: file.preload,
       cost: workOf(file) - startUpOf(file),
       loadMs: loadOf(file) - startUpOf(file),
       cpuMs: Math.max(0, cpuOf(file) - (firsts.has(file) ? startUpCpuMs : 0)),

@@ -18,7 +18,7 @@ export interface Timeline extends Span {
 /** Listens from now on. The returned function gives what has happened so far. */
 export function recordTimeline(
   bus: Bus,
-  inBand: boolean,
+  { workers, inBand }: Pick<Timeline, 'workers' | 'inBand'>,
   { maxWorkers, detectOpenHandles, workerThreads }: Config.GlobalConfig,
 ): () => Timeline {
   const from = now();
@@ -27,7 +27,7 @@ export function recordTimeline(
   return () => ({
     from,
     to: files.at(-1)?.to ?? from,
-    workers: inBand ? 1 : maxWorkers,
+    workers,
     inBand,
     maxWorkers: detectOpenHandles ? 1 : maxWorkers,
     files: files.toSorted((a, b) => a.from - b.from),

@@ -84,7 +84,7 @@ export async function runTests({
     onReport,
     onEnd,
   });
-  const timeline = recordTimeline(bus, inBand, globalConfig);
+  const timeline = recordTimeline(bus, { workers: run.workers, inBand }, globalConfig);
   await announce(files, run.workers, bus);
   await run.execute(watcher);
 }

@@ -3,6 +3,7 @@ import type { Settings } from '../config/settings';
 import type { NamedJob } from '../dispatch/turn';
 import { usesCircus } from '../jest/circus';
 import type { Test } from '../jest/types';
+import { mayLoadAhead } from '../support/claim';
 import { sum } from '../support/collections';
 import { portablePath } from '../support/paths';
 
@@ -33,10 +34,7 @@ export function toTestFiles(
       errors,
       claims,
       isolated: errors.length === 0 && declared.isolated,
-      preload:
-        claims.length > 0 &&
-        claims.every(({ resource }) => mayPreload(resource)) &&
-        usesCircus(test.context.config),
+      preload: mayLoadAhead(claims, mayPreload) && usesCircus(test.context.config),
       cost: Math.max(1, test.duration ?? Math.round(sizeOf(test) * msPerByte)),
       measured: test.duration !== undefined,
     };

@@ -53,3 +53,11 @@ export function nameProblem(name: string): string | undefined {
 export function slotVariable(resource: string): string {
   return `JEST_LANES_${resource.toUpperCase().replace(/[^A-Z0-9]/gu, '_')}_SLOT`;
 }
+
+/** A file loads ahead of its claims only if it has some, and every one of them allows it. */
+export function mayLoadAhead(
+  claims: readonly Claim[],
+  allows: (resource: string) => boolean,
+): boolean {
+  return claims.length > 0 && claims.every(({ resource }) => allows(resource));
+}

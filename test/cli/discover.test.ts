@@ -1,9 +1,8 @@
 import fs from 'node:fs';
 import net from 'node:net';
-import path from 'node:path';
 import { freePort } from '../../fixtures/postgres-server';
-import { config, file, passed, Project, VERSIONS } from '../support/project';
-import { afterTest } from '../support/resources';
+import { config, file, nameOf, passed, Project, VERSIONS } from '../support/project';
+import { onLoopback } from '../support/resources';
 
 const connect = (...to) =>
   `await new Promise((done) => require('net').connect(${to.map((part) => JSON.stringify(part))}).on('error', () => {}).on('close', done).end());`;
@@ -14,12 +13,8 @@ const listen = (on, body = '') =>
    await new Promise((done) => server.close(done));`;
 const write = (name) => `require('fs').writeFileSync(${JSON.stringify(name)}, '');`;
 
-async function startServer() {
-  const server = net.createServer((socket) => socket.on('error', () => {}).end());
-  await new Promise((done) => server.listen(0, '127.0.0.1', done));
-  afterTest(() => server.close());
-  return server.address().port;
-}
+const startServer = () =>
+  onLoopback(net.createServer((socket) => socket.on('error', () => {}).end()));
 
 /** A project that has not heard of lanes yet. */
 const before = (contents, options = {}) =>
@@ -29,7 +24,7 @@ async function discover(project, ...args) {
   const found = JSON.parse(passed(await project.cli(['discover', '--json', ...args])).stdout);
   const lanes = found.resources.map(({ name, files }) => [
     name,
-    files.map((each) => path.basename(each.path).split('.')[0]),
+    files.map((each) => nameOf(each.path)),
   ]);
   return { ...found, lanes: Object.fromEntries(lanes) };
 }

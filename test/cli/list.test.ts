@@ -1,5 +1,4 @@
-import path from 'node:path';
-import { config, file, files, passed, Project, VERSIONS } from '../support/project';
+import { config, file, files, nameOf, passed, Project, VERSIONS } from '../support/project';
 
 const SUITE = {
   ...config(`{ resources: { db: { capacity: 2, match: ['int/**'] } } }`),
@@ -16,7 +15,7 @@ async function listed(project, ...args) {
   return JSON.parse(stdout).files;
 }
 
-const names = (found) => found.map((each) => path.basename(each.path).split('.')[0]);
+const names = (found) => found.map((each) => nameOf(each.path));
 
 describe.each(VERSIONS)('on Jest %i', (version) => {
   test('shows each lane, its files and why each is there, and runs nothing', async () => {

@@ -3,7 +3,7 @@ import http from 'node:http';
 import { json } from 'node:stream/consumers';
 import { examples } from '../support/manual';
 import { config, file, files, Project } from '../support/project';
-import { afterTest } from '../support/resources';
+import { onLoopback } from '../support/resources';
 
 const LANE = files('a', 2, file('// @resource db'));
 
@@ -17,10 +17,7 @@ function projectWith(heading, contents, { resources = '{}', env = {} } = {}) {
 }
 
 async function serve(handle) {
-  const server = http.createServer(handle);
-  await new Promise((done) => server.listen(0, '127.0.0.1', done));
-  afterTest(() => server.close());
-  return `http://127.0.0.1:${server.address().port}/`;
+  return `http://127.0.0.1:${await onLoopback(http.createServer(handle))}/`;
 }
 
 test('logging', async () => {

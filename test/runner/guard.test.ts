@@ -1,9 +1,8 @@
-import { once } from 'node:events';
 import http from 'node:http';
 import { freePort } from '../../fixtures/postgres-server';
 import { usePostgres } from '../support/postgres';
 import { config, file, files, PROBE, Project, VERSIONS } from '../support/project';
-import { afterTest } from '../support/resources';
+import { onLoopback } from '../support/resources';
 
 const postgres = usePostgres();
 
@@ -15,9 +14,7 @@ async function startServer() {
   });
   let connections = 0;
   server.on('connection', () => connections++);
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  afterTest(() => server.close().closeAllConnections());
-  const { port } = server.address();
+  const port = await onLoopback(server);
   return { port, url: `http://127.0.0.1:${port}`, paths, connections: () => connections };
 }
 

@@ -26,6 +26,9 @@ export function files(prefix, count, content) {
   );
 }
 
+/** `a` for `/project/a.test.js`. */
+export const nameOf = (testPath) => path.basename(testPath).split('.')[0];
+
 export const PROBE = 'const { mark, meet, seen, sleep, span, until } = require(process.env.PROBE);';
 
 /** A lanes config that may use the probe's functions. */
@@ -128,10 +131,7 @@ export class Project {
       const results = json && JSON.parse(json);
       const byName = (pick) =>
         Object.fromEntries(
-          (results?.testResults ?? []).map((result) => [
-            path.basename(result.name).split('.')[0],
-            pick(result),
-          ]),
+          (results?.testResults ?? []).map((result) => [nameOf(result.name), pick(result)]),
         );
       return {
         ...ended,

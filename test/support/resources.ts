@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
@@ -40,6 +41,13 @@ export function writeFiles(folder, files) {
     fs.writeFileSync(path.join(folder, name), isRaw ? content : JSON.stringify(content));
   }
   return folder;
+}
+
+/** Gives the port. The server closes after the test. */
+export async function onLoopback(server) {
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  afterTest(() => server.close().closeAllConnections?.());
+  return server.address().port;
 }
 
 /** Resolves with the first truthy value. */
