@@ -48,7 +48,9 @@ test('the default folder is private, outside the project, and the same whatever 
     (await project.cli(['status', '--json'], { env: { TMPDIR: tempFolder() } })).stdout,
   );
   await holder.release();
-  await removeFolder(namespaceFolder(store, project.dir));
+  const folder = namespaceFolder(store, project.dir);
+  expect(fs.existsSync(folder)).toBe(true);
+  await removeFolder(folder);
   expect(resources).toMatchObject([{ resource: 'db', holders: [{ pid: holder.pid }] }]);
   expect(store.startsWith(project.dir)).toBe(false);
   expect(fs.statSync(store).mode & 0o777).toBe(0o700);

@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { config, file, files, passed, PROBE, passed, Project, VERSIONS } from '../support/project';
+import { config, file, files, passed, PROBE, Project, VERSIONS } from '../support/project';
 import { eventually, isRunning } from '../support/resources';
 
 describe.each(VERSIONS)('on Jest %i', (version) => {
@@ -48,7 +48,7 @@ describe.each(VERSIONS)('on Jest %i', (version) => {
         expect(project.markers('run')).toHaveLength(1);
         project.mark('go', 'on');
         passed(await run.done);
-        expect(project.markers('compile')).toHaveLength(9);
+        expect([project.markers('compile').length, project.markers('run').length]).toEqual([9, 3]);
         expect(ahead().map(({ priority }) => priority)).toEqual(Array(6).fill(19));
 
         const before = project.markers().length;

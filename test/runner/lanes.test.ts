@@ -1,4 +1,4 @@
-import { config, file, files, PROBE, Project, VERSIONS } from '../support/project';
+import { config, file, files, passed, PROBE, Project, VERSIONS } from '../support/project';
 
 describe.each(VERSIONS)('on Jest %i', (version) => {
   test('lanes run beside each other and beside other files, each one file at a time', async () => {
@@ -220,4 +220,23 @@ test("Jest's guess that a fast suite belongs in band stands, unless lanes clearl
     return project.markers('begin').at(-1).pid === run.child.pid;
   };
   expect([await runsInParent('100'), await runsInParent('900')]).toEqual([true, false]);
+});
+
+test('a run with no claim and no config loads no library but emittery', async () => {
+  const project = new Project(
+    {
+      ...files('unit', 2, file()),
+      'spy.cjs': `process.on('exit', () => require('./probe').mark('loaded', 'modules', {
+        paths: Object.keys(require.cache).filter((path) => path.includes('jest-runner-lanes'))
+          .flatMap((path) => require.cache[path].children.map(({ id }) => id)),
+      }));`,
+    },
+    { env: { JEST_LANES_LOCK_DIR: '' } },
+  );
+  passed(await project.node(['--require', './spy.cjs', project.jestBin, '-w2']).done);
+  const paths = project.markers('loaded').flatMap((marker) => marker.paths);
+  const loaded = Object.keys(require('../../package.json').dependencies).filter((name) =>
+    paths.some((path) => path.split(/[\\/]/).includes(name)),
+  );
+  expect(loaded).toEqual(['emittery']);
 });

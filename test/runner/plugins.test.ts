@@ -37,7 +37,8 @@ test('a lost lock is an event, and what is queued is flushed before --bail exits
   const project = new Project({
     'lost.test.js': file(
       `// @resource db\n//${' '.repeat(99)}`,
-      "require('fs').renameSync('.locks', '.gone');",
+      // In two steps, since the keeper may write to the folder while it is being emptied.
+      "require('fs').renameSync('.locks', '.gone'); require('fs').rmSync('.gone', { recursive: true });",
     ),
     'fails.test.js': file('', 'throw 1;'),
     ...config(

@@ -218,3 +218,19 @@ test.each([
     leak: 'failed',
   });
 });
+
+test('a test has at once what its file holds, even while another process waits for it', async () => {
+  const project = new Project({
+    'a.test.js': `// @resource db\n${IMPORTS}
+      beforeAll(() => { mark('begin', 'a'); return until('go'); });
+      test('it', locked('db', () => mark('inside', 'a')));`,
+  });
+  const run = project.startJest();
+  await project.until('begin');
+  const waiter = project.hold('db');
+  await eventually(async () => (await project.status())[0].waiters.length === 1);
+  project.mark('go', 'on');
+  await waiter;
+  expect(project.markers('inside')).toHaveLength(1);
+  passed(await run.done);
+});

@@ -118,3 +118,7 @@ test('projects may not disagree on a capacity', async () => {
     /capacity is 2 in .* and 3 in/,
   );
 });
+
+test('a lock is waited for ten minutes by default', async () => {
+  expect((await load({})).locks.timeout).toBe(600_000);
+});
