@@ -5,7 +5,10 @@ const fs = require('node:fs');
 const path = require('node:path');
 
 const root = path.join(__dirname, '..');
-const projects = [root, path.join(root, 'fixtures', 'jest-29')];
+const projects = [
+  root,
+  ...['jest-29', 'jest-30.0'].map((name) => path.join(root, 'fixtures', name)),
+];
 
 function install(project) {
   const stamp = path.join(project, 'node_modules', '.installed');
@@ -44,5 +47,6 @@ function installSelf(project) {
 }
 
 projects.forEach(install);
+if (process.argv.includes('--bench')) install(path.join(root, 'bench', 'packages'));
 build();
 projects.forEach(installSelf);

@@ -5,9 +5,12 @@ import { afterTest, eventually, tempFolder, writeFiles } from './resources';
 
 export const ROOT = path.join(__dirname, '..', '..');
 export const VERSIONS = [30, 29];
+/** Each has another jest-runtime. */
+export const ALL_VERSIONS = [...VERSIONS, '30.0'];
 
 const MODULES = {
   30: path.join(ROOT, 'node_modules'),
+  '30.0': path.join(ROOT, 'fixtures', 'jest-30.0', 'node_modules'),
   29: path.join(ROOT, 'fixtures', 'jest-29', 'node_modules'),
 };
 
