@@ -78,4 +78,5 @@ export const EVENT_NAMES = Object.keys({
 } satisfies Record<EventName, true>) as EventName[];
 
 /** Everything that happens in a run passes through one of these, to Jest, the plugins and the reports. */
-export class Bus extends Emittery<LanesEvents> {}
+export const Bus: new () => Bus = Emittery;
+export type Bus = Emittery<LanesEvents>;

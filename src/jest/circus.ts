@@ -1,4 +1,5 @@
-import { intercept } from '../support/patch';
+import asyncHooks from 'node:async_hooks';
+import { intercept, interceptNew } from '../support/patch';
 import { jestVersion } from './installation';
 import type { Circus, Config } from './types';
 
@@ -30,8 +31,24 @@ export function aroundCircus(
       ? [require.cache[testRunner] as object, 'exports']
       : [exported, 'default'];
   return intercept(owner, key, (call, args) =>
-    around(args[2] as Environment, async () => call(...args)),
+    around(args[2] as Environment, () => withStorageOf(() => call(...args) as Promise<unknown>)),
   );
+}
+
+/**
+ * Circus makes an AsyncLocalStorage as it loads, and never disables it. Until Node 24, each one that
+ * is left slows down every later promise of the process.
+ */
+function withStorageOf(runCircus: () => Promise<unknown>): Promise<unknown> {
+  let storage: asyncHooks.AsyncLocalStorage<unknown> | undefined;
+  const stopWatching = interceptNew(asyncHooks, 'AsyncLocalStorage', (made) => {
+    storage ??= made as asyncHooks.AsyncLocalStorage<unknown>;
+  });
+  try {
+    return runCircus().finally(() => storage?.disable());
+  } finally {
+    stopWatching();
+  }
 }
 
 /** Until 30.2, circus starts all concurrent tests of a file up front, outside their blocks and hooks. */

@@ -1,3 +1,4 @@
+import { outOfStacks } from '../support/async';
 import type { PlainError } from '../support/errors';
 import { requireFromRunner } from './installation';
 import type { CaseListener, Config, Outcome, Test, TestRunnerContext, TestWatcher } from './types';
@@ -20,6 +21,7 @@ export async function runInBand(
   for (const name of ['test-case-start', 'test-case-result'] as const) {
     runner.on(name, async (payload) => void (await onCase(name, payload)));
   }
-  await runner.runTests([test], { isInterrupted: () => false } as TestWatcher, { serial: true });
+  const watcher = { isInterrupted: () => false } as TestWatcher;
+  await outOfStacks(runner.runTests([test], watcher, { serial: true }));
   return outcome;
 }

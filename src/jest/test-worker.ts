@@ -1,4 +1,5 @@
 import { parentPort } from 'node:worker_threads';
+import { outOfStacks } from '../support/async';
 import { toPlainError } from '../support/errors';
 import { intercept } from '../support/patch';
 import { movedInJest } from './installation';
@@ -83,7 +84,7 @@ export async function startTestWorker(
   });
   await testWorker.setup(setup);
   return (request) =>
-    testWorker.worker(request).then(
+    outOfStacks(testWorker.worker(request)).then(
       (result) => ({ result }),
       (error: unknown) => ({ error: toPlainError(error) }),
     );

@@ -14,6 +14,12 @@ export function deferred<T = void>(): Deferred<T> {
 
 export function ignore(): void {}
 
+/** Keeps whoever awaits `work` out of its stack traces: V8 follows only a promise with one listener. */
+export function outOfStacks<T>(work: Promise<T>): Promise<T> {
+  work.catch(ignore);
+  return work;
+}
+
 /** Whether `work` settles, one way or the other, within `ms`. */
 export async function settlesWithin(work: Promise<unknown>, ms: number): Promise<boolean> {
   const outcome = deferred<boolean>();

@@ -1,4 +1,7 @@
+import { join, sep } from 'node:path';
 import { inspect } from 'node:util';
+
+const OWN_FOLDER = join(__dirname, '..') + sep;
 
 /** A problem that the user can fix. Jest prints `stack`, so it holds none of our frames. */
 export class LanesError extends Error {
@@ -26,6 +29,18 @@ function fieldOf(error: unknown, field: string): unknown {
 function framesOf(error: unknown): string[] {
   const stack = fieldOf(error, 'stack');
   return typeof stack === 'string' ? stack.split('\n').filter((line) => /^\s+at /.test(line)) : [];
+}
+
+/** Takes this package's frames out of the stacks of an error and its cause. */
+export function withoutOwnFrames(error: unknown): unknown {
+  for (const each of [error, fieldOf(error, 'cause')]) {
+    const stack = fieldOf(each, 'stack');
+    if (typeof stack !== 'string') continue;
+    const isOwn = (line: string): boolean => /^\s+at /.test(line) && line.includes(OWN_FOLDER);
+    const lines = stack.split('\n').filter((line) => !isOwn(line));
+    Reflect.set(each as object, 'stack', lines.join('\n'));
+  }
+  return error;
 }
 
 export function codeOf(error: unknown): string | undefined {

@@ -1,3 +1,5 @@
+import { withoutOwnFrames } from './errors';
+
 type Method = (this: never, ...args: never[]) => unknown;
 
 /** Stands in for each call of a method, until the returned function is called. */
@@ -18,6 +20,49 @@ export function intercept<T extends object>(
   Reflect.set(target, name, standIn);
   return () => {
     active = false;
+    if (Reflect.get(target, name) === standIn) Reflect.set(target, name, original);
+  };
+}
+
+/**
+ * Replaces a method of one object for good, at less cost than `intercept`. An error that passes
+ * through shows no frame of ours.
+ */
+export function override<Args extends unknown[]>(
+  target: object,
+  name: string,
+  handle: (original: (...args: unknown[]) => unknown, ...args: Args) => unknown,
+): void {
+  const original = (Reflect.get(target, name) as (...args: unknown[]) => unknown).bind(target);
+  Reflect.set(target, name, (...args: Args) => {
+    try {
+      return handle(original, ...args);
+    } catch (error) {
+      throw withoutOwnFrames(error);
+    }
+  });
+}
+
+/** Sees each new instance of a class, until the returned function is called. */
+export function interceptNew(
+  target: object,
+  name: string,
+  onNew: (instance: object, args: unknown[]) => void,
+): () => void {
+  const original = Reflect.get(target, name) as new (...args: unknown[]) => object;
+  const standIn: typeof original = new Proxy(original, {
+    construct(_, args: unknown[], subclass): object {
+      const instance = Reflect.construct(
+        original,
+        args,
+        subclass === standIn ? original : subclass,
+      ) as object;
+      onNew(instance, args);
+      return instance;
+    },
+  });
+  Reflect.set(target, name, standIn);
+  return () => {
     if (Reflect.get(target, name) === standIn) Reflect.set(target, name, original);
   };
 }

@@ -1,6 +1,6 @@
-import fs from 'node:fs';
-import { file, files, PROBE, Project, VERSIONS } from '../support/project';
+import { file, files, Project, VERSIONS } from '../support/project';
 import { eventually, isRunning } from '../support/resources';
+import { expectSameAsStock, REPORTER } from '../support/stock';
 
 const SUITE = {
   'math.js': 'exports.sign = (n) => (n < 0 ? -1 : 1);\nexports.unused = () => 0;',
@@ -12,50 +12,8 @@ const SUITE = {
   'dom.lane-db.test.js': `/** @jest-environment jsdom */\ntest('dom', () => expect(document.body.tagName).toBe('BODY'));`,
   'broken.serial.test.js': "throw new Error('does not load');",
   'empty.test.js': '// @resource-read db',
-  'reporter.js': `${PROBE} const of = (test) => require('node:path').basename(test.path);
-    module.exports = class {
-      onTestFileStart(test) { mark('file-start', of(test)); }
-      onTestCaseStart(test, { fullName }) { mark('case-start ' + fullName, of(test)); }
-      onTestCaseResult(test, { fullName, status }) { mark('case-result ' + fullName + ' ' + status, of(test)); }
-      onTestFileResult(test, result) { mark('file-result ' + (result.console ?? []).map(({ message }) => message), of(test)); }
-    };`,
+  'reporter.js': REPORTER,
 };
-
-/** All that a user can see of a run, without what differs between any two runs. */
-async function observe(project, args) {
-  for (const name of ['__snapshots__', 'markers.log']) {
-    fs.rmSync(project.path(name), { recursive: true, force: true });
-  }
-  const { code, results, stderr } = await project.jest([
-    '--no-cache',
-    '--ci=false',
-    '--reporters=./reporter.js',
-    '--reporters=default',
-    ...args,
-  ]);
-  const events = {};
-  for (const { name, event } of project.markers()) (events[name] ??= []).push(event);
-  results.testResults.sort((a, b) => a.name.localeCompare(b.name));
-  const json = JSON.stringify(results, (key, value) => {
-    if (/^(startTime|endTime|duration|startAt)$/.test(key)) return undefined;
-    return typeof value === 'string' ? value.replace(/\n\s+at .*/g, '') : value;
-  });
-  const snapshot = project.path('__snapshots__', 'db.test.js.snap');
-  return {
-    code,
-    results: JSON.parse(json),
-    events,
-    snapshot: fs.existsSync(snapshot) && fs.readFileSync(snapshot, 'utf8'),
-    totals: stderr.match(/^(Tests|Test Suites|Snapshots):.*/gm),
-  };
-}
-
-async function expectSameAsStock(project, args) {
-  const stock = await observe(project, ['--runner=jest-runner', ...args]);
-  expect(stock.results.numPassedTests).toBeGreaterThan(0);
-  expect(await observe(project, args)).toEqual(stock);
-  return stock;
-}
 
 describe.each(VERSIONS)('on Jest %i', (version) => {
   test.each([
@@ -155,7 +113,7 @@ describe.each(VERSIONS)('on Jest %i', (version) => {
 
 test('a reporter behind the default one gets each event once, in order', async () => {
   const project = new Project({
-    'reporter.js': SUITE['reporter.js'],
+    'reporter.js': REPORTER,
     'a.test.js': "test.each([...Array(200).keys()])('%i', () => {});",
     'b.lane-db.test.js': "require('./a.test.js');",
   });

@@ -1,0 +1,66 @@
+import fs from 'node:fs';
+import { PROBE } from './project';
+
+export const REPORTER = `${PROBE} const of = (test) => require('node:path').basename(test.path);
+    module.exports = class {
+      onTestFileStart(test) { mark('file-start', of(test)); }
+      onTestCaseStart(test, { fullName }) { mark('case-start ' + fullName, of(test)); }
+      onTestCaseResult(test, { fullName, status }) { mark('case-result ' + fullName + ' ' + status, of(test)); }
+      onTestFileResult(test, result) { mark('file-result ' + (result.console ?? []).map(({ message }) => message), of(test)); }
+    };`;
+
+/** Frames inside Jest and Node differ between a worker and Jest's process. Ours would stay in. */
+const INNER_FRAME =
+  /\n\s+at (?!.*jest-runner-lanes).*(node_modules[\\/](@?jest|emittery)|node:|\(<anonymous>\)).*/g;
+
+/** The project's own files, but for what running leaves behind. */
+function sourcesOf(project) {
+  const walk = (folder) =>
+    fs
+      .readdirSync(project.path(folder), { withFileTypes: true })
+      .filter((entry) => !/^\.|^markers.log$/.test(entry.name) && !entry.isSymbolicLink())
+      .flatMap((entry) => {
+        const name = `${folder}/${entry.name}`;
+        return entry.isDirectory() ? walk(name) : [[name, project.read(name)]];
+      });
+  return Object.fromEntries(walk('.'));
+}
+
+/** All that a user can see of a run, without what differs between any two runs. It undoes what the run wrote. */
+export async function observe(project, args, options?) {
+  const before = sourcesOf(project);
+  const reporter = './reporter.js' in before ? ['--reporters=./reporter.js'] : [];
+  const { code, results, stderr } = await project.jest(
+    ['--no-cache', '--ci=false', ...reporter, '--reporters=default', ...args],
+    options,
+  );
+  if (!results) throw new Error(stderr);
+  const events = {};
+  for (const { name, event } of project.markers()) (events[name] ??= []).push(event);
+  results.testResults.sort((a, b) => a.name.localeCompare(b.name));
+  const json = JSON.stringify(results, (key, value) => {
+    if (/^(startTime|endTime|duration|startAt)$/.test(key)) return undefined;
+    return typeof value === 'string' ? value.replace(INNER_FRAME, '') : value;
+  });
+  const written = Object.entries(sourcesOf(project)).filter(
+    ([name, text]) => before[name] !== text,
+  );
+  for (const [name] of [...written, ['markers.log']]) {
+    if (name in before) project.write({ [name]: before[name] });
+    else fs.rmSync(project.path(name), { force: true });
+  }
+  return {
+    code,
+    results: JSON.parse(json),
+    events,
+    written: Object.fromEntries(written),
+    totals: stderr.match(/^(Tests|Test Suites|Snapshots):.*/gm),
+  };
+}
+
+export async function expectSameAsStock(project, args, options?) {
+  const stock = await observe(project, ['--runner=jest-runner', ...args], options);
+  expect(stock.results.numPassedTests).toBeGreaterThan(0);
+  expect(await observe(project, args, options)).toEqual(stock);
+  return stock;
+}
