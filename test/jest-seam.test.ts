@@ -1,20 +1,21 @@
 // What src/jest relies on beyond Jest's documented interface. After an upgrade, a failure here says what moved.
-import { file, passed, Project, VERSIONS } from './support/project';
+import { ALL_VERSIONS, file, passed, Project } from './support/project';
 
 const LOADERS = {
   requireFromRunner: {
     'jest-runner': ['default', 'EmittingTestRunner'],
     '@jest/test-result': ['createEmptyTestResult'],
+    'jest-runtime': ['default'],
     'jest-util': ['deepCyclicCopy'],
     'jest-worker': ['messageParent'],
-    '@jest/transform': ['createScriptTransformer'],
+    '@jest/transform': ['createScriptTransformer', 'shouldInstrument'],
     'jest-resolve': ['default.unstable_shouldLoadAsEsm'],
   },
   requireFromCore: { 'jest-resolve-dependencies': ['DependencyResolver'] },
   requireFromJestConfig: { '@jest/test-sequencer': ['default.prototype.shard'] },
 };
 
-describe.each(VERSIONS)('Jest %i', (version) => {
+describe.each(ALL_VERSIONS)('Jest %s', (version) => {
   /** Evaluates an expression in a process of its own, beside that version of Jest. */
   async function evaluate(expression, project = new Project({}, { version })) {
     const source = `const seam = (name) => require('./node_modules/jest-runner-lanes/dist/jest/' + name);
@@ -59,6 +60,22 @@ describe.each(VERSIONS)('Jest %i', (version) => {
     expect(recognised).toEqual({ circus: true, runner: true, environment: true });
   });
 
+  test('loads a module in the steps that we know', async () => {
+    const project = new Project(
+      {
+        'a.test.js': file(),
+        'framework.js': `module.exports = (globalConfig, config, environment, runtime) => {
+          const { stepsOf } = require('./node_modules/jest-runner-lanes/dist/jest/runtime');
+          const missing = Object.values(stepsOf(runtime)).filter(([owner, name]) => !owner[name]);
+          if (!runtime._getFullTransformationOptions) missing.push([runtime, '_getFullTransformationOptions']);
+          throw new Error('missing: [' + missing.map(([, name]) => name) + ']');
+        };`,
+      },
+      { version, jest: { runner: undefined, testRunner: './framework.js' } },
+    );
+    expect((await project.jest()).messages.a).toContain('missing: []');
+  });
+
   test('names its transform cache as we expect', async () => {
     const project = new Project(
       { 'a.test.js': file() },
@@ -71,4 +88,9 @@ describe.each(VERSIONS)('Jest %i', (version) => {
       await evaluate(`seam('transform').transformCacheWrites(${settings})`, project),
     ).not.toEqual([]);
   });
+});
+
+test('ts-jest has the compiler that we know', () => {
+  const { tsJestCompiler } = require('../dist/jest/ts-jest');
+  expect(tsJestCompiler(require.resolve('ts-jest'))).toBeDefined();
 });

@@ -1,0 +1,121 @@
+import { isAbsolute } from 'node:path';
+import vm from 'node:vm';
+import { lazy } from '../../support/lazy';
+import { override } from '../../support/patch';
+import { requireFromRunner } from '../installation';
+import type {
+  Importer,
+  LoadingSteps,
+  ModuleSource,
+  ModuleStore,
+  Runtime,
+  RuntimeArguments,
+} from './types';
+
+/** Gives a script in Jest 29, and a function of the file's context in Jest 30. */
+type Compile = (code: string, path: string) => unknown;
+
+const mentionsJest = new WeakMap<vm.Script, boolean>();
+
+const importers = new WeakMap<Runtime, Importer>();
+/** Weak, since scripts outlive a file, and `--detectLeaks` looks before we hear of its end. */
+let running: WeakRef<Runtime> | undefined;
+
+const importer: Importer = async (...args) => {
+  const runtime = running?.deref();
+  if (runtime) return importers.get(runtime)?.(...args);
+  throw tornDown();
+};
+
+function tornDown(): Error {
+  return new ReferenceError(
+    'You are trying to `import` a file after the Jest environment has been torn down.',
+  );
+}
+
+export function shareScripts(
+  steps: LoadingSteps,
+  runtime: Runtime,
+  args: RuntimeArguments,
+  store: ModuleStore,
+): void {
+  if (isInspected()) return;
+  const [, environment, , , , , testPath] = args;
+  const compileAnew = (Reflect.get(...steps.compile) as Compile).bind(steps.compile[0]);
+  const wrapper = lazy(() => wrapperOf(runtime, compileAnew));
+  const isCovered = coveredByV8(args);
+  let withoutJest: string | undefined;
+
+  override(...steps.compile, (compile, code: string, path: string) => {
+    const context = environment.getVmContext();
+    const source =
+      context &&
+      path !== testPath &&
+      isAbsolute(path) &&
+      !isCovered(path) &&
+      wrapper()?.(code, path);
+    const script = source && store.scriptOf(source, importer);
+    if (!script) return compile(code, path);
+    if (!mentionsJest.has(script)) mentionsJest.set(script, /\bjest\b/.test(code));
+    withoutJest = mentionsJest.get(script) ? undefined : path;
+    return runtime.wrapCodeInModuleWrapper ? script : script.runInContext(context)[0];
+  });
+
+  // Each module gets a `jest` object of fifty closures. One that does not name it gets it on first use.
+  override(...steps.makeJestObject, (make, path: string) => {
+    const canWait = withoutJest === path;
+    withoutJest = undefined;
+    if (!canWait) return make(path);
+    const jest = lazy(() => make(path) as object);
+    return new Proxy({}, { get: (_, key) => Reflect.get(jest(), key) });
+  });
+
+  running = new WeakRef(runtime);
+  importers.set(runtime, (from, specifier, attributes) => {
+    const context = environment.getVmContext();
+    if (!context) throw tornDown();
+    const compiled = compileAnew('return import(arguments[0], { with: arguments[1] })', from);
+    const [load] =
+      compiled instanceof vm.Script ? Object.values(compiled.runInContext(context)) : [compiled];
+    return (load as (...args: unknown[]) => Promise<unknown>)(specifier, attributes);
+  });
+}
+
+/** Learns from an empty module how Jest wraps one. */
+function wrapperOf(
+  runtime: Runtime,
+  compile: Compile,
+): ((code: string, path: string) => ModuleSource) | undefined {
+  const empty = compile(';', 'empty module');
+  if (runtime.wrapCodeInModuleWrapper) {
+    const [head, tail] = runtime.wrapCodeInModuleWrapper('\0').split('\0');
+    if (!(empty instanceof vm.Script && head && tail)) return undefined;
+    return (code, path) => {
+      const columnOffset = runtime._fileTransforms?.get(path)?.wrapperLength ?? 0;
+      return { path, head, code, tail, columnOffset };
+    };
+  }
+  const signature = typeof empty === 'function' && /^(function \(.*\) \{)\n;\n\}$/.exec(`${empty}`);
+  if (!signature) return undefined;
+  // With the square bracket, a stray `});` in the code is still a syntax error.
+  const head = `[(${signature[1]}`;
+  return (code, path) => ({ path, head, code, tail: '\n})]', columnOffset: -head.length });
+}
+
+/** V8 counts by position in a script, and only in code that it compiled while it was counting. */
+function coveredByV8([config, , , , , coverage]: RuntimeArguments): (path: string) => boolean {
+  if (!coverage.collectCoverage || coverage.coverageProvider !== 'v8') return () => false;
+  const { shouldInstrument } = requireFromRunner<{
+    shouldInstrument(path: string, options: object, config: object): boolean;
+  }>('@jest/transform');
+  return (path) => shouldInstrument(path, coverage, config);
+}
+
+/** A debugger, or a coverage tool outside Jest, would see the wrapper. */
+function isInspected(): boolean {
+  return (
+    Boolean(process.env.NODE_V8_COVERAGE) ||
+    (process.features.inspector &&
+      (require('node:inspector') as typeof import('node:inspector')).url() !== undefined)
+  );
+}

@@ -1,0 +1,50 @@
+/** Where jest-runtime reads and compiles modules. */
+import { ignore } from '../../support/async';
+import { interceptNew } from '../../support/patch';
+import { requireFromRunner } from '../installation';
+import type { Config } from '../types';
+import { shareScripts } from './compiling';
+import { shareTexts, shareTransformOptions } from './reading';
+import type { LoadingSteps, Method, ModuleStore, Runtime, RuntimeArguments } from './types';
+
+export type { Importer, ModuleSource, ModuleStore } from './types';
+
+/**
+ * Has the runtime of the next test file take its modules from `store`, until the returned function
+ * is called. A runtime that we do not recognise is left as it is.
+ */
+export function lendToRuntime(config: Config.ProjectConfig, store: ModuleStore): () => void {
+  const exported = requireFromRunner<{ default?: unknown }>('jest-runtime');
+  if (config.runtime || typeof exported.default !== 'function') return ignore;
+  const undo = interceptNew(exported, 'default', (runtime, given) => {
+    undo();
+    const args = given as RuntimeArguments;
+    const steps = stepsOf(runtime);
+    if (!Object.values(steps).every(exists) || !(args[4] instanceof Map)) return;
+    shareTexts(steps, args[4], store);
+    shareTransformOptions(runtime);
+    shareScripts(steps, runtime, args, store);
+  });
+  return undo;
+}
+
+export function stepsOf(runtime: Runtime): LoadingSteps {
+  const { transformCache = {}, fileCache = {}, executor, jestGlobals = {} } = runtime;
+  return executor
+    ? {
+        transform: [transformCache, 'transform'],
+        read: [fileCache, 'readFile'],
+        compile: [executor, 'compile'],
+        makeJestObject: [jestGlobals, 'jestObjectFor'],
+      }
+    : {
+        transform: [runtime, 'transformFile'],
+        read: [runtime, 'readFile'],
+        compile: [runtime, 'createScriptFromCode'],
+        makeJestObject: [runtime, '_createJestObjectFor'],
+      };
+}
+
+function exists([owner, name]: Method): boolean {
+  return typeof Reflect.get(owner, name) === 'function';
+}

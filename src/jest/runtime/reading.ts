@@ -1,0 +1,51 @@
+import { lazy } from '../../support/lazy';
+import { override } from '../../support/patch';
+import type { LoadingSteps, ModuleStore, Runtime } from './types';
+
+/** `texts` is what the runtime has read so far, which it shares with the transformers. */
+export function shareTexts(
+  steps: LoadingSteps,
+  texts: Map<string, string>,
+  store: ModuleStore,
+): void {
+  // Jest reads each module for a transformer that mostly has the result in memory, and can read for itself.
+  let unread: string | undefined;
+  override(
+    ...steps.transform,
+    (transform, path: string, options?: { isInternalModule?: boolean }) => {
+      if (options?.isInternalModule) return transform(path, options);
+      unread = path;
+      try {
+        return transform(path, options);
+      } catch (error) {
+        // Of a file that is gone, it is the read that complains first.
+        if ((error as NodeJS.ErrnoException | undefined)?.syscall === 'stat') {
+          transform(path, options);
+        }
+        throw error;
+      }
+    },
+  );
+
+  // That leaves JSON, and the modules of Jest itself.
+  override(...steps.read, (read, path: string) => {
+    const isSkipped = unread === path;
+    unread = undefined;
+    if (isSkipped) return undefined;
+    if (!texts.has(path)) {
+      texts.set(
+        path,
+        store.textOf(path, () => read(path) as string),
+      );
+    }
+    return texts.get(path);
+  });
+}
+
+/** Jest merges the same two objects for every module. */
+export function shareTransformOptions(runtime: Runtime): void {
+  const merge = runtime._getFullTransformationOptions?.bind(runtime);
+  if (!merge) return;
+  const usual = lazy(merge);
+  runtime._getFullTransformationOptions = (options) => (options ? merge(options) : usual());
+}
