@@ -14,6 +14,7 @@ const LAYERS = [
   'dispatch',
   'worker',
   'file',
+  'module-cache',
   'keeper',
   'resources',
   'locks',

@@ -97,7 +97,7 @@ function merge(
   layers: readonly Layer[],
   rootDir: string,
 ): Omit<Settings, 'rootDir' | 'configFile'> {
-  const last = (key: 'strict' | 'compileAhead'): boolean | undefined =>
+  const last = (key: 'strict' | 'compileAhead' | 'moduleCache'): boolean | undefined =>
     layers.findLast(({ config }) => config[key] !== undefined)?.config[key];
   const section = <K extends 'locks' | 'report' | 'shard'>(
     key: K,
@@ -120,6 +120,7 @@ function merge(
     ...mergeResources(layers),
     strict: last('strict') ?? false,
     compileAhead: last('compileAhead') ?? true,
+    moduleCache: last('moduleCache') ?? true,
     locks: { timeout: DEFAULT_LOCK_TIMEOUT_MS, ...section('locks', ['dir']) },
     report: section('report', ['trace', 'html', 'timings']),
     shard: section('shard', ['timings']),

@@ -66,6 +66,7 @@ const schema = section({
   resources: rule('an object with a key for each resource', isObject),
   strict: flag,
   compileAhead: flag,
+  moduleCache: flag,
   locks: section({
     dir: path,
     namespace: rule(

@@ -28,6 +28,7 @@ export interface Settings {
   matchRules: readonly MatchRule[];
   strict: boolean;
   compileAhead: boolean;
+  moduleCache: boolean;
   locks: LocksConfig & { timeout: number };
   report: ReportConfig;
   shard: ShardConfig;

@@ -73,6 +73,8 @@ export interface LanesConfig {
   strict?: boolean;
   /** Let idle workers fill a cold transform cache. Default: true. */
   compileAhead?: boolean;
+  /** Keep modules' text and compiled code from one file to the next. Default: true. */
+  moduleCache?: boolean;
   locks?: LocksConfig;
   report?: ReportConfig;
   shard?: ShardConfig;

@@ -41,7 +41,14 @@ export async function beginStay(
 
   const { slots, variables, holdings, end } = await holdSolo(settings, testPath, claims);
   const session = new Session(
-    { slots, variables, locking: 'early', guardedPorts: guardedPorts(settings), record: false },
+    {
+      slots,
+      variables,
+      locking: 'early',
+      guardedPorts: guardedPorts(settings),
+      record: false,
+      moduleCache: false,
+    },
     {
       arrive: async () => variables,
       ask: (asked, parent, title) => holdings.ask(asked, parent, title),

@@ -24,6 +24,7 @@ export interface FilePlan extends Given {
   guardedPorts: readonly (readonly [port: number, resource: string])[];
   /** Record what the file uses, for `jest-lanes discover`. */
   record: boolean;
+  moduleCache: boolean;
 }
 
 export interface Grant extends Given {

@@ -1,5 +1,6 @@
 import { aroundCircus, usesCircus } from '../jest/circus';
 import type { Config, Outcome } from '../jest/types';
+import { cacheModules } from '../module-cache';
 import { ignore } from '../support/async';
 import { toPlainError } from '../support/errors';
 import { UNDER_RUNNER } from './bridge';
@@ -15,24 +16,23 @@ export async function runFile(
 ): Promise<FileReport> {
   const session = new Session(plan, desk);
   const leaveCircus = usesCircus(config) ? joinCircus(session, config) : ignore;
+  const stopCaching = plan.moduleCache ? cacheModules(config) : ignore;
   Reflect.set(process, UNDER_RUNNER, true);
   const outcome = await runTest().catch((error: unknown): Outcome => ({
     error: toPlainError(error),
   }));
   Reflect.deleteProperty(process, UNDER_RUNNER);
+  stopCaching();
   leaveCircus();
   const { violation, ...report } = session.end();
   return { ...report, outcome: violation ? { error: toPlainError(violation) } : outcome };
 }
 
 function joinCircus(session: Session, config: Config.ProjectConfig): () => void {
-  return aroundCircus(config, async (environment, runCircus) => {
+  return aroundCircus(config, (environment, runCircus) => {
     session.attach(environment);
-    try {
-      return await runCircus();
-    } finally {
-      // A file that failed to load still tears its environment down under its claims.
-      await session.arrive(environment).catch(ignore);
-    }
+    // A file that failed to load still tears its environment down under its claims.
+    // No `await`, which would show in the stacks of the file's errors.
+    return runCircus().finally(() => session.arrive(environment).catch(ignore));
   });
 }

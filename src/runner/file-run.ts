@@ -16,7 +16,8 @@ import type { TestFile } from './test-file';
 export interface RunServices extends HoldingServices {
   pool: Pool;
   steps: PluginSteps;
-  watch: Pick<FilePlan, 'guardedPorts' | 'record'>;
+  /** The part of the plan that all files have in common. */
+  common: Pick<FilePlan, 'guardedPorts' | 'record' | 'moduleCache'>;
   onReport?: ((file: TestFile, report: FileReport, startedAt: number) => void) | undefined;
 }
 
@@ -86,7 +87,7 @@ export class FileRun {
   }
 
   async #execute(admission: Admission): Promise<Outcome> {
-    const { pool, watch, onReport } = this.#services;
+    const { pool, common, onReport } = this.#services;
     const { job } = this.turn.hold;
     this.turn.signal.throwIfAborted();
     if (job.errors.length > 0) return { error: { message: job.errors.join('\n'), stack: '' } };
@@ -102,7 +103,7 @@ export class FileRun {
         if (attempt > 1) await this.holdings.releaseTests();
         const plan = await admission.plan();
         this.turn.signal.throwIfAborted();
-        return { ...plan, ...watch };
+        return { ...plan, ...common };
       },
     });
     this.#report = report;

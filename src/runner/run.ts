@@ -6,7 +6,7 @@ import type { PluginSteps } from '../events/steps';
 import { bailPredictor } from '../jest/results';
 import type { Config, Outcome, TestRunnerContext, TestWatcher } from '../jest/types';
 import type { KeptLeases } from '../keeper/kept-leases';
-import { ignore } from '../support/async';
+import { ignore, outOfStacks } from '../support/async';
 import { lazy } from '../support/lazy';
 import type { Pool } from '../worker/pool';
 import type { CompileAhead } from './compile-ahead';
@@ -54,8 +54,12 @@ export class Run {
     const pool = (this.#pool = openPool(options));
     this.#compileAhead = startCompileAhead(options);
 
-    const watch = { guardedPorts: guardedPorts(settings), record: onReport !== undefined };
-    const services = { settings, leases: locks.leases, bus, pool, steps, watch, onReport };
+    const common = {
+      guardedPorts: guardedPorts(settings),
+      record: onReport !== undefined,
+      moduleCache: settings.moduleCache,
+    };
+    const services = { settings, leases: locks.leases, bus, pool, steps, common, onReport };
     this.#children = { parallel: new ParallelRunner(services), lane: new LaneRunner(services) };
     this.#dispatcher = new Dispatcher(files, {
       workers: this.workers,
@@ -101,9 +105,11 @@ export class Run {
 
     const { bus, inBand } = this.#options;
     const deliver = (): Promise<void> =>
-      outcome.result
-        ? bus.emit('test-file-success', [test, outcome.result])
-        : bus.emit('test-file-failure', [test, outcome.error]);
+      outOfStacks(
+        outcome.result
+          ? bus.emit('test-file-success', [test, outcome.result])
+          : bus.emit('test-file-failure', [test, outcome.error]),
+      );
     if (this.#willBail(outcome)) {
       this.#deliverBail = deliver;
       this.#interrupt();

@@ -1,9 +1,10 @@
 /** The entry point of a worker, as a process or as a thread. */
-import { getHeapStatistics } from 'node:v8';
+import { totalmem } from 'node:os';
 import { parentPort } from 'node:worker_threads';
 import type { Desk } from '../file/protocol';
 import { runFile } from '../file/run-file';
 import { startTestWorker } from '../jest/test-worker';
+import { fitsInHeap } from '../module-cache';
 import { ignore } from '../support/async';
 import { Rpc } from '../support/rpc';
 import { portable } from './portable';
@@ -21,6 +22,11 @@ function send(message: object): void {
   }
 }
 
+function isTooLarge(limit: number | undefined): boolean {
+  return typeof limit === 'number' && !fitsInHeap(limit <= 1 ? limit * memory : limit);
+}
+
+const memory = totalmem();
 let testWorker: ReturnType<typeof startTestWorker>;
 
 const api: WorkerApi = {
@@ -34,7 +40,7 @@ const api: WorkerApi = {
   async run(request, plan) {
     const runTest = await testWorker;
     const report = await runFile(plan, desk, request.config, () => runTest(request));
-    return { ...report, heapUsed: getHeapStatistics().used_heap_size };
+    return { ...report, isTooLarge: isTooLarge(request.globalConfig.workerIdleMemoryLimit) };
   },
 
   async compile(testWorkerPath, request) {

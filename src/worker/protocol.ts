@@ -4,7 +4,7 @@ import type { TestEvents } from '../jest/types';
 
 export interface WorkerApi {
   setUp(testWorkerPath: string, setup: WorkerSetup): void;
-  run(request: WorkerRequest, plan: FilePlan): Promise<FileReport & { heapUsed: number }>;
+  run(request: WorkerRequest, plan: FilePlan): Promise<FileReport & { isTooLarge: boolean }>;
   compile(testWorkerPath: string, request: WorkerRequest): Promise<void>;
   /** Lets the worker exit once nothing keeps it alive. */
   end(): void;

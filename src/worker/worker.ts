@@ -1,4 +1,3 @@
-import { totalmem } from 'node:os';
 import type { FileReport } from '../file/protocol';
 import { testWorkerPath } from '../jest/installation';
 import type { WorkerRequest, WorkerSetup } from '../jest/test-worker';
@@ -80,7 +79,7 @@ export class Worker {
     this.#host = host;
     try {
       const report = await unlessAborted(this.start().call('run', request, filePlan), signal);
-      if (report.leakedPorts.length > 0 || report.heapUsed > this.#memoryLimit()) {
+      if (report.leakedPorts.length > 0 || report.isTooLarge) {
         await this.#kill();
       }
       return report;
@@ -90,12 +89,6 @@ export class Worker {
     } finally {
       this.#host = undefined;
     }
-  }
-
-  #memoryLimit(): number {
-    const limit = this.#options.globalConfig.workerIdleMemoryLimit;
-    if (typeof limit !== 'number') return Infinity;
-    return limit <= 1 ? limit * totalmem() : limit;
   }
 
   async #kill(): Promise<void> {
