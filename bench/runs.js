@@ -1,4 +1,7 @@
 // Whole Jest commands, side by side.
+const path = require('node:path');
+const { Client } = require('pg');
+const { startPostgres } = require('../fixtures/postgres-server');
 const {
   ROUNDS,
   duration,
@@ -11,8 +14,10 @@ const {
   speedUp,
   sum,
 } = require('./measure');
+const { withPeakMemory } = require('./peak-memory');
+const realSuites = require('./real-suites');
 const suites = require('./suites');
-const { onLanes, timeAfter, withSuite } = require('./workspace');
+const { MODULES, onLanes, timeAfter, withSuite } = require('./workspace');
 
 const RIVALS = {
   '--runInBand': () => ['--runInBand'],
@@ -20,13 +25,18 @@ const RIVALS = {
   'the stock runner': (workers) => [`-w=${workers}`],
 };
 
+const VITEST = [path.join(MODULES.packages, 'vitest', 'vitest.mjs'), 'run', '--globals'];
+
 /** `targets` gives, for each rival, how many times its speed lanes should reach. */
 function compare(suite, targets, { cold = false, rounds = ROUNDS } = {}) {
   const { workers, lanes } = suite;
-  return withSuite(suite, async (jest) => {
-    const contenders = { lanes: () => jest(onLanes(workers), { lanes, cold }) };
+  return withSuite(suite, async (jest, node) => {
+    const contenders = { lanes: (env) => jest(onLanes(workers), { lanes, cold, env }) };
     for (const rival of Object.keys(targets)) {
-      contenders[rival] = () => jest(RIVALS[rival](workers), { cold });
+      contenders[rival] =
+        rival === 'Vitest'
+          ? (env) => node([...VITEST, `--maxWorkers=${workers}`], env)
+          : (env) => jest(RIVALS[rival](workers), { cold, env });
     }
     // The runner is part of a transformer's cache key, so each contender warms a cache of its own.
     if (!cold) await inTurn(contenders, 1);
@@ -42,6 +52,11 @@ function compare(suite, targets, { cold = false, rounds = ROUNDS } = {}) {
     const distances = results.lanes.map(({ ms }, index) => ms - bounds[index]);
     print('lower bound', duration(median(bounds)));
     print('each run is above its bound by', distances.map(duration).join(', '));
+    for (const name of suite.showsMemory ? Object.keys(contenders) : []) {
+      if (name !== 'Vitest') {
+        figure(`peak memory, ${name}`, await withPeakMemory(contenders[name]), ' MB');
+      }
+    }
   });
 }
 
@@ -75,11 +90,36 @@ async function preload() {
   figure('lane idle between two files, 3 workers', await idleOn(3), ' ms', { atMost: 10 });
 }
 
+/** Jest 29 compiles less anew to begin with, so there it is enough not to be slower. */
+async function onBothVersions(suite, rival, atLeast, others = {}) {
+  for (const version of [30, 29]) {
+    print(`Jest ${version}`, '');
+    const targets = version === 30 ? { [rival]: atLeast, ...others } : { [rival]: 1 };
+    await compare({ ...suite, version, showsMemory: true }, targets);
+  }
+}
+
+async function nest() {
+  const server = await startPostgres();
+  try {
+    const client = new Client(server.url());
+    await client.connect();
+    await client.query(realSuites.nest.schema).finally(() => client.end());
+    const env = { DATABASE_URL: server.url() };
+    await onBothVersions({ ...realSuites.nest, env }, '--runInBand', 1.8);
+  } finally {
+    await server.stop();
+  }
+}
+
 module.exports = {
-  lanes: () => compare(suites.fourLanes, { 'two runners': 2.2, '--runInBand': 2.2 }),
+  libraries: () =>
+    onBothVersions(realSuites.libraries, 'the stock runner', 2, { Vitest: undefined }),
+  'libraries-at-work': () => compare(realSuites.librariesAtWork, { 'the stock runner': undefined }),
+  units: () => onBothVersions(suites.noLanes, 'the stock runner', 1.4),
+  nest,
+  lanes: () => compare(suites.fourLanes, { 'two runners': 2.6, '--runInBand': 2.2 }),
   capacity: () => compare(suites.fourSlots, { 'two runners': 2.6, '--runInBand': 2.6 }),
-  // Telling 3% from noise takes more rounds.
-  overhead: () => compare(suites.noLanes, { 'the stock runner': 0.97 }, { rounds: ROUNDS * 8 }),
   preload,
   compile: () => compare(suites.slowToCompile, { '--runInBand': 2 }, { cold: true }),
   'ts-jest-cold': () => compare(suites.tsJest, { '--runInBand': 1 }, { cold: true }),

@@ -18,8 +18,18 @@ async function withFolder(files, use) {
   }
 }
 
-/** Lends `use` a function that times one whole Jest command on the suite. A failed run throws. */
-function withSuite({ files, jest: jestConfig = {}, isConfigured = true }, use) {
+const MODULES = {
+  30: path.join(__dirname, '..', 'node_modules'),
+  29: path.join(__dirname, '..', 'fixtures', 'jest-29', 'node_modules'),
+  packages: path.join(__dirname, 'packages', 'node_modules'),
+};
+
+/**
+ * Lends `use` a function that times one whole Jest command on the suite, and one that times any
+ * other Node command there. A failed run throws.
+ */
+function withSuite(suite, use) {
+  const { files, jest: jestConfig, isConfigured = true, hasPackages, version = 30 } = suite;
   const project = {
     'package.json': JSON.stringify({ jest: { cacheDirectory: '<rootDir>/.cache', ...jestConfig } }),
     ...(isConfigured && {
@@ -27,24 +37,33 @@ function withSuite({ files, jest: jestConfig = {}, isConfigured = true }, use) {
     }),
     ...files,
   };
-  return withFolder(project, (dir) => {
-    const inside = (name) => path.join(dir, name);
-    fs.symlinkSync(path.join(__dirname, '..', 'node_modules'), inside('node_modules'), 'junction');
+  const nested = Object.entries(project).map(([name, content]) => [`project/${name}`, content]);
+  return withFolder(Object.fromEntries(nested), (outer) => {
+    const inside = (name) => path.join(outer, 'project', name);
+    fs.symlinkSync(MODULES[version], path.join(outer, 'node_modules'), 'junction');
+    if (hasPackages) fs.symlinkSync(MODULES.packages, inside('node_modules'), 'junction');
 
-    return use(async (args, { lanes = {}, cold = false } = {}) => {
-      if (cold) fs.rmSync(inside('.cache'), { recursive: true, force: true });
-      const config = { ...lanes, locks: { dir: inside('.locks') } };
-      const env = { ...process.env, LANES_CONFIG: JSON.stringify(config) };
+    async function node(args, env) {
       const start = performance.now();
-      const { stdout, stderr } = await promisify(execFile)(
-        process.execPath,
-        [require.resolve('jest/bin/jest'), '--json', ...args],
-        { cwd: dir, env, maxBuffer: Infinity },
+      const output = await promisify(execFile)(process.execPath, args, {
+        cwd: inside('.'),
+        env: { ...process.env, ...suite.env, ...env },
+        maxBuffer: Infinity,
+      });
+      return { ...output, ms: performance.now() - start };
+    }
+
+    async function jest(args, { lanes = {}, cold = false, env } = {}) {
+      if (cold) fs.rmSync(inside('.cache'), { recursive: true, force: true });
+      const { ms, stdout, stderr } = await node(
+        [path.join(MODULES[version], 'jest', 'bin', 'jest.js'), '--json', ...args],
+        { ...env, LANES_CONFIG: JSON.stringify({ ...lanes, locks: { dir: inside('.locks') } }) },
       );
-      const ms = performance.now() - start;
       const trace = lanes.report?.trace && JSON.parse(fs.readFileSync(inside(lanes.report.trace)));
       return { ms, stderr, trace, results: JSON.parse(stdout) };
-    });
+    }
+
+    return use(jest, node);
   });
 }
 
@@ -56,4 +75,4 @@ function timeAfter(words, summary) {
   return number && Number(number) * (unit === 's' ? 1000 : 1);
 }
 
-module.exports = { onLanes, timeAfter, withFolder, withSuite };
+module.exports = { MODULES, onLanes, timeAfter, withFolder, withSuite };
