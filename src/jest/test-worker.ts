@@ -2,7 +2,7 @@ import { parentPort } from 'node:worker_threads';
 import { outOfStacks } from '../support/async';
 import { toPlainError } from '../support/errors';
 import { intercept } from '../support/patch';
-import { movedInJest } from './installation';
+import { movedInJest, requireFromRunner } from './installation';
 import type {
   CaseListener,
   Config,
@@ -82,6 +82,8 @@ export async function startTestWorker(
     const event: unknown = message[1];
     return Array.isArray(event) && onCase(event[0] as keyof TestEvents, event[1]);
   });
+  // The module would load this with its first event, when a test may have mocked `fs`.
+  requireFromRunner('jest-worker');
   await testWorker.setup(setup);
   return (request) =>
     outOfStacks(testWorker.worker(request)).then(

@@ -6,6 +6,7 @@ import { stdoutHasColor } from '../jest/installation';
 import { deferred, ignore } from '../support/async';
 import { codeOf } from '../support/errors';
 import { killTrees } from '../support/process-tree';
+import { postAnyhow } from './portable';
 
 const OUT_OF_MEMORY = /heap out of memory|allocation failure;|Last few GCs/;
 const SIGNAL_EXIT_CODES = [128 + 9, 128 + 15];
@@ -70,7 +71,7 @@ export function startProcess(id: number, onMessage: (message: unknown) => void):
   return {
     pid: child.pid,
     exited: exit.promise,
-    send: (message) => child.connected && child.send(message, ignore),
+    send: (message) => child.connected && postAnyhow((sent) => child.send(sent, ignore), message),
     kill: async () => {
       // Once it has been reaped, its pid may be somebody else's.
       if (child.pid !== undefined && child.exitCode === null && child.signalCode === null) {
@@ -99,7 +100,7 @@ export function startThread(id: number, onMessage: (message: unknown) => void): 
   return {
     pid: undefined,
     exited: exit.promise,
-    send: (message) => thread.postMessage(message),
+    send: (message) => postAnyhow((sent) => thread.postMessage(sent), message),
     kill: () => thread.terminate().then(() => exit.promise),
   };
 }

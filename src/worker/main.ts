@@ -7,19 +7,17 @@ import { startTestWorker } from '../jest/test-worker';
 import { fitsInHeap } from '../module-cache';
 import { ignore } from '../support/async';
 import { Rpc } from '../support/rpc';
-import { portable } from './portable';
+import { portable, postAnyhow } from './portable';
 import type { FileHost, WorkerApi } from './protocol';
 
 const post = parentPort
   ? parentPort.postMessage.bind(parentPort)
   : (message: object) => process.connected && process.send?.(message, ignore);
 
-function send(message: object): void {
-  try {
-    post(message);
-  } catch {
-    post(portable(message));
-  }
+/** A process sends JSON, which takes every path through a graph, and so may never get to throw. */
+function withPortableFailures<T extends { failureDetails?: unknown[] }>(testCase: T): T {
+  if (parentPort || !testCase?.failureDetails?.length) return testCase;
+  return { ...testCase, failureDetails: testCase.failureDetails.map(portable) };
 }
 
 function isTooLarge(limit: number | undefined): boolean {
@@ -32,7 +30,11 @@ let testWorker: ReturnType<typeof startTestWorker>;
 const api: WorkerApi = {
   setUp(testWorkerPath, setup) {
     testWorker = startTestWorker(testWorkerPath, setup, (name, payload) =>
-      parent.notify('report', name, payload),
+      parent.notify(
+        'report',
+        name,
+        Array.isArray(payload) ? payload.map(withPortableFailures) : payload,
+      ),
     );
     testWorker.catch(ignore);
   },
@@ -40,6 +42,8 @@ const api: WorkerApi = {
   async run(request, plan) {
     const runTest = await testWorker;
     const report = await runFile(plan, desk, request.config, () => runTest(request));
+    const { result } = report.outcome;
+    if (result) result.testResults = result.testResults.map(withPortableFailures);
     return { ...report, isTooLarge: isTooLarge(request.globalConfig.workerIdleMemoryLimit) };
   },
 
@@ -54,7 +58,7 @@ const api: WorkerApi = {
   },
 };
 
-const parent = new Rpc<FileHost>(send, api);
+const parent = new Rpc<FileHost>((message) => postAnyhow(post, message), api);
 
 const desk: Desk = {
   arrive: () => parent.call('arrive'),
