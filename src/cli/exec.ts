@@ -32,7 +32,7 @@ export async function exec(
   // Other processes show the label to their users.
   const solo = await holdSolo(
     settings,
-    withoutPasswords(command.join(' ')).slice(0, MAX_LABEL_LENGTH),
+    command.map(withoutPasswords).join(' ').slice(0, MAX_LABEL_LENGTH),
     claims,
   );
   const code = await run(command, solo);

@@ -6,6 +6,7 @@ import { withoutPasswords } from './passwords';
 import { requirePeer } from './peer';
 
 const CONNECT_TIMEOUT_MS = 5000;
+const NO_HOST = 'no-host.invalid';
 
 /** `neededBy` names the setting that the URL came from. */
 export async function connect(
@@ -31,6 +32,11 @@ export async function connect(
     );
     return client;
   } catch (error) {
+    if (!parseUrl(url)) {
+      throw new LanesError(
+        `${neededBy} is not a valid URL. Percent-encode any "/", "?", "#" or "@" in its user name and password.`,
+      );
+    }
     throw new LanesError(
       `Could not connect to PostgreSQL at ${describeServer(url)}: ${withoutPasswords(messageOf(error))}. ` +
         `Check that the server runs and that ${neededBy} is right.`,
@@ -40,7 +46,19 @@ export async function connect(
 
 /** Host, port and database; never the credentials. */
 export function describeServer(url: string): string {
-  return url.replace(/^[^/]*\/\/(?:.*@)?/s, '').replace(/\?.*/s, '');
+  const parsed = parseUrl(url);
+  return parsed ? parsed.host.replace(NO_HOST, '') + parsed.pathname : 'an invalid URL';
+}
+
+/** Nothing, if a password with a reserved character may have spilled into the other parts. */
+function parseUrl(url: string): URL | undefined {
+  // As for pg, the host may be left to `?host=`.
+  const complete = url.replace('@/', `@${NO_HOST}/`);
+  if (!URL.canParse(complete)) return undefined;
+  const parsed = new URL(complete);
+  const { pathname, search, hash } = parsed;
+  const queryKeys = pathname === '' && !parsed.username ? search : search.replace(/=[^&]*/g, '');
+  return `${pathname}${queryKeys}${hash}`.includes('@') ? undefined : parsed;
 }
 
 /** A key for the one-argument advisory lock functions. As a number, it is safe to put in SQL. */

@@ -1,0 +1,20 @@
+import { withoutPasswords } from '../../src/support/passwords';
+import { describeServer } from '../../src/support/postgres-client';
+
+test.each([
+  ['postgres://me:hunter2@db:5432/app', 'db:5432/app'],
+  ['postgres://db:5432/app?user=me@srv&password=hunter2', 'db:5432/app'],
+  ['postgres://db/app?password=x@hunter2&user=me', 'db/app'],
+  ["postgres://db/app?password=x'y hunter2", 'db/app'],
+  ['postgres://me@srv:hunter2@db/app', 'db/app'],
+  ['postgres://me:x@hunter2@db/app', 'db/app'],
+  ['postgres://me:x hunter2@db/app', 'db/app'],
+  ['postgres://me:hunter2@/app?host=/run/postgresql', '/app'],
+  ['postgres://me:hunter2?x@db/app', 'an invalid URL'],
+  ['postgres://me:12/hunter2@db/app', 'an invalid URL'],
+  ['postgres://me:12#hunter2@db/app', 'an invalid URL'],
+  ['postgres://me:12?a=hunter2@db/app', 'an invalid URL'],
+])('%s is shown without its password', (url, server) => {
+  expect(describeServer(url)).toBe(server);
+  expect(withoutPasswords(url)).not.toContain('hunter2');
+});
