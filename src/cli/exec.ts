@@ -5,7 +5,7 @@ import { holdSolo, type Solo } from '../dispatch/solo';
 import { mergeClaims, normalizeName } from '../support/claim';
 import { codeOf, LanesError, messageOf, warn } from '../support/errors';
 import { withoutPasswords } from '../support/passwords';
-import { killTrees } from '../support/process-tree';
+import { killTree } from '../support/process-tree';
 import { settingsHere } from './settings-here';
 
 const FORWARDED: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGUSR2'];
@@ -48,7 +48,7 @@ function run(
   let pids = child.pid === undefined ? [] : [child.pid];
   let stopping = Promise.resolve();
   guardProcesses(pids);
-  holdings.lost.addEventListener('abort', () => (stopping = killTrees(pids)));
+  holdings.lost.addEventListener('abort', () => (stopping = killTree({ roots: pids })));
   const forward = (signal: NodeJS.Signals): void => {
     // A terminal sends these to the command as well, and many tools take a second Ctrl-C to mean "at once".
     if (!(process.stdin.isTTY && (signal === 'SIGINT' || signal === 'SIGQUIT'))) child.kill(signal);

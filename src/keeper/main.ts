@@ -9,7 +9,7 @@ import type { Debt } from '../resources/lifecycles';
 import { ignore } from '../support/async';
 import { groupBy } from '../support/collections';
 import { messageOf, warn } from '../support/errors';
-import { killTrees } from '../support/process-tree';
+import { killTree } from '../support/process-tree';
 import { Rpc } from '../support/rpc';
 import type { KeeperApi, Will } from './protocol';
 
@@ -78,7 +78,7 @@ class Keeper implements KeeperApi {
   }
 
   async executeWill(): Promise<void> {
-    await killTrees(this.#will.pids);
+    await killTree({ roots: this.#will.pids });
     for (const [configFile, debts] of groupBy(this.#will.debts, (debt) => debt.configFile)) {
       await tearDown(configFile, debts).catch((error: unknown) => warn(messageOf(error)));
     }

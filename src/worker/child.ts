@@ -5,7 +5,7 @@ import { Worker as Thread } from 'node:worker_threads';
 import { stdoutHasColor } from '../jest/installation';
 import { deferred, ignore } from '../support/async';
 import { codeOf } from '../support/errors';
-import { killTrees } from '../support/process-tree';
+import { killTree } from '../support/process-tree';
 import { postAnyhow } from './portable';
 
 const OUT_OF_MEMORY = /heap out of memory|allocation failure;|Last few GCs/;
@@ -75,7 +75,7 @@ export function startProcess(id: number, onMessage: (message: unknown) => void):
     kill: async () => {
       // Once it has been reaped, its pid may be somebody else's.
       if (child.pid !== undefined && child.exitCode === null && child.signalCode === null) {
-        await killTrees([child.pid]);
+        await killTree({ roots: [child.pid] });
       }
       return exit.promise;
     },

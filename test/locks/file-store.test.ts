@@ -7,7 +7,7 @@ import { storeAddress } from '../../src/locks/address';
 import { namespaceFolder, prepareFolder } from '../../src/locks/files/folder';
 import { readRows, updateRows } from '../../src/locks/files/ledger-file';
 import { readEntries } from '../../src/locks/open';
-import { file, Project, ROOT, start } from '../support/project';
+import { file, passed, Project, ROOT, start } from '../support/project';
 import { afterTest, removeFolder, tempFolder, testWith, writeFiles } from '../support/resources';
 
 const namespaceOf = (rootDir) => storeAddress({ rootDir, locks: {} }).namespace;
@@ -208,4 +208,50 @@ test("the stress run's check finds an overlap", () => {
     log: [1, 2].map((pid) => JSON.stringify({ pid, holds })).join('\n'),
   });
   expect(countOverlaps(path.join(dir, 'log'))).toBe(1);
+});
+
+describe('errors that pass', () => {
+  const failing = (code) => `Object.assign(new Error('${code}'), { code: '${code}' })`;
+  const injecting = (project, source) => {
+    project.write({ 'inject.js': source });
+    return { NODE_OPTIONS: `--require ${project.path('inject.js')}` };
+  };
+  const EXEC = ['exec', 'db', '--', process.execPath, '-v'];
+
+  test("Windows' EPERM for a contended folder is tried again", async () => {
+    const project = new Project({});
+    const env = injecting(
+      project,
+      `const fs = require('node:fs');
+      const { mkdirSync } = fs;
+      let failures = 3;
+      fs.mkdirSync = (path, ...rest) => {
+        if (path.endsWith('.lock') && failures-- > 0) throw ${failing('EPERM')};
+        return mkdirSync(path, ...rest);
+      };`,
+    );
+    passed(await project.cli(EXEC, { env }));
+  });
+
+  test("macOS' ECONNREFUSED for a full backlog does not make a holder dead", async () => {
+    const project = new Project({});
+    const env = injecting(
+      project,
+      `const net = require('node:net');
+      net.connect = () => new net.Socket().destroy(${failing('ECONNREFUSED')});`,
+    );
+    const holder = await project.hold('db');
+    const { stderr } = await project.cli(EXEC, { env: { ...env, JEST_LANES_LOCK_TIMEOUT: '600' } });
+    expect(stderr).toMatch(new RegExp(`Timed out.*pid ${holder.pid}`));
+  });
+});
+
+test("the ledger of a shared folder follows the folder's permissions, whatever the umask", async () => {
+  const project = new Project({ 'umask.js': 'process.umask(0o077);' });
+  fs.mkdirSync(project.path('.locks'));
+  fs.chmodSync(project.path('.locks'), 0o1777);
+  const env = { NODE_OPTIONS: '--require ./umask.js' };
+  passed(await project.cli(['exec', 'db', '--', process.execPath, '-v'], { env }));
+  const modeOf = (name) => fs.statSync(name).mode & 0o7777;
+  expect([ledgerOf(project), path.dirname(ledgerOf(project))].map(modeOf)).toEqual([0o666, 0o777]);
 });

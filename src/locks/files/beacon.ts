@@ -6,6 +6,7 @@ import { ignore } from '../../support/async';
 import { codeOf } from '../../support/errors';
 import { randomId } from '../../support/hash';
 import { lazy } from '../../support/lazy';
+import { isRunning, type ProcessId } from '../../support/process-tree';
 
 const MAX_SOCKET_PATH_BYTES = 100;
 /** A younger socket may belong to a process that is between `bind` and `listen`. */
@@ -59,7 +60,7 @@ export class Beacon {
 }
 
 /** Any doubt counts as alive. */
-export function isAlive(folder: string, session: string): Promise<boolean> {
+export function isAlive(folder: string, session: string, owner?: ProcessId): Promise<boolean> {
   return withAddress(
     folder,
     session,
@@ -69,9 +70,11 @@ export function isAlive(folder: string, session: string): Promise<boolean> {
           socket.destroy();
           resolve(true);
         });
-        socket.on('error', (error) =>
-          resolve(!['ECONNREFUSED', 'ENOENT'].includes(codeOf(error) ?? '')),
-        );
+        socket.on('error', (error) => {
+          const code = codeOf(error);
+          // macOS also refuses when the backlog is full, as that of a blocked process comes to be.
+          resolve(code === 'ECONNREFUSED' ? Boolean(owner && isRunning(owner)) : code !== 'ENOENT');
+        });
       }),
   );
 }

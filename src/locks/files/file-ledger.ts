@@ -1,7 +1,10 @@
 import { type FSWatcher, watch } from 'node:fs';
 import { hostname, uptime } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore } from '../../support/async';
 import { codeOf, LanesError, messageOf } from '../../support/errors';
+import { lazy } from '../../support/lazy';
+import { identify } from '../../support/process-tree';
 import type { Ledger, View } from '../ledger';
 import type { Entry } from '../store';
 import { Beacon, isAlive, kernelId, sweepBeacons } from './beacon';
@@ -9,6 +12,14 @@ import { prepareFolder } from './folder';
 import { LEDGER_NAME, readRows, type Row, updateRows } from './ledger-file';
 
 const PROBE_EVERY_MS = 150;
+/**
+ * The folder may be deleted in the middle of an update. Windows refuses to touch what another process
+ * is reading or deleting, and another user's new folder is closed for a moment.
+ */
+const PASSING_ERRORS = ['ENOENT', 'EPERM', 'EBUSY', 'EACCES'];
+const RETRY_FOR_MS = 1000;
+
+const thisProcess = lazy(() => identify(process.pid));
 
 /** A ledger in a folder, for the processes of one machine. */
 export class FileLedger implements Ledger {
@@ -29,13 +40,7 @@ export class FileLedger implements Ledger {
   }
 
   update(change: (view: View) => Entry[]): Promise<View> {
-    // The folder may be deleted in the middle of an update; the second try makes it anew.
-    return this.#explained(() =>
-      this.#update(change).catch((error: unknown) => {
-        if (codeOf(error) === 'ENOENT') return this.#update(change);
-        throw error;
-      }),
-    );
+    return this.#explained(() => this.#update(change));
   }
 
   read(): Promise<Entry[]> {
@@ -62,7 +67,12 @@ export class FileLedger implements Ledger {
     });
     const apply = (rows: Row[]): Row[] => [
       ...this.#living(rows).filter((row) => row.session !== session),
-      ...change(viewOf(rows)).map((entry) => ({ session, kernel: kernelId(), entry })),
+      ...change(viewOf(rows)).map((entry) => ({
+        session,
+        kernel: kernelId(),
+        owner: thisProcess(),
+        entry,
+      })),
     ];
 
     // A look needs no guard, and most polls end here.
@@ -106,11 +116,11 @@ export class FileLedger implements Ledger {
     this.#probedAt = performance.now();
     const owners = new Map(this.#living(rows).map((row) => [row.session, row]));
     await Promise.all(
-      [...owners.values()].map(async ({ session, kernel, entry }) => {
+      [...owners.values()].map(async ({ session, kernel, owner, entry }) => {
         // A socket of another kernel cannot be reached, so only our own reboot proves its owner dead.
         const isDead =
           kernel === kernelId()
-            ? !(await isAlive(this.#folder, session))
+            ? !(await isAlive(this.#folder, session, owner))
             : entry.host === hostname() && entry.since < Date.now() - uptime() * 1000;
         if (isDead) this.#dead.add(session);
       }),
@@ -122,14 +132,19 @@ export class FileLedger implements Ledger {
   }
 
   async #explained<T>(work: () => Promise<T>): Promise<T> {
-    try {
-      return await work();
-    } catch (error) {
-      if (error instanceof LanesError) throw error;
-      throw new LanesError(
-        `Could not use the lock folder ${this.#folder}: ${messageOf(error)}. ` +
-          'It needs a writable local disk with free space; choose one with locks.dir or JEST_LANES_LOCK_DIR.',
-      );
+    let deadline: number | undefined;
+    for (; ; await sleep(5)) {
+      try {
+        return await work();
+      } catch (error) {
+        if (error instanceof LanesError) throw error;
+        deadline ??= performance.now() + RETRY_FOR_MS;
+        if (PASSING_ERRORS.includes(codeOf(error) ?? '') && performance.now() < deadline) continue;
+        throw new LanesError(
+          `Could not use the lock folder ${this.#folder}: ${messageOf(error)}. ` +
+            'It needs a writable local disk with free space; choose one with locks.dir or JEST_LANES_LOCK_DIR.',
+        );
+      }
     }
   }
 }

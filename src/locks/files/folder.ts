@@ -1,4 +1,4 @@
-import { chmodSync, lstatSync, mkdirSync, statSync } from 'node:fs';
+import { chmodSync, chownSync, lstatSync, mkdirSync, statSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { codeOf, LanesError } from '../../support/errors';
@@ -29,8 +29,14 @@ export function prepareFolder(folder: string, isDefaultDir: boolean): void {
     if (codeOf(error) === 'EEXIST') return;
     throw error;
   }
-  // Where users chose to share `dir`, they can all use the folder, whatever its maker's umask.
-  chmodSync(folder, statSync(dir).mode & 0o2777);
+  shareLikeFolder(folder, 0o2777);
+}
+
+/** Where users chose to share a folder, they can all use what is in it, whatever its maker's umask. */
+export function shareLikeFolder(path: string, mask: number): void {
+  const { mode, gid } = statSync(dirname(path));
+  if (mode & 0o070 && process.getgroups?.().includes(gid)) chownSync(path, -1, gid);
+  chmodSync(path, mode & mask);
 }
 
 function assertPrivate(dir: string): void {

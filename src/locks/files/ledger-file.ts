@@ -5,6 +5,7 @@ import {
   readdirSync,
   readFileSync,
   renameSync,
+  rmdirSync,
   rmSync,
   writeFileSync,
 } from 'node:fs';
@@ -14,8 +15,10 @@ import { ignore } from '../../support/async';
 import { codeOf, LanesError } from '../../support/errors';
 import { randomId } from '../../support/hash';
 import { lazy } from '../../support/lazy';
+import type { ProcessId } from '../../support/process-tree';
 import { isEntry, LEDGER_VERSION } from '../ledger';
 import type { Entry } from '../store';
+import { shareLikeFolder } from './folder';
 
 export const LEDGER_NAME = 'ledger.json';
 
@@ -29,6 +32,8 @@ export interface Row {
   /** Names the owner's beacon. */
   session: string;
   kernel: string;
+  /** The process behind the beacon. Older releases leave it out. */
+  owner?: ProcessId | undefined;
   entry: Entry;
 }
 
@@ -84,8 +89,17 @@ async function takeGuard(folder: string): Promise<() => void> {
       if (codeOf(error) !== 'ELOCKED' && !wasBroken) throw error;
     }
     if (performance.now() - since < GUARD_PATIENCE_MS) continue;
-    rmSync(`${path}.lock`, { recursive: true, force: true });
+    breakGuard(`${path}.lock`);
     since = performance.now();
+  }
+}
+
+/** Not by `rmSync`, which would have to read a folder that may be another user's. */
+function breakGuard(guard: string): void {
+  try {
+    rmdirSync(guard);
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error;
   }
 }
 
@@ -111,13 +125,12 @@ function commit(folder: string, change: (rows: Row[]) => Row[]): Row[] | undefin
     } finally {
       closeSync(descriptor);
     }
+    shareLikeFolder(draft, 0o666);
     renameSync(draft, join(folder, LEDGER_NAME));
     return rows;
   } catch (error) {
     attempt(() => rmSync(draft, { force: true }));
-    // Windows refuses to replace a file while somebody reads it.
-    const isBusy = process.platform === 'win32' && ['EPERM', 'EBUSY'].includes(codeOf(error) ?? '');
-    if (codeOf(error) === 'ENOENT' || isBusy) return undefined;
+    if (codeOf(error) === 'ENOENT') return undefined;
     throw error;
   }
 }
