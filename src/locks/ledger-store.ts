@@ -2,6 +2,7 @@ import { ignore } from '../support/async';
 import { LanesError, messageOf } from '../support/errors';
 import { type Ledger, SessionLost, type View } from './ledger';
 import { place } from './queue';
+import { StalledWaiters } from './stalled-waiters';
 import type { Entry, LockEvents, LockRequest, LockStore } from './store';
 
 /** Changes are pushed; polling is for deaths and losses, which nobody announces. */
@@ -11,6 +12,8 @@ const POLL_MS = 200;
 interface Wish {
   request: LockRequest;
   held: boolean;
+  /** When the lock last went to a new file, which is progress to those who wait for it. */
+  relabelledAt?: number;
   failure?: string;
   told: Set<string>;
 }
@@ -20,6 +23,7 @@ export class LedgerStore implements LockStore {
   readonly #ledger: Ledger;
   readonly #events: LockEvents;
   readonly #wishes = new Map<string, Wish>();
+  readonly #stalled = new StalledWaiters();
   readonly #poll: NodeJS.Timeout;
   #hasEntries = false;
   #lastPass = Promise.resolve();
@@ -44,6 +48,7 @@ export class LedgerStore implements LockStore {
     if (!wish) return;
     const claims = wish.request.claims.filter(({ resource }) => resources.includes(resource));
     wish.request = { ...wish.request, claims, label: label ?? wish.request.label };
+    if (label !== undefined) wish.relabelledAt = Date.now();
     await this.#sync();
     if (wish.held && wish.failure !== undefined) throw new LanesError(wish.failure);
   }
@@ -75,7 +80,7 @@ export class LedgerStore implements LockStore {
     try {
       const view = await this.#ledger.update((current) => {
         found = current.own;
-        return entriesFor(snapshot, current);
+        return entriesFor(snapshot, current, this.#stalled.without(current).others);
       });
       this.#hasEntries = view.own.length > 0;
       for (const wish of wishes) {
@@ -83,7 +88,7 @@ export class LedgerStore implements LockStore {
           this.#fail(wish, this.#ledger.lossCause);
         }
       }
-      this.#announce(wishes, view);
+      this.#announce(wishes, this.#stalled.without(view));
     } catch (error) {
       const reconnect = error instanceof SessionLost && mayReconnect;
       for (const wish of wishes) if (wish.held || !reconnect) this.#fail(wish, messageOf(error));
@@ -111,7 +116,7 @@ export class LedgerStore implements LockStore {
             ?.blockers.map((blocker) => blocker.entry),
         );
         const news = [...blockers]
-          .map((blocker) => `${blocker.id} ${blocker.held} ${blocker.label}`)
+          .map((blocker) => `${blocker.id} ${blocker.held} ${blocker.since} ${blocker.label}`)
           .join();
         if (!wish.told.has(news)) this.#events.waiting(id, [...blockers]);
         wish.told = new Set([news]);
@@ -137,20 +142,24 @@ export class LedgerStore implements LockStore {
 }
 
 /** This process's entries after bringing them in line with its wishes, and granting what can be. */
-function entriesFor(wishes: readonly Wish[], { own, others }: View): Entry[] {
+function entriesFor(
+  wishes: readonly Wish[],
+  { own, others }: View,
+  rivals: readonly Entry[],
+): Entry[] {
   let ticket = Math.max(0, ...[...own, ...others].map((entry) => entry.ticket));
-  const entries = wishes.flatMap(({ request, held, failure }): Entry[] => {
+  const entries = wishes.flatMap(({ request, held, relabelledAt, failure }): Entry[] => {
     const known = own.find(({ id }) => id === request.id);
     if (request.claims.length === 0 || (held ? !known : failure !== undefined)) return [];
     if (!known) return [{ ...request, ticket: ++ticket, since: Date.now(), held: false }];
     const claims = known.claims.filter(({ resource }) =>
       request.claims.some((claim) => claim.resource === resource),
     );
-    return [{ ...known, claims, label: request.label }];
+    return [{ ...known, claims, label: request.label, since: relabelledAt ?? known.since }];
   });
   for (const [index, entry] of entries.entries()) {
     if (entry.held) continue;
-    const { claims, blockers } = place(entry, [...entries, ...others]);
+    const { claims, blockers } = place(entry, [...entries, ...rivals]);
     if (blockers.length === 0) entries[index] = { ...entry, claims, since: Date.now(), held: true };
   }
   return entries;

@@ -29,7 +29,7 @@ export class Patience {
     const inTheWay = holders.length > 0 ? holders : blockers;
     const stall =
       inTheWay
-        .map(({ id }) => id)
+        .map(({ id, since, label }) => `${id} ${since} ${label}`)
         .sort()
         .join() || request.id;
     const stalledSince = getOrCreate(this.#stalledSince, stall, () => performance.now());

@@ -1,9 +1,16 @@
-import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import { freePort } from '../../fixtures/postgres-server';
 import { usePostgres } from '../support/postgres';
 import { config, file, files, passed, Project } from '../support/project';
-import { eventually, isRunning, removeFolder, tempFolder, writeFiles } from '../support/resources';
+import {
+  afterTest,
+  eventually,
+  isRunning,
+  keeperOf,
+  removeFolder,
+  tempFolder,
+  writeFiles,
+} from '../support/resources';
 
 const postgres = usePostgres();
 const DB = '// @resource db';
@@ -99,16 +106,38 @@ describe.each(['files', 'PostgreSQL'])('with locks in %s', (store) => {
     },
   );
 
-  test('a waiter that is stopped does not hold up the others', async () => {
+  test.each([
+    ['alone', (pid) => [pid]],
+    ['with its keeper', (pid) => [pid, keeperOf(pid)]],
+  ])('a waiter that is stopped %s does not hold up the others', async (_, processesOf) => {
     const project = create({ 'db.test.js': file(DB) });
     const holder = await project.hold('db');
+    const waitFor = (count) =>
+      eventually(async () => (await project.status())[0].waiters.length === count);
     const stopped = project.startJest();
-    await eventually(async () => (await project.status())[0].waiters.length === 1);
-    stopped.child.kill('SIGSTOP');
+    await waitFor(1);
+    const behind = project.cli(['exec', 'db', '--', process.execPath, '-v']);
+    await waitFor(2);
+    const pids = processesOf(stopped.child.pid);
+    const resume = () => pids.splice(0).forEach((pid) => process.kill(pid, 'SIGCONT'));
+    afterTest(resume);
+    for (const pid of pids) process.kill(pid, 'SIGSTOP');
     await holder.release();
-    passed(await project.cli(['exec', 'db', '--', process.execPath, '-v']));
-    stopped.child.kill('SIGCONT');
+    passed(await behind);
+    resume();
     passed(await stopped.done);
+  });
+
+  test('a run that goes from file to file on a slot that it keeps is making progress', async () => {
+    const project = create({
+      ...files('db', 12, file(DB, 'await span(name, () => sleep(400));')),
+      ...config('{ resources: { db: { setup: () => process.env.SLOW && sleep(1200) } } }'),
+    });
+    const run = project.startJest(['-i'], { env: { SLOW: '1' } });
+    await project.until('begin');
+    const env = { JEST_LANES_LOCK_TIMEOUT: '3000' };
+    passed(await project.cli(['exec', 'db', '--', process.execPath, '-v'], { env }));
+    passed(await run.done);
   });
 
   test('a run inside a holder does not wait for it, and its own files still exclude each other', async () => {
@@ -185,10 +214,7 @@ test('a file that loses its lock is stopped, as when the keeper is killed', asyn
   const project = new Project(files('db', 2, file(DB, `if (!seen('begin')) { ${LOOP} }`)));
   const run = project.startJest(['-w2']);
   const { name } = await project.until('begin');
-  const children = execFileSync('ps', ['-o', 'pid=,args=', '--ppid', run.child.pid], {
-    encoding: 'utf8',
-  });
-  process.kill(Number(/(\d+) .*keeper/.exec(children)[1]), 'SIGKILL');
+  process.kill(keeperOf(run.child.pid), 'SIGKILL');
   const { outcomes, messages } = await run.done;
   expect(Object.values(outcomes).sort()).toEqual(['failed', 'passed']);
   expect(messages[name]).toMatch(/was lost.*ended with SIGKILL/);

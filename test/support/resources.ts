@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
 import os from 'node:os';
@@ -68,6 +69,12 @@ export function isRunning(pid) {
   } catch {
     return false;
   }
+}
+
+/** The pid of the process that keeps the locks of a process of ours. */
+export function keeperOf(pid) {
+  const children = execFileSync('ps', ['-o', 'pid=,args=', '--ppid', pid], { encoding: 'utf8' });
+  return Number(/(\d+) .*keeper/.exec(children)[1]);
 }
 
 /** Skips where a program is missing, but never in CI. */
