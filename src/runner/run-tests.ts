@@ -1,6 +1,7 @@
+import type { Declaration } from '../claims/declarations';
 import { declare, startPlugins } from '../claims/declare';
 import { loadSettings } from '../config/load';
-import { resourceOf } from '../config/settings';
+import { resourceOf, type Settings } from '../config/settings';
 import type { Bus } from '../events/bus';
 import { PluginSteps } from '../events/steps';
 import type { Config, Test, TestRunnerContext, TestWatcher } from '../jest/types';
@@ -47,7 +48,7 @@ export async function runTests({
   });
   const steps = new PluginSteps();
   const plugins = await startPlugins(settings, bus, steps);
-  const declarations = await declare(located, settings, steps);
+  const declarations = await refusedByStore(await declare(located, settings, steps), settings);
   for (const warning of new Set(declarations.flatMap(({ warnings }) => warnings))) warn(warning);
 
   const locks = openLeases(settings);
@@ -87,6 +88,17 @@ export async function runTests({
   const timeline = recordTimeline(bus, { workers: run.workers, inBand }, globalConfig);
   await announce(files, run.workers, bus);
   await run.execute(watcher);
+}
+
+/** A store that would let two runs overlap fails every file, before any has run. */
+async function refusedByStore(
+  declarations: Declaration[],
+  { locks }: Settings,
+): Promise<Declaration[]> {
+  if (!locks.url || declarations.every(({ claims }) => claims.length === 0)) return declarations;
+  const { storeFault } = require('../locks/open') as typeof import('../locks/open');
+  const fault = await storeFault(locks.url);
+  return fault ? declarations.map((each) => ({ ...each, errors: [fault.message] })) : declarations;
 }
 
 async function announce(testFiles: readonly TestFile[], workers: number, bus: Bus): Promise<void> {

@@ -79,7 +79,7 @@ export function keeperOf(pid) {
 
 /** Skips where a program is missing, but never in CI. */
 export function testWith(program) {
-  const found = process.env.PATH.split(path.delimiter)
+  const found = [...process.env.PATH.split(path.delimiter), '/usr/sbin']
     .map((folder) => path.join(folder, program))
     .find(fs.existsSync);
   return { path: found, test: found || process.env.CI ? test : test.skip };

@@ -2,13 +2,11 @@ import type { Client, QueryArrayResult } from 'pg';
 import { deferred, ignore, settlesWithin } from '../../support/async';
 import { getOrCreate } from '../../support/collections';
 import { LanesError, messageOf } from '../../support/errors';
-import { connect } from '../../support/postgres-client';
 import { isEntry, LEDGER_VERSION } from '../ledger';
 import type { Entry } from '../store';
 import { classKey, selectLocks } from './advisory-locks';
+import { connectAlone } from './pooler';
 
-/** A connection that is silent for this long counts as cut. */
-const QUERY_TIMEOUT_MS = 10_000;
 const GREETING_MS = 500;
 const MAX_PAYLOAD_BYTES = 7900;
 
@@ -34,11 +32,7 @@ export class Session {
   #lastQuery: Promise<unknown> = Promise.resolve();
 
   static async open(url: string, namespace: string, onChange: () => void): Promise<Session> {
-    const session = new Session(
-      await connect(url, 'locks.url', QUERY_TIMEOUT_MS),
-      namespace,
-      onChange,
-    );
+    const session = new Session(await connectAlone(url), namespace, onChange);
     try {
       await session.#greet();
       return session;

@@ -1,0 +1,52 @@
+import fs from 'node:fs';
+import { freePort } from '../../fixtures/postgres-server';
+import { usePostgres } from '../support/postgres';
+import { file, files, passed, Project, start } from '../support/project';
+import { tempFolder, testWith, writeFiles } from '../support/resources';
+
+const postgres = usePostgres();
+const pgbouncer = testWith('pgbouncer');
+const SUITE = { ...files('db', 2, file('// @resource db')), 'unit.test.js': file() };
+
+async function behindPooler(settings) {
+  const port = await freePort();
+  const folder = writeFiles(tempFolder(), {
+    'users.txt': `"postgres" "${postgres.password}"`,
+    'pgbouncer.ini': [
+      '[databases]',
+      `postgres = host=127.0.0.1 port=${postgres.port} min_pool_size=2`,
+      '[pgbouncer]',
+      'listen_addr = 127.0.0.1',
+      `listen_port = ${port}`,
+      'unix_socket_dir =',
+      'auth_file = users.txt',
+      ...settings,
+    ].join('\n'),
+  });
+  fs.chmodSync(folder, 0o755);
+  // It refuses to run as root.
+  const user = process.getuid() === 0 ? { uid: 65534, gid: 65534 } : {};
+  await start(pgbouncer.path, ['pgbouncer.ini'], { cwd: folder, ...user }).says('process up');
+  const url = postgres.url().replace(`:${postgres.port}/`, `:${port}/`);
+  return new Project(SUITE, { env: { JEST_LANES_LOCK_URL: url } });
+}
+
+pgbouncer.test.each([
+  [['pool_mode = transaction']],
+  [['pool_mode = transaction', 'server_round_robin = 1']],
+  [['pool_mode = statement']],
+])('a pooler with %j is refused before any file runs, and nothing stays held', async (settings) => {
+  const project = await behindPooler(settings);
+  const runs = [await project.jest(['-w2']), await project.cli(['exec', 'db', '--', 'true'])];
+  for (const run of runs) {
+    expect(run).toMatchObject({ code: 1, stderr: expect.stringContaining('transaction pooler') });
+  }
+  expect(project.markers()).toEqual([]);
+  expect(await postgres.query("select from pg_locks where locktype = 'advisory'")).toEqual([]);
+});
+
+pgbouncer.test('a pooler in session mode keeps two runs apart', async () => {
+  const project = await behindPooler(['pool_mode = session']);
+  for (const run of await Promise.all([1, 2].map(() => project.jest(['-i'])))) passed(run);
+  expect([project.markers('end').length, project.peak(/db/)]).toEqual([6, 1]);
+});
