@@ -8,6 +8,7 @@ import type { Hold } from '../schedule/hold';
 import { ignore, now } from '../support/async';
 import type { Claim } from '../support/claim';
 import { LanesError, messageOf } from '../support/errors';
+import { asOwnWork } from '../support/own-work';
 import { Interrupted } from './dispatcher';
 import type { NamedJob, Turn } from './turn';
 
@@ -59,7 +60,8 @@ export class Holdings {
 
   /** Takes the file's claims before it starts. While another process is in the way, it has no worker. */
   async lockEarly(): Promise<void> {
-    await this.#lease(FILE, this.#turn.hold, undefined, { onWait: () => this.#turn.park() });
+    const onWait = (): void => this.#turn.park();
+    await asOwnWork(() => this.#lease(FILE, this.#turn.hold, undefined, { onWait }));
     await this.#turn.unpark();
   }
 
@@ -208,7 +210,7 @@ export class Holdings {
 
   /** A hook may still be at work for a file whose worker has died, and its slot must wait for it. */
   #track<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    const promise = work(this.#requests.signal);
+    const promise = asOwnWork(() => work(this.#requests.signal));
     this.#underWay.add(promise);
     void promise.catch(ignore).then(() => this.#underWay.delete(promise));
     return promise;

@@ -3,6 +3,7 @@ import type { Environment } from '../jest/circus';
 import { precedeSetupFiles } from '../jest/setup-files';
 import { ignore } from '../support/async';
 import { lazy } from '../support/lazy';
+import { asOwnWork } from '../support/own-work';
 import type { Configs, Stay } from './stay';
 
 const APPLIED = Symbol.for('jest-runner-lanes.withLanes');
@@ -39,7 +40,7 @@ export function withLanes<Class extends EnvironmentClass>(Base: Class): Class {
       if (UNDER_RUNNER in process) return;
       this.#enter = lazy(async () => {
         const { beginStay } = require('./stay') as typeof import('./stay');
-        return (this.#stay = await beginStay(this, context.testPath, configs));
+        return (this.#stay = await asOwnWork(() => beginStay(this, context.testPath, configs)));
       });
       Object.defineProperty(this.global, ENTER, { value: this.#enter, configurable: true });
       this.#restoreSetupFiles = precedeSetupFiles(

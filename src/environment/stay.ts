@@ -6,6 +6,7 @@ import { Session } from '../file/session';
 import type { Environment } from '../jest/circus';
 import type { Config } from '../jest/types';
 import { LanesError, warn } from '../support/errors';
+import { asTestCode } from '../support/own-work';
 
 export interface Stay {
   /** Takes over the environment's events. */
@@ -40,20 +41,23 @@ export async function beginStay(
   warnings.forEach(warn);
 
   const { slots, variables, holdings, end } = await holdSolo(settings, testPath, claims);
-  const session = new Session(
-    {
-      slots,
-      variables,
-      locking: 'early',
-      guardedPorts: guardedPorts(settings),
-      record: false,
-      moduleCache: false,
-    },
-    {
-      arrive: async () => variables,
-      ask: (asked, parent, title) => holdings.ask(asked, parent, title),
-      release: (grant) => holdings.release(grant),
-    },
+  const session = asTestCode(
+    () =>
+      new Session(
+        {
+          slots,
+          variables,
+          locking: 'early',
+          guardedPorts: guardedPorts(settings),
+          record: false,
+          moduleCache: false,
+        },
+        {
+          arrive: async () => variables,
+          ask: (asked, parent, title) => holdings.ask(asked, parent, title),
+          release: (grant) => holdings.release(grant),
+        },
+      ),
   );
   Object.assign(environment.global.process.env, variables);
   return {

@@ -67,7 +67,7 @@ export class Subscriber {
   async #invoke(name: EventName, data: unknown): Promise<void> {
     if (this.#state === 'abandoned') return;
     const { timeout = DEFAULT_TIMEOUT_MS } = this.#options;
-    const call = asOwnWork(async () => this.#call(data, name)).catch((error: unknown) =>
+    const call = asOwnWork(() => this.#call(data, name)).catch((error: unknown) =>
       this.#report(name, `threw: ${messageOf(error)}`),
     );
     if (await settlesWithin(call, timeout)) return;

@@ -3,6 +3,7 @@ import type { Config, Outcome } from '../jest/types';
 import { cacheModules } from '../module-cache';
 import { ignore } from '../support/async';
 import { toPlainError } from '../support/errors';
+import { asTestCode } from '../support/own-work';
 import { UNDER_RUNNER } from './bridge';
 import type { Desk, FilePlan, FileReport } from './protocol';
 import { Session } from './session';
@@ -18,7 +19,7 @@ export async function runFile(
   const leaveCircus = usesCircus(config) ? joinCircus(session, config) : ignore;
   const stopCaching = plan.moduleCache ? cacheModules(config) : ignore;
   Reflect.set(process, UNDER_RUNNER, true);
-  const outcome = await runTest().catch((error: unknown): Outcome => ({
+  const outcome = await asTestCode(runTest).catch((error: unknown): Outcome => ({
     error: toPlainError(error),
   }));
   Reflect.deleteProperty(process, UNDER_RUNNER);

@@ -38,6 +38,8 @@ export class TestLocks implements Bridge {
   readonly #undo = new Map<Node, () => void>();
   /** Taken by a locked function that circus did not run as a test. */
   readonly #inline = new Set<Grant>();
+  /** Asked now, since it reads a file. */
+  readonly #startsConcurrentTestsEarly = startsConcurrentTestsEarly();
   #state: Circus.State | undefined;
 
   constructor(scopes: Scopes, environment: Environment, fileSlots: readonly GivenSlot[]) {
@@ -103,7 +105,7 @@ export class TestLocks implements Bridge {
   }
 
   #serializeEarlyStarters({ rootDescribeBlock }: Circus.State): void {
-    if (!startsConcurrentTestsEarly()) return;
+    if (!this.#startsConcurrentTestsEarly) return;
     for (const test of testsIn(rootDescribeBlock)) {
       if ([test, ...blocksAround(test).slice(0, -1)].some((node) => this.#claims.of(node))) {
         test.concurrent = false;

@@ -61,9 +61,9 @@ export const testWorkerPath = lazy(() => {
   return path;
 });
 
-export function jestVersion(): string {
-  return requireFromRunner<{ version: string }>('jest-runner/package.json').version;
-}
+export const jestVersion = lazy(
+  () => requireFromRunner<{ version: string }>('jest-runner/package.json').version,
+);
 
 export function movedInJest(what: string): LanesError {
   return new LanesError(

@@ -3,18 +3,26 @@ import type { LockClaim, LockEvents, LockRequest, LockStore, StoreAddress } from
 import { ignore } from '../support/async';
 import { messageOf } from '../support/errors';
 import { Rpc } from '../support/rpc';
+import { startFolder } from '../support/start';
 import type { KeeperApi, Will } from './protocol';
 
 /** A store that lives in the keeper process. */
 export class KeeperClient implements LockStore {
   readonly #address: StoreAddress;
   readonly #events: LockEvents;
+  readonly #env: NodeJS.ProcessEnv;
   readonly #getWill: () => Will;
   /** Each request with the keeper that has it, which after a crash is not the current one. */
   readonly #requests = new Map<string, Rpc<KeeperApi>>();
   #keeper: { child: ChildProcess; rpc: Rpc<KeeperApi> } | undefined;
 
-  constructor(address: StoreAddress, events: LockEvents, getWill: () => Will) {
+  constructor(
+    address: StoreAddress,
+    events: LockEvents,
+    getWill: () => Will,
+    env: NodeJS.ProcessEnv,
+  ) {
+    this.#env = env;
     this.#address = address;
     this.#events = events;
     this.#getWill = getWill;
@@ -50,7 +58,8 @@ export class KeeperClient implements LockStore {
     const child = fork(require.resolve('./main'), [], {
       detached: true,
       execArgv: [],
-      env: { ...process.env, NODE_OPTIONS: process.env.NODE_OPTIONS?.replace(/--inspect\S*/g, '') },
+      cwd: startFolder,
+      env: { ...this.#env, NODE_OPTIONS: this.#env.NODE_OPTIONS?.replace(/--inspect\S*/g, '') },
       stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
     });
     const rpc: Rpc<KeeperApi> = new Rpc(

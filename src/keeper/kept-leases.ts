@@ -26,6 +26,8 @@ export function openLeases(settings: Settings): KeptLeases {
       12,
     );
   });
+  // In band, a running file's variables are set on the process.
+  const env = { ...process.env };
   const will: Will = { pids: [], debts: [] };
   let keeper: KeeperClient | undefined;
   const amendWill = (change: Partial<Will>): void => {
@@ -34,7 +36,7 @@ export function openLeases(settings: Settings): KeptLeases {
   };
 
   const locks = new Locks(
-    (events) => (keeper = new KeeperClient(address(), events, () => will)),
+    (events) => (keeper = new KeeperClient(address(), events, () => will, env)),
     settings.locks.timeout,
   );
   const lifecycles = new Lifecycles(locks, (debts) => amendWill({ debts }));

@@ -1,3 +1,4 @@
+import { now } from '../support/async';
 import { getOrCreate } from '../support/collections';
 import { LanesError, warn } from '../support/errors';
 import { formatDuration } from '../support/text';
@@ -23,7 +24,7 @@ export class Patience {
     blockers: readonly Entry[],
     giveUp: (error: LanesError) => void,
   ): void {
-    const since = this.#waits.get(request.id)?.since ?? performance.now();
+    const since = this.#waits.get(request.id)?.since ?? now();
     this.end(request.id);
     const holders = blockers.filter(({ held }) => held);
     const inTheWay = holders.length > 0 ? holders : blockers;
@@ -32,7 +33,7 @@ export class Patience {
         .map(({ id, since, label }) => `${id} ${since} ${label}`)
         .sort()
         .join() || request.id;
-    const stalledSince = getOrCreate(this.#stalledSince, stall, () => performance.now());
+    const stalledSince = getOrCreate(this.#stalledSince, stall, () => now());
     const resources = request.claims.map(({ resource }) => resource);
     const contested = resources.filter((name) =>
       inTheWay.some(({ claims }) => claims.some(({ resource }) => resource === name)),
@@ -58,7 +59,7 @@ export class Patience {
         ),
       );
     const at = (time: number, act: () => void): NodeJS.Timeout =>
-      setTimeout(act, Math.max(0, time - performance.now()));
+      setTimeout(act, Math.max(0, time - now()));
     this.#waits.set(request.id, {
       since,
       timers: [at(since + NOTICE_AFTER_MS, notice), at(stalledSince + this.#timeoutMs, timeOut)],

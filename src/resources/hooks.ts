@@ -5,6 +5,7 @@ import { slotVariable } from '../support/claim';
 import type { Variables } from '../support/environment';
 import { LanesError, messageOf } from '../support/errors';
 import { asOwnWork } from '../support/own-work';
+import { inStartFolder } from '../support/start';
 
 /** A hook that ran out of time may still be at work on its slot, so the slot is kept a little longer. */
 const MAX_GRACE_MS = 5000;
@@ -54,8 +55,10 @@ async function runTimed<T>(
   const { hookTimeout, rootDir } = resource;
   const failed = `The ${name} hook of "${resource.name}" failed on slot ${slot}`;
   const timeout = new AbortController();
-  const running = asOwnWork(async () =>
-    hook({ resource: resource.name, slot, rootDir, signal: timeout.signal }),
+  const running = asOwnWork(() =>
+    inStartFolder(async () =>
+      hook({ resource: resource.name, slot, rootDir, signal: timeout.signal }),
+    ),
   );
   if (!(await settlesWithin(running, hookTimeout))) {
     timeout.abort();

@@ -1,6 +1,6 @@
 import type { Resource } from '../config/settings';
 import type { Lock } from '../locks/locks';
-import { deferred } from '../support/async';
+import { deferred, now } from '../support/async';
 import type { Mode } from '../support/claim';
 import { runReset } from './hooks';
 
@@ -90,16 +90,16 @@ export class KeptSlot {
   }
 
   get #isOverdue(): boolean {
-    return this.#isWanted && performance.now() >= this.#turnEndsAt;
+    return this.#isWanted && now() >= this.#turnEndsAt;
   }
 
   async #timedSetUp(): Promise<void> {
-    const start = performance.now();
+    const start = now();
     try {
       await this.#lifecycle.setUp();
     } finally {
-      const turn = Math.min((performance.now() - start) * TURN_PER_SETUP, MAX_TURN_MS);
-      this.#turnEndsAt = Math.min(this.#turnEndsAt, performance.now() + turn);
+      const turn = Math.min((now() - start) * TURN_PER_SETUP, MAX_TURN_MS);
+      this.#turnEndsAt = Math.min(this.#turnEndsAt, now() + turn);
     }
   }
 

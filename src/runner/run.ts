@@ -8,6 +8,7 @@ import type { Config, Outcome, TestRunnerContext, TestWatcher } from '../jest/ty
 import type { KeptLeases } from '../keeper/kept-leases';
 import { ignore, outOfStacks } from '../support/async';
 import { lazy } from '../support/lazy';
+import { asOwnWork } from '../support/own-work';
 import type { Pool } from '../worker/pool';
 import type { CompileAhead } from './compile-ahead';
 import type { RunServices } from './file-run';
@@ -77,7 +78,7 @@ export class Run {
     watcher.on('change', onChange);
     onChange();
 
-    const finished = this.#dispatcher.run().finally(() => this.#windDown());
+    const finished = this.#dispatcher.run().finally(() => asOwnWork(() => this.#windDown()));
     // Without hooks or plugins to wait for, the keeper does all that a signal calls for.
     const needsCleanUp =
       settings.plugins.length > 0 ||

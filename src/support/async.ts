@@ -44,7 +44,11 @@ export async function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): P
   return outcome.promise.finally(() => signal.removeEventListener('abort', abort));
 }
 
+// Taken now, since tests share the `performance` object with us.
+const { timeOrigin } = performance;
+const sinceOrigin = performance.now.bind(performance);
+
 /** A clock in epoch milliseconds that never jumps, comparable between processes. */
 export function now(): number {
-  return performance.timeOrigin + performance.now();
+  return timeOrigin + sinceOrigin();
 }

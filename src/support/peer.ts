@@ -1,10 +1,11 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { LanesError } from './errors';
+import { startFolder } from './start';
 
 /** Loads an optional peer dependency. `neededBy` names the feature that asks for it. */
 export function requirePeer<T>(name: string, neededBy: string): T {
-  for (const from of [__filename, join(process.cwd(), 'package.json')]) {
+  for (const from of [__filename, join(startFolder, 'package.json')]) {
     const load = createRequire(from);
     try {
       load.resolve(name);

@@ -1,0 +1,42 @@
+/** Jest gives a test Node's real modules, so a mock on one is a mock for the whole process. */
+import childProcess from 'node:child_process';
+import crypto from 'node:crypto';
+import dns from 'node:dns';
+import fs from 'node:fs';
+import net from 'node:net';
+import os from 'node:os';
+import path from 'node:path';
+import timers from 'node:timers';
+import timerPromises from 'node:timers/promises';
+
+type Builtin = [owner: object, name: string, real: unknown];
+
+const OWNERS: object[] = [
+  ...[childProcess, crypto, dns, fs, fs.promises, fs.realpathSync, os, path, timers, timerPromises],
+  ...[net, net.Socket.prototype, net.Server.prototype, childProcess.ChildProcess.prototype],
+  ...fsBinding(),
+];
+
+const builtins: Builtin[] = OWNERS.flatMap((owner) =>
+  Object.entries(Object.getOwnPropertyDescriptors(owner))
+    .filter(([, { value, writable }]) => writable && typeof value === 'function')
+    .map(([name, { value }]): Builtin => [owner, name, value]),
+);
+
+/** The functions that have been replaced since this module was loaded. */
+export function mockedBuiltins(): Builtin[] {
+  return builtins.filter(([owner, name, real]) => Reflect.get(owner, name) !== real);
+}
+
+/** What mock-fs replaces. */
+function fsBinding(): object[] {
+  const { noDeprecation } = process;
+  try {
+    Reflect.set(process, 'noDeprecation', true);
+    return [(process as unknown as { binding(name: string): object }).binding('fs')];
+  } catch {
+    return [];
+  } finally {
+    Reflect.set(process, 'noDeprecation', noDeprecation);
+  }
+}

@@ -1,0 +1,32 @@
+/** The working directory before any test changed it. */
+export const startFolder = process.cwd();
+
+let visitors = 0;
+let testFolder: string | undefined;
+
+/** There is one working directory for a process, so a test that has changed it waits for it meanwhile. */
+export async function inStartFolder<T>(work: () => Promise<T>): Promise<T> {
+  if (visitors++ === 0) testFolder = enter(startFolder);
+  try {
+    return await work();
+  } finally {
+    if (--visitors === 0 && testFolder !== undefined) enter(testFolder);
+  }
+}
+
+/** Gives the folder that it left, if any. */
+function enter(folder: string): string | undefined {
+  const left = attempt(() => process.cwd());
+  if (left === folder) return undefined;
+  attempt(() => process.chdir(folder));
+  return left;
+}
+
+/** A test may delete the folder that it is in. */
+function attempt<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
+}
