@@ -2,13 +2,16 @@ import { constants } from 'node:os';
 import spawn from 'cross-spawn';
 import { claimProblem } from '../claims/declarations';
 import { holdSolo, type Solo } from '../dispatch/solo';
+import { pendingEvents } from '../support/async';
 import { mergeClaims, normalizeName } from '../support/claim';
 import { codeOf, LanesError, messageOf, warn } from '../support/errors';
 import { withoutPasswords } from '../support/passwords';
-import { killTree } from '../support/process-tree';
+import { isRunning, membersOf, type ProcessId } from '../support/process-tree';
 import { settingsHere } from './settings-here';
+import { SignalWitness } from './signal-witness';
 
-const FORWARDED: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGUSR2'];
+const ENDING: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'];
+const FORWARDED: NodeJS.Signals[] = [...ENDING, 'SIGUSR2'];
 const MAX_LABEL_LENGTH = 200;
 
 /** Returns the command's exit code, which as in a shell is 128 plus the number of a signal that ended it. */
@@ -30,35 +33,47 @@ export async function exec(
     })),
   );
   // Other processes show the label to their users.
-  const solo = await holdSolo(
-    settings,
-    command.map(withoutPasswords).join(' ').slice(0, MAX_LABEL_LENGTH),
-    claims,
-  );
-  const code = await run(command, solo);
-  await solo.end();
+  const label = command.map(withoutPasswords).join(' ').slice(0, MAX_LABEL_LENGTH);
+
+  const stopping = new AbortController();
+  const stop = (signal: NodeJS.Signals): void => stopping.abort(signal);
+  for (const signal of ENDING) process.once(signal, stop);
+  const solo = await holdSolo(settings, label, claims, stopping.signal).catch((error: unknown) => {
+    if (!stopping.signal.aborted) throw error;
+  });
+  const running = solo && !stopping.signal.aborted && run(command, solo);
+  for (const signal of ENDING) process.off(signal, stop);
+  const code = running ? await running : exitCodeOf(stopping.signal.reason as NodeJS.Signals);
+  await solo?.end();
   return code;
 }
 
-function run(
-  [file = '', ...args]: readonly string[],
-  { variables, holdings, guardProcesses }: Solo,
-): Promise<number> {
-  const child = spawn(file, args, { stdio: 'inherit', env: { ...process.env, ...variables } });
-  let pids = child.pid === undefined ? [] : [child.pid];
-  let stopping = Promise.resolve();
-  guardProcesses(pids);
-  holdings.lost.addEventListener('abort', () => (stopping = killTree({ roots: pids })));
-  const forward = (signal: NodeJS.Signals): void => {
-    // A terminal sends these to the command as well, and many tools take a second Ctrl-C to mean "at once".
-    if (!(process.stdin.isTTY && (signal === 'SIGINT' || signal === 'SIGQUIT'))) child.kill(signal);
-  };
-  for (const signal of FORWARDED) process.on(signal, forward);
+async function run([file = '', ...args]: readonly string[], solo: Solo): Promise<number> {
+  const { holdings } = solo;
+  const witness = new SignalWitness();
+  const child = spawn(file, args, { stdio: 'inherit', env: { ...process.env, ...solo.variables } });
+  const roots = child.pid === undefined ? [] : [child.pid];
+  for (const pid of roots) holdings.processes.note(pid, true);
 
-  return new Promise<number>((resolve) => {
-    child.on('exit', (code, signal) =>
-      resolve(code ?? 128 + (signal ? constants.signals[signal] : 0)),
-    );
+  // Once npm or a shell has gone, nothing leads to what it started.
+  const seenAtSignals: ProcessId[] = [];
+  let wasKilled = false;
+  const forward = async (signal: NodeJS.Signals): Promise<void> => {
+    if (ENDING.includes(signal)) {
+      wasKilled = true;
+      seenAtSignals.push(...membersOf({ roots }));
+    }
+    if (!(await witness.reachedGroup(signal))) child.kill(signal);
+  };
+  const kill = (): void => void holdings.killProcesses();
+  for (const signal of FORWARDED) process.on(signal, forward);
+  holdings.lost.addEventListener('abort', kill);
+
+  const code = await new Promise<number>((resolve) => {
+    child.on('exit', (status, signal) => {
+      wasKilled ||= signal !== null;
+      resolve(signal ? exitCodeOf(signal) : (status ?? 1));
+    });
     child.on('error', (error) => {
       const isMissing = codeOf(error) === 'ENOENT';
       warn(
@@ -66,10 +81,19 @@ function run(
       );
       resolve(isMissing ? 127 : 126);
     });
-  }).finally(() => {
-    for (const signal of FORWARDED) process.off(signal, forward);
-    pids = [];
-    guardProcesses(pids);
-    return stopping;
   });
+
+  holdings.lost.removeEventListener('abort', kill);
+  for (const pid of roots.splice(0)) holdings.processes.note(pid, false);
+  // A signal to the whole group may end the command before we hear of it.
+  await pendingEvents();
+  for (const { pid } of seenAtSignals.filter(isRunning)) holdings.processes.note(pid, true);
+  if (wasKilled || holdings.lost.aborted) await holdings.killProcesses();
+  for (const signal of FORWARDED) process.off(signal, forward);
+  witness.end();
+  return code;
+}
+
+function exitCodeOf(signal: NodeJS.Signals): number {
+  return 128 + constants.signals[signal];
 }

@@ -9,7 +9,7 @@ export interface SlotContext {
 }
 
 export interface HookContext extends SlotContext {
-  /** Aborts when the hook runs out of time. */
+  /** Aborts when the hook runs out of time, or the run is stopped. */
   signal: AbortSignal;
 }
 

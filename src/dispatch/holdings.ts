@@ -9,12 +9,18 @@ import { ignore, now } from '../support/async';
 import type { Claim } from '../support/claim';
 import { LanesError, messageOf } from '../support/errors';
 import { asOwnWork } from '../support/own-work';
+import { killTree, type ProcessTree } from '../support/process-tree';
 import { Interrupted } from './dispatcher';
+import { FileProcesses } from './file-processes';
 import type { NamedJob, Turn } from './turn';
+
+/** Names the processes that must be gone before a holder's locks go, should this process die. */
+type GuardProcesses = (holder: object, tree: ProcessTree | undefined) => void;
 
 export interface HoldingServices {
   settings: Settings;
   leases: Leases;
+  guardProcesses: GuardProcesses;
   bus: Bus;
 }
 
@@ -32,12 +38,14 @@ const FILE = 0;
 export class Holdings {
   /** For the timeline. */
   readonly history: FileTiming['holds'] = [];
+  readonly processes = new FileProcesses(() => this.#guardProcesses());
   readonly #turn: Turn<NamedJob>;
   readonly #label: string;
   readonly #services: HoldingServices;
   readonly #scopes = new Map<number, Scope>();
   readonly #underWay = new Set<Promise<unknown>>();
   readonly #loss = new AbortController();
+  readonly #stop = new AbortController();
   #requests = new AbortController();
   #lastId = FILE;
 
@@ -45,12 +53,31 @@ export class Holdings {
     this.#turn = turn;
     this.#label = label;
     this.#services = services;
-    turn.signal.addEventListener('abort', () => this.#requests.abort(turn.signal.reason));
+    for (const signal of [turn.signal, this.lost]) {
+      signal.addEventListener('abort', () => {
+        this.#stop.abort(signal.reason);
+        this.#requests.abort(signal.reason);
+      });
+    }
   }
 
   /** Aborts when any of the locks is lost, with the error to report. */
   get lost(): AbortSignal {
     return this.#loss.signal;
+  }
+
+  /** Aborts when the file is to stop: a lock is lost, or its turn was cut short. */
+  get stopping(): AbortSignal {
+    return this.#stop.signal;
+  }
+
+  get isHolding(): boolean {
+    return this.#scopes.size > 0;
+  }
+
+  /** For a file that did not end by itself. Those of a file that holds nothing are left alone. */
+  async killProcesses(): Promise<void> {
+    if (this.isHolding) await asOwnWork(() => killTree(this.processes.tree));
   }
 
   /** The slots that the file itself holds. */
@@ -100,13 +127,18 @@ export class Holdings {
       const id = ++this.#lastId;
       try {
         await this.#lease(id, hold, title, { parent: parent?.lease });
-        return { id, ...(await this.#prepare(id)) };
+        return { id, ...this.marked(await this.#prepare(id)) };
       } catch (error) {
         await this.#end(id);
         this.#turn.release(hold);
         throw error;
       }
     });
+  }
+
+  /** Adds what marks the holder's processes. */
+  marked({ slots, variables }: Given): Given {
+    return { slots, variables: { ...variables, ...this.processes.variables } };
   }
 
   release(id: number): Promise<void> {
@@ -118,7 +150,7 @@ export class Holdings {
     if (this.#underWay.size > 0) {
       this.#requests.abort(new Interrupted('The file has ended.'));
       await Promise.allSettled(this.#underWay);
-      if (!this.#turn.signal.aborted) this.#requests = new AbortController();
+      if (!this.stopping.aborted) this.#requests = new AbortController();
     }
     for (const id of [...this.#scopes.keys()].reverse()) if (id !== FILE) await this.#end(id);
   }
@@ -159,6 +191,7 @@ export class Holdings {
       title,
     }));
     this.#scopes.set(id, { hold, lease, events, since: now() });
+    this.#guardProcesses();
     for (const event of events) void bus.emit('lane:acquired', event);
 
     const onLost = (): void => {
@@ -173,7 +206,7 @@ export class Holdings {
 
   async #prepare(id: number): Promise<Given> {
     const { hold, lease } = this.#scopes.get(id) as Scope;
-    await lease.prepare(this.#label);
+    await lease.prepare(this.#label, this.#turn.signal);
     const slots = hold.claims.map(({ resource, mode }) => ({
       resource,
       mode,
@@ -188,12 +221,17 @@ export class Holdings {
     if (!scope) return;
     this.#scopes.delete(id);
     const to = now();
+    this.#guardProcesses();
     await scope.lease.release();
     for (const event of scope.events) {
       this.history.push({ ...event, from: scope.since, to });
       void this.#services.bus.emit('lane:released', event);
     }
     if (id !== FILE) this.#turn.release(scope.hold);
+  }
+
+  #guardProcesses(): void {
+    this.#services.guardProcesses(this, this.isHolding ? this.processes.tree : undefined);
   }
 
   #announceWait(claims: readonly Claim[], title: string | undefined, holders: Holder[]): void {

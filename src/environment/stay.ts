@@ -6,7 +6,7 @@ import { Session } from '../file/session';
 import type { Environment } from '../jest/circus';
 import type { Config } from '../jest/types';
 import { LanesError, warn } from '../support/errors';
-import { asTestCode } from '../support/own-work';
+import { asOwnWork, asTestCode } from '../support/own-work';
 
 export interface Stay {
   /** Takes over the environment's events. */
@@ -56,7 +56,9 @@ export async function beginStay(
           arrive: async () => variables,
           ask: (asked, parent, title) => holdings.ask(asked, parent, title),
           release: (grant) => holdings.release(grant),
+          noteProcess: (pid, isRunning) => holdings.processes.note(pid, isRunning),
         },
+        holdings.lost,
       ),
   );
   Object.assign(environment.global.process.env, variables);
@@ -67,7 +69,8 @@ export async function beginStay(
       for (const port of leakedPorts) {
         warn(`${testPath} left a server listening on port ${port}. Close it in afterAll.`);
       }
-      await end();
+      if (holdings.lost.aborted) await holdings.killProcesses();
+      await asOwnWork(end);
       if (violation) throw violation;
     },
   };

@@ -38,6 +38,8 @@ export interface Desk {
   /** Waits for the claims of a block or test. `parent` is the grant around it, or 0 for the file. */
   ask(claims: readonly Claim[], parent: number, title: string): Promise<Grant>;
   release(grant: number): Promise<void>;
+  /** The file has started a process, or that has ended. */
+  noteProcess(pid: number, isRunning: boolean): void;
 }
 
 export type Use = { whileLoading: boolean } & (

@@ -12,10 +12,11 @@ import { Session } from './session';
 export async function runFile(
   plan: FilePlan,
   desk: Desk,
+  stopping: AbortSignal,
   config: Config.ProjectConfig,
   runTest: () => Promise<Outcome>,
 ): Promise<FileReport> {
-  const session = new Session(plan, desk);
+  const session = new Session(plan, desk, stopping);
   const leaveCircus = usesCircus(config) ? joinCircus(session, config) : ignore;
   const stopCaching = plan.moduleCache ? cacheModules(config) : ignore;
   Reflect.set(process, UNDER_RUNNER, true);

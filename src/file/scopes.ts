@@ -8,7 +8,7 @@ import type { Desk, Grant } from './protocol';
 /** What a running file holds at this moment, and how long it has waited for it. */
 export class Scopes {
   readonly waits: Span[] = [];
-  readonly #desk: Desk;
+  readonly #desk: Omit<Desk, 'noteProcess'>;
   readonly #grants = new Set<Grant>();
   #fileVariables: Variables = {};
   #waiters = 0;

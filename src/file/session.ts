@@ -1,19 +1,23 @@
-import { type Environment, exemptFromAutomock } from '../jest/circus';
+import { type Environment, exemptFromAutomock, skipperFor } from '../jest/circus';
 import type { Circus } from '../jest/types';
-import { now } from '../support/async';
+import { now, pendingEvents } from '../support/async';
 import { setVariables } from '../support/environment';
 import type { LanesError } from '../support/errors';
 import { BRIDGE } from './bridge';
+import { watchChildProcesses } from './child-processes';
 import type { PortGuard } from './port-guard';
 import type { Desk, FilePlan, FileReport } from './protocol';
 import type { Recorder } from './recorder';
 import { Scopes } from './scopes';
 import { TestLocks } from './test-locks';
 
+const LISTEN_EVERY_MS = 200;
+
 /** Everything of ours that surrounds one test file, in the process that runs it. */
 export class Session {
   readonly #plan: FilePlan;
   readonly #scopes: Scopes;
+  readonly #stopping: AbortSignal;
   readonly #undo: (() => void)[];
   readonly #cpuAtStart = process.cpuUsage();
   #guard: PortGuard | undefined;
@@ -21,14 +25,17 @@ export class Session {
   #loadedAt: number | undefined;
   #arrival: Promise<void> | undefined;
   #isPastLoading = false;
+  #listenedAt = now();
 
   /** Sets the slot's variables, so it comes before the environment copies `process.env`. */
-  constructor(plan: FilePlan, desk: Desk) {
+  constructor(plan: FilePlan, desk: Desk, stopping: AbortSignal) {
+    this.#stopping = stopping;
     this.#plan = plan;
     this.#scopes = new Scopes(desk);
     this.#undo = [
       () => this.#scopes.unexportVariables(),
       setVariables(process.env, plan.variables),
+      watchChildProcesses((pid, isRunning) => desk.noteProcess(pid, isRunning)),
     ];
     if (plan.record || plan.guardedPorts.length > 0) this.#watch();
   }
@@ -45,10 +52,13 @@ export class Session {
       first: void | Promise<void>,
       next: () => void | Promise<void>,
     ): void | Promise<void> => (first ? Promise.resolve(first).then(next) : next());
+    const skipOnceStopped = skipperFor(this.#stopping);
     const value = (event: Circus.Event, state: Circus.State): void | Promise<void> =>
-      andThen(event.name === 'run_start' ? this.arrive(environment) : undefined, () =>
-        andThen(locks.beforeEvent(event, state), () =>
-          andThen(inner?.call(environment, event, state), () => locks.afterEvent(event)),
+      andThen(event.name === 'run_start' ? this.arrive(environment) : this.#listen(event), () =>
+        andThen(skipOnceStopped(event, state), () =>
+          andThen(locks.beforeEvent(event, state), () =>
+            andThen(inner?.call(environment, event, state), () => locks.afterEvent(event)),
+          ),
         ),
       );
     Object.defineProperty(environment, 'handleTestEvent', {
@@ -60,7 +70,7 @@ export class Session {
 
   /** The file has loaded. If it did so without its claims, it now waits for them. */
   arrive(environment: Environment): Promise<void> {
-    this.#loadedAt ??= now();
+    this.#loadedAt ??= this.#listenedAt = now();
     return (this.#arrival ??= (async () => {
       if (this.#plan.locking === 'late') {
         await this.#scopes.arrive();
@@ -81,6 +91,16 @@ export class Session {
       uses: this.#recorder?.uses ?? [],
       violation: this.#guard?.violation,
     };
+  }
+
+  /** Circus goes from test to test without a turn of the event loop, in which word of a stop could come. */
+  #listen({ name }: Circus.Event): Promise<void> | undefined {
+    const isHolding = this.#plan.slots.length > 0 || this.#scopes.grants.length > 0;
+    if (name !== 'test_start' || !isHolding || now() - this.#listenedAt < LISTEN_EVERY_MS) {
+      return undefined;
+    }
+    this.#listenedAt = now();
+    return pendingEvents();
   }
 
   #watch(): void {

@@ -57,6 +57,32 @@ export function startsConcurrentTestsEarly(): boolean {
   return major < 30 || (major === 30 && minor < 2);
 }
 
+/** An event handler that skips each test and block that has not begun when the signal aborts. */
+export function skipperFor(
+  signal: AbortSignal,
+): (event: Circus.Event, state: Circus.State) => void {
+  const startsEarly = startsConcurrentTestsEarly();
+  // With no `apply` until then, the proxy adds no frame to a test's stack.
+  const refusing = {
+    get apply() {
+      return signal.aborted ? () => Promise.reject(signal.reason) : undefined;
+    },
+  } as ProxyHandler<Circus.TestFn>;
+  return (event, { rootDescribeBlock }) => {
+    if (event.name === 'run_start' && startsEarly) {
+      for (const test of testsIn(rootDescribeBlock)) {
+        if (test.concurrent) test.fn = new Proxy(test.fn, refusing);
+      }
+    }
+    if (!signal.aborted) return;
+    if (event.name === 'run_describe_start') event.describeBlock.mode = 'skip';
+    // One that started early has to be waited for.
+    if (event.name === 'test_start' && !(startsEarly && event.test.concurrent)) {
+      event.test.mode = 'skip';
+    }
+  };
+}
+
 export function testsIn(block: Circus.DescribeBlock): Circus.TestEntry[] {
   return block.children.flatMap((child) => (child.type === 'test' ? [child] : testsIn(child)));
 }

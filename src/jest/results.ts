@@ -57,6 +57,15 @@ export function bailPredictor({
   };
 }
 
+/**
+ * Jest exits only once its output has drained, and for a file that is never at once. A runner that
+ * returned meanwhile would have it print its summary, and run `globalTeardown`, a second time.
+ */
+export async function untilJestExits(): Promise<void> {
+  do await new Promise((resolve) => setTimeout(resolve, 100));
+  while (process.stdout.writableLength + process.stderr.writableLength > 0);
+}
+
 export function deepCopy<T>(value: T): T {
   const util = requireFromRunner<{ deepCyclicCopy(value: T, options: object): T }>('jest-util');
   return util.deepCyclicCopy(value, { keepPrototype: true });

@@ -6,6 +6,7 @@ import { Lifecycles } from '../resources/lifecycles';
 import { hashOf } from '../support/hash';
 import { lazy } from '../support/lazy';
 import { describeServer } from '../support/postgres-client';
+import type { ProcessTree } from '../support/process-tree';
 import { KeeperClient } from './client';
 import type { Will } from './protocol';
 
@@ -13,7 +14,7 @@ export interface KeptLeases {
   readonly leases: Leases;
   readonly lifecycles: Lifecycles;
   /** Names the processes that must be gone before the locks go, should this process die. */
-  guardProcesses(pids: number[]): void;
+  guardProcesses(holder: object, tree: ProcessTree | undefined): void;
 }
 
 /** Leases whose locks a keeper holds. Nothing is started or touched before the first claim. */
@@ -28,7 +29,8 @@ export function openLeases(settings: Settings): KeptLeases {
   });
   // In band, a running file's variables are set on the process.
   const env = { ...process.env };
-  const will: Will = { pids: [], debts: [] };
+  const will: Will = { trees: [], debts: [] };
+  const trees = new Map<object, ProcessTree>();
   let keeper: KeeperClient | undefined;
   const amendWill = (change: Partial<Will>): void => {
     Object.assign(will, change);
@@ -43,6 +45,10 @@ export function openLeases(settings: Settings): KeptLeases {
   return {
     leases: new Leases(settings, locks, lifecycles, storeId),
     lifecycles,
-    guardProcesses: (pids) => amendWill({ pids }),
+    guardProcesses(holder, tree) {
+      if (tree) trees.set(holder, tree);
+      else if (!trees.delete(holder)) return;
+      amendWill({ trees: [...trees.values()] });
+    },
   };
 }

@@ -29,7 +29,7 @@ class Keeper implements KeeperApi {
   );
   readonly #offers = new Map<string, Offer>();
   #store!: LockStore;
-  #will: Will = { pids: [], debts: [] };
+  #will: Will = { trees: [], debts: [] };
 
   open(address: StoreAddress): void {
     this.#store = openStore(address, {
@@ -73,12 +73,12 @@ class Keeper implements KeeperApi {
   }
 
   async close(): Promise<void> {
-    this.#will = { pids: [], debts: [] };
+    this.#will = { trees: [], debts: [] };
     await this.#store?.close();
   }
 
   async executeWill(): Promise<void> {
-    await killTree({ roots: this.#will.pids });
+    await Promise.all(this.#will.trees.map(killTree));
     for (const [configFile, debts] of groupBy(this.#will.debts, (debt) => debt.configFile)) {
       await tearDown(configFile, debts).catch((error: unknown) => warn(messageOf(error)));
     }

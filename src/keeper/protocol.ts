@@ -1,10 +1,11 @@
 import type { LockRequest, LockStore, StoreAddress } from '../locks/store';
 import type { Debt } from '../resources/lifecycles';
+import type { ProcessTree } from '../support/process-tree';
 
 /** What the keeper has to see to, should its owner die. */
 export interface Will {
   /** The processes that run under the locks. */
-  pids: number[];
+  trees: ProcessTree[];
   debts: Debt[];
 }
 

@@ -11,7 +11,7 @@ const MAX_TURN_MS = 60_000;
 const IDLE_MS = 100;
 
 export interface SlotLifecycle {
-  setUp(): Promise<void>;
+  setUp(stopping: AbortSignal): Promise<void>;
   /** Never rejects. */
   tearDown(): Promise<void>;
 }
@@ -66,13 +66,13 @@ export class KeptSlot {
     this.#closeIfDue();
   }
 
-  async prepare(mode: Mode, testPath: string): Promise<void> {
-    await (this.#setUp ??= this.#timedSetUp());
+  async prepare(mode: Mode, testPath: string, stopping: AbortSignal): Promise<void> {
+    await (this.#setUp ??= this.#timedSetUp(stopping));
     if (mode === 'write') {
       this.#clean = undefined;
-      await runReset(this.resource, this.slot, testPath);
+      await runReset(this.resource, this.slot, testPath, stopping);
     } else if (this.resource.cleanReads) {
-      await (this.#clean ??= runReset(this.resource, this.slot, testPath).catch(
+      await (this.#clean ??= runReset(this.resource, this.slot, testPath, stopping).catch(
         (error: unknown) => {
           this.#clean = undefined;
           throw error;
@@ -93,10 +93,10 @@ export class KeptSlot {
     return this.#isWanted && now() >= this.#turnEndsAt;
   }
 
-  async #timedSetUp(): Promise<void> {
+  async #timedSetUp(stopping: AbortSignal): Promise<void> {
     const start = now();
     try {
-      await this.#lifecycle.setUp();
+      await this.#lifecycle.setUp(stopping);
     } finally {
       const turn = Math.min((now() - start) * TURN_PER_SETUP, MAX_TURN_MS);
       this.#turnEndsAt = Math.min(this.#turnEndsAt, now() + turn);

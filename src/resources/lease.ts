@@ -70,12 +70,12 @@ export class Lease {
   }
 
   /** Runs `setup` where it is due, then `reset`, then `env`. */
-  async prepare(testPath: string): Promise<void> {
+  async prepare(testPath: string, stopping: AbortSignal): Promise<void> {
     for (const { resource, mode, slot, kept } of this.shares) {
       this.lost.throwIfAborted();
-      if (kept) await kept.prepare(mode, testPath);
-      else if (mode === 'write') await runReset(resource, slot, testPath);
-      this.#env.set(resource.name, await slotVariables(resource, slot));
+      if (kept) await kept.prepare(mode, testPath, stopping);
+      else if (mode === 'write') await runReset(resource, slot, testPath, stopping);
+      this.#env.set(resource.name, await slotVariables(resource, slot, stopping));
     }
     this.lost.throwIfAborted();
   }

@@ -1,6 +1,6 @@
 import type { Resource } from '../config/settings';
 import type { Lock, Locks } from '../locks/locks';
-import { messageOf, warn } from '../support/errors';
+import { LanesError, messageOf } from '../support/errors';
 import { runHook } from './hooks';
 import type { SlotLifecycle } from './kept-slot';
 
@@ -15,7 +15,7 @@ export interface Debt {
 
 /** Runs `setup` and `teardown`, and keeps the books on them. */
 export class Lifecycles {
-  hasFailedTeardown = false;
+  readonly failedTeardowns: unknown[] = [];
   readonly #locks: Locks;
   readonly #onDebts: (debts: Debt[]) => void;
   readonly #debts = new Set<Debt>();
@@ -32,11 +32,11 @@ export class Lifecycles {
     const debt = { configFile: resource.configFile ?? '', resource: resource.name, slot };
     let hasBegun = false;
     return {
-      setUp: async () => {
+      setUp: async (stopping) => {
         if (this.#failedSetups.has(key)) throw this.#failedSetups.get(key);
         hasBegun = true;
         if (resource.configFile) this.#onDebts([...this.#debts.add(debt)]);
-        await runHook(resource, 'setup', slot).catch((error: unknown) => {
+        await runHook(resource, 'setup', slot, stopping).catch((error: unknown) => {
           this.#failedSetups.set(key, error);
           throw error;
         });
@@ -44,8 +44,7 @@ export class Lifecycles {
       tearDown: async () => {
         if (!hasBegun || !resource.teardown) return;
         await this.#tearDown(resource, slot, lock).catch((error: unknown) => {
-          this.hasFailedTeardown = true;
-          warn(messageOf(error));
+          this.failedTeardowns.push(error);
         });
         if (this.#debts.delete(debt)) this.#onDebts([...this.#debts]);
       },
@@ -73,7 +72,7 @@ export class Lifecycles {
         { signal: AbortSignal.timeout(RELOCK_MS) },
       )
       .catch((error: unknown) => {
-        throw new Error(
+        throw new LanesError(
           `Slot ${slot} of "${resource.name}" was not torn down, since its lock was lost and could not be taken again: ${messageOf(error)}`,
         );
       });

@@ -11,6 +11,7 @@ import { sum } from '../support/collections';
 import { toPlainError, warn } from '../support/errors';
 import type { Pool } from '../worker/pool';
 import type { FileHost } from '../worker/protocol';
+import { graceFor } from './ending';
 import type { TestFile } from './test-file';
 
 export interface RunServices extends HoldingServices {
@@ -98,12 +99,15 @@ export class FileRun {
     const report = await pool.run(this.turn.worker, {
       test: job.test,
       host: this.#host(admission),
-      signal: this.holdings.lost,
+      signal: this.holdings.stopping,
+      graceMs: () => graceFor(this.holdings),
+      processes: this.holdings.processes,
+      killProcesses: () => this.holdings.killProcesses(),
       plan: async (attempt) => {
         if (attempt > 1) await this.holdings.releaseTests();
         const plan = await admission.plan();
         this.turn.signal.throwIfAborted();
-        return { ...plan, ...common };
+        return { ...plan, ...(plan.slots.length > 0 && this.holdings.marked(plan)), ...common };
       },
     });
     this.#report = report;
@@ -127,6 +131,7 @@ export class FileRun {
       report: (name, payload) => this.#services.bus.emit(name, payload as never),
       ask: (claims, parent, title) => this.holdings.ask(claims, parent, title),
       release: (grant) => this.holdings.release(grant),
+      noteProcess: (pid, isRunning) => this.holdings.processes.note(pid, isRunning),
       arrive: async () => {
         try {
           return (await admission.arrive?.())?.variables ?? {};

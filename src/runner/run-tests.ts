@@ -77,6 +77,7 @@ export async function runTests({
     settings,
     globalConfig,
     context,
+    watcher,
     inBand,
     since,
     bus,
@@ -87,7 +88,7 @@ export async function runTests({
   });
   const timeline = recordTimeline(bus, { workers: run.workers, inBand }, globalConfig);
   await announce(files, run.workers, bus);
-  await run.execute(watcher);
+  await run.execute();
 }
 
 /** A store that would let two runs overlap fails every file, before any has run. */

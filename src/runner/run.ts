@@ -1,20 +1,20 @@
+import { join } from 'node:path';
 import { guardedPorts, resourceOf, type Settings } from '../config/settings';
 import { Dispatcher } from '../dispatch/dispatcher';
 import type { Turn } from '../dispatch/turn';
 import type { Bus } from '../events/bus';
 import type { PluginSteps } from '../events/steps';
-import { bailPredictor } from '../jest/results';
-import type { Config, Outcome, TestRunnerContext, TestWatcher } from '../jest/types';
+import type { Config, Outcome, Test, TestRunnerContext, TestWatcher } from '../jest/types';
 import type { KeptLeases } from '../keeper/kept-leases';
-import { ignore, outOfStacks } from '../support/async';
-import { lazy } from '../support/lazy';
+import { outOfStacks } from '../support/async';
+import { messageOf, toPlainError, warn } from '../support/errors';
 import { asOwnWork } from '../support/own-work';
 import type { Pool } from '../worker/pool';
 import type { CompileAhead } from './compile-ahead';
+import { Ending } from './ending';
 import type { RunServices } from './file-run';
 import { LaneRunner } from './lane-runner';
 import { ParallelRunner } from './parallel-runner';
-import { beforeSignal } from './signals';
 import type { TestFile } from './test-file';
 
 export interface RunOptions extends Pick<RunServices, 'onReport'> {
@@ -22,6 +22,7 @@ export interface RunOptions extends Pick<RunServices, 'onReport'> {
   settings: Settings;
   globalConfig: Config.GlobalConfig;
   context: TestRunnerContext;
+  watcher: TestWatcher;
   inBand: boolean;
   /** When the run began, in epoch milliseconds. */
   since: number;
@@ -40,19 +41,15 @@ export class Run {
   readonly #compileAhead: CompileAhead | undefined;
   readonly #dispatcher: Dispatcher<TestFile>;
   readonly #children: { parallel: ParallelRunner; lane: LaneRunner };
-  readonly #willBail: (outcome: Outcome) => boolean;
-  readonly #deliveries: Promise<void>[] = [];
-  /** Jest exits as soon as it sees this result, so it comes last. */
-  #deliverBail: (() => Promise<void>) | undefined;
-  #isInterrupted = false;
+  readonly #ending: Ending;
 
   constructor(options: RunOptions) {
     const { files, settings, globalConfig, inBand, bus, steps, locks, onReport } = options;
     this.#options = options;
     this.workers = inBand ? 1 : globalConfig.maxWorkers;
-    this.#willBail = bailPredictor(globalConfig);
+    this.#ending = new Ending(globalConfig, options.watcher);
 
-    const pool = (this.#pool = openPool(options));
+    const pool = (this.#pool = openPool(options, this.#ending));
     this.#compileAhead = startCompileAhead(options);
 
     const common = {
@@ -60,7 +57,16 @@ export class Run {
       record: onReport !== undefined,
       moduleCache: settings.moduleCache,
     };
-    const services = { settings, leases: locks.leases, bus, pool, steps, common, onReport };
+    const services = {
+      settings,
+      leases: locks.leases,
+      guardProcesses: locks.guardProcesses,
+      bus,
+      pool,
+      steps,
+      common,
+      onReport,
+    };
     this.#children = { parallel: new ParallelRunner(services), lane: new LaneRunner(services) };
     this.#dispatcher = new Dispatcher(files, {
       workers: this.workers,
@@ -70,76 +76,43 @@ export class Run {
     });
   }
 
-  async execute(watcher: TestWatcher): Promise<void> {
-    const { settings, inBand } = this.#options;
-    const onChange = (): void => {
-      if (watcher.isInterrupted()) this.#interrupt();
-    };
-    watcher.on('change', onChange);
-    onChange();
-
-    const finished = this.#dispatcher.run().finally(() => asOwnWork(() => this.#windDown()));
-    // Without hooks or plugins to wait for, the keeper does all that a signal calls for.
+  execute(): Promise<void> {
+    const { files, settings } = this.#options;
     const needsCleanUp =
+      files.some(({ claims }) => claims.length > 0) ||
       settings.plugins.length > 0 ||
       [...settings.resources.values()].some(({ teardown }) => teardown);
-    const cleanUp = (): Promise<void> => {
-      this.#interrupt();
-      return finished.catch(ignore);
-    };
-    const stopListening = needsCleanUp && !inBand ? beforeSignal(cleanUp) : ignore;
-    try {
-      await finished;
-      await Promise.all(this.#deliveries);
-      await this.#deliverBail?.();
-    } finally {
-      stopListening();
-      watcher.off('change', onChange);
-    }
+    this.#ending.stopping.addEventListener('abort', () => this.#dispatcher.stop());
+    const run = (): Promise<void> =>
+      this.#dispatcher.run().finally(() => asOwnWork(() => this.#windDown()));
+    return this.#ending.after(run, needsCleanUp);
   }
 
   async #play(turn: Turn<TestFile>): Promise<void> {
     const { test, claims } = turn.hold.job;
     this.#compileAhead?.forget(test);
     const outcome = await this.#children[claims.length > 0 ? 'lane' : 'parallel'].run(turn);
-    if (!outcome || this.#isInterrupted) return;
+    const reported = outcome && this.#report(test, outcome);
+    // As in the stock runner, a worker does not wait for the reporters.
+    if (this.#options.inBand) await reported;
+  }
 
-    const { bus, inBand } = this.#options;
-    const deliver = (): Promise<void> =>
+  #report(test: Test, outcome: Outcome): Promise<void> {
+    const { bus } = this.#options;
+    return this.#ending.report(outcome, () =>
       outOfStacks(
         outcome.result
           ? bus.emit('test-file-success', [test, outcome.result])
           : bus.emit('test-file-failure', [test, outcome.error]),
-      );
-    if (this.#willBail(outcome)) {
-      this.#deliverBail = deliver;
-      this.#interrupt();
-    } else if (inBand) {
-      await deliver();
-    } else {
-      // As in the stock runner, the worker does not wait for the reporters.
-      const delivery = deliver();
-      delivery.catch(() => this.#interrupt());
-      this.#deliveries.push(delivery);
-    }
+      ),
+    );
   }
-
-  #interrupt(): void {
-    this.#isInterrupted = true;
-    this.#dispatcher.stop();
-    void this.#endPool();
-  }
-
-  readonly #endPool = lazy(async () => {
-    const [wasForced] = await Promise.all([this.#pool.end(), this.#compileAhead?.stop()]);
-    return wasForced;
-  });
 
   async #windDown(): Promise<void> {
-    const { locks, globalConfig, onEnd } = this.#options;
+    const { locks, onEnd } = this.#options;
     // Workers first: a connection that a test leaked would be in a teardown's way.
-    const wasForced = await this.#endPool();
-    if (wasForced && !this.#isInterrupted) {
+    const [wasForced] = await Promise.all([this.#pool.end(), this.#compileAhead?.stop()]);
+    if (wasForced && !this.#ending.stopping.aborted) {
       console.error(
         'A worker process has failed to exit gracefully and has been force exited. ' +
           'This is likely caused by tests leaking due to improper teardown. Try running with --detectOpenHandles to find leaks. ' +
@@ -147,24 +120,34 @@ export class Run {
       );
     }
     await locks.leases.close();
-    if (locks.lifecycles.hasFailedTeardown && !globalConfig.watch && !globalConfig.watchAll) {
-      process.exitCode = 1;
-    }
-    await onEnd(this.#isInterrupted);
+    await this.#reportTeardowns(locks.lifecycles.failedTeardowns);
+    await onEnd(this.#ending.stopping.aborted);
+  }
+
+  /** Only a failed file makes a run fail, so the config stands in as one. */
+  async #reportTeardowns(failures: readonly unknown[]): Promise<void> {
+    const { files, settings, bus } = this.#options;
+    if (this.#ending.stopping.aborted) return failures.forEach((error) => warn(messageOf(error)));
+    if (failures.length === 0 || !files[0]) return;
+    const path = settings.configFile ?? join(settings.rootDir, 'jest-lanes.config');
+    const test = { context: files[0].test.context, path };
+    const stack = failures.map((error) => toPlainError(error).stack).join('\n\n');
+    await bus.emit('test-file-start', [test]);
+    await this.#report(test, { error: { message: '', stack } });
   }
 }
 
 // These two load only what the run needs, since they come before its first file.
 
-function openPool({ files, globalConfig, context, inBand, locks }: RunOptions): Pool {
+function openPool({ files, globalConfig, context, inBand }: RunOptions, ending: Ending): Pool {
   if (inBand) {
     const { InBandPool } =
       require('../worker/in-band-pool') as typeof import('../worker/in-band-pool');
-    return new InBandPool(globalConfig, context);
+    return new InBandPool(globalConfig, context, ending.withoutSignals);
   }
   const { WorkerPool } = require('../worker/worker-pool') as typeof import('../worker/worker-pool');
   const tests = files.map(({ test }) => test);
-  return new WorkerPool(tests, globalConfig, context, locks.guardProcesses);
+  return new WorkerPool(tests, globalConfig, context);
 }
 
 function startCompileAhead(options: RunOptions): CompileAhead | undefined {

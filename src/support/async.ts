@@ -44,6 +44,11 @@ export async function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): P
   return outcome.promise.finally(() => signal.removeEventListener('abort', abort));
 }
 
+/** Lets the messages and signals that have already come be handled. One turn polls for them, and the next acts. */
+export function pendingEvents(): Promise<void> {
+  return new Promise((resolve) => setImmediate(() => setImmediate(() => setImmediate(resolve))));
+}
+
 // Taken now, since tests share the `performance` object with us.
 const { timeOrigin } = performance;
 const sinceOrigin = performance.now.bind(performance);

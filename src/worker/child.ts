@@ -3,12 +3,12 @@ import type { Readable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Worker as Thread } from 'node:worker_threads';
 import { stdoutHasColor } from '../jest/installation';
-import { deferred, ignore } from '../support/async';
+import { deferred, ignore, settlesWithin } from '../support/async';
 import { codeOf } from '../support/errors';
-import { killTree } from '../support/process-tree';
 import { postAnyhow } from './portable';
 
 const OUT_OF_MEMORY = /heap out of memory|allocation failure;|Last few GCs/;
+const SIGKILL_AFTER_MS = 500;
 const SIGNAL_EXIT_CODES = [128 + 9, 128 + 15];
 
 /** Why a worker ended. The texts are those of jest-worker, which people search for. */
@@ -73,10 +73,9 @@ export function startProcess(id: number, onMessage: (message: unknown) => void):
     exited: exit.promise,
     send: (message) => child.connected && postAnyhow((sent) => child.send(sent, ignore), message),
     kill: async () => {
-      // Once it has been reaped, its pid may be somebody else's.
-      if (child.pid !== undefined && child.exitCode === null && child.signalCode === null) {
-        await killTree({ roots: [child.pid] });
-      }
+      // As in jest-worker. What the worker started is left alone.
+      child.kill('SIGTERM');
+      if (!(await settlesWithin(exit.promise, SIGKILL_AFTER_MS))) child.kill('SIGKILL');
       return exit.promise;
     },
   };

@@ -25,6 +25,7 @@ function isTooLarge(limit: number | undefined): boolean {
 }
 
 const memory = totalmem();
+let stopping: AbortController | undefined;
 let testWorker: ReturnType<typeof startTestWorker>;
 
 const api: WorkerApi = {
@@ -40,11 +41,19 @@ const api: WorkerApi = {
   },
 
   async run(request, plan) {
+    const { signal } = (stopping = new AbortController());
     const runTest = await testWorker;
-    const report = await runFile(plan, desk, request.config, () => runTest(request));
+    // Ctrl-C reaches every process of the run. It is for Jest's own to say how a holder ends.
+    if (plan.slots.length > 0) process.on('SIGINT', ignore);
+    const report = await runFile(plan, desk, signal, request.config, () => runTest(request));
+    process.off('SIGINT', ignore);
     const { result } = report.outcome;
     if (result) result.testResults = result.testResults.map(withPortableFailures);
     return { ...report, isTooLarge: isTooLarge(request.globalConfig.workerIdleMemoryLimit) };
+  },
+
+  stop() {
+    stopping?.abort();
   },
 
   async compile(testWorkerPath, request) {
@@ -64,6 +73,7 @@ const desk: Desk = {
   arrive: () => parent.call('arrive'),
   ask: (claims, enclosing, title) => parent.call('ask', claims, enclosing, title),
   release: (grant) => parent.call('release', grant),
+  noteProcess: (pid, isRunning) => parent.notify('noteProcess', pid, isRunning),
 };
 
 (parentPort ?? process).on('message', (message: unknown) => parent.receive(message));

@@ -7,8 +7,17 @@ export interface Assignment {
   /** Called before each try: a file is sent again after its worker crashed. */
   plan(attempt: number): Promise<FilePlan>;
   host: FileHost;
-  /** Stops the file, where that is possible. */
+  /** Aborts when the file is to start no new test. */
   signal: AbortSignal;
+  /** How long it may then take over its running test and its hooks, where it can be killed. */
+  graceMs(): number;
+  processes: {
+    readonly pids: number[];
+    note(pid: number, isRunning: boolean): void;
+    spare(pids: readonly number[]): void;
+  };
+  /** Called when the file did not end by itself. */
+  killProcesses(): Promise<void>;
 }
 
 /** Where files run. Workers are numbered from 1, and the scheduler says which to use. */

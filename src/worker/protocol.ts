@@ -5,6 +5,8 @@ import type { TestEvents } from '../jest/types';
 export interface WorkerApi {
   setUp(testWorkerPath: string, setup: WorkerSetup): void;
   run(request: WorkerRequest, plan: FilePlan): Promise<FileReport & { isTooLarge: boolean }>;
+  /** The running file is to start no new test. */
+  stop(): void;
   compile(testWorkerPath: string, request: WorkerRequest): Promise<void>;
   /** Lets the worker exit once nothing keeps it alive. */
   end(): void;

@@ -16,13 +16,11 @@ export class WorkerPool implements Pool {
     tests: readonly Test[],
     globalConfig: Config.GlobalConfig,
     context: TestRunnerContext,
-    onPids: (pids: number[]) => void,
   ) {
     this.#context = context;
     this.#options = {
       globalConfig,
       setup: lazy(() => workerSetup(tests)),
-      onProcessesChanged: () => onPids([...this.#workers.values()].flatMap(({ pid }) => pid ?? [])),
     };
   }
 

@@ -15,14 +15,20 @@ const DEFAULT_EXIT_MS = 500;
 export interface WorkerOptions {
   globalConfig: Config.GlobalConfig;
   setup: () => WorkerSetup;
-  onProcessesChanged: () => void;
+}
+
+interface Live {
+  child: Child;
+  rpc: Rpc<WorkerApi>;
 }
 
 /** One place in the pool. Its id stays the same, however often its process is replaced. */
 export class Worker {
   readonly #id: number;
   readonly #options: WorkerOptions;
-  #live: { child: Child; rpc: Rpc<WorkerApi> } | undefined;
+  #live: Live | undefined;
+  /** The processes that finished files left running. */
+  #leftovers: number[] = [];
   #host: FileHost | undefined;
   #isEnding = false;
 
@@ -31,13 +37,9 @@ export class Worker {
     this.#options = options;
   }
 
-  get pid(): number | undefined {
-    return this.#live?.child.pid;
-  }
-
-  start(): Rpc<WorkerApi> {
+  start(): Live {
     if (this.#isEnding) throw new WorkerExit('The run was interrupted.');
-    return (this.#live ??= this.#spawn()).rpc;
+    return (this.#live ??= this.#spawn());
   }
 
   async run(request: WorkerRequest, assignment: Assignment): Promise<FileReport> {
@@ -71,20 +73,33 @@ export class Worker {
 
   async #attempt(
     request: WorkerRequest,
-    { plan, host, signal }: Assignment,
+    assignment: Assignment,
     attempt: number,
   ): Promise<FileReport> {
+    const { plan, host, signal, processes } = assignment;
     const filePlan = await plan(attempt);
     signal.throwIfAborted();
+    const { child, rpc } = this.start();
+    const noteWorker = (isRunning: boolean): void => {
+      if (child.pid !== undefined) processes.note(child.pid, isRunning);
+    };
+    processes.spare(this.#leftovers);
+    noteWorker(true);
     this.#host = host;
+    const running = rpc.call('run', request, filePlan);
     try {
-      const report = await unlessAborted(this.start().call('run', request, filePlan), signal);
-      if (report.leakedPorts.length > 0 || report.isTooLarge) {
-        await this.#kill();
-      }
+      const report = await unlessAborted(running, signal);
+      noteWorker(false);
+      this.#leftovers = [...this.#leftovers, ...processes.pids];
+      if (report.leakedPorts.length > 0 || report.isTooLarge) await this.#kill();
       return report;
     } catch (error) {
+      rpc.notify('stop');
+      await settlesWithin(running, assignment.graceMs());
+      if (this.#live?.child !== child) noteWorker(false);
+      await assignment.killProcesses();
       await this.#kill();
+      noteWorker(false);
       throw error;
     } finally {
       this.#host = undefined;
@@ -95,8 +110,8 @@ export class Worker {
     await this.#live?.child.kill();
   }
 
-  #spawn(): { child: Child; rpc: Rpc<WorkerApi> } {
-    const { globalConfig, setup, onProcessesChanged } = this.#options;
+  #spawn(): Live {
+    const { globalConfig, setup } = this.#options;
     // Looked up on each call, since the host changes with the file.
     const host = new Proxy(
       {},
@@ -110,10 +125,8 @@ export class Worker {
     void child.exited.then((exit) => {
       this.#live = undefined;
       rpc.close(exit);
-      onProcessesChanged();
     });
     this.#live = { child, rpc };
-    onProcessesChanged();
     rpc.notify('setUp', testWorkerPath(), setup());
     return this.#live;
   }
