@@ -62,6 +62,7 @@ export async function beginStay(
       ),
   );
   Object.assign(environment.global.process.env, variables);
+  session.equip(environment);
   return {
     attach: () => session.attach(environment),
     async end() {

@@ -11,6 +11,8 @@ export interface SlotInfo {
  * where `resetModules`, mocks and fake timers do not reach.
  */
 export interface Bridge {
+  /** Called when the module has loaded. */
+  expectLocks(): void;
   locked<F extends object>(resources: unknown, mode: Mode, fn: F): F;
   useResource(resources: unknown, mode: Mode): void;
   slotOf(resource: string): SlotInfo;

@@ -1,4 +1,5 @@
 import { aroundCircus, usesCircus } from '../jest/circus';
+import { onNextRuntime } from '../jest/runtime';
 import type { Config, Outcome } from '../jest/types';
 import { cacheModules } from '../module-cache';
 import { ignore } from '../support/async';
@@ -18,13 +19,16 @@ export async function runFile(
 ): Promise<FileReport> {
   const session = new Session(plan, desk, stopping);
   const leaveCircus = usesCircus(config) ? joinCircus(session, config) : ignore;
-  const stopCaching = plan.moduleCache ? cacheModules(config) : ignore;
+  const stopWaiting = onNextRuntime(config, (runtime, args) => {
+    if (usesCircus(config)) session.equip(args[1]);
+    if (plan.moduleCache) cacheModules(runtime, args);
+  });
   Reflect.set(process, UNDER_RUNNER, true);
   const outcome = await asTestCode(runTest).catch((error: unknown): Outcome => ({
     error: toPlainError(error),
   }));
   Reflect.deleteProperty(process, UNDER_RUNNER);
-  stopCaching();
+  stopWaiting();
   leaveCircus();
   const { violation, ...report } = session.end();
   return { ...report, outcome: violation ? { error: toPlainError(violation) } : outcome };

@@ -18,6 +18,8 @@ export class Session {
   readonly #plan: FilePlan;
   readonly #scopes: Scopes;
   readonly #stopping: AbortSignal;
+  /** Weak, or `--detectLeaks` would find the sandbox kept alive. */
+  readonly #locks = new WeakMap<Environment, TestLocks>();
   readonly #undo: (() => void)[];
   readonly #cpuAtStart = process.cpuUsage();
   #guard: PortGuard | undefined;
@@ -40,12 +42,21 @@ export class Session {
     if (plan.record || plan.guardedPorts.length > 0) this.#watch();
   }
 
+  /** Gives the sandbox what `jest-runner-lanes/test` calls. It can be repeated. */
+  equip(environment: Environment): TestLocks {
+    const known = this.#locks.get(environment);
+    if (known) return known;
+    const locks = new TestLocks(this.#scopes, environment, this.#plan.slots);
+    this.#locks.set(environment, locks);
+    Object.defineProperty(environment.global, BRIDGE, { value: locks, configurable: true });
+    exemptFromAutomock(environment, BRIDGE);
+    return locks;
+  }
+
   /** Wraps the instance's `handleTestEvent`, so that it works whatever the class and its mixins do. */
   attach(environment: Environment): void {
     const inner = environment.handleTestEvent;
-    const locks = new TestLocks(this.#scopes, environment, this.#plan.slots);
-    Object.defineProperty(environment.global, BRIDGE, { value: locks, configurable: true });
-    exemptFromAutomock(environment, BRIDGE);
+    const locks = this.equip(environment);
 
     // Circus does not await every event, so one that needs no waiting is handled synchronously.
     const andThen = (

@@ -1,5 +1,7 @@
+import { watchTables } from '../jest/circus';
 import type { Circus } from '../jest/types';
 import { type Claim, mergeClaims, type Mode, nameProblem, normalizeName } from '../support/claim';
+import { withoutOwnFrames } from '../support/errors';
 
 type Node = Circus.TestEntry | Circus.DescribeBlock;
 
@@ -8,6 +10,10 @@ export class TestClaims {
   readonly #ofFunction = new WeakMap<object, Claim[]>();
   readonly #ofNode = new Map<Node, Claim[]>();
   #lastInspected: Claim[] | undefined;
+  #ofTable: Claim[] | undefined;
+  #test: object | undefined;
+  #mayHaveLocks = false;
+  #watchesTables = false;
 
   get isEmpty(): boolean {
     return this.#ofNode.size === 0;
@@ -41,10 +47,27 @@ export class TestClaims {
     return marked;
   }
 
+  /** The file has loaded `locked`. Other files' tables are left alone. */
+  expectLocks(): void {
+    this.#mayHaveLocks = true;
+    if (!this.#test || this.#watchesTables) return;
+    this.#watchesTables = true;
+    watchTables(this.#test, (fn) => {
+      this.#ofTable = this.#ofFunction.get(fn as object);
+      return () => (this.#ofTable = undefined);
+    });
+  }
+
   noteDefinition(event: Circus.Event, state: Circus.State): void {
-    const inspected = this.#lastInspected;
+    const inspected = this.#ofTable ?? this.#lastInspected;
     this.#lastInspected = undefined;
+    if (event.name === 'setup') {
+      this.#test = event.runtimeGlobals.test;
+      if (this.#mayHaveLocks) this.expectLocks();
+    }
     if (event.name !== 'add_test') return;
+    // Circus reads the test's location from this stack.
+    if (this.#watchesTables) withoutOwnFrames(event.asyncError);
     const test = state.currentDescribeBlock.children.at(-1);
     const claims = (event.fn && this.#ofFunction.get(event.fn)) ?? inspected;
     if (claims && test?.type === 'test' && test.fn === event.fn) this.add(test, claims);

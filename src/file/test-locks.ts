@@ -48,6 +48,10 @@ export class TestLocks implements Bridge {
     this.#fileSlots = fileSlots;
   }
 
+  expectLocks(): void {
+    this.#claims.expectLocks();
+  }
+
   locked<F extends object>(resources: unknown, mode: Mode, fn: F): F {
     return this.#claims.mark(fn, parseClaims(resources, mode), (claims, self, args) => {
       const call = (given: unknown[]): unknown => Reflect.apply(fn as () => unknown, self, given);

@@ -1,5 +1,5 @@
 import asyncHooks from 'node:async_hooks';
-import { intercept, interceptNew } from '../support/patch';
+import { intercept, interceptNew, override } from '../support/patch';
 import { jestVersion } from './installation';
 import type { Circus, Config } from './types';
 
@@ -131,6 +131,32 @@ export function hideEachHooks(test: Circus.TestEntry): () => void {
   });
   test.parent = withoutHooks(parent);
   return () => void (test.parent = parent);
+}
+
+/**
+ * Tells with which function a table of tests is being added, in the forms of `each` that hide it
+ * without a look at it. `test` is circus's own.
+ */
+export function watchTables(test: object, onTable: (fn: unknown) => () => void): void {
+  const forms = new Set([test]);
+  for (const form of forms) {
+    for (const name of ['concurrent', 'failing', 'only']) {
+      const variant = Reflect.get(form, name) as object | undefined;
+      if (variant) forms.add(variant);
+    }
+    if (form === test || !('each' in form)) continue;
+    override(form, 'each', (each, ...table: unknown[]) => {
+      const add = each(...table) as (...args: unknown[]) => unknown;
+      return (...args: unknown[]) => {
+        const done = onTable(args[1]);
+        try {
+          return add(...args);
+        } finally {
+          done();
+        }
+      };
+    });
+  }
 }
 
 /** Keeps `automock` from replacing a module whose exports carry the mark. */

@@ -1,9 +1,12 @@
 /** Keeps modules' text and compiled code from one test file to the next, in the process that runs them. */
 import { getHeapStatistics } from 'node:v8';
-import { lendToRuntime, type ModuleStore } from '../jest/runtime';
+import {
+  lendToRuntime,
+  type ModuleStore,
+  type Runtime,
+  type RuntimeArguments,
+} from '../jest/runtime';
 import { deferTsJestProgram } from '../jest/ts-jest';
-import type { Config } from '../jest/types';
-import { ignore } from '../support/async';
 import { collectGarbage } from '../support/garbage';
 import { BoundedCache } from './bounded-cache';
 import { scriptOf } from './scripts';
@@ -24,15 +27,11 @@ const store: ModuleStore = {
   scriptOf: (source, importer) => scriptOf(cache, source, importer),
 };
 
-/** Serves the test file that is about to run, until the returned function is called. */
-export function cacheModules(config: Config.ProjectConfig): () => void {
-  deferTsJestProgram(config);
-  if (maxCharacters === 0) return ignore;
-  const takeBack = lendToRuntime(config, store);
-  return () => {
-    takeBack();
-    cache.trim(maxCharacters);
-  };
+/** Serves the runtime of the test file that is about to run. */
+export function cacheModules(runtime: Runtime, args: RuntimeArguments): void {
+  deferTsJestProgram(args[0]);
+  cache.trim(maxCharacters);
+  if (maxCharacters > 0) lendToRuntime(runtime, args, store);
 }
 
 /**

@@ -16,6 +16,9 @@ const BRIDGE = Symbol.for('jest-runner-lanes');
 // Marks the module as exempt from `automock`.
 Object.defineProperty(module.exports, BRIDGE, { value: true });
 
+// An older runner has no such method.
+(Reflect.get(globalThis, BRIDGE) as Partial<Bridge> | undefined)?.expectLocks?.();
+
 function bridge(caller: string): Bridge {
   const found = Reflect.get(globalThis, BRIDGE) as Bridge | undefined;
   if (found) return found;

@@ -71,6 +71,38 @@ describe.each(VERSIONS.flatMap((version) => Object.keys(SETUPS).map((setup) => [
       expect([project.markers('end').length, project.peak()]).toEqual([29, 1]);
     });
 
+    test('every form of each holds its lock around its hooks, and waits for it untimed', async () => {
+      const project = create(
+        {
+          'a.test.js': `${IMPORTS}
+            beforeEach(() => mark('beforeEach', slotOf('db').slot));
+            const slow = locked('db', () => span('db', () => sleep(400)));
+            const failing = locked('db', async () => { throw new Error('as it should'); });
+            test.concurrent.each([1, 2, 3, 4])('concurrent %i', slow, 1000);
+            test.failing.each([1, 2])('failing %i', failing);
+            test.concurrent.failing.each\`n\n\${1}\`('both $n', failing);`,
+        },
+        { testLocationInResults: true },
+      );
+      const { results } = await project.pass();
+      expect([project.markers('beforeEach').length, project.peak(/db/)]).toEqual([7, 1]);
+      expect(results.testResults[0].assertionResults.map(({ location }) => location.line)).toEqual([
+        5, 5, 5, 5, 6, 6, 7,
+      ]);
+    });
+
+    test('a setup file learns the slot', async () => {
+      const project = create(
+        {
+          'setup.js': `${IMPORTS} mark('slot', slotOf('db').slot);`,
+          'a.test.js': file('// @resource db', ''),
+        },
+        { setupFiles: ['./setup.js'] },
+      );
+      await project.pass();
+      expect(project.story()).toEqual(['slot 1']);
+    });
+
     test('it works under automock', async () => {
       const source =
         "const { locked } = require('jest-runner-lanes/test');\ntest('it', locked('db', () => expect(process.env.JEST_LANES_DB_SLOT).toBe('1')));";

@@ -7,25 +7,32 @@ import { shareScripts } from './compiling';
 import { shareTexts, shareTransformOptions } from './reading';
 import type { LoadingSteps, Method, ModuleStore, Runtime, RuntimeArguments } from './types';
 
-export type { Importer, ModuleSource, ModuleStore } from './types';
+export type { Importer, ModuleSource, ModuleStore, Runtime, RuntimeArguments } from './types';
 
 /**
- * Has the runtime of the next test file take its modules from `store`, until the returned function
- * is called. A runtime that we do not recognise is left as it is.
+ * Calls back when the next test file's runtime has been made, which is after its environment and
+ * before its setup files, unless the returned function is called first.
  */
-export function lendToRuntime(config: Config.ProjectConfig, store: ModuleStore): () => void {
+export function onNextRuntime(
+  config: Config.ProjectConfig,
+  listener: (runtime: Runtime, args: RuntimeArguments) => void,
+): () => void {
   const exported = requireFromRunner<{ default?: unknown }>('jest-runtime');
   if (config.runtime || typeof exported.default !== 'function') return ignore;
-  const undo = interceptNew(exported, 'default', (runtime, given) => {
+  const undo = interceptNew(exported, 'default', (runtime, args) => {
     undo();
-    const args = given as RuntimeArguments;
-    const steps = stepsOf(runtime);
-    if (!Object.values(steps).every(exists) || !(args[4] instanceof Map)) return;
-    shareTexts(steps, args[4], store);
-    shareTransformOptions(runtime);
-    shareScripts(steps, runtime, args, store);
+    listener(runtime, args as RuntimeArguments);
   });
   return undo;
+}
+
+/** Has a runtime take its modules from `store`. One that we do not recognise is left as it is. */
+export function lendToRuntime(runtime: Runtime, args: RuntimeArguments, store: ModuleStore): void {
+  const steps = stepsOf(runtime);
+  if (!Object.values(steps).every(exists) || !(args[4] instanceof Map)) return;
+  shareTexts(steps, args[4], store);
+  shareTransformOptions(runtime);
+  shareScripts(steps, runtime, args, store);
 }
 
 export function stepsOf(runtime: Runtime): LoadingSteps {

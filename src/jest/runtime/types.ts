@@ -1,4 +1,5 @@
 import type vm from 'node:vm';
+import type { Environment } from '../circus';
 import type { Config } from '../types';
 
 /** A module's code, and the wrapper that makes it a function. */
@@ -36,7 +37,7 @@ export interface Runtime {
 
 export type RuntimeArguments = [
   config: Config.ProjectConfig,
-  environment: { getVmContext(): vm.Context | null },
+  environment: Environment & { getVmContext(): vm.Context | null },
   resolver: unknown,
   transformer: unknown,
   texts: Map<string, string>,
