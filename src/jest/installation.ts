@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { LanesError } from '../support/errors';
+import { LanesError, warn } from '../support/errors';
 import { lazy } from '../support/lazy';
 
 /**
@@ -64,6 +64,15 @@ export const testWorkerPath = lazy(() => {
 export const jestVersion = lazy(
   () => requireFromRunner<{ version: string }>('jest-runner/package.json').version,
 );
+
+/** Before 29 it cannot work. Other versions that it was not made for may. */
+export function checkJestVersion(): void {
+  const [major = 0, minor = 0] = jestVersion().split('.').map(Number);
+  if (major === 30 || (major === 29 && minor >= 7)) return;
+  const problem = `This is Jest ${jestVersion()}, and jest-runner-lanes needs Jest 29.7 or 30.`;
+  if (major < 29) throw new LanesError(`${problem} Upgrade Jest.`);
+  warn(`${problem} If the run goes wrong, upgrade ${major > 30 ? 'jest-runner-lanes' : 'Jest'}.`);
+}
 
 export function movedInJest(what: string): LanesError {
   return new LanesError(

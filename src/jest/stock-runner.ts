@@ -1,7 +1,9 @@
 import { outOfStacks } from '../support/async';
 import type { PlainError } from '../support/errors';
-import { requireFromRunner } from './installation';
+import { checkJestVersion, requireFromRunner } from './installation';
 import type { CaseListener, Config, Outcome, Test, TestRunnerContext, TestWatcher } from './types';
+
+checkJestVersion();
 
 const stock = requireFromRunner<typeof import('jest-runner')>('jest-runner');
 

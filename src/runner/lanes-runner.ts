@@ -8,9 +8,9 @@ import type {
   TestRunnerOptions,
   TestWatcher,
 } from '../jest/types';
+import { LanesError } from '../support/errors';
 
-/** The `runner` of a Jest config. */
-export class LanesRunner extends EmittingTestRunner {
+class Runner extends EmittingTestRunner {
   readonly #bus = new Bus();
   readonly #inlineConfig: object | undefined;
 
@@ -40,3 +40,16 @@ export class LanesRunner extends EmittingTestRunner {
     });
   }
 }
+
+/** The `runner` of a Jest config. Named as its `testRunner`, it would be called as a function. */
+export const LanesRunner = new Proxy(
+  Object.defineProperty(Runner, 'name', { value: 'LanesRunner' }),
+  {
+    apply() {
+      throw new LanesError(
+        "jest-runner-lanes is a `runner`, not a `testRunner`. In your Jest config, remove testRunner and set runner: 'lanes'.",
+      );
+    },
+  },
+);
+export type LanesRunner = Runner;

@@ -240,3 +240,26 @@ test('a run with no claim and no config loads no library but emittery', async ()
   );
   expect(loaded).toEqual(['emittery']);
 });
+
+test('as the testRunner, it says to set runner', async () => {
+  const jest = { runner: undefined, testRunner: 'jest-runner-lanes' };
+  const { messages } = await new Project({ 'a.test.js': file() }, { jest }).jest();
+  expect(messages.a).toContain("remove testRunner and set runner: 'lanes'");
+});
+
+test.each([
+  ['28.1.3', 1],
+  ['29.6.4', 0],
+  ['31.0.0', 0],
+])('on Jest %s it names the versions that it needs', async (version, code) => {
+  const project = new Project({
+    'a.test.js': file(),
+    'pose.js': `require('jest-runner/package.json').version = '${version}';`,
+  });
+  expect(await project.jest([], { env: { NODE_OPTIONS: '--require ./pose.js' } })).toMatchObject({
+    code,
+    stderr: expect.stringContaining(
+      `This is Jest ${version}, and jest-runner-lanes needs Jest 29.7 or 30`,
+    ),
+  });
+});
