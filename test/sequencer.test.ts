@@ -126,3 +126,21 @@ test('timings of a later format stop the run with the reason', async () => {
   expect(code).toBe(1);
   expect(stderr).toContain('format version 2');
 });
+
+test('with keepLanes, a shard gets the files outside the lane, or else says why it is empty', async () => {
+  const project = new Project(
+    {
+      ...files('db', 3, file('// @resource db')),
+      'jest-lanes.config.json': { shard: { keepLanes: true } },
+    },
+    { jest: { testSequencer: 'jest-runner-lanes/sequencer' } },
+  );
+  expect((await project.jest(['--shard=2/2'])).stderr).toMatch(
+    /Shard 2\/2 is empty.*keepLanes.*--passWithNoTests/,
+  );
+  expect((await project.pass(['--shard=2/2', '--passWithNoTests'])).stderr).not.toContain(
+    'is empty',
+  );
+  project.write({ 'unit.test.js': file() });
+  expect((await project.pass(['--shard=2/2'])).outcomes).toEqual({ unit: 'passed' });
+});

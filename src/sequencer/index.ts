@@ -4,6 +4,7 @@ import { requireFromJestConfig } from '../jest/installation';
 import { inlineConfigOf } from '../jest/project';
 import type { Config, Test } from '../jest/types';
 import { median } from '../support/collections';
+import { warn } from '../support/errors';
 import { portablePath } from '../support/paths';
 import { split } from './split';
 
@@ -27,10 +28,12 @@ const StockSequencer = requireFromJestConfig<{ default: new (options?: Options) 
 /** Jest's sequencer, with a `--shard` that knows about lanes. */
 export default class LanesSequencer extends StockSequencer {
   readonly #rootDir: string | undefined;
+  readonly #passesWithNoTests: boolean | undefined;
 
   constructor(options?: Options) {
     super(options);
     this.#rootDir = options?.globalConfig.rootDir;
+    this.#passesWithNoTests = options?.globalConfig.passWithNoTests;
   }
 
   override async shard(tests: Test[], { shardIndex, shardCount }: ShardOptions): Promise<Test[]> {
@@ -52,6 +55,14 @@ export default class LanesSequencer extends StockSequencer {
       lanes: declarations[index]?.claims.map(({ resource }) => resource) ?? [],
     }));
     const shard = split(items, shardCount, settings.shard.keepLanes ?? false)[shardIndex - 1] ?? [];
+    if (shard.length === 0 && tests.length > 0 && !this.#passesWithNoTests) {
+      const why = settings.shard.keepLanes
+        ? 'shard.keepLanes keeps each lane on one shard'
+        : 'there are fewer files than shards';
+      warn(
+        `Shard ${shardIndex}/${shardCount} is empty, since ${why}. Use fewer shards, or add --passWithNoTests.`,
+      );
+    }
     return shard.map(({ test }) => test);
   }
 }
