@@ -21,7 +21,9 @@ export async function runJest(
   stdio: StdioOptions,
   env: NodeJS.ProcessEnv = {},
 ): Promise<{ code: number; stdout: string; stderr: string }> {
-  const child = spawn(process.execPath, [jestBin(), ...args], {
+  // A debugger's port is taken by this process.
+  const nodeArgs = process.execArgv.filter((arg) => !arg.startsWith('--inspect'));
+  const child = spawn(process.execPath, [...nodeArgs, jestBin(), ...args], {
     stdio,
     env: { ...process.env, ...env },
   });

@@ -7,33 +7,46 @@ export const LIST_VARIABLE = 'JEST_LANES_LIST';
 
 export interface ListRequest {
   output: string;
-  /** The project's own sequencer, which decides `--shard`. */
+  /** The project's own sequencer, which has every say. */
   sequencer: string;
 }
+
+type Step = 'shard' | 'sort' | 'allFailedTests';
+type Sequencer = Record<Step, (tests: Test[], options?: unknown) => Test[] | Promise<Test[]>>;
+type SequencerClass = (new (options: unknown) => Sequencer) & { default?: SequencerClass };
 
 /** `--listTests` does not say which project a file belongs to, but a sequencer is told. */
 export default class ListSequencer {
   readonly #request = JSON.parse(process.env[LIST_VARIABLE] ?? '{}') as ListRequest;
-  readonly #options: unknown;
+  readonly #own: Promise<Sequencer>;
 
   constructor(options: unknown) {
-    this.#options = options;
+    this.#own = import(pathToFileURL(this.#request.sequencer).href).then(
+      ({ default: exported }: { default: SequencerClass }) =>
+        new (exported.default ?? exported)(options),
+    );
   }
 
-  async shard(tests: Test[], options: unknown): Promise<Test[]> {
-    type Sequencer = new (options: unknown) => { shard(tests: Test[], options: unknown): Test[] };
-    const { default: exported } = (await import(pathToFileURL(this.#request.sequencer).href)) as {
-      default: Sequencer & { default?: Sequencer };
-    };
-    return new (exported.default ?? exported)(this.#options).shard(tests, options);
+  shard(tests: Test[], options: unknown): Promise<Test[]> {
+    return this.#record('shard', tests, options);
   }
 
-  sort(tests: Test[]): Test[] {
+  sort(tests: Test[]): Promise<Test[]> {
+    return this.#record('sort', tests);
+  }
+
+  allFailedTests(tests: Test[]): Promise<Test[]> {
+    return this.#record('allFailedTests', tests);
+  }
+
+  /** What the last step leaves is the list. */
+  async #record(step: Step, given: Test[], options?: unknown): Promise<Test[]> {
+    const tests = await (await this.#own)[step](given, options);
     const files: LocatedFile[] = tests.map(({ path, context }) => ({
       path,
       projectRoot: context.config.rootDir,
     }));
     writeFileSync(this.#request.output, JSON.stringify(files));
-    return [];
+    return tests;
   }
 }

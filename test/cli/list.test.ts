@@ -130,3 +130,27 @@ test("passes on Jest's message about a bad config", async () => {
   expect(code).toBe(1);
   expect(stderr).toContain('no-such-preset');
 });
+
+describe('it lists what Jest would run', () => {
+  const namesIn = (run) => JSON.parse(passed(run).stdout).files.map(({ path }) => nameOf(path));
+  const SUITE = { 'good.test.js': file(), 'bad.test.js': file('', "throw new Error('no');") };
+
+  test('with --onlyFailures', async () => {
+    const project = new Project(SUITE);
+    await project.jest();
+    expect(namesIn(await project.cli(['list', '--json', '--onlyFailures']))).toEqual(['bad']);
+  });
+
+  test('with a sequencer that drops files, by a flag of Node', async () => {
+    const project = new Project(
+      {
+        ...SUITE,
+        'sequencer.js': `module.exports = class extends require('@jest/test-sequencer').default {
+          sort(tests) { return tests.filter(({ path }) => require('vm').SourceTextModule && path.includes('good')); } };`,
+      },
+      { jest: { testSequencer: './sequencer.js' } },
+    );
+    const run = project.node(['--experimental-vm-modules', project.cliBin, 'list', '--json']);
+    expect(namesIn(await run.done)).toEqual(['good']);
+  });
+});
