@@ -1,12 +1,13 @@
 import { claimProblem } from '../claims/declarations';
-import type { Settings } from '../config/settings';
+import { resourceOf, type Settings } from '../config/settings';
 import type { Bus, FileTiming, Holder, SlotEvent } from '../events/bus';
-import type { Given, Grant } from '../file/protocol';
+import type { Given, GivenSlot, Grant } from '../file/protocol';
+import { slotVariables } from '../resources/hooks';
 import type { Lease } from '../resources/lease';
 import type { Leases } from '../resources/leases';
 import type { Hold } from '../schedule/hold';
 import { ignore, now } from '../support/async';
-import type { Claim } from '../support/claim';
+import type { Claim, Slots } from '../support/claim';
 import { LanesError, messageOf } from '../support/errors';
 import { asOwnWork } from '../support/own-work';
 import { killTree, type ProcessTree } from '../support/process-tree';
@@ -253,4 +254,26 @@ export class Holdings {
     void promise.catch(ignore).then(() => this.#underWay.delete(promise));
     return promise;
   }
+}
+
+/** The slots that a file is bound for, and their variables, before it holds them. */
+export async function promisedSlots(
+  settings: Settings,
+  claims: readonly Claim[],
+  seats?: Slots,
+): Promise<Given> {
+  const slots: GivenSlot[] = [];
+  for (const { resource, mode } of claims) {
+    const slot = seats?.get(resource) ?? 1;
+    slots.push({
+      resource,
+      mode,
+      slot,
+      env: await slotVariables(resourceOf(settings, resource), slot),
+    });
+  }
+  return {
+    slots,
+    variables: Object.assign({}, ...slots.map(({ env }) => env)) as Given['variables'],
+  };
 }

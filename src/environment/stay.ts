@@ -1,9 +1,11 @@
 import { DeclarationReader } from '../claims/declarations';
 import { loadSettings } from '../config/load';
 import { guardedPorts } from '../config/settings';
+import { promisedSlots } from '../dispatch/holdings';
 import { holdSolo } from '../dispatch/solo';
 import { Session } from '../file/session';
 import type { Environment } from '../jest/circus';
+import { onlyCollectsTests } from '../jest/project';
 import type { Config } from '../jest/types';
 import { LanesError, warn } from '../support/errors';
 import { asOwnWork, asTestCode } from '../support/own-work';
@@ -40,7 +42,9 @@ export async function beginStay(
   }
   warnings.forEach(warn);
 
-  const { slots, variables, holdings, end } = await holdSolo(settings, testPath, claims);
+  const onlyLoads = onlyCollectsTests(globalConfig);
+  const { holdings, end, ...held } = await holdSolo(settings, testPath, onlyLoads ? [] : claims);
+  const { slots, variables } = onlyLoads ? await promisedSlots(settings, claims) : held;
   const session = asTestCode(
     () =>
       new Session(

@@ -26,3 +26,8 @@ export function inlineConfigOf(projects: readonly Project[]): object | undefined
     (project) => usesLanes(project) && Object.keys(project.runnerOptions ?? {}).length > 0,
   )?.runnerOptions;
 }
+
+/** `--collectTests` loads each file, and runs no test. */
+export function onlyCollectsTests(globalConfig: object): boolean {
+  return Reflect.get(globalConfig, 'collectTests') === true;
+}

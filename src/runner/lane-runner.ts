@@ -1,9 +1,7 @@
-import { resourceOf } from '../config/settings';
 import type { Turn } from '../dispatch/turn';
-import type { Given, GivenSlot } from '../file/protocol';
+import type { Given } from '../file/protocol';
 import type { Outcome } from '../jest/types';
-import { slotVariables } from '../resources/hooks';
-import type { Variables } from '../support/environment';
+import { promisedSlots } from '../dispatch/holdings';
 import { lazy } from '../support/lazy';
 import { type Admission, FileRun, type RunServices } from './file-run';
 import type { TestFile } from './test-file';
@@ -32,23 +30,11 @@ export class LaneRunner {
 
   #loadFirst({ holdings, turn }: FileRun, enter: () => Promise<Given>): Admission {
     return {
-      plan: async () => ({ ...(await this.#promised(turn)), locking: 'late' }),
+      plan: async () => ({
+        ...(await promisedSlots(this.#services.settings, turn.hold.claims, turn.hold.slots)),
+        locking: 'late',
+      }),
       arrive: () => holdings.lockLate().then(enter),
     };
-  }
-
-  /** The slots that the file is bound for, and their variables. */
-  async #promised({ hold }: Turn<TestFile>): Promise<Given> {
-    const slots: GivenSlot[] = [];
-    for (const { resource, mode } of hold.claims) {
-      const slot = hold.slots.get(resource) ?? 1;
-      slots.push({
-        resource,
-        mode,
-        slot,
-        env: await slotVariables(resourceOf(this.#services.settings, resource), slot),
-      });
-    }
-    return { slots, variables: Object.assign({}, ...slots.map(({ env }) => env)) as Variables };
   }
 }

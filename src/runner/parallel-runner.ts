@@ -1,11 +1,9 @@
+import { promisedSlots } from '../dispatch/holdings';
 import type { Turn } from '../dispatch/turn';
-import type { Given } from '../file/protocol';
 import type { Outcome } from '../jest/types';
 import { lazy } from '../support/lazy';
 import { FileRun, type RunServices } from './file-run';
 import type { TestFile } from './test-file';
-
-const NOTHING: Given = { slots: [], variables: {} };
 
 /** The child runner for files with no claim. It touches no lock store unless a test asks for a lock. */
 export class ParallelRunner {
@@ -17,7 +15,9 @@ export class ParallelRunner {
 
   run(turn: Turn<TestFile>): Promise<Outcome | undefined> {
     const run = new FileRun(turn, this.#services);
-    const enter = lazy(() => run.enter(Promise.resolve(NOTHING)));
+    const enter = lazy(() =>
+      run.enter(promisedSlots(this.#services.settings, turn.hold.job.unheld)),
+    );
     return run.play({ plan: async () => ({ ...(await enter()), locking: 'early' }) });
   }
 }

@@ -4,6 +4,7 @@ import { loadSettings } from '../config/load';
 import { resourceOf, type Settings } from '../config/settings';
 import type { Bus } from '../events/bus';
 import { PluginSteps } from '../events/steps';
+import { onlyCollectsTests } from '../jest/project';
 import type { Config, Test, TestRunnerContext, TestWatcher } from '../jest/types';
 import { openLeases } from '../keeper/kept-leases';
 import { recordTimeline } from '../report/timeline';
@@ -48,13 +49,19 @@ export async function runTests({
   });
   const steps = new PluginSteps();
   const plugins = await startPlugins(settings, bus, steps);
-  const declarations = await refusedByStore(await declare(located, settings, steps), settings);
+  const declarations = await declare(located, settings, steps);
   for (const warning of new Set(declarations.flatMap(({ warnings }) => warnings))) warn(warning);
 
   const locks = openLeases(settings);
   const mayPreload = (name: string): boolean =>
     resourceOf(settings, name).preload === true && !locks.leases.inherits(name);
-  const planned = toTestFiles(tests, declarations, settings, mayPreload);
+  const planned = toTestFiles(
+    tests,
+    await refusedByStore(declarations, settings),
+    settings,
+    mayPreload,
+    onlyCollectsTests(globalConfig),
+  );
   const onReport = usageLog();
   const inBand =
     onReport !== undefined ||

@@ -3,7 +3,7 @@ import type { Settings } from '../config/settings';
 import type { NamedJob } from '../dispatch/turn';
 import { usesCircus } from '../jest/circus';
 import type { Test } from '../jest/types';
-import { mayLoadAhead } from '../support/claim';
+import { type Claim, mayLoadAhead } from '../support/claim';
 import { sum } from '../support/collections';
 import { portablePath } from '../support/paths';
 
@@ -11,6 +11,8 @@ export interface TestFile extends NamedJob {
   readonly test: Test;
   /** What keeps the file from running. */
   readonly errors: readonly string[];
+  /** Under `--collectTests` it runs no test, and so gets these slots' variables without a lock. */
+  readonly unheld: readonly Claim[];
 }
 
 export function toTestFiles(
@@ -18,6 +20,7 @@ export function toTestFiles(
   declarations: readonly Declaration[],
   settings: Settings,
   mayPreload: (resource: string) => boolean,
+  onlyLoads: boolean,
 ): TestFile[] {
   const sizeOf = ({ path, context }: Test): number => context.hasteFS.getSize(path) || 1;
   // Puts a file that has not run before on the scale of those that have.
@@ -27,12 +30,13 @@ export function toTestFiles(
 
   return tests.map((test, index) => {
     const { errors, ...declared } = declarations[index] as Declaration;
-    const claims = errors.length > 0 ? [] : declared.claims;
+    const claims = errors.length > 0 || onlyLoads ? [] : declared.claims;
     return {
       test,
       name: portablePath(settings.rootDir, test.path),
       errors,
       claims,
+      unheld: onlyLoads ? declared.claims : [],
       isolated: errors.length === 0 && declared.isolated,
       preload: mayLoadAhead(claims, mayPreload) && usesCircus(test.context.config),
       cost: Math.max(1, test.duration ?? Math.round(sizeOf(test) * msPerByte)),

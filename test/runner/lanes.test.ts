@@ -1,4 +1,5 @@
 import { config, file, files, passed, PROBE, Project, VERSIONS } from '../support/project';
+import { eventually } from '../support/resources';
 
 describe.each(VERSIONS)('on Jest %i', (version) => {
   test('lanes run beside each other and beside other files, each one file at a time', async () => {
@@ -262,4 +263,54 @@ test.each([
       `This is Jest ${version}, and jest-runner-lanes needs Jest 29.7 or 30`,
     ),
   });
+});
+
+test.each([{}, { runner: 'jest-runner', testEnvironment: 'jest-runner-lanes/environment/node' }])(
+  '--collectTests takes no lock and prepares no slot, with %j',
+  async (jest) => {
+    const hooks = ['setup', 'reset', 'teardown'].map(
+      (name) => `${name}: () => mark('${name}', 'db')`,
+    );
+    const project = new Project(
+      {
+        'a.test.js': "// @resource db\ntest('on ' + process.env.DB, () => {});",
+        ...config(`{ resources: { db: { env: { DB: 'db{slot}' }, ${hooks} } } }`),
+      },
+      { jest, env: { JEST_LANES_LOCK_TIMEOUT: '500' } },
+    );
+    await project.hold('db');
+    const before = project.story();
+    expect((await project.pass(['--collectTests'])).stdout).toContain('on db1');
+    expect(project.story()).toEqual(before);
+  },
+);
+
+test.each(
+  [
+    [
+      'js',
+      (value) => `module.exports = { resources: { db: { env: { PROBE_VALUE: ${value} } } } };`,
+      "require('./value')",
+    ],
+    ['mjs', (value) => `export default { resources: { db: { env: { PROBE_VALUE: ${value} } } } };`],
+    [
+      'ts',
+      (value) =>
+        `export default { resources: { db: { env: { PROBE_VALUE: ${value} as number } } } };`,
+    ],
+  ].map(([extension, source, helper]) => ({ extension, source, helper })),
+)('in watch mode an edit to a .$extension config counts', async ({ extension, source, helper }) => {
+  const name = `jest-lanes.config.${extension}`;
+  const project = new Project({
+    'a.test.js': file('// @resource db'),
+    'value.js': 'module.exports = 1;',
+    [name]: source(helper ?? 1),
+  });
+  const run = project.watch(['-i']);
+  const ranWith = (value) =>
+    eventually(() => project.markers('begin').some(({ env }) => env.PROBE_VALUE === value));
+  await ranWith('1');
+  await run.says('Ran all test suites');
+  project.write(helper ? { 'value.js': 'module.exports = 22;' } : { [name]: source(22) });
+  expect(await ranWith('22')).toBe(true);
 });
