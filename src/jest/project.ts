@@ -31,3 +31,8 @@ export function inlineConfigOf(projects: readonly Project[]): object | undefined
 export function onlyCollectsTests(globalConfig: object): boolean {
   return Reflect.get(globalConfig, 'collectTests') === true;
 }
+
+export function hasOwnSequencer({ testSequencer }: { testSequencer: string }): boolean {
+  const isOurs = testSequencer === join(__dirname, '..', 'sequencer', 'index.js');
+  return !isOurs && !/[\\/]@jest[\\/]test-sequencer[\\/]build[\\/]index\.js$/.test(testSequencer);
+}

@@ -4,6 +4,7 @@ import { Dispatcher } from '../dispatch/dispatcher';
 import type { Turn } from '../dispatch/turn';
 import type { Bus } from '../events/bus';
 import type { PluginSteps } from '../events/steps';
+import { hasOwnSequencer } from '../jest/project';
 import type { Config, Outcome, Test, TestRunnerContext, TestWatcher } from '../jest/types';
 import type { KeptLeases } from '../keeper/kept-leases';
 import { outOfStacks } from '../support/async';
@@ -71,6 +72,7 @@ export class Run {
     this.#dispatcher = new Dispatcher(files, {
       workers: this.workers,
       capacityOf: (resource) => resourceOf(settings, resource).capacity,
+      keepsOrder: hasOwnSequencer(globalConfig),
       run: (turn) => this.#play(turn),
       onSpare: (workers) => this.#compileAhead?.offer(workers),
     });

@@ -6,9 +6,11 @@ import type { Lanes } from './lanes';
 /** Files and tests that have a worker and wait for their claims, in order of arrival. */
 export class Askers<J extends Job> {
   readonly #lanes: Lanes<J>;
+  readonly #keepsOrder: boolean;
   readonly #waiting = new Set<Hold<J>>();
 
-  constructor(lanes: Lanes<J>) {
+  constructor(lanes: Lanes<J>, keepsOrder: boolean) {
+    this.#keepsOrder = keepsOrder;
     this.#lanes = lanes;
   }
 
@@ -33,6 +35,7 @@ export class Askers<J extends Job> {
   grant(): Hold<J>[] {
     const granted: Hold<J>[] = [];
     for (const asker of this.#waiting) {
+      if (this.#isOutOfTurn(asker)) continue;
       const slots = this.#slotsFor(asker, (lane, slot) =>
         this.#mustLetOthersFirst(asker, lane, slot),
       );
@@ -90,12 +93,22 @@ export class Askers<J extends Job> {
     });
   }
 
+  /** A file that has loaded faster than one that comes before it. */
+  #isOutOfTurn(asker: Hold<J>): boolean {
+    if (!this.#keepsOrder || asker.parent) return false;
+    const comesFirst = (other: Hold<J>): boolean =>
+      !other.parent && !other.held && other.rank < asker.rank;
+    return this.#lanes
+      .of(asker)
+      .some((lane) => lane.capacity === 1 && lane.occupantsOf(1).some(comesFirst));
+  }
+
   /** Turns are fair, but one who already holds something never queues: those ahead may wait for it. */
   #mustLetOthersFirst(asker: Hold<J>, lane: Lane<J>, slot: number): boolean {
     if (asker.ancestors().some(({ claims }) => claims.length > 0)) return false;
     for (const earlier of lane.askers) {
       if (earlier === asker) break;
-      if (!lane.clash(asker, earlier)) continue;
+      if (!lane.clash(asker, earlier) || this.#isOutOfTurn(earlier)) continue;
       const wanted = lane.slotsToAsk(earlier);
       const reserved =
         wanted.find((other) => lane.blockersOf(earlier, other).length === 0) ?? wanted[0];

@@ -80,6 +80,16 @@ export class Lane<J extends Job> {
       .sort((a, b) => queue(a) - queue(b))[0];
   }
 
+  /** Those in line with no more writers ahead of them than there are slots. Nobody else can start. */
+  *headOfLine(): Iterable<Hold<J>> {
+    let writers = 0;
+    for (const hold of this.line) {
+      if (writers > this.capacity) return;
+      yield hold;
+      if (hold.modeOn(this.resource) === 'write') writers++;
+    }
+  }
+
   /** The slots that an asker would accept, best first. */
   slotsToAsk(asker: Hold<J>): number[] {
     const bound = asker.slots.get(this.resource);

@@ -8,6 +8,8 @@ import { type Choice, WaitingFiles } from './waiting-files';
 export interface SchedulerOptions {
   workers: number;
   capacityOf: (resource: string) => number;
+  /** The order of the jobs is the project's own, which a lane with one slot then keeps exactly. */
+  keepsOrder?: boolean;
 }
 
 export type Decision<J extends Job> =
@@ -34,15 +36,16 @@ export class Scheduler<J extends Job> {
   readonly #unparked = new Set<Hold<J>>();
   #unfinished: number;
 
-  constructor(jobs: readonly J[], { workers, capacityOf }: SchedulerOptions) {
+  constructor(jobs: readonly J[], { workers, capacityOf, keepsOrder = false }: SchedulerOptions) {
     this.#workers = workers;
     this.#lanes = new Lanes(capacityOf);
     this.#waiting = new WaitingFiles(
       jobs.map((job) => new Hold(job, job.claims)),
       this.#lanes,
       workers,
+      keepsOrder,
     );
-    this.#askers = new Askers(this.#lanes);
+    this.#askers = new Askers(this.#lanes, keepsOrder);
     this.#idle = oneTo(workers);
     this.#unfinished = jobs.length;
   }

@@ -19,6 +19,8 @@ export interface Choice<J extends Job> {
 export class WaitingFiles<J extends Job> {
   readonly #lanes: Lanes<J>;
   readonly #workers: number;
+  /** Then there is no backlog: all files are in line from the start. */
+  readonly #keepsOrder: boolean;
   /** Files in no line: those with no claim, or all of them when there is only one worker. */
   readonly #inOrder = new Set<Hold<J>>();
   readonly #isolated = new Set<Hold<J>>();
@@ -27,7 +29,8 @@ export class WaitingFiles<J extends Job> {
   /** Lanes that may have waiting files. Kept between calls, since it stays almost sorted. */
   #active: Lane<J>[];
 
-  constructor(holds: readonly Hold<J>[], lanes: Lanes<J>, workers: number) {
+  constructor(holds: readonly Hold<J>[], lanes: Lanes<J>, workers: number, keepsOrder: boolean) {
+    this.#keepsOrder = keepsOrder;
     this.#lanes = lanes;
     this.#workers = workers;
     this.#longestFrom = new Float64Array(holds.length);
@@ -84,6 +87,12 @@ export class WaitingFiles<J extends Job> {
     this.#add(hold);
     this.#active = this.#lanes.all();
     for (const lane of this.#lanes.of(hold)) this.#refill(lane);
+    if (!this.#keepsOrder) return;
+    for (const queue of [this.#inOrder, ...this.#active.map(({ line }) => line)]) {
+      const byRank = [...queue].sort((a, b) => a.rank - b.rank);
+      queue.clear();
+      for (const waiting of byRank) queue.add(waiting);
+    }
   }
 
   #add(hold: Hold<J>): void {
@@ -92,6 +101,8 @@ export class WaitingFiles<J extends Job> {
       this.#inOrder.add(hold);
     } else if (hold.job.isolated) {
       this.#isolated.add(hold);
+      this.#lineUp(hold);
+    } else if (this.#keepsOrder) {
       this.#lineUp(hold);
     } else {
       const home = this.#homeOf(hold);
@@ -123,7 +134,7 @@ export class WaitingFiles<J extends Job> {
   }
 
   #nextIn(lane: Lane<J>): Choice<J> | undefined {
-    let choice = this.#firstToStart(lane.line);
+    let choice = this.#firstToStart(lane.headOfLine());
     while (
       !choice &&
       lane.backlog.size > 0 &&
@@ -146,7 +157,8 @@ export class WaitingFiles<J extends Job> {
 
   /** A lane with files left always has one in line, so that its reservation is in force. */
   #refill(lane: Lane<J>): void {
-    if (!find(lane.line, (hold) => this.#homeOf(hold) === lane)) this.#promote(lane);
+    if (lane.backlog.size > 0 && !find(lane.line, (hold) => this.#homeOf(hold) === lane))
+      this.#promote(lane);
   }
 
   /** Lines up the next file of the backlog. A reader brings along as many as can run beside it. */

@@ -165,3 +165,21 @@ test.each([
   await project.pass(args);
   expect(project.story()).toEqual(Array(3).fill(['begin db', 'end db']).flat());
 });
+
+test("a file that loads faster does not overtake in the order of the project's own sequencer", async () => {
+  const loading = (wait) => file(`// @resource db\n${wait}`);
+  const project = new Project(
+    {
+      'a.test.js': loading(
+        "while (!require(process.env.PROBE).seen('loaded')); for (const end = Date.now() + 300; Date.now() < end; );",
+      ),
+      'b.test.js': loading("require(process.env.PROBE).mark('loaded', 'b');"),
+      'jest-lanes.config.json': { resources: { db: { preload: true } } },
+      'sequencer.js': `module.exports = class extends require('@jest/test-sequencer').default {
+        sort(tests) { return tests.sort((a, b) => a.path.localeCompare(b.path)); } };`,
+    },
+    { jest: { testSequencer: './sequencer.js' } },
+  );
+  await project.pass(['-w2']);
+  expect(project.story(/begin/)).toEqual(['begin a', 'begin b']);
+});

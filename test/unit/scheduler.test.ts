@@ -24,8 +24,8 @@ function job(name, claims = '', more = {}) {
 
 const many = (prefix, count, claims, more?) =>
   Array.from({ length: count }, (_, index) => job(`${prefix}${index + 1}`, claims, more));
-const schedulerFor = (jobs, workers, capacities = {}) =>
-  new Scheduler(jobs, { workers, capacityOf: (name) => capacities[name] ?? 1 });
+const schedulerFor = (jobs, workers, capacities = {}, keepsOrder = false) =>
+  new Scheduler(jobs, { workers, keepsOrder, capacityOf: (name) => capacities[name] ?? 1 });
 const told = (decisions) =>
   decisions.map(
     ({ type, hold }) => `${type === 'start' && !hold.held ? 'load' : type} ${hold.job.name}`,
@@ -68,16 +68,17 @@ describe('for any suite, in any order of events', () => {
         }),
         { maxLength: 30, size: 'max' },
       ),
+      keepsOrder: full ? fc.boolean() : fc.constant(false),
       dice: fc.infiniteStream(fc.nat(1000)),
     });
 
   /** Plays a run with random events, and calls `check` after each round of decisions. */
-  function play({ workers, capacities, jobs: given, dice }, canPark, check) {
+  function play({ workers, capacities, jobs: given, dice, keepsOrder }, canPark, check) {
     const jobs = given.map((spec) => ({
       ...spec,
       preload: spec.preload && spec.claims.length > 0,
     }));
-    const scheduler = schedulerFor(jobs, workers, capacities);
+    const scheduler = schedulerFor(jobs, workers, capacities, keepsOrder);
     const roll = (sides) => dice.next().value % sides;
     const files = new Map();
     const finished = new Set();
@@ -183,6 +184,32 @@ describe('for any suite, in any order of events', () => {
           finished: run.jobs.length,
           isDone: true,
         });
+      }),
+      PROPERTY,
+    );
+  });
+
+  test("a lane with one slot keeps the order of a project's own sequencer", () => {
+    fc.assert(
+      fc.property(suite(true), (run) => {
+        const jobs = run.jobs.map((each, rank) => ({ ...each, rank }));
+        const order = new Set();
+        play({ ...run, jobs, keepsOrder: true }, false, (files) => {
+          for (const { scopes } of files) if (scopes[0].held) order.add(scopes[0].job);
+        });
+        for (const resource of RESOURCES.filter((name) => run.capacities[name] === 1)) {
+          const uses = [...order].flatMap(({ rank, claims }) =>
+            claims
+              .filter((claim) => claim.resource === resource)
+              .map(({ mode }) => ({ rank, mode })),
+          );
+          const swapped = uses.filter((use, index) =>
+            uses
+              .slice(index)
+              .some((later) => later.rank < use.rank && [use.mode, later.mode].includes('write')),
+          );
+          expect(swapped).toEqual([]);
+        }
       }),
       PROPERTY,
     );
