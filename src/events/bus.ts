@@ -36,6 +36,8 @@ export interface FileTiming extends Span {
   preload: boolean;
   /** When its first hook or test was ready to run. */
   loadedAt: number;
+  /** It was seen to open a connection or a listener before that. */
+  connectedWhileLoading: boolean;
   cpuMs: number;
   /** Time spent on a worker, waiting for a claim. */
   waits: Span[];

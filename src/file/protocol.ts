@@ -52,6 +52,7 @@ export type Use = { whileLoading: boolean } & (
 export interface FileReport {
   outcome: Outcome;
   loadedAt: number | undefined;
+  connectedWhileLoading: boolean;
   waits: Span[];
   cpuMs: number;
   /** Guarded ports that the file left a server listening on. */

@@ -21,12 +21,14 @@ export class Session {
   /** Weak, or `--detectLeaks` would find the sandbox kept alive. */
   readonly #locks = new WeakMap<Environment, TestLocks>();
   readonly #undo: (() => void)[];
+  readonly #socketsAtStart = countSockets();
   readonly #cpuAtStart = process.cpuUsage();
   #guard: PortGuard | undefined;
   #recorder: Recorder | undefined;
   #loadedAt: number | undefined;
   #arrival: Promise<void> | undefined;
   #isPastLoading = false;
+  #connectedWhileLoading = false;
   #listenedAt = now();
 
   /** Sets the slot's variables, so it comes before the environment copies `process.env`. */
@@ -83,6 +85,7 @@ export class Session {
   arrive(environment: Environment): Promise<void> {
     this.#loadedAt ??= this.#listenedAt = now();
     return (this.#arrival ??= (async () => {
+      this.#connectedWhileLoading ||= countSockets() > this.#socketsAtStart;
       if (this.#plan.locking === 'late') {
         await this.#scopes.arrive();
         this.#scopes.exportVariables(environment.global.process.env);
@@ -96,6 +99,7 @@ export class Session {
     const { user, system } = process.cpuUsage(this.#cpuAtStart);
     return {
       loadedAt: this.#loadedAt,
+      connectedWhileLoading: this.#connectedWhileLoading,
       waits: this.#scopes.waits,
       cpuMs: (user + system) / 1000,
       leakedPorts: this.#guard?.closeLeakedServers() ?? [],
@@ -132,10 +136,16 @@ export class Session {
 
   #holds(resource: string): boolean {
     const { slots, locking } = this.#plan;
+    // The guard asks only when a guarded port is used.
+    this.#connectedWhileLoading ||= !this.#isPastLoading;
     // A file that could have loaded early is judged as if it had, or its fault would show only now and then.
     const own = locking === 'early' || this.#isPastLoading ? slots : [];
     return [...own, ...this.#scopes.grants.flatMap((grant) => grant.slots)].some(
       (slot) => slot.resource === resource,
     );
   }
+}
+
+function countSockets(): number {
+  return process.getActiveResourcesInfo().filter((kind) => kind.startsWith('TCP')).length;
 }

@@ -16,11 +16,16 @@ export function bestChange(
   settings: Settings,
   { lanes, parkedMs }: Analysis,
 ): (Change & { ms: number }) | undefined {
-  const { workers, maxWorkers } = timeline;
+  const { workers, maxWorkers, files } = timeline;
+  const moreWorkers = Math.min(
+    files.length,
+    Math.max(maxWorkers * 2, Math.min(4, availableParallelism())),
+  );
   const changes: Change[] = [
-    ...lanes.slice(0, LANES_TRIED).flatMap((lane) => changesTo(lane, settings, maxWorkers)),
-    { kind: 'workers', to: Math.max(maxWorkers * 2, Math.min(4, availableParallelism())) },
+    ...lanes.slice(0, LANES_TRIED).flatMap((lane) => changesTo(lane, settings, timeline)),
+    ...(moreWorkers > maxWorkers ? [{ kind: 'workers' as const, to: moreWorkers }] : []),
   ];
+  if (changes.length === 0) return undefined;
   const estimate = estimator(timeline, settings);
   const best = changes
     .map((change) => ({ ...change, ms: estimate(change) }))
@@ -39,12 +44,19 @@ function scoreOf({ kind, ms }: Change & { ms: number }): number {
   return kind === 'preload' ? ms * (1 - WORTHWHILE_SHARE) : ms;
 }
 
-function changesTo(lane: LaneUse, settings: Settings, maxWorkers: number): Change[] {
+function changesTo(lane: LaneUse, settings: Settings, timeline: Timeline): Change[] {
+  const { maxWorkers } = timeline;
   const { resource, capacity, files } = lane;
   // `@sequential` names no resource that could have more slots, or be left alone while loading.
   if (resource === 'sequential' && !settings.resources.has(resource)) return [];
   const changes: Change[] = [];
-  if (maxWorkers > 1 && !resourceOf(settings, resource).preload) {
+  const isUsedWhileLoading = timeline.files.some(
+    ({ claims, connectedWhileLoading }) =>
+      connectedWhileLoading && claims.some((claim) => claim.resource === resource),
+  );
+  // One who has set it to false knows why.
+  const mayPreload = resourceOf(settings, resource).preload === undefined && !isUsedWhileLoading;
+  if (maxWorkers > 1 && files > 1 && mayPreload) {
     changes.push({ kind: 'preload', resource });
   }
   const to = Math.min(maxWorkers, files);

@@ -39,13 +39,15 @@ export function summarize(timeline: Timeline, settings: Settings, withAdvice: bo
   const change = withAdvice ? bestChange(timeline, settings, analysis) : undefined;
   if (change) {
     lines.push(
-      `  With ${describe(change)} it would take about ${formatDuration(change.ms)}${PROVISOS[change.kind]}.`,
+      `  With ${describe(change, timeline)} it would take about ${formatDuration(change.ms)}${PROVISOS[change.kind]}.`,
     );
   }
   return lines;
 }
 
-function describe(change: Change): string {
-  if (change.kind === 'workers') return `--maxWorkers=${change.to}`;
+function describe(change: Change, { inBandFlag }: Timeline): string {
+  if (change.kind === 'workers') {
+    return `--maxWorkers=${change.to}${inBandFlag ? ` and without ${inBandFlag}` : ''}`;
+  }
   return `resources.${change.resource}.${change.kind === 'preload' ? 'preload: true' : `capacity: ${change.to}`}`;
 }

@@ -9,6 +9,8 @@ export interface Timeline extends Span {
   inBand: boolean;
   /** More than `workers` when Jest chose by itself to run in band. */
   maxWorkers: number;
+  /** The flag that keeps Jest in band whatever `--maxWorkers` says. */
+  inBandFlag?: '--runInBand' | '--detectOpenHandles' | undefined;
   /** In order of starting. */
   files: FileTiming[];
   /** Threads cannot tell their own processor time from each other's. */
@@ -19,7 +21,7 @@ export interface Timeline extends Span {
 export function recordTimeline(
   bus: Bus,
   { workers, inBand }: Pick<Timeline, 'workers' | 'inBand'>,
-  { maxWorkers, detectOpenHandles, workerThreads }: Config.GlobalConfig,
+  { maxWorkers, runInBand, detectOpenHandles, workerThreads }: Config.GlobalConfig,
 ): () => Timeline {
   const from = now();
   const files: FileTiming[] = [];
@@ -30,6 +32,7 @@ export function recordTimeline(
     workers,
     inBand,
     maxWorkers: detectOpenHandles ? 1 : maxWorkers,
+    inBandFlag: detectOpenHandles ? '--detectOpenHandles' : runInBand ? '--runInBand' : undefined,
     files: files.toSorted((a, b) => a.from - b.from),
     sharesProcess: Boolean(workerThreads) && !inBand,
   });

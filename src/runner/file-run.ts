@@ -170,6 +170,7 @@ export class FileRun {
       from,
       loadedAt: this.#report?.loadedAt ?? to,
       to,
+      connectedWhileLoading: this.#report?.connectedWhileLoading ?? false,
       cpuMs: this.#report?.cpuMs ?? 0,
       waits: this.#report?.waits ?? [],
       parkedMs: this.turn.parkedMs,

@@ -1,7 +1,7 @@
 import { loadSettings } from '../../src/config/load';
 import { summarize } from '../../src/report/summary';
 import { config, file, files, Project } from '../support/project';
-import { tempFolder, writeFiles } from '../support/resources';
+import { onLoopback, tempFolder, writeFiles } from '../support/resources';
 import { inTurn, timelineOf } from '../support/timelines';
 
 jest.mock('node:os', () => ({ ...jest.requireActual('node:os'), availableParallelism: () => 4 }));
@@ -54,6 +54,49 @@ test('gives advice when Jest chose by itself to run in band, if workers would pa
   const inBand = (count) => ({ ...timelineOf(1, inTurn(count, DB)), inBand: true, maxWorkers: 4 });
   expect((await summaryOf(inBand(12))).at(-1)).toContain('resources.db.capacity: 4');
   expect((await summaryOf(inBand(2))).join()).not.toContain('With');
+});
+
+test('advises nothing that cannot work', async () => {
+  const inBand = (count, more) => ({
+    ...timelineOf(1, inTurn(count, { ...DB, ms: 9000, loadMs: 4000 })),
+    inBand: true,
+    ...more,
+  });
+  expect((await summaryOf(inBand(1))).join()).not.toContain('With');
+  expect((await summaryOf(inBand(1, { maxWorkers: 4 }))).join()).not.toContain('With');
+
+  const loading = { ...DB, loadMs: 999, cpuMs: 999 };
+  const connecting = timelineOf(2, inTurn(8, { ...loading, connectedWhileLoading: true }));
+  expect((await summaryOf(connecting)).join()).not.toContain('preload');
+  const turnedOff = { resources: { db: { preload: false } } };
+  expect((await summaryOf(timelineOf(2, inTurn(8, loading)), turnedOff)).join()).not.toContain(
+    'preload',
+  );
+});
+
+test.each(['--detectOpenHandles', '--runInBand'])(
+  'names %s, which keeps Jest in band',
+  async (flag) => {
+    const waiting = (resource) => file(`// @resource ${resource}`, 'await sleep(1500);');
+    const project = new Project({ 'a.test.js': waiting('a'), 'b.test.js': waiting('b') });
+    const { stderr } = await project.pass(flag === '--runInBand' ? [flag] : ['-w3', flag]);
+    expect(stderr).toContain(`With --maxWorkers=2 and without ${flag} it would take`);
+  },
+);
+
+test('sees a file connect while it loads, with or without ports', async () => {
+  const port = await onLoopback(require('node:net').createServer());
+  const connect = `const socket = require('net').connect(${port}, '127.0.0.1');`;
+  const project = new Project({
+    'early.test.js': file(`// @resource db\n${connect}`, 'socket.destroy();'),
+    'brief.test.js': file(`// @resource db\n${connect} socket.unref();`, 'socket.destroy();'),
+    'late.test.js': file('// @resource db', `${connect} socket.destroy();`),
+    ...config(`{ resources: { db: { ports: process.env.PORTS ? ${port} : [] } }, plugins: [(bus) =>
+      bus.on('file:timing', (file) => file.connectedWhileLoading && mark('seen', require('path').basename(file.testPath)))] }`),
+  });
+  await project.pass(['-i']);
+  await project.pass(['-i', 'brief', 'late'], { env: { PORTS: '1' } });
+  expect(project.story()).toEqual(['seen early.test.js', 'seen brief.test.js']);
 });
 
 test('keeps quiet about a saving that nobody would notice', async () => {
