@@ -1,12 +1,12 @@
-import { watchTables } from '../jest/circus';
+import { type Environment, watchTables } from '../jest/circus';
 import type { Circus } from '../jest/types';
 import { type Claim, mergeClaims, type Mode, nameProblem, normalizeName } from '../support/claim';
-import { withoutOwnFrames } from '../support/errors';
 
 type Node = Circus.TestEntry | Circus.DescribeBlock;
 
 /** Which tests and blocks claim what, noted while the file defines them. */
 export class TestClaims {
+  readonly #environment: Environment;
   readonly #ofFunction = new WeakMap<object, Claim[]>();
   readonly #ofNode = new Map<Node, Claim[]>();
   #lastInspected: Claim[] | undefined;
@@ -14,6 +14,10 @@ export class TestClaims {
   #test: object | undefined;
   #mayHaveLocks = false;
   #watchesTables = false;
+
+  constructor(environment: Environment) {
+    this.#environment = environment;
+  }
 
   get isEmpty(): boolean {
     return this.#ofNode.size === 0;
@@ -31,11 +35,14 @@ export class TestClaims {
   mark<F extends object>(
     fn: F,
     own: readonly Claim[],
-    apply: (claims: Claim[], self: unknown, args: unknown[]) => unknown,
+    trapFor: (claims: Claim[]) => ProxyHandler<F>['apply'],
   ): F {
     const claims = mergeClaims([...(this.#ofFunction.get(fn) ?? []), ...own]);
     const marked = new Proxy(fn, {
-      apply: (_, self, args) => apply(claims, self, args),
+      // Where there is no trap, a call leaves no frame of ours in a stack.
+      get apply() {
+        return trapFor(claims);
+      },
       get: (target, key) => {
         // `test.each` hides the function in one of its own, but reads its length just before it adds each row.
         const value: unknown = Reflect.get(target, key);
@@ -52,7 +59,7 @@ export class TestClaims {
     this.#mayHaveLocks = true;
     if (!this.#test || this.#watchesTables) return;
     this.#watchesTables = true;
-    watchTables(this.#test, (fn) => {
+    watchTables(this.#test, this.#environment.global, (fn) => {
       this.#ofTable = this.#ofFunction.get(fn as object);
       return () => (this.#ofTable = undefined);
     });
@@ -66,8 +73,6 @@ export class TestClaims {
       if (this.#mayHaveLocks) this.expectLocks();
     }
     if (event.name !== 'add_test') return;
-    // Circus reads the test's location from this stack.
-    if (this.#watchesTables) withoutOwnFrames(event.asyncError);
     const test = state.currentDescribeBlock.children.at(-1);
     const claims = (event.fn && this.#ofFunction.get(event.fn)) ?? inspected;
     if (claims && test?.type === 'test' && test.fn === event.fn) this.add(test, claims);

@@ -31,7 +31,7 @@ export class TestLocks implements Bridge {
   readonly #scopes: Scopes;
   readonly #environment: Environment;
   readonly #fileSlots: readonly GivenSlot[];
-  readonly #claims = new TestClaims();
+  readonly #claims: TestClaims;
   readonly #grants = new Map<Node, Grant>();
   readonly #refusals = new Map<Node, Error>();
   /** Undoes what was changed on a test or block when it began. */
@@ -46,6 +46,7 @@ export class TestLocks implements Bridge {
     this.#scopes = scopes;
     this.#environment = environment;
     this.#fileSlots = fileSlots;
+    this.#claims = new TestClaims(environment);
   }
 
   expectLocks(): void {
@@ -53,8 +54,7 @@ export class TestLocks implements Bridge {
   }
 
   locked<F extends object>(resources: unknown, mode: Mode, fn: F): F {
-    return this.#claims.mark(fn, parseClaims(resources, mode), (claims, self, args) => {
-      const call = (given: unknown[]): unknown => Reflect.apply(fn as () => unknown, self, given);
+    return this.#claims.mark(fn, parseClaims(resources, mode), (claims) => {
       const held = running.getStore()?.claims ?? [];
       const isHeld = claims.every((claim) =>
         held.some(
@@ -62,7 +62,9 @@ export class TestLocks implements Bridge {
             resource === claim.resource && (mode === 'write' || claim.mode === 'read'),
         ),
       );
-      return isHeld ? call(args) : this.#callInline(claims, call, args);
+      if (isHeld) return undefined;
+      return (_, self, args) =>
+        this.#callInline(claims, (given) => Reflect.apply(fn as () => unknown, self, given), args);
     });
   }
 
@@ -136,10 +138,9 @@ export class TestLocks implements Bridge {
       this.#undo.set(test, hideEachHooks(test));
     } else if (claims && grant) {
       const { fn } = test;
-      test.fn = new Proxy(fn, {
-        apply: (_, self, args) =>
-          running.run({ grant, claims }, () => Reflect.apply(fn, self, args) as unknown),
-      });
+      // Bound, so that no frame of ours shows in the test's stacks.
+      const apply = running.run.bind(running, { grant, claims }, Reflect.apply as () => unknown);
+      test.fn = new Proxy(fn, { apply });
       this.#undo.set(test, () => (test.fn = fn));
       // Circus has already started the test's clock.
       test.startedAt = Date.now();

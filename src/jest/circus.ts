@@ -1,11 +1,11 @@
 import asyncHooks from 'node:async_hooks';
-import { intercept, interceptNew, override } from '../support/patch';
+import { intercept, interceptNew } from '../support/patch';
 import { jestVersion } from './installation';
 import type { Circus, Config } from './types';
 
 /** What we use of a test environment. */
 export interface Environment {
-  global: { process: { env: NodeJS.ProcessEnv } };
+  global: { process: { env: NodeJS.ProcessEnv }; Error: ErrorConstructor };
   moduleMocker: object | null;
   handleTestEvent?: (event: Circus.Event, state: Circus.State) => void | Promise<void>;
 }
@@ -137,7 +137,25 @@ export function hideEachHooks(test: Circus.TestEntry): () => void {
  * Tells with which function a table of tests is being added, in the forms of `each` that hide it
  * without a look at it. `test` is circus's own.
  */
-export function watchTables(test: object, onTable: (fn: unknown) => () => void): void {
+export function watchTables(
+  test: object,
+  sandbox: Environment['global'],
+  onTable: (fn: unknown) => () => void,
+): void {
+  type Fn = (...args: unknown[]) => unknown;
+  /** Circus takes a test's location from a stack that it captures meanwhile, which must not show us. */
+  const unseen = (work: Fn): Fn =>
+    function wrapper(...args) {
+      const restore = intercept(sandbox.Error, 'captureStackTrace', (capture, [error]) =>
+        capture(error, wrapper),
+      );
+      try {
+        return work(...args);
+      } finally {
+        restore();
+      }
+    };
+
   const forms = new Set([test]);
   for (const form of forms) {
     for (const name of ['concurrent', 'failing', 'only']) {
@@ -145,16 +163,17 @@ export function watchTables(test: object, onTable: (fn: unknown) => () => void):
       if (variant) forms.add(variant);
     }
     if (form === test || !('each' in form)) continue;
-    override(form, 'each', (each, ...table: unknown[]) => {
-      const add = each(...table) as (...args: unknown[]) => unknown;
-      return (...args: unknown[]) => {
+    const each = form.each as Fn;
+    form.each = unseen((...table) => {
+      const add = each(...table) as Fn;
+      return unseen((...args) => {
         const done = onTable(args[1]);
         try {
           return add(...args);
         } finally {
           done();
         }
-      };
+      });
     });
   }
 }

@@ -31,14 +31,24 @@ function framesOf(error: unknown): string[] {
   return typeof stack === 'string' ? stack.split('\n').filter((line) => /^\s+at /.test(line)) : [];
 }
 
-/** Takes this package's frames out of the stacks of an error and its cause. */
+/** Takes this package's frames out of the stacks of an error and those within it. */
 export function withoutOwnFrames(error: unknown): unknown {
-  for (const each of [error, fieldOf(error, 'cause')]) {
-    const stack = fieldOf(each, 'stack');
-    if (typeof stack !== 'string') continue;
-    const isOwn = (line: string): boolean => /^\s+at /.test(line) && line.includes(OWN_FOLDER);
-    const lines = stack.split('\n').filter((line) => !isOwn(line));
-    Reflect.set(each as object, 'stack', lines.join('\n'));
+  const isOwn = (line: string): boolean => /^\s+at /.test(line) && line.includes(OWN_FOLDER);
+  const errors = new Set([error]);
+  for (const each of errors) {
+    const [stack, inner] = [fieldOf(each, 'stack'), fieldOf(each, 'errors')];
+    if (typeof stack !== 'string' || !stack.includes(OWN_FOLDER)) continue;
+    Reflect.set(
+      each as object,
+      'stack',
+      stack
+        .split('\n')
+        .filter((line) => !isOwn(line))
+        .join('\n'),
+    );
+    for (const part of [fieldOf(each, 'cause'), ...(Array.isArray(inner) ? inner : [])]) {
+      errors.add(part);
+    }
   }
   return error;
 }

@@ -1,4 +1,5 @@
-import { existsSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { stat } from 'node:fs/promises';
 import { connect, createServer, type Server } from 'node:net';
 import { hostname } from 'node:os';
 import { join } from 'node:path';
@@ -85,7 +86,8 @@ export async function sweepBeacons(folder: string, inUse: ReadonlySet<string>): 
     const session = /^(\w+)\.sock$/.exec(name)?.[1];
     if (session === undefined || inUse.has(session)) continue;
     const path = join(folder, name);
-    const age = Date.now() - (statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? Infinity);
+    // After a `statSync` of a socket, Node's `require` stops following links, as pnpm's are.
+    const age = Date.now() - ((await stat(path).catch(ignore))?.mtimeMs ?? Infinity);
     if (age > SWEEP_AGE_MS && !(await isAlive(folder, session))) rmSync(path, { force: true });
   }
 }
