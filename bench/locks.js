@@ -4,6 +4,7 @@ const { startPostgres } = require('../fixtures/postgres-server');
 const { clock, startContender } = require('./contender');
 const { duration, figure, medianOfMany, print } = require('./measure');
 const { runStress } = require('./stress');
+const { runWholeStress } = require('./stress-runs');
 const { withFolder } = require('./workspace');
 
 async function onEachStore(measure) {
@@ -11,7 +12,7 @@ async function onEachStore(measure) {
   await withFolder({}, (dir) => measure({ dir, isDefaultDir: false, namespace: 'bench' }));
   console.log(' PostgreSQL');
   const server = await startPostgres();
-  await measure({ url: server.url(), namespace: 'bench' }).finally(() => server.stop());
+  await measure({ url: server.url(), namespace: 'bench' }, server).finally(() => server.stop());
 }
 
 async function latencies(address) {
@@ -62,7 +63,8 @@ async function stress(address) {
   const start = clock();
   const { grants, kills, stops, overlaps } = await runStress(address, {
     processes: 8,
-    grants: 10_000,
+    grants: 100_000,
+    grantsPerFault: 400,
     seed: 1,
   });
   print(
@@ -72,4 +74,31 @@ async function stress(address) {
   figure('overlaps', overlaps, '', { atMost: 0 });
 }
 
-module.exports = { locks: () => onEachStore(latencies), stress: () => onEachStore(stress) };
+async function wholeRuns({ url }, server) {
+  const start = clock();
+  const { grants, runs, faults, overlaps, excused } = await runWholeStress({
+    env: (dir) => (url ? { JEST_LANES_LOCK_URL: url } : { JEST_LANES_LOCK_DIR: `${dir}/.locks` }),
+    restartServer: server?.restart,
+    commands: 3,
+    grants: 2000,
+    seed: 1,
+  });
+  print(
+    '3 Jest commands at a time',
+    `${grants} grants in ${runs} runs and ${duration(clock() - start)}`,
+  );
+  print(
+    'faults',
+    Object.entries(faults)
+      .map(([kind, count]) => `${count} ${kind}`)
+      .join(', '),
+  );
+  figure('overlaps', overlaps, '', { atMost: 0 });
+  figure('overlaps with a file that lost its lock and failed', excused, '');
+}
+
+module.exports = {
+  locks: () => onEachStore(latencies),
+  stress: () => onEachStore(stress),
+  'stress-runs': () => onEachStore(wholeRuns),
+};

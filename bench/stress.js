@@ -6,16 +6,10 @@ const fs = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
 const { setTimeout: sleep } = require('node:timers/promises');
+const { seeded } = require('./seeded');
 
 const CAPACITIES = { a: 1, b: 1, c: 2, d: 3 };
-const GRANTS_PER_FAULT = 40;
 const HANG_MS = 30_000;
-
-/** A whole number below `n` on each call, the same ones for the same seed. */
-function seeded(seed) {
-  let state = seed * 7919 + 1;
-  return (n) => (state = (state * 48271) % 2147483647) % n;
-}
 
 async function contend(address, log, seed) {
   const { Locks } = require('../dist/locks/locks');
@@ -70,7 +64,7 @@ function countOverlaps(log) {
   return overlaps;
 }
 
-async function runStress(address, { processes, grants, seed }) {
+async function runStress(address, { processes, grants, grantsPerFault = 40, seed }) {
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'lanes-stress-'));
   const log = path.join(folder, 'log');
   const roll = seeded(seed);
@@ -94,7 +88,7 @@ async function runStress(address, { processes, grants, seed }) {
   const children = Array.from({ length: processes }, spawn);
   try {
     while (totals.grants < grants) {
-      const [goal, deadline] = [totals.grants + GRANTS_PER_FAULT, Date.now() + HANG_MS];
+      const [goal, deadline] = [totals.grants + grantsPerFault, Date.now() + HANG_MS];
       while (totals.grants < goal) {
         if (failure || Date.now() > deadline) {
           throw failure ?? new Error(`No progress for ${HANG_MS} ms`);

@@ -48,7 +48,7 @@ describe('the split', () => {
   });
 });
 
-describe.each(VERSIONS)('with --shard on Jest %i', (version) => {
+describe.each(VERSIONS)('with --shard on Jest %s', (version) => {
   const SUITE = {
     ...files('db', 4, file('// @resource db', '')),
     ...files('unit', 4, file('', '')),

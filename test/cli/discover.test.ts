@@ -29,7 +29,7 @@ async function discover(project, ...args) {
   return { ...found, lanes: Object.fromEntries(lanes) };
 }
 
-test.each(VERSIONS)('finds shared ports, sockets and files on Jest %i', async (version) => {
+test.each(VERSIONS)('finds shared ports, sockets and files on Jest %s', async (version) => {
   const [service, fixed] = [await startServer(), await freePort()];
   const project = before(
     {

@@ -17,7 +17,7 @@ async function listed(project, ...args) {
 
 const names = (found) => found.map((each) => nameOf(each.path));
 
-describe.each(VERSIONS)('on Jest %i', (version) => {
+describe.each(VERSIONS)('on Jest %s', (version) => {
   test('shows each lane, its files and why each is there, and runs nothing', async () => {
     const project = new Project(SUITE, { version });
     const { stdout, stderr } = passed(await project.cli(['list']));

@@ -86,7 +86,7 @@ describe.each(ALL_VERSIONS)('on Jest %s', (version) => {
     const project = new Project(SHARING, { version });
     await project.pass(['-i', '--detectLeaks']);
     // With native ESM, Jest 29 leaks by itself.
-    const env = version === 29 ? {} : { NODE_OPTIONS: '--experimental-vm-modules' };
+    const env = version === '29' ? {} : { NODE_OPTIONS: '--experimental-vm-modules' };
     await project.pass(['-w2', '--detectLeaks'], { env });
   });
 });

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { config, file, files, passed, PROBE, Project, VERSIONS } from '../support/project';
 import { eventually, isRunning } from '../support/resources';
 
-describe.each(VERSIONS)('on Jest %i', (version) => {
+describe.each(VERSIONS)('on Jest %s', (version) => {
   describe('compiling ahead', () => {
     /** Its cache key depends on every option, so a module that is compiled with the wrong ones is compiled twice. */
     const transformer = `${PROBE} module.exports = { process(code, path, options) {

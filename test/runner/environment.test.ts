@@ -1,6 +1,6 @@
 import { config, file, files, PROBE, Project, VERSIONS } from '../support/project';
 
-describe.each(VERSIONS)('on Jest %i under the stock runner', (version) => {
+describe.each(VERSIONS)('on Jest %s under the stock runner', (version) => {
   test('a claim lasts from the setup files to the teardown, and ends when a setup file throws', async () => {
     const project = new Project(
       {

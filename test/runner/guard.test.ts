@@ -19,7 +19,7 @@ async function startServer() {
 }
 
 test.each(VERSIONS)(
-  'on Jest %i a file that uses a port without its claim fails before it sends anything',
+  'on Jest %s a file that uses a port without its claim fails before it sends anything',
   async (version) => {
     const api = await startServer();
     const query = `const client = new (require(${JSON.stringify(require.resolve('pg'))}).Client)('${postgres.url()}'); await client.connect(); await client.end();`;

@@ -1,7 +1,7 @@
 import { config, file, files, passed, PROBE, Project, VERSIONS } from '../support/project';
 import { eventually } from '../support/resources';
 
-describe.each(VERSIONS)('on Jest %i', (version) => {
+describe.each(VERSIONS)('on Jest %s', (version) => {
   test('lanes run beside each other and beside other files, each one file at a time', async () => {
     const body = "await span(name, async () => { await meet('all', 4); await sleep(40); });";
     const project = new Project(

@@ -5,11 +5,12 @@ import { eventually } from '../support/resources';
 
 const postgres = usePostgres();
 
+/** But for one, which Jest itself needs between two tests. */
 const SPY_ON_ALL = `const fail = (name) => () => { throw new Error(name + ' is mocked'); };
   for (const name of ['fs', 'fs/promises', 'os', 'net', 'child_process', 'crypto', 'timers', 'timers/promises']) {
     const module = require(name);
     for (const [key, { value, writable }] of Object.entries(Object.getOwnPropertyDescriptors(module))) {
-      if (writable && typeof value === 'function' && /^[a-z]/.test(key)) jest.spyOn(module, key).mockImplementation(fail(key));
+      if (writable && typeof value === 'function' && /^(?!realpathSync)[a-z]/.test(key)) jest.spyOn(module, key).mockImplementation(fail(key));
     }
   }
   jest.spyOn(require('net').Socket.prototype, 'connect').mockImplementation(fail('connect'));

@@ -15,7 +15,7 @@ const SUITE = {
   'reporter.js': REPORTER,
 };
 
-describe.each(VERSIONS)('on Jest %i', (version) => {
+describe.each(VERSIONS)('on Jest %s', (version) => {
   test.each([
     ['-w2 --coverage --coverageReporters=none'],
     ['-w2 --coverage --coverageReporters=none --coverageProvider=v8'],

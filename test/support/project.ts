@@ -4,9 +4,11 @@ import path from 'node:path';
 import { afterTest, eventually, tempFolder, writeFiles } from './resources';
 
 export const ROOT = path.join(__dirname, '..', '..');
-export const VERSIONS = [30, 29];
+/** CI sets it to run the core tests on one Jest alone. */
+const only = process.env.LANES_TEST_JEST && [process.env.LANES_TEST_JEST];
+export const VERSIONS = only || ['30', '29'];
 /** Each has another jest-runtime. */
-export const ALL_VERSIONS = [...VERSIONS, '30.0'];
+export const ALL_VERSIONS = only || [...VERSIONS, '30.0'];
 
 const MODULES = {
   30: path.join(ROOT, 'node_modules'),
@@ -71,7 +73,7 @@ export function cleanEnv() {
 
 /** A small project in a temporary folder, run through the real Jest command. */
 export class Project {
-  constructor(contents, { version = 30, jest = {}, env = {} } = {}) {
+  constructor(contents, { version = VERSIONS[0], jest = {}, env = {} } = {}) {
     this.dir = tempFolder();
     this.modules = MODULES[version];
     this.env = {

@@ -13,6 +13,20 @@ export const REPORTER = `${PROBE} const of = (test) => require('node:path').base
 const INNER_FRAME =
   /\n\s+at (?!.*jest-runner-lanes).*(node_modules[\\/](@?jest|emittery)|node:|\(<anonymous>\)).*/g;
 
+/** Without times, pids and inner frames. */
+export function comparable(seen) {
+  const json = JSON.stringify(seen, (key, value) => {
+    if (/^(startTime|endTime|duration|startAt)$/.test(key)) return undefined;
+    return typeof value === 'string'
+      ? value
+          .replace(INNER_FRAME, '')
+          .replace(/\n+(?=\n +at )/g, '')
+          .replace(/pid=\d+/, 'pid')
+      : value;
+  });
+  return JSON.parse(json);
+}
+
 /** The project's own files, but for what running leaves behind. */
 function sourcesOf(project) {
   const walk = (folder) =>
@@ -38,10 +52,6 @@ export async function observe(project, args, options?) {
   const events = {};
   for (const { name, event } of project.markers()) (events[name] ??= []).push(event);
   results.testResults.sort((a, b) => a.name.localeCompare(b.name));
-  const json = JSON.stringify(results, (key, value) => {
-    if (/^(startTime|endTime|duration|startAt)$/.test(key)) return undefined;
-    return typeof value === 'string' ? value.replace(INNER_FRAME, '') : value;
-  });
   const written = Object.entries(sourcesOf(project)).filter(
     ([name, text]) => before[name] !== text,
   );
@@ -51,7 +61,7 @@ export async function observe(project, args, options?) {
   }
   return {
     code,
-    results: JSON.parse(json),
+    results: comparable(results),
     events,
     written: Object.fromEntries(written),
     totals: stderr.match(/^(Tests|Test Suites|Snapshots):.*/gm),
