@@ -2,46 +2,40 @@ import js from '@eslint/js';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-/** The folders of src, from the top down. Each imports only from those after it. */
-const LAYERS = [
-  'cli',
-  'discover',
-  'environment',
-  'sequencer',
-  'test',
-  'runner',
-  'report',
-  'dispatch',
-  'worker',
-  'file',
-  'module-cache',
-  'keeper',
-  'resources',
-  'locks',
-  'schedule',
-  'claims',
-  'config',
-  'events',
-  'jest',
-  'support',
-];
+const BASE = ['common', 'support'];
+const SPOKEN = ['protocol', 'jest', ...BASE];
 
-const importsPointDown = LAYERS.slice(1).map((layer, index) => ({
-  files: [`src/${layer}/**`],
-  rules: {
-    'no-restricted-imports': [
-      'error',
-      {
-        patterns: [
-          {
-            regex: `^(\\.\\./)+(${LAYERS.slice(0, index + 1).join('|')})/`,
-            message: 'Imports point down the list in eslint.config.mjs.',
-          },
-        ],
-      },
-    ],
-  },
-}));
+/** Each folder of src, with the others that it may import. docs/architecture.md says what each is. */
+const MAY_IMPORT = {
+  cli: ['runner', 'keeper/store', ...SPOKEN],
+  environment: ['runner', 'worker', ...SPOKEN],
+  runner: ['worker', ...SPOKEN],
+  worker: SPOKEN,
+  sandbox: ['protocol'],
+  keeper: ['protocol', ...BASE],
+  protocol: ['jest', ...BASE],
+  jest: BASE,
+  common: ['support'],
+  support: [],
+};
+
+const importsPointOneWay = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
+  const others = Object.keys(MAY_IMPORT).filter((other) => other !== folder);
+  const forbidden = `^(\\.\\./)+(?!${[...allowed, '$'].join('|')})(${others.join('|')})(/|$)`;
+  // A selector cannot hold a slash.
+  const path = `/${forbidden.replaceAll('/', '\\u002f')}/`;
+  const message = `src/${folder} may import only: ${allowed.join(', ') || 'nothing'}.`;
+  return {
+    files: [`src/${folder}/**`],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        { selector: `[source.value=${path}]`, message },
+        { selector: `CallExpression[callee.name='require'][arguments.0.value=${path}]`, message },
+      ],
+    },
+  };
+});
 
 export default typescript.config(
   { ignores: ['dist', 'coverage'] },
@@ -65,5 +59,5 @@ export default typescript.config(
       '@typescript-eslint/no-floating-promises': 'error',
     },
   },
-  importsPointDown,
+  importsPointOneWay,
 );

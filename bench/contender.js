@@ -5,8 +5,8 @@ const { once } = require('node:events');
 const clock = () => Number(process.hrtime.bigint()) / 1e6;
 
 function serve(address) {
-  const { Locks } = require('../dist/locks/locks');
-  const { openStore } = require('../dist/locks/open');
+  const { Locks } = require('../dist/runner/holding/locks');
+  const { openStore } = require('../dist/keeper/store/open');
   const locks = new Locks((events) => openStore(address, events), 60_000);
   const claims = [{ resource: 'db', mode: 'write', capacity: 1, slot: 1, exact: false }];
   const { signal } = new AbortController();

@@ -12,8 +12,8 @@ const CAPACITIES = { a: 1, b: 1, c: 2, d: 3 };
 const HANG_MS = 30_000;
 
 async function contend(address, log, seed) {
-  const { Locks } = require('../dist/locks/locks');
-  const { openStore } = require('../dist/locks/open');
+  const { Locks } = require('../dist/runner/holding/locks');
+  const { openStore } = require('../dist/keeper/store/open');
   const locks = new Locks((events) => openStore(address, events), HANG_MS);
   const roll = seeded(seed);
   const names = Object.keys(CAPACITIES);

@@ -1,5 +1,5 @@
 export { LanesRunner as default, LanesRunner } from './runner/lanes-runner';
-export { defineConfig } from './config/types';
+export { defineConfig } from './common/config/types';
 export type {
   HookContext,
   LanesConfig,
@@ -9,7 +9,7 @@ export type {
   ShardConfig,
   SlotContext,
   SlotVariables,
-} from './config/types';
+} from './common/config/types';
 export type {
   EventName,
   FileTiming,
@@ -17,7 +17,7 @@ export type {
   LaneEvent,
   LanesEvents,
   SlotEvent,
-} from './events/bus';
+} from './common/events';
 export type {
   HeldFile,
   Interceptor,
@@ -27,5 +27,5 @@ export type {
   Plugin,
   PluginBus,
   Subscription,
-} from './events/plugin-bus';
-export type { Claim, Mode } from './support/claim';
+} from './common/plugin-api';
+export type { Claim, Mode } from './common/claim';

@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { split } from '../src/sequencer/split';
+import { split } from '../src/runner/sequencer/split';
 import { config, file, files, Project, VERSIONS } from './support/project';
 
 describe('the split', () => {

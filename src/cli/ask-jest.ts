@@ -3,12 +3,12 @@ import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { loadSettings } from '../config/load';
-import type { Settings } from '../config/settings';
+import { loadSettings } from '../common/config/load';
+import type { Settings } from '../common/config/settings';
+import { LanesError } from '../common/errors';
 import { jestBin } from '../jest/installation';
 import { inlineConfigOf } from '../jest/project';
 import type { Config } from '../jest/types';
-import { LanesError } from '../support/errors';
 
 export interface JestConfig {
   configs: Config.ProjectConfig[];

@@ -1,10 +1,11 @@
 import { constants } from 'node:os';
 import spawn from 'cross-spawn';
-import { claimProblem } from '../claims/declarations';
-import { holdSolo, type Solo } from '../dispatch/solo';
+import { mergeClaims, normalizeName } from '../common/claim';
+import { claimProblem } from '../common/declarations/declarations';
+import { LanesError, warn } from '../common/errors';
+import { holdSolo, type Solo } from '../runner/holding/solo';
 import { pendingEvents } from '../support/async';
-import { mergeClaims, normalizeName } from '../support/claim';
-import { codeOf, LanesError, messageOf, warn } from '../support/errors';
+import { codeOf, messageOf } from '../support/errors';
 import { withoutPasswords } from '../support/passwords';
 import { isRunning, membersOf, type ProcessId } from '../support/process-tree';
 import { settingsHere } from './settings-here';

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
-import type { LocatedFile } from '../claims/declare';
 import type { Test } from '../jest/types';
+import type { LocatedFile } from '../runner/declare';
 
 export const LIST_VARIABLE = 'JEST_LANES_LIST';
 

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
-import type { Declaration } from '../claims/declarations';
-import { declareWithoutRun, type LocatedFile } from '../claims/declare';
-import { resourceOf, type Settings } from '../config/settings';
+import { resourceOf, type Settings } from '../common/config/settings';
+import type { Declaration } from '../common/declarations/declarations';
+import { warn } from '../common/errors';
 import { inlineConfigOf, usesLanes, usesStockEnvironment } from '../jest/project';
+import { declareWithoutRun, type LocatedFile } from '../runner/declare';
 import { groupBy } from '../support/collections';
-import { warn } from '../support/errors';
 import { plural } from '../support/text';
 import { askJest, type JestConfig, settingsFor, showConfig, withScratchFile } from './ask-jest';
 import { LIST_VARIABLE, type ListRequest } from './list-sequencer';

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
-import { LanesError, warn } from '../support/errors';
+import { LanesError, warn } from '../common/errors';
 
 const { version } = require('../../package.json') as { version: string };
 
@@ -75,7 +75,12 @@ program
   .option('--write', 'record the result in pragmas and config')
   .allowUnknownOption()
   .action((args: string[], options: object) =>
-    exitWith(() => (require('./discover') as typeof import('./discover')).discover(args, options)),
+    exitWith(() =>
+      (require('./discover/command') as typeof import('./discover/command')).discover(
+        args,
+        options,
+      ),
+    ),
   );
 
 void program.parseAsync();

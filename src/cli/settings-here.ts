@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { loadSettings } from '../config/load';
-import { jestConfigFile } from '../config/locate';
-import type { Settings } from '../config/settings';
+import { loadSettings } from '../common/config/load';
+import { jestConfigFile } from '../common/config/locate';
+import type { Settings } from '../common/config/settings';
 import { settingsFor, showConfig } from './ask-jest';
 
 /** The settings that a Jest run in this folder would have. */

@@ -1,7 +1,7 @@
-import { storeAddress } from '../locks/address';
-import { readEntries } from '../locks/open';
+import { describeServer } from '../common/postgres/client';
+import { readEntries } from '../keeper/store/open';
+import { storeAddress } from '../runner/holding/store-address';
 import { groupBy } from '../support/collections';
-import { describeServer } from '../support/postgres-client';
 import { formatDuration } from '../support/text';
 import { columns } from './print';
 import { settingsHere } from './settings-here';

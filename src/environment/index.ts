@@ -1,9 +1,9 @@
-import { UNDER_RUNNER } from '../file/bridge';
+import { asOwnWork } from '../common/own-work';
 import type { Environment } from '../jest/circus';
 import { precedeSetupFiles } from '../jest/setup-files';
+import { UNDER_RUNNER } from '../protocol/worker-sandbox';
 import { ignore } from '../support/async';
 import { lazy } from '../support/lazy';
-import { asOwnWork } from '../support/own-work';
 import type { Configs, Stay } from './stay';
 
 const APPLIED = Symbol.for('jest-runner-lanes.withLanes');
@@ -45,7 +45,7 @@ export function withLanes<Class extends EnvironmentClass>(Base: Class): Class {
       Object.defineProperty(this.global, ENTER, { value: this.#enter, configurable: true });
       this.#restoreSetupFiles = precedeSetupFiles(
         configs.projectConfig,
-        require.resolve('./first-setup-file'),
+        require.resolve('../sandbox/first-setup-file'),
         () => {
           this.#leave().catch(ignore);
         },

@@ -1,14 +1,14 @@
-import { DeclarationReader } from '../claims/declarations';
-import { loadSettings } from '../config/load';
-import { guardedPorts } from '../config/settings';
-import { promisedSlots } from '../dispatch/holdings';
-import { holdSolo } from '../dispatch/solo';
-import { Session } from '../file/session';
+import { loadSettings } from '../common/config/load';
+import { guardedPorts } from '../common/config/settings';
+import { DeclarationReader } from '../common/declarations/declarations';
+import { LanesError, warn } from '../common/errors';
+import { asOwnWork, asTestCode } from '../common/own-work';
 import type { Environment } from '../jest/circus';
 import { onlyCollectsTests } from '../jest/project';
 import type { Config } from '../jest/types';
-import { LanesError, warn } from '../support/errors';
-import { asOwnWork, asTestCode } from '../support/own-work';
+import { promisedSlots } from '../runner/holding/holdings';
+import { holdSolo } from '../runner/holding/solo';
+import { Session } from '../worker/session';
 
 export interface Stay {
   /** Takes over the environment's events. */

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { LanesError, warn } from '../support/errors';
+import { LanesError, warn } from '../common/errors';
 import { lazy } from '../support/lazy';
 
 /**

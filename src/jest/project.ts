@@ -33,6 +33,6 @@ export function onlyCollectsTests(globalConfig: object): boolean {
 }
 
 export function hasOwnSequencer({ testSequencer }: { testSequencer: string }): boolean {
-  const isOurs = testSequencer === join(__dirname, '..', 'sequencer', 'index.js');
+  const isOurs = testSequencer === join(__dirname, '..', 'runner', 'sequencer', 'index.js');
   return !isOurs && !/[\\/]@jest[\\/]test-sequencer[\\/]build[\\/]index\.js$/.test(testSequencer);
 }

@@ -3,15 +3,22 @@
  * Its event loop is never blocked by a test or stopped by Ctrl-Z, and however its owner ends, it is
  * there to stop the workers first and let go afterwards.
  */
-import { openStore } from '../locks/open';
-import type { LockEvents, LockRequest, LockStore, StoreAddress } from '../locks/store';
-import type { Debt } from '../resources/lifecycles';
+import { warn } from '../common/errors';
+import type {
+  KeeperApi,
+  LockEvents,
+  LockRequest,
+  LockStore,
+  StoreAddress,
+  Will,
+} from '../protocol/runner-keeper';
+import type { Debt } from '../runner/holding/lifecycles';
 import { ignore } from '../support/async';
 import { groupBy } from '../support/collections';
-import { messageOf, warn } from '../support/errors';
+import { messageOf } from '../support/errors';
 import { killTree } from '../support/process-tree';
 import { Rpc } from '../support/rpc';
-import type { KeeperApi, Will } from './protocol';
+import { openStore } from './store/open';
 
 /** An owner that is stopped or blocked must not sit on a lock that it has not begun to use. */
 const ACCEPT_WITHIN_MS = 1000;
@@ -87,8 +94,9 @@ class Keeper implements KeeperApi {
 }
 
 async function tearDown(configFile: string, debts: readonly Debt[]): Promise<void> {
-  const { loadResources } = require('../config/load') as typeof import('../config/load');
-  const { runHook } = require('../resources/hooks') as typeof import('../resources/hooks');
+  const { loadResources } =
+    require('../common/config/load') as typeof import('../common/config/load');
+  const { runHook } = require('../common/hooks') as typeof import('../common/hooks');
   const resources = await loadResources(configFile);
   for (const { resource: name, slot } of debts) {
     const resource = resources.get(name);

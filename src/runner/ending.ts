@@ -1,8 +1,8 @@
-import type { Holdings } from '../dispatch/holdings';
+import { LanesError } from '../common/errors';
 import { bailPredictor, untilJestExits } from '../jest/results';
 import type { Config, Outcome, TestWatcher } from '../jest/types';
 import { pendingEvents } from '../support/async';
-import { LanesError } from '../support/errors';
+import type { Holdings } from './holding/holdings';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const HOLDER_GRACE_MS = 5000;

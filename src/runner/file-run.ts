@@ -1,17 +1,17 @@
-import { Holdings, type HoldingServices } from '../dispatch/holdings';
-import type { Turn } from '../dispatch/turn';
-import type { FileTiming } from '../events/bus';
-import type { HeldFile } from '../events/plugin-bus';
-import type { PluginSteps } from '../events/steps';
-import type { FilePlan, FileReport, Given } from '../file/protocol';
+import { warn } from '../common/errors';
+import type { FileTiming } from '../common/events';
+import type { HeldFile } from '../common/plugin-api';
 import { discountWaiting, hasFailed, skippedResult } from '../jest/results';
 import type { Outcome } from '../jest/types';
+import type { FileHost, FilePlan, FileReport, Given } from '../protocol/runner-worker';
 import { now } from '../support/async';
 import { sum } from '../support/collections';
-import { toPlainError, warn } from '../support/errors';
-import type { Pool } from '../worker/pool';
-import type { FileHost } from '../worker/protocol';
+import { toPlainError } from '../support/errors';
 import { graceFor } from './ending';
+import { Holdings, type HoldingServices } from './holding/holdings';
+import type { Turn } from './holding/turn';
+import type { PluginSteps } from './plugins/steps';
+import type { Pool } from './pool/pool';
 import type { TestFile } from './test-file';
 
 export interface RunServices extends HoldingServices {

@@ -1,9 +1,9 @@
-import type { Turn } from '../dispatch/turn';
-import type { Given } from '../file/protocol';
 import type { Outcome } from '../jest/types';
-import { promisedSlots } from '../dispatch/holdings';
+import type { Given } from '../protocol/runner-worker';
 import { lazy } from '../support/lazy';
 import { type Admission, FileRun, type RunServices } from './file-run';
+import { promisedSlots } from './holding/holdings';
+import type { Turn } from './holding/turn';
 import type { TestFile } from './test-file';
 
 /** The child runner for files in lanes. A claim lasts through every re-send of its file. */

@@ -1,4 +1,4 @@
-import { Bus } from '../events/bus';
+import { LanesError } from '../common/errors';
 import { EmittingTestRunner } from '../jest/stock-runner';
 import type {
   Config,
@@ -8,7 +8,7 @@ import type {
   TestRunnerOptions,
   TestWatcher,
 } from '../jest/types';
-import { LanesError } from '../support/errors';
+import { Bus } from './bus';
 
 class Runner extends EmittingTestRunner {
   readonly #bus = new Bus();

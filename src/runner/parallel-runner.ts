@@ -1,8 +1,8 @@
-import { promisedSlots } from '../dispatch/holdings';
-import type { Turn } from '../dispatch/turn';
 import type { Outcome } from '../jest/types';
 import { lazy } from '../support/lazy';
 import { FileRun, type RunServices } from './file-run';
+import { promisedSlots } from './holding/holdings';
+import type { Turn } from './holding/turn';
 import type { TestFile } from './test-file';
 
 /** The child runner for files with no claim. It touches no lock store unless a test asks for a lock. */

@@ -1,15 +1,15 @@
-import type { Declaration } from '../claims/declarations';
-import { declare, startPlugins } from '../claims/declare';
-import { loadSettings } from '../config/load';
-import { resourceOf, type Settings } from '../config/settings';
-import type { Bus } from '../events/bus';
-import { PluginSteps } from '../events/steps';
+import { loadSettings } from '../common/config/load';
+import { resourceOf, type Settings } from '../common/config/settings';
+import type { Declaration } from '../common/declarations/declarations';
+import { warn } from '../common/errors';
 import { onlyCollectsTests } from '../jest/project';
 import type { Config, Test, TestRunnerContext, TestWatcher } from '../jest/types';
-import { openLeases } from '../keeper/kept-leases';
-import { recordTimeline } from '../report/timeline';
-import { warn } from '../support/errors';
+import type { Bus } from './bus';
+import { declare, startPlugins } from './declare';
+import { openLeases } from './holding/kept-leases';
 import { shouldLeaveBand } from './in-band';
+import { PluginSteps } from './plugins/steps';
+import { recordTimeline } from './report/timeline';
 import { Run } from './run';
 import { type TestFile, toTestFiles } from './test-file';
 import { usageLog } from './usage-log';
@@ -76,7 +76,7 @@ export async function runTests({
     await bus.emit('run:end', { interrupted });
     await plugins?.end();
     const { writeReports } =
-      require('../report/write-reports') as typeof import('../report/write-reports');
+      require('./report/write-reports') as typeof import('./report/write-reports');
     writeReports(timeline(), settings, interrupted);
   };
   const run = new Run({
@@ -104,7 +104,7 @@ async function refusedByStore(
   { locks }: Settings,
 ): Promise<Declaration[]> {
   if (!locks.url || declarations.every(({ claims }) => claims.length === 0)) return declarations;
-  const { storeFault } = require('../locks/open') as typeof import('../locks/open');
+  const { storeFault } = require('../keeper/store/open') as typeof import('../keeper/store/open');
   const fault = await storeFault(locks.url);
   return fault ? declarations.map((each) => ({ ...each, errors: [fault.message] })) : declarations;
 }

@@ -1,21 +1,22 @@
 import { join } from 'node:path';
-import { guardedPorts, resourceOf, type Settings } from '../config/settings';
-import { Dispatcher } from '../dispatch/dispatcher';
-import type { Turn } from '../dispatch/turn';
-import type { Bus } from '../events/bus';
-import type { PluginSteps } from '../events/steps';
+import { guardedPorts, resourceOf, type Settings } from '../common/config/settings';
+import { warn } from '../common/errors';
+import { asOwnWork } from '../common/own-work';
 import { hasOwnSequencer } from '../jest/project';
 import type { Config, Outcome, Test, TestRunnerContext, TestWatcher } from '../jest/types';
-import type { KeptLeases } from '../keeper/kept-leases';
 import { outOfStacks } from '../support/async';
-import { messageOf, toPlainError, warn } from '../support/errors';
-import { asOwnWork } from '../support/own-work';
-import type { Pool } from '../worker/pool';
-import type { CompileAhead } from './compile-ahead';
+import { messageOf, toPlainError } from '../support/errors';
+import type { Bus } from './bus';
 import { Ending } from './ending';
 import type { RunServices } from './file-run';
+import { Dispatcher } from './holding/dispatcher';
+import type { KeptLeases } from './holding/kept-leases';
+import type { Turn } from './holding/turn';
 import { LaneRunner } from './lane-runner';
 import { ParallelRunner } from './parallel-runner';
+import type { PluginSteps } from './plugins/steps';
+import type { CompileAhead } from './pool/compile-ahead';
+import type { Pool } from './pool/pool';
 import type { TestFile } from './test-file';
 
 export interface RunOptions extends Pick<RunServices, 'onReport'> {
@@ -143,11 +144,10 @@ export class Run {
 
 function openPool({ files, globalConfig, context, inBand }: RunOptions, ending: Ending): Pool {
   if (inBand) {
-    const { InBandPool } =
-      require('../worker/in-band-pool') as typeof import('../worker/in-band-pool');
+    const { InBandPool } = require('./pool/in-band-pool') as typeof import('./pool/in-band-pool');
     return new InBandPool(globalConfig, context, ending.withoutSignals);
   }
-  const { WorkerPool } = require('../worker/worker-pool') as typeof import('../worker/worker-pool');
+  const { WorkerPool } = require('./pool/worker-pool') as typeof import('./pool/worker-pool');
   const tests = files.map(({ test }) => test);
   return new WorkerPool(tests, globalConfig, context);
 }
@@ -155,6 +155,6 @@ function openPool({ files, globalConfig, context, inBand }: RunOptions, ending: 
 function startCompileAhead(options: RunOptions): CompileAhead | undefined {
   const laneTests = options.files.filter(({ claims }) => claims.length > 0).map(({ test }) => test);
   if (options.inBand || !options.settings.compileAhead || laneTests.length === 0) return undefined;
-  const { CompileAhead } = require('./compile-ahead') as typeof import('./compile-ahead');
+  const { CompileAhead } = require('./pool/compile-ahead') as typeof import('./pool/compile-ahead');
   return new CompileAhead(laneTests, options);
 }

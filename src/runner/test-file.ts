@@ -1,11 +1,11 @@
-import type { Declaration } from '../claims/declarations';
-import type { Settings } from '../config/settings';
-import type { NamedJob } from '../dispatch/turn';
+import { type Claim, mayLoadAhead } from '../common/claim';
+import type { Settings } from '../common/config/settings';
+import type { Declaration } from '../common/declarations/declarations';
 import { usesCircus } from '../jest/circus';
 import type { Test } from '../jest/types';
-import { type Claim, mayLoadAhead } from '../support/claim';
 import { sum } from '../support/collections';
 import { portablePath } from '../support/paths';
+import type { NamedJob } from './holding/turn';
 
 export interface TestFile extends NamedJob {
   readonly test: Test;

@@ -1,8 +1,8 @@
 import { appendFileSync } from 'node:fs';
-import type { Use } from '../file/protocol';
+import type { Claim } from '../common/claim';
 import { hasFailed } from '../jest/results';
+import type { Use } from '../protocol/runner-worker';
 import { now } from '../support/async';
-import type { Claim } from '../support/claim';
 import type { RunServices } from './file-run';
 
 /** `jest-lanes discover` sets this to the file that the run is to write its findings to. */

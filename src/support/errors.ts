@@ -3,16 +3,6 @@ import { inspect } from 'node:util';
 
 const OWN_FOLDER = join(__dirname, '..') + sep;
 
-/** A problem that the user can fix. Jest prints `stack`, so it holds none of our frames. */
-export class LanesError extends Error {
-  override name = 'LanesError';
-
-  constructor(message: string, cause?: unknown) {
-    super(message);
-    this.stack = [`jest-lanes: ${message}`, ...framesOf(cause)].join('\n');
-  }
-}
-
 /** The parts of an error that survive a trip to another process. */
 export interface PlainError {
   message: string;
@@ -26,7 +16,7 @@ function fieldOf(error: unknown, field: string): unknown {
   return typeof error === 'object' && error !== null ? Reflect.get(error, field) : undefined;
 }
 
-function framesOf(error: unknown): string[] {
+export function framesOf(error: unknown): string[] {
   const stack = fieldOf(error, 'stack');
   return typeof stack === 'string' ? stack.split('\n').filter((line) => /^\s+at /.test(line)) : [];
 }
@@ -81,9 +71,4 @@ export function toPlainError(error: unknown): PlainError {
 
 export function fromPlainError(plain: PlainError): Error {
   return Object.assign(new Error(plain.message), plain);
-}
-
-/** Jest's reporter wraps `process.stderr`, so this never garbles its live status. */
-export function warn(message: string): void {
-  process.stderr.write(`jest-lanes: ${message}\n`);
 }

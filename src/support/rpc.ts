@@ -2,8 +2,8 @@ import { type Deferred, deferred } from './async';
 import { fromPlainError, type PlainError, toPlainError } from './errors';
 
 type Message =
-  | { lanes: 'call'; id?: number; method: string; args: unknown[] }
-  | { lanes: 'reply'; id: number; value?: unknown; error?: PlainError };
+  | { rpc: 'call'; id?: number; method: string; args: unknown[] }
+  | { rpc: 'reply'; id: number; value?: unknown; error?: PlainError };
 
 type Args<F> = F extends (...args: infer A) => unknown ? A : never;
 type Result<F> = F extends (...args: never[]) => infer R ? Awaited<R> : never;
@@ -29,20 +29,20 @@ export class Rpc<Remote> {
     const id = ++this.#lastId;
     const reply = deferred<unknown>();
     this.#pending.set(id, reply);
-    this.#post({ lanes: 'call', id, method, args });
+    this.#post({ rpc: 'call', id, method, args });
     return (await reply.promise) as Result<Remote[M]>;
   }
 
   /** A call whose outcome nobody waits for. */
   notify<M extends keyof Remote & string>(method: M, ...args: Args<Remote[M]>): void {
-    this.#post({ lanes: 'call', method, args });
+    this.#post({ rpc: 'call', method, args });
   }
 
   /** Takes any message from the other end, and ignores those that are not ours. */
   receive(received: unknown): void {
     const message = received as Message | undefined;
-    if (message?.lanes === 'call') void this.#answer(message);
-    if (message?.lanes !== 'reply') return;
+    if (message?.rpc === 'call') void this.#answer(message);
+    if (message?.rpc !== 'reply') return;
     const reply = this.#pending.get(message.id);
     this.#pending.delete(message.id);
     if (message.error) reply?.reject(fromPlainError(message.error));
@@ -56,13 +56,13 @@ export class Rpc<Remote> {
     this.#pending.clear();
   }
 
-  async #answer({ id, method, args }: Message & { lanes: 'call' }): Promise<void> {
+  async #answer({ id, method, args }: Message & { rpc: 'call' }): Promise<void> {
     try {
       const handler = Reflect.get(this.#local, method) as (...args: unknown[]) => unknown;
       const value = await handler.apply(this.#local, args);
-      if (id !== undefined) this.#post({ lanes: 'reply', id, value });
+      if (id !== undefined) this.#post({ rpc: 'reply', id, value });
     } catch (error) {
-      if (id !== undefined) this.#post({ lanes: 'reply', id, error: toPlainError(error) });
+      if (id !== undefined) this.#post({ rpc: 'reply', id, error: toPlainError(error) });
     }
   }
 

@@ -1,14 +1,13 @@
 /** The entry point of a worker, as a process or as a thread. */
 import { totalmem } from 'node:os';
 import { parentPort } from 'node:worker_threads';
-import type { Desk } from '../file/protocol';
-import { runFile } from '../file/run-file';
 import { startTestWorker } from '../jest/test-worker';
-import { fitsInHeap } from '../module-cache';
+import type { Desk, FileHost, WorkerApi } from '../protocol/runner-worker';
 import { ignore } from '../support/async';
+import { portable, postAnyhow } from '../support/portable';
 import { Rpc } from '../support/rpc';
-import { portable, postAnyhow } from './portable';
-import type { FileHost, WorkerApi } from './protocol';
+import { fitsInHeap } from './module-cache';
+import { runFile } from './run-file';
 
 const post = parentPort
   ? parentPort.postMessage.bind(parentPort)

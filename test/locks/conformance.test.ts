@@ -1,8 +1,8 @@
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { runStress } from '../../bench/stress';
-import { Locks } from '../../src/locks/locks';
-import { openStore, readEntries } from '../../src/locks/open';
+import { Locks } from '../../src/runner/holding/locks';
+import { openStore, readEntries } from '../../src/keeper/store/open';
 import { usePostgres } from '../support/postgres';
 import { afterTest, eventually, tempFolder } from '../support/resources';
 

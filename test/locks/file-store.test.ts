@@ -3,10 +3,10 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { countOverlaps } from '../../bench/stress';
-import { storeAddress } from '../../src/locks/address';
-import { namespaceFolder, prepareFolder } from '../../src/locks/files/folder';
-import { readRows, updateRows } from '../../src/locks/files/ledger-file';
-import { readEntries } from '../../src/locks/open';
+import { storeAddress } from '../../src/runner/holding/store-address';
+import { namespaceFolder, prepareFolder } from '../../src/keeper/store/files/folder';
+import { readRows, updateRows } from '../../src/keeper/store/files/ledger-file';
+import { readEntries } from '../../src/keeper/store/open';
 import { file, passed, Project, ROOT, start } from '../support/project';
 import { afterTest, removeFolder, tempFolder, testWith, writeFiles } from '../support/resources';
 
@@ -91,7 +91,7 @@ describe('the ledger', () => {
   }
 
   test('does not take a recycled pid for its old owner', async () => {
-    const { kernelId } = require('../../src/locks/files/beacon');
+    const { kernelId } = require('../../src/keeper/store/files/liveness');
     expect(await living({ kernel: kernelId(), entry })).toBe(0);
   });
 
@@ -104,7 +104,7 @@ describe('the ledger', () => {
 
   test('loses no update when a writer was overtaken while it had the guard', async () => {
     const folder = tempFolder();
-    const overtake = `require(${JSON.stringify(path.join(ROOT, 'dist/locks/files/ledger-file'))})
+    const overtake = `require(${JSON.stringify(path.join(ROOT, 'dist/keeper/store/files/ledger-file'))})
       .updateRows(process.argv[1], (rows) => [...rows, { session: 'fast', entry: JSON.parse(process.argv[2]) }])`;
     let tries = 0;
     await updateRows(folder, (rows) => {

@@ -1,7 +1,7 @@
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { chromium } from 'playwright-core';
-import { renderPage } from '../../dist/report/page/page';
+import { renderPage } from '../../dist/runner/report/page/page';
 import { config, file, Project } from '../support/project';
 import { afterTest, tempFolder, testWith, writeFiles } from '../support/resources';
 import { inTurn, timelineOf } from '../support/timelines';

@@ -1,5 +1,5 @@
-import { loadSettings } from '../../src/config/load';
-import { summarize } from '../../src/report/summary';
+import { loadSettings } from '../../src/common/config/load';
+import { summarize } from '../../src/runner/report/summary';
 import { config, file, files, Project } from '../support/project';
 import { onLoopback, tempFolder, writeFiles } from '../support/resources';
 import { inTurn, timelineOf } from '../support/timelines';

@@ -1,4 +1,4 @@
-import { phasesOf } from '../../src/report/timeline';
+import { phasesOf } from '../../src/runner/report/timeline';
 import { inTurn } from '../support/timelines';
 
 test("the time that a file's release takes counts as holding, not as running with no claim", () => {

@@ -1,4 +1,4 @@
-import { BoundedCache } from '../../src/module-cache/bounded-cache';
+import { BoundedCache } from '../../src/worker/module-cache/bounded-cache';
 
 test('trimming forgets what was used longest ago, until the rest fits', () => {
   const cache = new BoundedCache();

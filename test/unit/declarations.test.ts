@@ -1,6 +1,6 @@
 import path from 'node:path';
-import { DeclarationReader } from '../../src/claims/declarations';
-import { loadSettings } from '../../src/config/load';
+import { DeclarationReader } from '../../src/common/declarations/declarations';
+import { loadSettings } from '../../src/common/config/load';
 import { tempFolder, writeFiles } from '../support/resources';
 
 async function read(source, { name = 'a.test.js', config = {} } = {}) {

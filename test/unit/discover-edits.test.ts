@@ -1,5 +1,5 @@
-import { addPragma } from '../../src/discover/add-pragma';
-import { withRunner } from '../../src/discover/set-runner';
+import { addPragma } from '../../src/cli/discover/add-pragma';
+import { withRunner } from '../../src/cli/discover/set-runner';
 
 const PRAGMA = '// @resource db, redis';
 

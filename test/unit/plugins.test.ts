@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { Bus } from '../../src/events/bus';
-import { Plugins } from '../../src/events/plugins';
-import { PluginSteps } from '../../src/events/steps';
+import { Bus } from '../../src/runner/bus';
+import { Plugins } from '../../src/runner/plugins/plugins';
+import { PluginSteps } from '../../src/runner/plugins/steps';
 import { afterTest } from '../support/resources';
 
 /** Starts the plugins, and collects what they make the runner print. */

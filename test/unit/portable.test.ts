@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { portable } from '../../src/worker/portable';
+import { portable } from '../../src/support/portable';
 
 const sizeOf = (value) => JSON.stringify(portable(value)).length;
 

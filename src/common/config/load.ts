@@ -1,0 +1,161 @@
+import { existsSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { toList } from '../../support/collections';
+import { normalizeName } from '../claim';
+import { LanesError } from '../errors';
+import { configFileAbove, DISCOVERED_FILE, jestConfigFolder } from './locate';
+import { readConfigFile } from './read-file';
+import { type MatchRule, type Resource, resourceOf, type Settings } from './settings';
+import type { LanesConfig } from './types';
+
+const DEFAULT_LOCK_TIMEOUT_MS = 600_000;
+
+export interface ConfigSearch {
+  /** The `rootDir` of the whole Jest run, where it is known. */
+  rootDir?: string | undefined;
+  projectRoots?: Iterable<string>;
+  /** The options of `runner: ['lanes', options]`. */
+  inline?: object | undefined;
+  /** Jest's command line. */
+  args?: readonly string[];
+}
+
+/** One source of config. */
+interface Layer {
+  config: LanesConfig;
+  folder: string;
+  file?: string;
+  projectRoot?: string;
+}
+
+/** Later sources win: what was discovered, the projects' files, the run's file, inline options, environment variables. */
+export async function loadSettings(search: ConfigSearch): Promise<Settings> {
+  const jestFolder = jestConfigFolder(search.args ?? process.argv);
+  const rootDir = search.rootDir ?? jestFolder;
+  const configFile = configFileAbove(jestFolder) ?? configFileAbove(rootDir);
+
+  const layers: Layer[] = [];
+  for (const projectRoot of new Set(search.projectRoots)) {
+    const file = configFileAbove(projectRoot);
+    if (file && file !== configFile) layers.push({ ...(await fileLayer(file)), projectRoot });
+  }
+  rejectDisagreement(layers);
+  const discovered = join(configFile ? dirname(configFile) : jestFolder, DISCOVERED_FILE);
+  if (existsSync(discovered)) layers.unshift(await fileLayer(discovered));
+  if (configFile) layers.push(await fileLayer(configFile));
+  if (search.inline && Object.keys(search.inline).length > 0) {
+    layers.push({
+      config: validate(search.inline, "the options of Jest's `runner`"),
+      folder: rootDir,
+    });
+  }
+  layers.push(...environmentLayers());
+  return { rootDir, configFile, ...merge(layers, rootDir) };
+}
+
+/** The resources of one file alone. */
+export async function loadResources(file: string): Promise<Settings['resources']> {
+  return merge([await fileLayer(file)], dirname(file)).resources;
+}
+
+async function fileLayer(file: string): Promise<Layer> {
+  return { config: validate(await readConfigFile(file), file), folder: dirname(file), file };
+}
+
+function validate(config: unknown, origin: string): LanesConfig {
+  return (require('./schema') as typeof import('./schema')).validateConfig(config, origin);
+}
+
+function environmentLayers(): Layer[] {
+  return (['dir', 'namespace', 'url', 'timeout'] as const).flatMap((key) => {
+    const variable = `JEST_LANES_LOCK_${key.toUpperCase()}`;
+    const text = process.env[variable]?.trim();
+    if (!text) return [];
+    const value = key === 'timeout' && /^\d+$/.test(text) ? Number(text) : text;
+    return [{ config: validate({ locks: { [key]: value } }, variable), folder: process.cwd() }];
+  });
+}
+
+/** Lanes span projects, so no project's word on a capacity can win over another's. */
+function rejectDisagreement(projects: readonly Layer[]): void {
+  const seen = new Map<string, { capacity: number; file: string | undefined }>();
+  for (const { config, file } of projects) {
+    for (const [name, { capacity = 1 }] of Object.entries(config.resources ?? {})) {
+      const other = seen.get(normalizeName(name));
+      if (other && other.capacity !== capacity) {
+        throw new LanesError(
+          `resources.${name}.capacity is ${other.capacity} in ${other.file} and ${capacity} in ${file}. ` +
+            'A resource is shared by all projects of a run: make the two agree, or rename one.',
+        );
+      }
+      seen.set(normalizeName(name), { capacity, file });
+    }
+  }
+}
+
+function merge(
+  layers: readonly Layer[],
+  rootDir: string,
+): Omit<Settings, 'rootDir' | 'configFile'> {
+  const last = (key: 'strict' | 'compileAhead' | 'moduleCache'): boolean | undefined =>
+    layers.findLast(({ config }) => config[key] !== undefined)?.config[key];
+  const section = <K extends 'locks' | 'report' | 'shard'>(
+    key: K,
+    pathKeys: string[],
+  ): LanesConfig[K] & object =>
+    Object.fromEntries(
+      layers.flatMap(({ config, folder }) =>
+        Object.entries(withoutUndefined(config[key] ?? {})).map(([name, value]) => [
+          name,
+          pathKeys.includes(name)
+            ? resolve(
+                folder,
+                String(value).replace(/^<rootDir>/, () => rootDir),
+              )
+            : value,
+        ]),
+      ),
+    );
+  return {
+    ...mergeResources(layers),
+    strict: last('strict') ?? false,
+    compileAhead: last('compileAhead') ?? true,
+    moduleCache: last('moduleCache') ?? true,
+    locks: { timeout: DEFAULT_LOCK_TIMEOUT_MS, ...section('locks', ['dir']) },
+    report: section('report', ['trace', 'html', 'timings']),
+    shard: section('shard', ['timings']),
+    plugins: [...new Set(layers.flatMap(({ config }) => config.plugins ?? []))],
+  };
+}
+
+function mergeResources(layers: readonly Layer[]): Pick<Settings, 'resources' | 'matchRules'> {
+  const resources = new Map<string, Resource>();
+  const matchRules = new Map<string, MatchRule>();
+  for (const { config, folder, file, projectRoot } of layers) {
+    for (const [key, { match, ports, ...rest }] of Object.entries(config.resources ?? {})) {
+      const name = normalizeName(key);
+      const resource = {
+        ...resourceOf({ resources, rootDir: folder }, name),
+        ...withoutUndefined(rest),
+      };
+      if (rest.setup ?? rest.reset ?? rest.teardown) resource.rootDir = folder;
+      if (ports !== undefined) resource.ports = [...new Set([...resource.ports, ...toList(ports)])];
+      if (rest.teardown) resource.configFile = file;
+      resources.set(name, resource);
+      if (match !== undefined) {
+        matchRules.set(`${name} ${projectRoot}`, {
+          resource: name,
+          globs: toList(match),
+          projectRoot,
+        });
+      }
+    }
+  }
+  return { resources, matchRules: [...matchRules.values()] };
+}
+
+function withoutUndefined<T extends object>(object: T): Partial<T> {
+  return Object.fromEntries(
+    Object.entries(object).filter(([, value]) => value !== undefined),
+  ) as Partial<T>;
+}

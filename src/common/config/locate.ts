@@ -1,0 +1,53 @@
+import { existsSync, statSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { foldersUpFrom } from '../../support/paths';
+import { LanesError } from '../errors';
+
+const EXTENSIONS = ['js', 'cjs', 'mjs', 'ts', 'cts', 'mts', 'json'];
+
+/** What `jest-lanes discover --write` adds to a hand-written config goes into this file beside it. */
+export const DISCOVERED_FILE = 'jest-lanes.discovered.json';
+
+/** The config file in this folder, if there is one. */
+function configFileIn(folder: string): string | undefined {
+  const found = EXTENSIONS.map((extension) =>
+    join(folder, `jest-lanes.config.${extension}`),
+  ).filter(existsSync);
+  if (found.length > 1) {
+    throw new LanesError(
+      `There is more than one config file. Keep one of these:\n  ${found.join('\n  ')}`,
+    );
+  }
+  return found[0];
+}
+
+/** The config file of the package that `folder` belongs to: `rootDir` often lies below the Jest config. */
+export function configFileAbove(folder: string): string | undefined {
+  for (const candidate of foldersUpFrom(folder)) {
+    const file = configFileIn(candidate);
+    if (file || existsSync(join(candidate, 'package.json'))) return file;
+  }
+  return undefined;
+}
+
+/** Jest does not tell a runner where its config is, so this repeats Jest's own search. */
+export function jestConfigFile(args: readonly string[]): string | undefined {
+  const option = resolve(configOption(args) ?? '.');
+  const isPath = existsSync(option);
+  if (isPath && statSync(option).isFile()) return option;
+  const names = [...EXTENSIONS.map((extension) => `jest.config.${extension}`), 'package.json'];
+  return foldersUpFrom(isPath ? option : '.')
+    .flatMap((folder) => names.map((name) => join(folder, name)))
+    .find(existsSync);
+}
+
+export function jestConfigFolder(args: readonly string[]): string {
+  const file = jestConfigFile(args);
+  return file === undefined ? process.cwd() : dirname(file);
+}
+
+function configOption(args: readonly string[]): string | undefined {
+  const index = args.findLastIndex((arg) => /^(-c|--config)(=|$)/.test(arg));
+  if (index < 0) return undefined;
+  return /=(.*)/s.exec(args[index] ?? '')?.[1] ?? args[index + 1];
+}

@@ -1,0 +1,58 @@
+import type { Plugin } from '../plugin-api';
+import type { LocksConfig, ReportConfig, ResourceConfig, ShardConfig } from './types';
+
+const DEFAULT_HOOK_TIMEOUT_MS = 60_000;
+
+/** Globs that put files in a lane. Those of a project's own config reach only that project. */
+export interface MatchRule {
+  resource: string;
+  globs: readonly string[];
+  projectRoot: string | undefined;
+}
+
+export interface Resource extends Omit<ResourceConfig, 'match' | 'ports'> {
+  name: string;
+  capacity: number;
+  hookTimeout: number;
+  ports: readonly number[];
+  rootDir: string;
+  /** Lets another process load the hooks. Absent when they were given inline. */
+  configFile?: string | undefined;
+}
+
+/** Every source of config merged, with defaults filled in and paths made absolute. */
+export interface Settings {
+  rootDir: string;
+  configFile: string | undefined;
+  resources: ReadonlyMap<string, Resource>;
+  matchRules: readonly MatchRule[];
+  strict: boolean;
+  compileAhead: boolean;
+  moduleCache: boolean;
+  locks: LocksConfig & { timeout: number };
+  report: ReportConfig;
+  shard: ShardConfig;
+  plugins: readonly Plugin[];
+}
+
+/** A resource needs no config: one that is only named in a pragma has the defaults. */
+export function resourceOf(
+  settings: Pick<Settings, 'resources' | 'rootDir'>,
+  name: string,
+): Resource {
+  return (
+    settings.resources.get(name) ?? {
+      name,
+      capacity: 1,
+      hookTimeout: DEFAULT_HOOK_TIMEOUT_MS,
+      ports: [],
+      rootDir: settings.rootDir,
+    }
+  );
+}
+
+export function guardedPorts({ resources }: Settings): [port: number, resource: string][] {
+  return [...resources.values()].flatMap(({ name, ports }) =>
+    ports.map((port): [number, string] => [port, name]),
+  );
+}

@@ -1,0 +1,87 @@
+import type { Plugin } from '../plugin-api';
+
+export interface SlotContext {
+  resource: string;
+  /** From 1 to the resource's capacity. */
+  slot: number;
+  /** The folder of the config that defines the resource. */
+  rootDir: string;
+}
+
+export interface HookContext extends SlotContext {
+  /** Aborts when the hook runs out of time, or the run is stopped. */
+  signal: AbortSignal;
+}
+
+export type SlotVariables = Record<string, string | number | boolean | undefined>;
+
+export interface ResourceConfig {
+  /** Globs, relative to the project's `rootDir`, of files that write to the resource. */
+  match?: string | string[];
+  /** How many instances of the resource there are. Default: 1. */
+  capacity?: number;
+  /** Variables for a file on a slot. In the object form, `{slot}` stands for its number. */
+  env?: SlotVariables | ((context: SlotContext) => SlotVariables | Promise<SlotVariables>);
+  /** Runs before this run's first file on the slot. */
+  setup?: (context: HookContext) => unknown;
+  /** Runs before each file or test that writes. */
+  reset?: (context: HookContext & { testPath: string }) => unknown;
+  /** Runs when this run is done with the slot. */
+  teardown?: (context: HookContext) => unknown;
+  /** Also run `reset` before a reader, if the slot is new or was written to. */
+  cleanReads?: boolean;
+  /** For each hook, in ms. Default: 60,000. */
+  hookTimeout?: number;
+  /** Load the file first, and take the slot just before its first hook or test. */
+  preload?: boolean;
+  /** A file that uses one of these ports without a claim fails. */
+  ports?: number | number[];
+}
+
+export interface LocksConfig {
+  /** The folder of the lock ledgers. */
+  dir?: string;
+  /** Runs exclude each other only within one namespace. */
+  namespace?: string;
+  /** A PostgreSQL URL, for locks that hold across machines. */
+  url?: string;
+  /** How long to wait for another process without progress, in ms. Default: 600,000. */
+  timeout?: number;
+}
+
+export interface ReportConfig {
+  /** Print a few lines after a run that had lanes. Default: true. */
+  summary?: boolean;
+  /** Where to write a Chrome trace. */
+  trace?: string;
+  /** Where to write the timeline page. */
+  html?: string;
+  /** Where to write each file's time, for `shard.timings`. */
+  timings?: string;
+}
+
+export interface ShardConfig {
+  /** A committed file that `report.timings` wrote. */
+  timings?: string;
+  /** Keep each lane on one shard, for shards that share the resource. */
+  keepLanes?: boolean;
+}
+
+export interface LanesConfig {
+  resources?: Record<string, ResourceConfig>;
+  /** A resource that `resources` does not list is an error. */
+  strict?: boolean;
+  /** Let idle workers fill a cold transform cache. Default: true. */
+  compileAhead?: boolean;
+  /** Keep modules' text and compiled code from one file to the next. Default: true. */
+  moduleCache?: boolean;
+  locks?: LocksConfig;
+  report?: ReportConfig;
+  shard?: ShardConfig;
+  plugins?: Plugin[];
+}
+
+/** Gives a config file its types. */
+export function defineConfig(config: LanesConfig): LanesConfig {
+  return config;
+}

@@ -1,0 +1,34 @@
+import { lazy } from '../support/lazy';
+
+export const picomatch = lazy(() => require('picomatch') as typeof import('picomatch'));
+
+/** Spells a glob as picomatch wants it: relative, with forward slashes. */
+export function normalizeGlob(glob: string): string {
+  return glob
+    .trim()
+    .replace(/\\(?![$()+.?[\]^{}])/g, '/')
+    .replace(/^(!?)(?:<rootDir>\/|\.\/)/, '$1');
+}
+
+/** Returns the first glob that matches a relative path, unless a `!glob` excludes it. */
+export function globMatcher(globs: readonly string[]): (path: string) => string | undefined {
+  const compile = (glob: string): ((path: string) => boolean) => {
+    const pattern = normalizeGlob(glob)
+      .normalize()
+      .replace(/^!(?!\()/, '');
+    // A folder stands for everything in it and, as in .gitignore, `*.int.test.ts` matches at any depth.
+    const anchored = pattern.includes('/') || !pattern.startsWith('*') ? pattern : `**/${pattern}`;
+    return picomatch()([anchored, `${pattern.replace(/\/$/, '')}/**`], { dot: true });
+  };
+  const isNegated = (glob: string): boolean => /^\s*!(?!\()/.test(glob);
+  const excluded = globs.filter(isNegated).map(compile);
+  const included = globs
+    .filter((glob) => !isNegated(glob))
+    .map((glob) => ({ glob, matches: compile(glob) }));
+  return (spelt) => {
+    // macOS may spell an accented letter as two characters.
+    const path = spelt.normalize();
+    const glob = included.find(({ matches }) => matches(path))?.glob;
+    return glob !== undefined && !excluded.some((matches) => matches(path)) ? glob : undefined;
+  };
+}

@@ -1,0 +1,20 @@
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { startFolder } from '../support/start';
+import { LanesError } from './errors';
+
+/** Loads an optional peer dependency. `neededBy` names the feature that asks for it. */
+export function requirePeer<T>(name: string, neededBy: string): T {
+  for (const from of [__filename, join(startFolder, 'package.json')]) {
+    const load = createRequire(from);
+    try {
+      load.resolve(name);
+    } catch {
+      continue;
+    }
+    return load(name) as T;
+  }
+  throw new LanesError(
+    `${neededBy} needs the "${name}" package. Install it: npm install --save-dev ${name}`,
+  );
+}

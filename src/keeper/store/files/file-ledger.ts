@@ -1,0 +1,151 @@
+import { type FSWatcher, watch } from 'node:fs';
+import { hostname, uptime } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LanesError } from '../../../common/errors';
+import type { Entry } from '../../../protocol/runner-keeper';
+import { ignore } from '../../../support/async';
+import { codeOf, messageOf } from '../../../support/errors';
+import { lazy } from '../../../support/lazy';
+import { identify } from '../../../support/process-tree';
+import type { Ledger, View } from '../ledger';
+import { prepareFolder } from './folder';
+import { LEDGER_NAME, readRows, type Row, updateRows } from './ledger-file';
+import { Beacon, isAlive, kernelId, sweepBeacons } from './liveness';
+
+const PROBE_EVERY_MS = 150;
+/**
+ * The folder may be deleted in the middle of an update. Windows refuses to touch what another process
+ * is reading or deleting, and another user's new folder is closed for a moment.
+ */
+const PASSING_ERRORS = ['ENOENT', 'EPERM', 'EBUSY', 'EACCES'];
+const RETRY_FOR_MS = 1000;
+
+const thisProcess = lazy(() => identify(process.pid));
+
+/** A ledger in a folder, for the processes of one machine. */
+export class FileLedger implements Ledger {
+  readonly lossCause: string;
+  readonly #folder: string;
+  readonly #isDefaultDir: boolean;
+  readonly #onChange: () => void;
+  readonly #dead = new Set<string>();
+  #probedAt = -Infinity;
+  #beacon: Beacon | undefined;
+  #watcher: FSWatcher | undefined;
+
+  constructor(folder: string, isDefaultDir: boolean, onChange: () => void) {
+    this.lossCause = `the lock folder ${folder}, or a file in it, was deleted`;
+    this.#folder = folder;
+    this.#isDefaultDir = isDefaultDir;
+    this.#onChange = onChange;
+  }
+
+  update(change: (view: View) => Entry[]): Promise<View> {
+    return this.#explained(() => this.#update(change));
+  }
+
+  read(): Promise<Entry[]> {
+    return this.#explained(async () => {
+      const rows = readRows(this.#folder);
+      await this.#probe(rows);
+      return this.#living(rows).map(({ entry }) => entry);
+    });
+  }
+
+  async close(): Promise<void> {
+    this.#watcher?.close();
+    this.#beacon?.close();
+    this.#beacon = undefined;
+  }
+
+  async #update(change: (view: View) => Entry[]): Promise<View> {
+    const { session } = this.#beacon?.isReachable ? this.#beacon : await this.#join();
+    const viewOf = (rows: Row[]): View => ({
+      own: rows.filter((row) => row.session === session).map(({ entry }) => entry),
+      others: this.#living(rows)
+        .filter((row) => row.session !== session)
+        .map(({ entry }) => entry),
+    });
+    const apply = (rows: Row[]): Row[] => [
+      ...this.#living(rows).filter((row) => row.session !== session),
+      ...change(viewOf(rows)).map((entry) => ({
+        session,
+        kernel: kernelId(),
+        owner: thisProcess(),
+        entry,
+      })),
+    ];
+
+    // A look needs no guard, and most polls end here.
+    const seen = readRows(this.#folder);
+    const isWaiting = change(viewOf(seen)).some(({ held }) => !held);
+    if (isWaiting && performance.now() - this.#probedAt > PROBE_EVERY_MS) await this.#probe(seen);
+    const view = viewOf(seen);
+    if (JSON.stringify(change(view)) === JSON.stringify(view.own)) return view;
+    return viewOf(await updateRows(this.#folder, apply));
+  }
+
+  async #join(): Promise<Beacon> {
+    await this.close();
+    prepareFolder(this.#folder, this.#isDefaultDir);
+    const beacon = new Beacon(this.#folder);
+    await beacon.light();
+    this.#beacon = beacon;
+    this.#watch();
+    const rows = readRows(this.#folder);
+    await this.#probe(rows);
+    await sweepBeacons(
+      this.#folder,
+      new Set(this.#living(rows).map(({ session }) => session)),
+    ).catch(ignore);
+    return beacon;
+  }
+
+  #watch(): void {
+    try {
+      this.#watcher = watch(this.#folder, (_, name) => name === LEDGER_NAME && this.#onChange()).on(
+        'error',
+        ignore,
+      );
+    } catch {
+      // Out of watches: the store's polling notices changes too, only later.
+      this.#watcher = undefined;
+    }
+  }
+
+  async #probe(rows: readonly Row[]): Promise<void> {
+    this.#probedAt = performance.now();
+    const owners = new Map(this.#living(rows).map((row) => [row.session, row]));
+    await Promise.all(
+      [...owners.values()].map(async ({ session, kernel, owner, entry }) => {
+        // A socket of another kernel cannot be reached, so only our own reboot proves its owner dead.
+        const isDead =
+          kernel === kernelId()
+            ? !(await isAlive(this.#folder, session, owner))
+            : entry.host === hostname() && entry.since < Date.now() - uptime() * 1000;
+        if (isDead) this.#dead.add(session);
+      }),
+    );
+  }
+
+  #living(rows: readonly Row[]): Row[] {
+    return rows.filter(({ session }) => !this.#dead.has(session));
+  }
+
+  async #explained<T>(work: () => Promise<T>): Promise<T> {
+    let deadline: number | undefined;
+    for (; ; await sleep(5)) {
+      try {
+        return await work();
+      } catch (error) {
+        if (error instanceof LanesError) throw error;
+        deadline ??= performance.now() + RETRY_FOR_MS;
+        if (PASSING_ERRORS.includes(codeOf(error) ?? '') && performance.now() < deadline) continue;
+        throw new LanesError(
+          `Could not use the lock folder ${this.#folder}: ${messageOf(error)}. ` +
+            'It needs a writable local disk with free space; choose one with locks.dir or JEST_LANES_LOCK_DIR.',
+        );
+      }
+    }
+  }
+}

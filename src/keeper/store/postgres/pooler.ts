@@ -1,0 +1,55 @@
+import type { Client } from 'pg';
+import { LanesError } from '../../../common/errors';
+import { connect, describeServer } from '../../../common/postgres/client';
+import { ignore, settlesWithin } from '../../../support/async';
+
+/** A connection that is silent for this long counts as cut. */
+const QUERY_TIMEOUT_MS = 10_000;
+const ROUNDS = 4;
+/** A pooler in session mode with no connection to spare lets a second client wait. */
+const SECOND_CLIENT_MS = 1000;
+
+export class SharedSession extends LanesError {
+  constructor(url: string) {
+    super(
+      `locks.url leads to a transaction pooler at ${describeServer(url)}. It hands one server session to ` +
+        'many clients, which would share their locks. Point locks.url at the server itself, or at a pool in session mode.',
+    );
+  }
+}
+
+/** A connection whose server session is its own. It finds that out before it takes anything. */
+export async function connectAlone(url: string): Promise<Client> {
+  const client = await connect(url, 'locks.url', QUERY_TIMEOUT_MS);
+  try {
+    if (await sharesSession(client, url)) throw new SharedSession(url);
+    return client;
+  } catch (error) {
+    client.end().catch(ignore);
+    throw error;
+  }
+}
+
+async function sharesSession(client: Client, url: string): Promise<boolean> {
+  const pid = await backendOf(client);
+  // Only the server itself greets a client with the real pid.
+  if (pid === Reflect.get(client, 'processID')) return false;
+
+  const connecting = connect(url, 'locks.url', QUERY_TIMEOUT_MS);
+  try {
+    const isServed = await settlesWithin(connecting, SECOND_CLIENT_MS);
+    const other = isServed ? await connecting.catch(ignore) : undefined;
+    // A pool that deals sessions out in turn changes ours. One that reuses the latest gives ours away.
+    for (let round = 0; round < ROUNDS; round++) {
+      if ((await backendOf(client)) !== pid) return true;
+      if (other && (await backendOf(other)) === pid) return true;
+    }
+    return false;
+  } finally {
+    connecting.then((other) => other.end()).catch(ignore);
+  }
+}
+
+async function backendOf(client: Client): Promise<number | undefined> {
+  return (await client.query<{ pid: number }>('select pg_backend_pid() as pid')).rows[0]?.pid;
+}

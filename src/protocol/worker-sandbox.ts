@@ -1,0 +1,25 @@
+import type { Mode } from '../common/claim';
+
+export interface SlotInfo {
+  slot: number;
+  /** The slot's variables, as the resource's `env` gives them. */
+  env: Readonly<Record<string, string>>;
+}
+
+/**
+ * What `jest-runner-lanes/test` finds on the sandbox's global object. It lives outside the sandbox,
+ * where `resetModules`, mocks and fake timers do not reach.
+ */
+export interface Bridge {
+  /** Called when the module has loaded. */
+  expectLocks(): void;
+  locked<F extends object>(resources: unknown, mode: Mode, fn: F): F;
+  useResource(resources: unknown, mode: Mode): void;
+  slotOf(resource: string): SlotInfo;
+}
+
+/** `src/test` spells this out again, since it can import nothing. */
+export const BRIDGE = Symbol.for('jest-runner-lanes');
+
+/** Set on the real `process` while the runner runs a file, so that `withLanes` stands back. */
+export const UNDER_RUNNER = Symbol.for('jest-runner-lanes.running');

@@ -1,0 +1,96 @@
+import { mergeClaims, normalizeName } from '../common/claim';
+import type { Settings } from '../common/config/settings';
+import {
+  claimProblem,
+  type Declaration,
+  DeclarationReader,
+} from '../common/declarations/declarations';
+import type { PlannedFile } from '../common/plugin-api';
+import { messageOf } from '../support/errors';
+import { Bus } from './bus';
+import type { Plugins } from './plugins/plugins';
+import { PluginSteps } from './plugins/steps';
+
+/** How many files the middleware sees at once. */
+const PLANNING_BATCH = 32;
+
+export interface LocatedFile {
+  path: string;
+  projectRoot: string;
+}
+
+export async function startPlugins(
+  { plugins }: Settings,
+  bus: Bus,
+  steps: PluginSteps,
+): Promise<Plugins | undefined> {
+  if (plugins.length === 0) return undefined;
+  const started = new (require('./plugins/plugins') as typeof import('./plugins/plugins')).Plugins(
+    bus,
+    steps,
+  );
+  await started.start(plugins);
+  return started;
+}
+
+/** The declarations as a run would see them. Plugins get a bus on which nothing happens. */
+export async function declareWithoutRun(
+  files: readonly LocatedFile[],
+  settings: Settings,
+): Promise<Declaration[]> {
+  const steps = new PluginSteps();
+  await startPlugins(settings, new Bus(), steps);
+  return declare(files, settings, steps);
+}
+
+/** What each file claims, after the plugins have had their say. */
+export async function declare(
+  files: readonly LocatedFile[],
+  settings: Settings,
+  steps: PluginSteps,
+): Promise<Declaration[]> {
+  const reader = new DeclarationReader(settings);
+  const declarations = files.map(({ path, projectRoot }) => reader.read(path, projectRoot));
+  for (
+    let start = 0;
+    start < files.length && steps.middleware.length > 0;
+    start += PLANNING_BATCH
+  ) {
+    const batch = files.slice(start, start + PLANNING_BATCH);
+    await Promise.all(
+      batch.map(({ path }, index) =>
+        amend(declarations[start + index] as Declaration, path, settings, steps),
+      ),
+    );
+  }
+  return declarations;
+}
+
+async function amend(
+  declaration: Declaration,
+  testPath: string,
+  settings: Settings,
+  steps: PluginSteps,
+): Promise<void> {
+  const file: PlannedFile = {
+    testPath,
+    claims: declaration.claims.map((claim) => ({ ...claim })),
+    isolated: declaration.isolated,
+  };
+  try {
+    await steps.plan(file);
+    declaration.isolated = Boolean(file.isolated);
+    declaration.claims = mergeClaims(
+      file.claims.map(({ resource, mode = 'write', source = 'a plugin' }) => {
+        const problem =
+          typeof resource === 'string' && (mode === 'read' || mode === 'write')
+            ? claimProblem(normalizeName(resource), settings)
+            : "a claim looks like { resource: 'db', mode: 'write' }";
+        if (problem) throw new Error(`A plugin's middleware made an invalid claim: ${problem}.`);
+        return { resource: normalizeName(resource), mode, source };
+      }),
+    );
+  } catch (error) {
+    declaration.errors.push(messageOf(error));
+  }
+}

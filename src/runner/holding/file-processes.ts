@@ -1,0 +1,41 @@
+import type { Variables } from '../../support/environment';
+import { randomId } from '../../support/hash';
+import { lazy } from '../../support/lazy';
+import type { ProcessTree } from '../../support/process-tree';
+
+/** The processes of one file or command. If it is killed while it holds a claim, they go first. */
+export class FileProcesses {
+  readonly #onChange: () => void;
+  readonly #pids = new Set<number>();
+  /** In the name, so that the markers of nested runs add up. */
+  readonly #marker = lazy(() => `JEST_LANES_HOLDER_${randomId()}`);
+  #spared: readonly number[] = [];
+
+  constructor(onChange: () => void) {
+    this.#onChange = onChange;
+  }
+
+  /** For a holder's environment. A server that outlives its parent is found by them. */
+  get variables(): Variables {
+    return { [this.#marker()]: '1' };
+  }
+
+  get pids(): number[] {
+    return [...this.#pids];
+  }
+
+  get tree(): ProcessTree {
+    return { roots: this.pids, spared: this.#spared, marker: this.#marker() };
+  }
+
+  note(pid: number, isRunning: boolean): void {
+    if (isRunning) this.#pids.add(pid);
+    else this.#pids.delete(pid);
+    this.#onChange();
+  }
+
+  /** What earlier files left on the same worker is not this file's. */
+  spare(pids: readonly number[]): void {
+    this.#spared = pids;
+  }
+}

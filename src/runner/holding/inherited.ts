@@ -1,0 +1,30 @@
+import type { Mode } from '../../common/claim';
+import type { LockRef } from '../../protocol/runner-keeper';
+import type { Variables } from '../../support/environment';
+
+/** Tells a run that a holder starts what it need not wait for. */
+const HELD_VARIABLE = 'JEST_LANES_HELD';
+
+export interface Holding extends LockRef {
+  /** Identifies the store and the namespace. */
+  readonly store: string;
+  readonly mode: Mode;
+  /** The holder has set the slot up, and will tear it down. */
+  readonly isSetUp: boolean;
+}
+
+/** What the processes above this one hold, outermost first. */
+export function inheritedHoldings(): Holding[] {
+  try {
+    const holdings: unknown = JSON.parse(process.env[HELD_VARIABLE] ?? '[]');
+    return Array.isArray(holdings)
+      ? (holdings as Holding[]).filter((holding) => typeof holding?.id === 'string')
+      : [];
+  } catch {
+    return [];
+  }
+}
+
+export function holdingVariables(holdings: readonly Holding[]): Variables {
+  return holdings.length === 0 ? {} : { [HELD_VARIABLE]: JSON.stringify(holdings) };
+}

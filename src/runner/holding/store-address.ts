@@ -1,0 +1,54 @@
+import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { userInfo } from 'node:os';
+import { join, resolve } from 'node:path';
+import type { Settings } from '../../common/config/settings';
+import type { StoreAddress } from '../../protocol/runner-keeper';
+import { foldersUpFrom } from '../../support/paths';
+
+const WORKSPACE_FILES = ['pnpm-workspace.yaml', 'lerna.json', 'nx.json', 'rush.json'];
+
+/** Which store a run uses, and which runs it shares that store with. */
+export function storeAddress({
+  locks,
+  rootDir,
+}: Pick<Settings, 'locks' | 'rootDir'>): StoreAddress {
+  // No path is the same on every machine, and the URL already says who belongs together.
+  if (locks.url) return { url: locks.url, namespace: locks.namespace ?? 'default' };
+  const folders = foldersUpFrom(realpathSync.native(rootDir));
+  return {
+    dir: locks.dir ?? defaultLockDir(),
+    isDefaultDir: locks.dir === undefined,
+    namespace: locks.namespace ?? repositoryOf(folders) ?? workspaceOf(folders) ?? rootDir,
+  };
+}
+
+/** The git folder that all worktrees of the repository share. */
+function repositoryOf(folders: readonly string[]): string | undefined {
+  const checkout = folders.find((folder) => existsSync(join(folder, '.git')));
+  if (checkout === undefined) return undefined;
+  const dotGit = join(checkout, '.git');
+  const pointer = (file: string): string =>
+    readFileSync(file, 'utf8')
+      .replace(/^gitdir:/, '')
+      .trim();
+  const gitDir = statSync(dotGit).isDirectory() ? dotGit : resolve(checkout, pointer(dotGit));
+  const commonDir = join(gitDir, 'commondir');
+  const shared = existsSync(commonDir) ? resolve(gitDir, pointer(commonDir)) : gitDir;
+  return existsSync(shared) ? realpathSync.native(shared) : shared;
+}
+
+function workspaceOf(folders: readonly string[]): string | undefined {
+  const packages = folders.filter((folder) => existsSync(join(folder, 'package.json')));
+  const isWorkspace = (folder: string): boolean =>
+    WORKSPACE_FILES.some((name) => existsSync(join(folder, name))) ||
+    (packages.includes(folder) &&
+      /"workspaces"\s*:/.test(readFileSync(join(folder, 'package.json'), 'utf8')));
+  return folders.findLast(isWorkspace) ?? packages[0];
+}
+
+/** Not from TMPDIR or HOME, which differ between an editor, a task runner and a shell. */
+function defaultLockDir(): string {
+  return process.getuid
+    ? join('/tmp', `jest-lanes-${process.getuid()}`)
+    : join(userInfo().homedir, 'AppData', 'Local', 'jest-lanes');
+}

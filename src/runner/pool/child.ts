@@ -1,0 +1,149 @@
+import { fork } from 'node:child_process';
+import type { Readable } from 'node:stream';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Worker as Thread } from 'node:worker_threads';
+import { stdoutHasColor } from '../../jest/installation';
+import { deferred, ignore, settlesWithin } from '../../support/async';
+import { codeOf } from '../../support/errors';
+import { postAnyhow } from '../../support/portable';
+
+const OUT_OF_MEMORY = /heap out of memory|allocation failure;|Last few GCs/;
+const SIGKILL_AFTER_MS = 500;
+const SIGNAL_EXIT_CODES = [128 + 9, 128 + 15];
+
+/** Why a worker ended. The texts are those of jest-worker, which people search for. */
+export class WorkerExit extends Error {
+  /** Jest sends a file again after a plain crash, but not after a kill or a lack of memory. */
+  readonly mayRetry: boolean;
+
+  constructor(message: string, mayRetry = false) {
+    super(message);
+    this.stack = message;
+    this.mayRetry = mayRetry;
+  }
+}
+
+/** A worker process or thread. */
+export interface Child {
+  /** A thread has none. */
+  readonly pid: number | undefined;
+  readonly exited: Promise<WorkerExit>;
+  send(message: object): void;
+  /** Resolves when it is gone. */
+  kill(): Promise<unknown>;
+}
+
+const mainPath = require.resolve('../../worker/main');
+const outOfMemory = (): WorkerExit => new WorkerExit('Jest worker ran out of memory and crashed');
+
+export function startProcess(id: number, onMessage: (message: unknown) => void): Child {
+  const child = fork(mainPath, [], {
+    env: {
+      ...process.env,
+      JEST_WORKER_ID: String(id),
+      ...(stdoutHasColor() && { FORCE_COLOR: '1' }),
+    },
+    execArgv: process.execArgv.filter((arg) => !/^--(debug|inspect)/.test(arg)),
+    stdio: 'pipe',
+  });
+  const exit = deferred<WorkerExit>();
+  let lastWords = '';
+  forwardOutput(child);
+  child.stderr?.on(
+    'data',
+    (chunk: Buffer) => (lastWords = (lastWords + chunk.toString()).slice(-10_000)),
+  );
+  child.on('message', onMessage);
+  child.on(
+    'error',
+    (error) =>
+      child.pid === undefined &&
+      exit.resolve(new WorkerExit(`Could not start a worker: ${error.message}`)),
+  );
+  child.on('exit', async (code, signal) => {
+    await lastMessages();
+    exit.resolve(
+      code !== 0 && OUT_OF_MEMORY.test(lastWords)
+        ? outOfMemory()
+        : processExit(child.pid, code, signal),
+    );
+  });
+  return {
+    pid: child.pid,
+    exited: exit.promise,
+    send: (message) => child.connected && postAnyhow((sent) => child.send(sent, ignore), message),
+    kill: async () => {
+      // As in jest-worker. What the worker started is left alone.
+      child.kill('SIGTERM');
+      if (!(await settlesWithin(exit.promise, SIGKILL_AFTER_MS))) child.kill('SIGKILL');
+      return exit.promise;
+    },
+  };
+}
+
+export function startThread(id: number, onMessage: (message: unknown) => void): Child {
+  const thread = new Thread(mainPath, {
+    env: { ...process.env, JEST_WORKER_ID: String(id) },
+    stdout: true,
+    stderr: true,
+  });
+  const exit = deferred<WorkerExit>();
+  let isOutOfMemory = false;
+  forwardOutput(thread);
+  thread.on('message', onMessage);
+  thread.on('error', (error) => (isOutOfMemory ||= codeOf(error) === 'ERR_WORKER_OUT_OF_MEMORY'));
+  thread.on('exit', async (code) => {
+    await lastMessages();
+    exit.resolve(isOutOfMemory ? outOfMemory() : threadExit(code));
+  });
+  return {
+    pid: undefined,
+    exited: exit.promise,
+    send: (message) => postAnyhow((sent) => thread.postMessage(sent), message),
+    kill: () => thread.terminate().then(() => exit.promise),
+  };
+}
+
+/** Lets what a worker sent just before it ended arrive, and be handled. */
+async function lastMessages(): Promise<void> {
+  await nextTurn();
+  await nextTurn();
+}
+
+function threadExit(code: number): WorkerExit {
+  return new WorkerExit(
+    'A Jest worker thread exited unexpectedly before finishing tests for an unknown reason. ' +
+      'One of the ways this can happen is if process.exit() was called in testing code.',
+    code !== 0,
+  );
+}
+
+function processExit(
+  pid: number | undefined,
+  code: number | null,
+  signal: string | null,
+): WorkerExit {
+  if (signal === null) {
+    const isCrash = code !== 0 && !SIGNAL_EXIT_CODES.includes(code ?? 0);
+    return new WorkerExit(
+      `A jest worker process (pid=${pid}) crashed for an unknown reason: exitCode=${code}`,
+      isCrash,
+    );
+  }
+  return new WorkerExit(
+    `A jest worker process (pid=${pid}) was terminated by another process: signal=${signal}, exitCode=${code}. ` +
+      'Operating system logs may contain more information on why this occurred.',
+  );
+}
+
+// Not `pipe`, which adds listeners to the parent's streams for every worker.
+function forwardOutput({
+  stdout,
+  stderr,
+}: {
+  stdout: Readable | null;
+  stderr: Readable | null;
+}): void {
+  stdout?.on('data', (chunk: Buffer) => process.stdout.write(chunk));
+  stderr?.on('data', (chunk: Buffer) => process.stderr.write(chunk));
+}

@@ -1,0 +1,42 @@
+import { constants, setPriority } from 'node:os';
+import { testWorkerPath } from '../../jest/installation';
+import type { WorkerRequest } from '../../jest/test-worker';
+import type { WorkerApi } from '../../protocol/runner-worker';
+import { ignore } from '../../support/async';
+import { Rpc } from '../../support/rpc';
+import { type Child, startProcess } from './child';
+
+/**
+ * Compiles in an idle worker's stead, at the lowest priority, so that it takes no core from a file.
+ * It has a process of its own because a priority cannot be raised again.
+ */
+export class Compiler {
+  isBusy = false;
+  readonly #child: Child;
+  readonly #rpc = new Rpc<WorkerApi>((message) => this.#child.send(message), {});
+
+  constructor(worker: number) {
+    this.#child = startProcess(worker, (message) => this.#rpc.receive(message));
+    void this.#child.exited.then((exit) => this.#rpc.close(exit));
+    lowerPriority(this.#child.pid);
+  }
+
+  /** Never rejects: a module that does not compile says so in its file's own run. */
+  async compile(request: WorkerRequest): Promise<void> {
+    this.isBusy = true;
+    await this.#rpc.call('compile', testWorkerPath(), request).catch(ignore);
+    this.isBusy = false;
+  }
+
+  end(): Promise<unknown> {
+    return this.#child.kill();
+  }
+}
+
+function lowerPriority(pid: number | undefined): void {
+  try {
+    if (pid !== undefined) setPriority(pid, constants.priority.PRIORITY_LOW);
+  } catch {
+    // Some sandboxes forbid it. Compiling ahead is still right then, only less considerate.
+  }
+}

@@ -1,0 +1,61 @@
+import { resourceOf, type Settings } from '../../common/config/settings';
+import { groupBy, sum } from '../../support/collections';
+import { lengthOf, type Timeline, unionOf, workOf } from './timeline';
+
+export interface LaneUse {
+  resource: string;
+  capacity: number;
+  files: number;
+  /** The time that its slots were held, added up. */
+  busyMs: number;
+  /** The time during which at least one of its files was waiting. */
+  waitMs: number;
+}
+
+export interface Analysis {
+  /** The busiest comes first. */
+  lanes: LaneUse[];
+  /** No schedule could have been shorter than this. Without a resource, the workers set it. */
+  bound: { ms: number; resource?: string };
+  /** Time spent waiting for other processes, by the file that waited longest. */
+  parkedMs: number;
+}
+
+export function analyze(timeline: Timeline, settings: Settings): Analysis {
+  const holds = timeline.files.flatMap((file) => file.holds.map((hold) => ({ ...hold, file })));
+  const lanes = [...groupBy(holds, ({ resource }) => resource)].map(
+    ([resource, laneHolds]): LaneUse => {
+      const files = new Set(laneHolds.map(({ file }) => file));
+      const bySlot = [...groupBy(laneHolds, ({ slot }) => slot).values()];
+      const waits = [...files].flatMap((file) => [
+        ...file.waits,
+        ...(file.claims.some((claim) => claim.resource === resource)
+          ? [{ from: timeline.from, to: file.from }]
+          : []),
+      ]);
+      return {
+        resource,
+        capacity: resourceOf(settings, resource).capacity,
+        files: files.size,
+        busyMs: sum(bySlot.flatMap(unionOf).map(lengthOf)),
+        waitMs: sum(unionOf(waits).map(lengthOf)),
+      };
+    },
+  );
+  lanes.sort((a, b) => b.busyMs / b.capacity - a.busyMs / a.capacity);
+
+  const workMs =
+    sum(timeline.files.map((file) => workOf(file) * (file.isolated ? timeline.workers : 1))) /
+    timeline.workers;
+  const [busiest] = lanes;
+  const laneMs = busiest ? busiest.busyMs / busiest.capacity : 0;
+  return {
+    lanes,
+    // In band the one worker is always as busy as any lane, and is what bounds the run.
+    bound:
+      busiest && laneMs > workMs && timeline.workers > 1
+        ? { ms: laneMs, resource: busiest.resource }
+        : { ms: workMs },
+    parkedMs: timeline.files.reduce((longest, { parkedMs }) => Math.max(longest, parkedMs), 0),
+  };
+}

@@ -1,0 +1,78 @@
+import { existsSync } from 'node:fs';
+import type { Settings } from '../../common/config/settings';
+import { warn } from '../../common/errors';
+import { requireFromJestConfig } from '../../jest/installation';
+import { inlineConfigOf } from '../../jest/project';
+import type { Config, Test } from '../../jest/types';
+import { median } from '../../support/collections';
+import { portablePath } from '../../support/paths';
+import { split } from './split';
+
+interface ShardOptions {
+  shardIndex: number;
+  shardCount: number;
+}
+
+interface Sequencer {
+  shard(tests: Test[], options: ShardOptions): Test[] | Promise<Test[]>;
+  sort(tests: Test[]): Test[] | Promise<Test[]>;
+}
+
+/** Jest 29 passes none. */
+type Options = { globalConfig: Config.GlobalConfig } | undefined;
+
+const StockSequencer = requireFromJestConfig<{ default: new (options?: Options) => Sequencer }>(
+  '@jest/test-sequencer',
+).default;
+
+/** Jest's sequencer, with a `--shard` that knows about lanes. */
+export default class LanesSequencer extends StockSequencer {
+  readonly #rootDir: string | undefined;
+  readonly #passesWithNoTests: boolean | undefined;
+
+  constructor(options?: Options) {
+    super(options);
+    this.#rootDir = options?.globalConfig.rootDir;
+    this.#passesWithNoTests = options?.globalConfig.passWithNoTests;
+  }
+
+  override async shard(tests: Test[], { shardIndex, shardCount }: ShardOptions): Promise<Test[]> {
+    const { loadSettings } =
+      require('../../common/config/load') as typeof import('../../common/config/load');
+    const { declareWithoutRun } = require('../declare') as typeof import('../declare');
+    const files = tests.map(({ path, context }) => ({ path, projectRoot: context.config.rootDir }));
+    const settings = await loadSettings({
+      rootDir: this.#rootDir,
+      projectRoots: files.map(({ projectRoot }) => projectRoot).sort(),
+      inline: inlineConfigOf(tests.map(({ context }) => context.config)),
+    });
+    const declarations = await declareWithoutRun(files, settings);
+    const weightOf = weights(settings);
+    const items = tests.map((test, index) => ({
+      test,
+      key: `${portablePath(settings.rootDir, test.path)} ${test.context.config.displayName?.name ?? ''}`,
+      weight: weightOf(test.path),
+      lanes: declarations[index]?.claims.map(({ resource }) => resource) ?? [],
+    }));
+    const shard = split(items, shardCount, settings.shard.keepLanes ?? false)[shardIndex - 1] ?? [];
+    if (shard.length === 0 && tests.length > 0 && !this.#passesWithNoTests) {
+      const why = settings.shard.keepLanes
+        ? 'shard.keepLanes keeps each lane on one shard'
+        : 'there are fewer files than shards';
+      warn(
+        `Shard ${shardIndex}/${shardCount} is empty, since ${why}. Use fewer shards, or add --passWithNoTests.`,
+      );
+    }
+    return shard.map(({ test }) => test);
+  }
+}
+
+/** Neither cached times nor file sizes: both differ between machines, the second by line ends. */
+function weights({ shard: { timings: path } }: Settings): (testPath: string) => number {
+  if (path === undefined || !existsSync(path)) return () => 1;
+  const { readTimings, timingsKey } =
+    require('../report/timings-file') as typeof import('../report/timings-file');
+  const timings = readTimings(path);
+  const usual = median([...timings.values()]);
+  return (testPath) => Math.max(1, Math.round(timings.get(timingsKey(path, testPath)) ?? usual));
+}

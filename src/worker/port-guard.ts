@@ -1,0 +1,59 @@
+import type { Server } from 'node:net';
+import { LanesError } from '../common/errors';
+import type { FilePlan } from '../protocol/runner-worker';
+import type { Endpoint, NetworkWatcher } from './network';
+
+/** Refuses the use of a resource's port to a file that does not hold the resource. */
+export class PortGuard implements NetworkWatcher {
+  /** It fails the file even if the test swallows the error. */
+  violation: LanesError | undefined;
+  readonly #plan: FilePlan;
+  readonly #holds: (resource: string) => boolean;
+  readonly #servers = new Map<Server, number>();
+
+  constructor(plan: FilePlan, holds: (resource: string) => boolean) {
+    this.#plan = plan;
+    this.#holds = holds;
+  }
+
+  connect({ port }: Endpoint): Error | undefined {
+    return this.#check('connected to', port);
+  }
+
+  listen({ port }: Endpoint, server: Server): Error | undefined {
+    if (port !== undefined && this.#ownersOf(port).length > 0) this.#servers.set(server, port);
+    return this.#check('listened on', port);
+  }
+
+  /** Closes the servers that still listen on a guarded port, and returns their ports. */
+  closeLeakedServers(): number[] {
+    const leaked = [...this.#servers].filter(([server]) => server.listening);
+    for (const [server] of leaked) server.close();
+    return leaked.map(([, port]) => port);
+  }
+
+  #ownersOf(port: number | undefined): string[] {
+    return this.#plan.guardedPorts
+      .filter(([guarded]) => guarded === port)
+      .map(([, resource]) => resource);
+  }
+
+  #check(action: string, port: number | undefined): Error | undefined {
+    const owners = this.#ownersOf(port);
+    if (owners.length === 0 || owners.some(this.#holds)) return undefined;
+    const claimed = owners.find((owner) =>
+      this.#plan.slots.some(({ resource }) => resource === owner),
+    );
+    const message = claimed
+      ? `This file ${action} port ${port} while it was loading, before it held "${claimed}". Its claim ` +
+        `(@resource ${claimed}) begins at its first hook or test, because resources.${claimed}.preload is on. ` +
+        'Move the use into beforeAll, or turn preload off.'
+      : `This file ${action} port ${port}, which belongs to "${owners.join('" and "')}", without holding it. ` +
+        `Add this to the file:\n\n/** @resource ${owners[0]} */`;
+    const frames = (new Error().stack ?? '')
+      .split('\n')
+      .filter((line) => !line.includes(__dirname) && !/node:|[\\/]support[\\/]patch/.test(line));
+    this.violation ??= new LanesError(message, { stack: frames.join('\n') });
+    return new Error(message);
+  }
+}
