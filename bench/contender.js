@@ -20,7 +20,7 @@ function serve(address) {
     },
     async release() {
       const from = clock();
-      await lock.drop(['db']);
+      await lock.release(['db']);
       return { from, to: clock() };
     },
   };

@@ -37,7 +37,7 @@ async function contend(address, log, seed) {
     process.send('granted');
     await sleep(roll(3));
     fs.appendFileSync(log, `${JSON.stringify({ pid: process.pid, holds: [] })}\n`);
-    await lock.drop(resources);
+    await lock.release(resources);
     lock.lost.throwIfAborted();
   }
 }

@@ -51,7 +51,7 @@ describe.each(ALL_VERSIONS)('Jest %s', (version) => {
     const [settings] = JSON.parse(stdout).configs;
     const recognised = await evaluate(
       `((config) => ({
-        circus: seam('circus').usesCircus(config),
+        circus: seam('circus/framework').usesCircus(config),
         runner: seam('project').usesStockRunner(config),
         environment: seam('project').usesStockEnvironment(config),
       }))(${JSON.stringify(settings)})`,

@@ -3,8 +3,10 @@ import spawn from 'cross-spawn';
 import { mergeClaims, normalizeName } from '../common/claim';
 import { claimProblem } from '../common/declarations/declarations';
 import { LanesError, warn } from '../common/errors';
-import { holdSolo, type Solo } from '../runner/holding/solo';
+import { holdAlone } from '../runner/holding/hold-alone';
+import type { Holder } from '../runner/holding/holder';
 import { pendingEvents } from '../support/async';
+import type { Variables } from '../support/environment';
 import { codeOf, messageOf } from '../support/errors';
 import { withoutPasswords } from '../support/passwords';
 import { isRunning, membersOf, type ProcessId } from '../support/process-tree';
@@ -39,22 +41,26 @@ export async function exec(
   const stopping = new AbortController();
   const stop = (signal: NodeJS.Signals): void => stopping.abort(signal);
   for (const signal of ENDING) process.once(signal, stop);
-  const solo = await holdSolo(settings, label, claims, stopping.signal).catch((error: unknown) => {
+  const held = await holdAlone(settings, label, claims, stopping.signal).catch((error: unknown) => {
     if (!stopping.signal.aborted) throw error;
   });
-  const running = solo && !stopping.signal.aborted && run(command, solo);
+  const running =
+    held && !stopping.signal.aborted && run(command, held.holder, held.hold.variables);
   for (const signal of ENDING) process.off(signal, stop);
   const code = running ? await running : exitCodeOf(stopping.signal.reason as NodeJS.Signals);
-  await solo?.end();
+  await held?.end();
   return code;
 }
 
-async function run([file = '', ...args]: readonly string[], solo: Solo): Promise<number> {
-  const { holdings } = solo;
+async function run(
+  [file = '', ...args]: readonly string[],
+  holder: Holder,
+  variables: Variables,
+): Promise<number> {
   const witness = new SignalWitness();
-  const child = spawn(file, args, { stdio: 'inherit', env: { ...process.env, ...solo.variables } });
+  const child = spawn(file, args, { stdio: 'inherit', env: { ...process.env, ...variables } });
   const roots = child.pid === undefined ? [] : [child.pid];
-  for (const pid of roots) holdings.processes.note(pid, true);
+  for (const pid of roots) holder.processes.note(pid, true);
 
   // Once npm or a shell has gone, nothing leads to what it started.
   const seenAtSignals: ProcessId[] = [];
@@ -66,9 +72,9 @@ async function run([file = '', ...args]: readonly string[], solo: Solo): Promise
     }
     if (!(await witness.reachedGroup(signal))) child.kill(signal);
   };
-  const kill = (): void => void holdings.killProcesses();
+  const kill = (): void => void holder.killProcesses();
   for (const signal of FORWARDED) process.on(signal, forward);
-  holdings.lost.addEventListener('abort', kill);
+  holder.lost.addEventListener('abort', kill);
 
   const code = await new Promise<number>((resolve) => {
     child.on('exit', (status, signal) => {
@@ -84,12 +90,12 @@ async function run([file = '', ...args]: readonly string[], solo: Solo): Promise
     });
   });
 
-  holdings.lost.removeEventListener('abort', kill);
-  for (const pid of roots.splice(0)) holdings.processes.note(pid, false);
+  holder.lost.removeEventListener('abort', kill);
+  for (const pid of roots.splice(0)) holder.processes.note(pid, false);
   // A signal to the whole group may end the command before we hear of it.
   await pendingEvents();
-  for (const { pid } of seenAtSignals.filter(isRunning)) holdings.processes.note(pid, true);
-  if (wasKilled || holdings.lost.aborted) await holdings.killProcesses();
+  for (const { pid } of seenAtSignals.filter(isRunning)) holder.processes.note(pid, true);
+  if (wasKilled || holder.lost.aborted) await holder.killProcesses();
   for (const signal of FORWARDED) process.off(signal, forward);
   witness.end();
   return code;

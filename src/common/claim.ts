@@ -1,3 +1,5 @@
+import type { Variables } from '../support/environment';
+
 export type Mode = 'read' | 'write';
 
 /** The need for one slot of a resource. */
@@ -7,8 +9,15 @@ export interface Claim {
   readonly mode: Mode;
 }
 
-/** The slot, numbered from 1, that was given for each resource. */
-export type Slots = ReadonlyMap<string, number>;
+/** The instance of a resource that a claim got. */
+export interface Slot extends Claim {
+  /** From 1 to the resource's capacity. */
+  readonly slot: number;
+  readonly env: Variables;
+}
+
+/** The number of a slot for each resource. */
+export type SlotNumbers = ReadonlyMap<string, number>;
 
 export const MAX_NAME_LENGTH = 128;
 export const MAX_CAPACITY = 1024;

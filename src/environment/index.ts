@@ -1,13 +1,15 @@
 import { asOwnWork } from '../common/own-work';
-import type { Environment } from '../jest/circus';
+import type { Environment } from '../jest/circus/environment';
 import { precedeSetupFiles } from '../jest/setup-files';
-import { UNDER_RUNNER } from '../protocol/worker-sandbox';
 import { ignore } from '../support/async';
 import { lazy } from '../support/lazy';
-import type { Configs, Stay } from './stay';
+import { UNDER_RUNNER } from '../worker/under-runner';
+import type { Configs, holdFile } from './hold-file';
 
 const APPLIED = Symbol.for('jest-runner-lanes.withLanes');
 const ENTER = Symbol.for('jest-runner-lanes.enter');
+
+type Held = Awaited<ReturnType<typeof holdFile>>;
 
 interface Lifecycle {
   setup(): Promise<void>;
@@ -31,16 +33,16 @@ export function withLanes<Class extends EnvironmentClass>(Base: Class): Class {
 
   return class LanesEnvironment extends Typed {
     static readonly [APPLIED] = true;
-    readonly #enter: () => Promise<Stay | undefined> = async () => undefined;
+    readonly #enter: () => Promise<Held | undefined> = async () => undefined;
     readonly #restoreSetupFiles: () => void = ignore;
-    #stay: Stay | undefined;
+    #held: Held | undefined;
 
     constructor(configs: Configs, context: { testPath: string }) {
       super(configs, context);
       if (UNDER_RUNNER in process) return;
       this.#enter = lazy(async () => {
-        const { beginStay } = require('./stay') as typeof import('./stay');
-        return (this.#stay = await asOwnWork(() => beginStay(this, context.testPath, configs)));
+        const { holdFile } = require('./hold-file') as typeof import('./hold-file');
+        return (this.#held = await asOwnWork(() => holdFile(this, context.testPath, configs)));
       });
       Object.defineProperty(this.global, ENTER, { value: this.#enter, configurable: true });
       this.#restoreSetupFiles = precedeSetupFiles(
@@ -54,9 +56,9 @@ export function withLanes<Class extends EnvironmentClass>(Base: Class): Class {
 
     override async setup(): Promise<void> {
       this.#restoreSetupFiles();
-      const stay = await this.#enter();
+      const held = await this.#enter();
       await super.setup();
-      stay?.attach();
+      held?.attach();
     }
 
     override async teardown(): Promise<void> {
@@ -68,10 +70,10 @@ export function withLanes<Class extends EnvironmentClass>(Base: Class): Class {
     }
 
     async #leave(): Promise<void> {
-      const stay = this.#stay;
-      this.#stay = undefined;
+      const held = this.#held;
+      this.#held = undefined;
       this.#restoreSetupFiles();
-      await stay?.end();
+      await held?.end();
     }
   } as unknown as Class;
 }

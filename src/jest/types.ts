@@ -1,4 +1,11 @@
-import type { Test, TestEvents } from 'jest-runner';
+import type { Config } from '@jest/types';
+import type {
+  Test,
+  TestEvents,
+  TestRunnerContext,
+  TestRunnerOptions,
+  TestWatcher,
+} from 'jest-runner';
 import type { PlainError } from '../support/errors';
 
 export type { Circus, Config } from '@jest/types';
@@ -19,3 +26,12 @@ export type Outcome =
 
 /** Takes what the test framework reports while a file runs. */
 export type CaseListener = (name: keyof TestEvents, payload: unknown) => unknown;
+
+/** What Jest gives a runner. */
+export interface JestRun {
+  tests: readonly Test[];
+  watcher: TestWatcher;
+  options: TestRunnerOptions;
+  globalConfig: Config.GlobalConfig;
+  context: TestRunnerContext;
+}

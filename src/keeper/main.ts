@@ -1,18 +1,18 @@
 /**
  * The keeper holds a run's locks in a process of its own, outside the terminal's process group.
- * Its event loop is never blocked by a test or stopped by Ctrl-Z, and however its owner ends, it is
+ * Its event loop is never blocked by a test or stopped by Ctrl-Z, and however its runner ends, it is
  * there to stop the workers first and let go afterwards.
  */
 import { warn } from '../common/errors';
 import type {
+  CleanUp,
   KeeperApi,
   LockEvents,
   LockRequest,
   LockStore,
+  PendingTeardown,
   StoreAddress,
-  Will,
 } from '../protocol/runner-keeper';
-import type { Debt } from '../runner/holding/lifecycles';
 import { ignore } from '../support/async';
 import { groupBy } from '../support/collections';
 import { messageOf } from '../support/errors';
@@ -20,7 +20,7 @@ import { killTree } from '../support/process-tree';
 import { Rpc } from '../support/rpc';
 import { openStore } from './store/open';
 
-/** An owner that is stopped or blocked must not sit on a lock that it has not begun to use. */
+/** A runner that is stopped or blocked must not sit on a lock that it has not begun to use. */
 const ACCEPT_WITHIN_MS = 1000;
 
 interface Offer {
@@ -30,13 +30,13 @@ interface Offer {
 }
 
 class Keeper implements KeeperApi {
-  readonly owner: Rpc<LockEvents> = new Rpc(
+  readonly runner: Rpc<LockEvents> = new Rpc(
     (message) => process.connected && process.send?.(message, ignore),
     this,
   );
   readonly #offers = new Map<string, Offer>();
   #store!: LockStore;
-  #will: Will = { trees: [], debts: [] };
+  #cleanUp: CleanUp = { processes: [], teardowns: [] };
 
   open(address: StoreAddress): void {
     this.#store = openStore(address, {
@@ -44,15 +44,21 @@ class Keeper implements KeeperApi {
         const offer = this.#offers.get(id);
         if (offer) {
           offer.timer = setTimeout(
-            () => (offer.lapse = this.#store.keep(id, []).catch(ignore)),
+            () =>
+              (offer.lapse = this.#store
+                .release(
+                  id,
+                  claims.map(({ resource }) => resource),
+                )
+                .catch(ignore)),
             ACCEPT_WITHIN_MS,
           );
         }
-        this.owner.notify('granted', id, claims);
+        this.runner.notify('granted', id, claims);
       },
-      waiting: (id, blockers) => this.owner.notify('waiting', id, blockers),
-      wanted: (id, resource) => this.owner.notify('wanted', id, resource),
-      failed: (id, cause) => this.owner.notify('failed', id, cause),
+      waiting: (id, blockers) => this.runner.notify('waiting', id, blockers),
+      wanted: (id, resource) => this.runner.notify('wanted', id, resource),
+      failed: (id, cause) => this.runner.notify('failed', id, cause),
     });
   }
 
@@ -69,36 +75,51 @@ class Keeper implements KeeperApi {
     return false;
   }
 
-  keep(id: string, resources: readonly string[], label?: string): Promise<void> {
+  release(id: string, resources: readonly string[]): Promise<void> {
     clearTimeout(this.#offers.get(id)?.timer);
     this.#offers.delete(id);
-    return this.#store.keep(id, resources, label);
+    return this.#store.release(id, resources);
   }
 
-  setWill(will: Will): void {
-    this.#will = will;
+  relabel(id: string, label: string): Promise<void> {
+    return this.#store.relabel(id, label);
+  }
+
+  check(id: string): Promise<void> {
+    return this.#store.check(id);
+  }
+
+  fault(): Promise<string | undefined> {
+    return this.#store.fault();
+  }
+
+  setCleanUp(cleanUp: CleanUp): void {
+    this.#cleanUp = cleanUp;
   }
 
   async close(): Promise<void> {
-    this.#will = { trees: [], debts: [] };
+    this.#cleanUp = { processes: [], teardowns: [] };
     await this.#store?.close();
   }
 
-  async executeWill(): Promise<void> {
-    await Promise.all(this.#will.trees.map(killTree));
-    for (const [configFile, debts] of groupBy(this.#will.debts, (debt) => debt.configFile)) {
-      await tearDown(configFile, debts).catch((error: unknown) => warn(messageOf(error)));
+  async cleanUp(): Promise<void> {
+    await Promise.all(this.#cleanUp.processes.map(killTree));
+    for (const [configFile, teardowns] of groupBy(
+      this.#cleanUp.teardowns,
+      (teardown) => teardown.configFile,
+    )) {
+      await tearDown(configFile, teardowns).catch((error: unknown) => warn(messageOf(error)));
     }
     await this.close();
   }
 }
 
-async function tearDown(configFile: string, debts: readonly Debt[]): Promise<void> {
+async function tearDown(configFile: string, teardowns: readonly PendingTeardown[]): Promise<void> {
   const { loadResources } =
     require('../common/config/load') as typeof import('../common/config/load');
   const { runHook } = require('../common/hooks') as typeof import('../common/hooks');
   const resources = await loadResources(configFile);
-  for (const { resource: name, slot } of debts) {
+  for (const { resource: name, slot } of teardowns) {
     const resource = resources.get(name);
     if (resource) {
       await runHook(resource, 'teardown', slot).catch((error: unknown) => warn(messageOf(error)));
@@ -107,8 +128,8 @@ async function tearDown(configFile: string, debts: readonly Debt[]): Promise<voi
 }
 
 const keeper = new Keeper();
-process.on('message', (message) => keeper.owner.receive(message));
-process.on('disconnect', () => void keeper.executeWill().finally(() => process.exit()));
+process.on('message', (message) => keeper.runner.receive(message));
+process.on('disconnect', () => void keeper.cleanUp().finally(() => process.exit()));
 // A signal to every process of a job must not free the locks before the workers are gone.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, ignore);
 process.stderr.on('error', ignore);

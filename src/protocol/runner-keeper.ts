@@ -1,21 +1,6 @@
+/** What the runner and its keeper say to each other. */
 import type { Claim } from '../common/claim';
-import type { Debt } from '../runner/holding/lifecycles';
 import type { ProcessTree } from '../support/process-tree';
-
-/** What the keeper has to see to, should its owner die. */
-export interface Will {
-  /** The processes that run under the locks. */
-  trees: ProcessTree[];
-  debts: Debt[];
-}
-
-export interface KeeperApi extends Pick<LockStore, 'keep' | 'close'> {
-  open(address: StoreAddress): void;
-  request(request: LockRequest): void;
-  /** Answers `granted`. False means that the grant had lapsed, and the request is waiting again. */
-  accept(id: string): boolean;
-  setWill(will: Will): void;
-}
 
 export interface LockClaim extends Claim {
   readonly capacity: number;
@@ -66,11 +51,34 @@ export interface LockEvents {
 export interface LockStore {
   /** The answer comes as `LockEvents`. */
   request(request: LockRequest): void;
-  /** Lets go of all but these resources; none ends the request. Rejects if the lock had been lost. */
-  keep(id: string, resources: readonly string[], label?: string): Promise<void>;
+  /** The request ends with its last resource, held or not. Like the next two, it rejects if the lock is lost. */
+  release(id: string, resources: readonly string[]): Promise<void>;
+  relabel(id: string, label: string): Promise<void>;
+  check(id: string): Promise<void>;
+  /** Why the store would not keep two runs apart, if it can be reached and would not. */
+  fault(): Promise<string | undefined>;
   close(): Promise<void>;
 }
 
 export type StoreAddress = { namespace: string } & (
   { url: string } | { dir: string; isDefaultDir: boolean }
 );
+
+export interface PendingTeardown {
+  configFile: string;
+  resource: string;
+  slot: number;
+}
+
+/** What the keeper has to see to before it releases the locks, should the runner die. */
+export interface CleanUp {
+  processes: ProcessTree[];
+  teardowns: PendingTeardown[];
+}
+
+export interface KeeperApi extends LockStore {
+  open(address: StoreAddress): void;
+  /** Answers `granted`. False means that the grant had lapsed, and the request is waiting again. */
+  accept(id: string): boolean;
+  setCleanUp(cleanUp: CleanUp): void;
+}

@@ -1,24 +1,49 @@
-import type { Claim } from '../common/claim';
+/** What the runner and a worker say to each other. In band, they are plain calls. */
+import type { Claim, Slot } from '../common/claim';
 import type { Span } from '../common/events';
 import type { WorkerRequest, WorkerSetup } from '../jest/test-worker';
 import type { Outcome, TestEvents } from '../jest/types';
 import type { Variables } from '../support/environment';
 
-export interface GivenSlot extends Claim {
-  readonly slot: number;
-  /** The variables of this slot alone. */
-  readonly env: Variables;
+export interface WorkerApi {
+  setUp(testWorkerPath: string, setup: WorkerSetup): void;
+  run(request: WorkerRequest, plan: FilePlan): Promise<FileReport & { isTooLarge: boolean }>;
+  /** The running file is to start no new test. */
+  stop(): void;
+  compile(testWorkerPath: string, request: WorkerRequest): Promise<void>;
+  /** Lets the worker exit once nothing keeps it alive. */
+  end(): void;
 }
 
-/** What a file, block or test was given. */
-export interface Given {
-  slots: readonly GivenSlot[];
+/** What a running file can ask about its claims. */
+export interface HolderApi {
+  /** Waits for the claims of a file that has loaded without them. */
+  arrive(): Promise<HoldInfo>;
+  /** Waits for the claims of a block or test, inside the hold with the id `parent`. */
+  ask(claims: readonly Claim[], parent: number, title: string): Promise<HoldInfo>;
+  release(id: number): Promise<void>;
+  /** The file has started a process, or that has ended. */
+  noteProcess(pid: number, isRunning: boolean): void;
+}
+
+export interface RunnerApi extends HolderApi {
+  report(name: keyof TestEvents, payload: unknown): unknown;
+}
+
+/** The id of a file's own hold. Those of its blocks and tests count up from it. */
+export const FILE_HOLD = 0;
+
+/** What a file, block or test learns of its hold. */
+export interface HoldInfo {
+  id: number;
+  slots: readonly Slot[];
   /** All that is to be set in `process.env`. */
   variables: Variables;
 }
 
 /** How one file is to run. */
-export interface FilePlan extends Given {
+export interface FilePlan {
+  hold: HoldInfo;
   /** `late`: it has to call `arrive` before its first hook or test. `could be late`: it need not, this time. */
   locking: 'early' | 'late' | 'could be late';
   /** Each guarded port with the resource that it belongs to. */
@@ -27,27 +52,6 @@ export interface FilePlan extends Given {
   record: boolean;
   moduleCache: boolean;
 }
-
-export interface Grant extends Given {
-  id: number;
-}
-
-/** What a running file can ask of the run. */
-export interface Desk {
-  /** Waits for the file's own claims. */
-  arrive(): Promise<Variables>;
-  /** Waits for the claims of a block or test. `parent` is the grant around it, or 0 for the file. */
-  ask(claims: readonly Claim[], parent: number, title: string): Promise<Grant>;
-  release(grant: number): Promise<void>;
-  /** The file has started a process, or that has ended. */
-  noteProcess(pid: number, isRunning: boolean): void;
-}
-
-export type Use = { whileLoading: boolean } & (
-  | { kind: 'connect' | 'listen'; host: string; port: number }
-  | { kind: 'connect-socket' | 'listen-socket' | 'write'; path: string }
-  | { kind: 'spawn'; command: string }
-);
 
 /** How it went. */
 export interface FileReport {
@@ -61,17 +65,8 @@ export interface FileReport {
   uses: Use[];
 }
 
-export interface WorkerApi {
-  setUp(testWorkerPath: string, setup: WorkerSetup): void;
-  run(request: WorkerRequest, plan: FilePlan): Promise<FileReport & { isTooLarge: boolean }>;
-  /** The running file is to start no new test. */
-  stop(): void;
-  compile(testWorkerPath: string, request: WorkerRequest): Promise<void>;
-  /** Lets the worker exit once nothing keeps it alive. */
-  end(): void;
-}
-
-/** What the parent offers the file that a worker runs. */
-export interface FileHost extends Desk {
-  report(name: keyof TestEvents, payload: unknown): unknown;
-}
+export type Use = { whileLoading: boolean } & (
+  | { kind: 'connect' | 'listen'; host: string; port: number }
+  | { kind: 'connect-socket' | 'listen-socket' | 'write'; path: string }
+  | { kind: 'spawn'; command: string }
+);

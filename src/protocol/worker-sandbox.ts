@@ -1,3 +1,4 @@
+/** What a test's sandbox can call in the process that runs it. */
 import type { Mode } from '../common/claim';
 
 export interface SlotInfo {
@@ -10,7 +11,7 @@ export interface SlotInfo {
  * What `jest-runner-lanes/test` finds on the sandbox's global object. It lives outside the sandbox,
  * where `resetModules`, mocks and fake timers do not reach.
  */
-export interface Bridge {
+export interface SandboxApi {
   /** Called when the module has loaded. */
   expectLocks(): void;
   locked<F extends object>(resources: unknown, mode: Mode, fn: F): F;
@@ -18,8 +19,5 @@ export interface Bridge {
   slotOf(resource: string): SlotInfo;
 }
 
-/** `src/test` spells this out again, since it can import nothing. */
-export const BRIDGE = Symbol.for('jest-runner-lanes');
-
-/** Set on the real `process` while the runner runs a file, so that `withLanes` stands back. */
-export const UNDER_RUNNER = Symbol.for('jest-runner-lanes.running');
+/** The sandbox spells this out again, since it can import nothing. */
+export const SANDBOX_API = Symbol.for('jest-runner-lanes');

@@ -2,7 +2,7 @@ import { LanesError } from '../common/errors';
 import { bailPredictor, untilJestExits } from '../jest/results';
 import type { Config, Outcome, TestWatcher } from '../jest/types';
 import { pendingEvents } from '../support/async';
-import type { Holdings } from './holding/holdings';
+import type { Holder } from './holding/holder';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 const HOLDER_GRACE_MS = 5000;
@@ -12,7 +12,7 @@ const OTHER_GRACE_MS = 1000;
  * How long a file that is stopped has for its running test and its hooks. One that holds nothing is
  * only keeping Jest from exiting, and one whose lock is lost may be in the next holder's way.
  */
-export function graceFor({ isHolding, lost }: Holdings): number {
+export function graceFor({ isHolding, lost }: Pick<Holder, 'isHolding' | 'lost'>): number {
   return isHolding && !lost.aborted ? HOLDER_GRACE_MS : OTHER_GRACE_MS;
 }
 
@@ -39,7 +39,7 @@ export class Ending {
   }
 
   /** `run` has to clean up before it settles. With nothing to clean up, signals are left as they are. */
-  async after(run: () => Promise<void>, needsCleanUp: boolean): Promise<void> {
+  async after(run: () => Promise<unknown>, needsCleanUp: boolean): Promise<void> {
     this.#wantsSignals = needsCleanUp;
     this.#listen(true);
     this.#watcher.on('change', this.#onWatcherChange);
@@ -66,12 +66,12 @@ export class Ending {
   }
 
   /** For a file in band: with a listener, Ctrl-C could not stop a synchronous loop. */
-  readonly withoutSignals = async <T>(work: () => Promise<T>): Promise<T> => {
+  async withoutSignals<T>(work: () => Promise<T>): Promise<T> {
     if (!this.#wantsSignals) return work();
     await pendingEvents();
     this.#listen(false);
     return work().finally(() => this.#listen(true));
-  };
+  }
 
   #stopThen(lastStep: () => Promise<void>): void {
     this.#lastStep = lastStep;

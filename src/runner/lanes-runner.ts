@@ -28,16 +28,25 @@ class Runner extends EmittingTestRunner {
 
   async runTests(tests: Test[], watcher: TestWatcher, options: TestRunnerOptions): Promise<void> {
     // Not imported above: Jest puts whatever loads with the runner through the project's transformer.
-    const { runTests } = require('./run-tests') as typeof import('./run-tests');
-    await runTests({
+    const { planRun } = require('./plan') as typeof import('./plan');
+    const { Run } = require('./run') as typeof import('./run');
+    const { ParallelRunner } = require('./parallel-runner') as typeof import('./parallel-runner');
+    const { LaneRunner } = require('./lane-runner') as typeof import('./lane-runner');
+
+    const jest = {
       tests,
       watcher,
-      serial: options.serial,
+      options,
       globalConfig: this._globalConfig,
       context: this._context,
-      inlineConfig: this.#inlineConfig,
-      bus: this.#bus,
-    });
+    };
+    const run = new Run(await planRun(jest, this.#inlineConfig, this.#bus));
+    const children = [
+      [new ParallelRunner(run), run.files.filter(({ claims }) => claims.length === 0)],
+      [new LaneRunner(run), run.files.filter(({ claims }) => claims.length > 0)],
+    ] as const;
+    for (const [child] of children) child.onAny((name, data) => run.forward(name, data));
+    await run.around(() => Promise.all(children.map(([child, files]) => child.runTests(files))));
   }
 }
 

@@ -1,11 +1,11 @@
 import { type Claim, mayLoadAhead } from '../common/claim';
 import type { Settings } from '../common/config/settings';
 import type { Declaration } from '../common/declarations/declarations';
-import { usesCircus } from '../jest/circus';
+import { usesCircus } from '../jest/circus/framework';
 import type { Test } from '../jest/types';
 import { sum } from '../support/collections';
 import { portablePath } from '../support/paths';
-import type { NamedJob } from './holding/turn';
+import type { NamedJob } from './holding/dispatcher';
 
 export interface TestFile extends NamedJob {
   readonly test: Test;

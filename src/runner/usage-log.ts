@@ -1,9 +1,9 @@
 import { appendFileSync } from 'node:fs';
 import type { Claim } from '../common/claim';
 import { hasFailed } from '../jest/results';
-import type { Use } from '../protocol/runner-worker';
+import type { FileReport, Use } from '../protocol/runner-worker';
 import { now } from '../support/async';
-import type { RunServices } from './file-run';
+import type { TestFile } from './test-file';
 
 /** `jest-lanes discover` sets this to the file that the run is to write its findings to. */
 export const USAGE_LOG_VARIABLE = 'JEST_LANES_USAGE_LOG';
@@ -20,8 +20,10 @@ export interface FileUsage {
   uses: Use[];
 }
 
+export type LogUsage = (file: TestFile, report: FileReport, startedAt: number) => void;
+
 /** Present only under `jest-lanes discover`. */
-export function usageLog(): RunServices['onReport'] {
+export function usageLog(): LogUsage | undefined {
   const log = process.env[USAGE_LOG_VARIABLE];
   if (!log) return undefined;
   // A Jest run that one of the tests starts is not part of the discovery.

@@ -1,5 +1,5 @@
 // This module runs inside Jest's sandbox, where any import could be mocked. So it has none.
-import type { Bridge, SlotInfo } from '../protocol/worker-sandbox';
+import type { SandboxApi, SlotInfo } from '../protocol/worker-sandbox';
 
 export type { SlotInfo };
 
@@ -11,16 +11,16 @@ export interface LockOptions {
 type Resources = string | readonly string[];
 type TestFunction = (...args: never[]) => unknown;
 
-const BRIDGE = Symbol.for('jest-runner-lanes');
+const SANDBOX_API = Symbol.for('jest-runner-lanes');
 
 // Marks the module as exempt from `automock`.
-Object.defineProperty(module.exports, BRIDGE, { value: true });
+Object.defineProperty(module.exports, SANDBOX_API, { value: true });
 
 // An older runner has no such method.
-(Reflect.get(globalThis, BRIDGE) as Partial<Bridge> | undefined)?.expectLocks?.();
+(Reflect.get(globalThis, SANDBOX_API) as Partial<SandboxApi> | undefined)?.expectLocks?.();
 
-function bridge(caller: string): Bridge {
-  const found = Reflect.get(globalThis, BRIDGE) as Bridge | undefined;
+function api(caller: string): SandboxApi {
+  const found = Reflect.get(globalThis, SANDBOX_API) as SandboxApi | undefined;
   if (found) return found;
   throw new Error(
     `jest-lanes: ${caller} needs one of these in your Jest config, with Jest's default testRunner:\n` +
@@ -52,15 +52,15 @@ export function locked<F extends TestFunction>(
   if (typeof fn !== 'function') {
     throw new TypeError("jest-lanes: locked needs a function, as in locked('db', async () => {}).");
   }
-  return bridge('locked').locked(resources, options?.mode ?? 'write', fn);
+  return api('locked').locked(resources, options?.mode ?? 'write', fn);
 }
 
 /** The enclosing block holds the resources from before its `beforeAll` hooks to after its `afterAll` hooks. */
 export function useResource(resources: Resources, options?: LockOptions): void {
-  bridge('useResource').useResource(resources, options?.mode ?? 'write');
+  api('useResource').useResource(resources, options?.mode ?? 'write');
 }
 
 /** The slot that the running test holds. Unlike `process.env`, it is right in concurrent tests too. */
 export function slotOf(resource: string): SlotInfo {
-  return bridge('slotOf').slotOf(resource);
+  return api('slotOf').slotOf(resource);
 }

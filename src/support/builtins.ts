@@ -1,4 +1,4 @@
-/** Jest gives a test Node's real modules, so a mock on one is a mock for the whole process. */
+/** Which functions of Node's own modules have been replaced, as a mock does for the whole process. */
 import childProcess from 'node:child_process';
 import crypto from 'node:crypto';
 import dns from 'node:dns';

@@ -11,7 +11,7 @@ export interface PlainError {
   type?: string;
 }
 
-// No `instanceof`: errors from Jest's sandbox belong to another realm.
+// No `instanceof`: an error may belong to another realm.
 function fieldOf(error: unknown, field: string): unknown {
   return typeof error === 'object' && error !== null ? Reflect.get(error, field) : undefined;
 }

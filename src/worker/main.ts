@@ -2,7 +2,7 @@
 import { totalmem } from 'node:os';
 import { parentPort } from 'node:worker_threads';
 import { startTestWorker } from '../jest/test-worker';
-import type { Desk, FileHost, WorkerApi } from '../protocol/runner-worker';
+import type { HolderApi, RunnerApi, WorkerApi } from '../protocol/runner-worker';
 import { ignore } from '../support/async';
 import { portable, postAnyhow } from '../support/portable';
 import { Rpc } from '../support/rpc';
@@ -30,7 +30,7 @@ let testWorker: ReturnType<typeof startTestWorker>;
 const api: WorkerApi = {
   setUp(testWorkerPath, setup) {
     testWorker = startTestWorker(testWorkerPath, setup, (name, payload) =>
-      parent.notify(
+      runner.notify(
         'report',
         name,
         Array.isArray(payload) ? payload.map(withPortableFailures) : payload,
@@ -43,8 +43,8 @@ const api: WorkerApi = {
     const { signal } = (stopping = new AbortController());
     const runTest = await testWorker;
     // Ctrl-C reaches every process of the run. It is for Jest's own to say how a holder ends.
-    if (plan.slots.length > 0) process.on('SIGINT', ignore);
-    const report = await runFile(plan, desk, signal, request.config, () => runTest(request));
+    if (plan.hold.slots.length > 0) process.on('SIGINT', ignore);
+    const report = await runFile(plan, holder, signal, request.config, () => runTest(request));
     process.off('SIGINT', ignore);
     const { result } = report.outcome;
     if (result) result.testResults = result.testResults.map(withPortableFailures);
@@ -66,15 +66,15 @@ const api: WorkerApi = {
   },
 };
 
-const parent = new Rpc<FileHost>((message) => postAnyhow(post, message), api);
+const runner = new Rpc<RunnerApi>((message) => postAnyhow(post, message), api);
 
-const desk: Desk = {
-  arrive: () => parent.call('arrive'),
-  ask: (claims, enclosing, title) => parent.call('ask', claims, enclosing, title),
-  release: (grant) => parent.call('release', grant),
-  noteProcess: (pid, isRunning) => parent.notify('noteProcess', pid, isRunning),
+const holder: HolderApi = {
+  arrive: () => runner.call('arrive'),
+  ask: (claims, enclosing, title) => runner.call('ask', claims, enclosing, title),
+  release: (grant) => runner.call('release', grant),
+  noteProcess: (pid, isRunning) => runner.notify('noteProcess', pid, isRunning),
 };
 
-(parentPort ?? process).on('message', (message: unknown) => parent.receive(message));
+(parentPort ?? process).on('message', (message: unknown) => runner.receive(message));
 // Nobody is left to take the results, or to keep other files away.
 if (!parentPort) process.on('disconnect', () => process.exit());

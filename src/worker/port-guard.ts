@@ -42,7 +42,7 @@ export class PortGuard implements NetworkWatcher {
     const owners = this.#ownersOf(port);
     if (owners.length === 0 || owners.some(this.#holds)) return undefined;
     const claimed = owners.find((owner) =>
-      this.#plan.slots.some(({ resource }) => resource === owner),
+      this.#plan.hold.slots.some(({ resource }) => resource === owner),
     );
     const message = claimed
       ? `This file ${action} port ${port} while it was loading, before it held "${claimed}". Its claim ` +

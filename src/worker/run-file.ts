@@ -1,26 +1,26 @@
 import { asTestCode } from '../common/own-work';
-import { aroundCircus, usesCircus } from '../jest/circus';
+import { aroundCircus, usesCircus } from '../jest/circus/framework';
 import { onNextRuntime } from '../jest/runtime';
 import type { Config, Outcome } from '../jest/types';
-import type { Desk, FilePlan, FileReport } from '../protocol/runner-worker';
-import { UNDER_RUNNER } from '../protocol/worker-sandbox';
+import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker';
 import { ignore } from '../support/async';
 import { toPlainError } from '../support/errors';
 import { cacheModules } from './module-cache';
-import { Session } from './session';
+import { RunningFile } from './running-file';
+import { UNDER_RUNNER } from './under-runner';
 
 /** Runs one file by its plan. `runTest` is Jest's own, in a worker or in band. */
 export async function runFile(
   plan: FilePlan,
-  desk: Desk,
+  api: HolderApi,
   stopping: AbortSignal,
   config: Config.ProjectConfig,
   runTest: () => Promise<Outcome>,
 ): Promise<FileReport> {
-  const session = new Session(plan, desk, stopping);
-  const leaveCircus = usesCircus(config) ? joinCircus(session, config) : ignore;
+  const file = new RunningFile(plan, api, stopping);
+  const leaveCircus = usesCircus(config) ? joinCircus(file, config) : ignore;
   const stopWaiting = onNextRuntime(config, (runtime, args) => {
-    if (usesCircus(config)) session.equip(args[1]);
+    if (usesCircus(config)) file.equip(args[1]);
     if (plan.moduleCache) cacheModules(runtime, args);
   });
   Reflect.set(process, UNDER_RUNNER, true);
@@ -30,15 +30,15 @@ export async function runFile(
   Reflect.deleteProperty(process, UNDER_RUNNER);
   stopWaiting();
   leaveCircus();
-  const { violation, ...report } = session.end();
+  const { violation, ...report } = file.end();
   return { ...report, outcome: violation ? { error: toPlainError(violation) } : outcome };
 }
 
-function joinCircus(session: Session, config: Config.ProjectConfig): () => void {
+function joinCircus(file: RunningFile, config: Config.ProjectConfig): () => void {
   return aroundCircus(config, (environment, runCircus) => {
-    session.attach(environment);
+    file.attach(environment);
     // A file that failed to load still tears its environment down under its claims.
     // No `await`, which would show in the stacks of the file's errors.
-    return runCircus().finally(() => session.arrive(environment).catch(ignore));
+    return runCircus().finally(() => file.arrive(environment).catch(ignore));
   });
 }

@@ -44,7 +44,8 @@ describe.each([
         }));
         const request = {
           held: false,
-          release: async () => (await request.granted).drop(claims.map(({ resource }) => resource)),
+          release: async () =>
+            (await request.granted).release(claims.map(({ resource }) => resource)),
         };
         const onWait = (blockers) => answered(Object.assign(request, { blockers }));
         request.granted = locks.acquire(
@@ -116,7 +117,7 @@ describe.each([
       (await readEntries(address)).filter(({ held }) => held).map(({ label }) => label),
     ).toEqual(['b']);
     await holder.release();
-    await (await both.granted).drop(['a']);
+    await (await both.granted).release(['a']);
     await (
       await party().ask('a')
     ).granted;
@@ -176,7 +177,7 @@ describe.each([
     const one = party();
     for (let round = 0; round < 30; round++) {
       const request = await one.ask('db');
-      const checking = request.lock.drop([]);
+      const checking = request.lock.check();
       for (let turn = 0; turn < round % 10; turn++) await Promise.resolve();
       await Promise.all([checking, request.release()]);
       expect(request.lock.lost.aborted).toBe(false);

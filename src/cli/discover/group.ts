@@ -17,7 +17,7 @@ const LOCAL_HOSTS = new Set([
 const NEVER_CONFLICTS =
   /^\/dev\/|^\\\\\.\\nul$|[\\/]__snapshots__[\\/]|\.snap(\.\d+)?$|[\\/]node_modules[\\/]\.cache[\\/]/i;
 
-export type Thing =
+export type Target =
   { kind: 'port'; host: string; port: number } | { kind: 'socket' | 'files'; path: string };
 
 export interface Sighting {
@@ -27,7 +27,7 @@ export interface Sighting {
 
 /** Something that two or more files use. */
 export interface Shared {
-  thing: Thing;
+  target: Target;
   sightings: Sighting[];
   files: FileUsage[];
 }
@@ -52,7 +52,7 @@ export function findShared(
     sightings.flatMap(({ use }) => ('path' in use && use.kind !== 'write' ? use.path : [])),
   );
 
-  const thingOf = (use: Use): Thing | undefined => {
+  const targetOf = (use: Use): Target | undefined => {
     if ('port' in use) {
       return {
         kind: 'port',
@@ -68,16 +68,17 @@ export function findShared(
     return path ? { kind: 'files', path } : undefined;
   };
 
-  const byThing = new Map<string, Omit<Shared, 'files'>>();
+  const byTarget = new Map<string, Omit<Shared, 'files'>>();
   for (const sighting of sightings) {
-    const thing = thingOf(sighting.use);
-    if (thing) {
-      getOrCreate(byThing, JSON.stringify(thing), () => ({ thing, sightings: [] })).sightings.push(
-        sighting,
-      );
+    const target = targetOf(sighting.use);
+    if (target) {
+      getOrCreate(byTarget, JSON.stringify(target), () => ({
+        target,
+        sightings: [],
+      })).sightings.push(sighting);
     }
   }
-  const shared = [...byThing]
+  const shared = [...byTarget]
     .sort(([a], [b]) => (a < b ? -1 : 1))
     .map(([, found]) => ({
       ...found,
@@ -92,8 +93,8 @@ export function findShared(
 /** Paths in one folder that the same test files write are one resource, not dozens. */
 function mergeFilesOfOneFolder(shared: readonly Shared[]): Shared[] {
   const groups = groupBy(shared, (found) =>
-    found.thing.kind === 'files'
-      ? JSON.stringify([dirname(found.thing.path), found.files.map(({ path }) => path)])
+    found.target.kind === 'files'
+      ? JSON.stringify([dirname(found.target.path), found.files.map(({ path }) => path)])
       : found,
   );
   return [...groups.values()].map((group) => ({

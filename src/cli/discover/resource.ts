@@ -22,7 +22,7 @@ export function toResource(
   const sightings = group.flatMap((shared) => shared.sightings);
   const users = new Set(group.flatMap(({ files }) => files));
   const lane = new Set(usages.filter((file) => users.has(file) || declares(file, name)));
-  const ports = group.flatMap(({ thing }) => (thing.kind === 'port' ? thing.port : []));
+  const ports = group.flatMap(({ target }) => (target.kind === 'port' ? target.port : []));
   const usedOutside = (port: number): boolean =>
     usages.some(
       (file) => !lane.has(file) && file.uses.some((use) => 'port' in use && use.port === port),

@@ -1,6 +1,6 @@
-import type { Claim, Mode, Slots } from '../claim';
+import type { Claim, Mode, SlotNumbers } from '../claim';
 
-export const NO_SLOTS: Slots = new Map();
+export const NO_SLOTS: SlotNumbers = new Map();
 
 /** A test file, as far as scheduling goes. */
 export interface Job {
@@ -25,6 +25,8 @@ export class Hold<J extends Job = Job> {
   held = false;
   /** A file's place in the sequencer's order. */
   rank = 0;
+  /** The worker that a file has, or last had. */
+  worker = 0;
 
   constructor(job: J, claims: readonly Claim[], parent?: Hold<J>) {
     this.job = job;

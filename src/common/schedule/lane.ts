@@ -13,7 +13,7 @@ export class Lane<J extends Job> {
   /** Those of the backlog that only read. */
   readonly readerBacklog = new Set<Hold<J>>();
   /** Running files and tests that wait for this resource. They go ahead of the line. */
-  readonly askers = new Set<Hold<J>>();
+  readonly waitingHolds = new Set<Hold<J>>();
   /** The cost of the files that have not started, with readers counted as sharing the workers. */
   workLeft = 0;
   lastWorker: number | undefined;
@@ -90,19 +90,19 @@ export class Lane<J extends Job> {
     }
   }
 
-  /** The slots that an asker would accept, best first. */
-  slotsToAsk(asker: Hold<J>): number[] {
-    const bound = asker.slots.get(this.resource);
+  /** The slots that a waiter would accept, best first. */
+  slotsToAsk(waiter: Hold<J>): number[] {
+    const bound = waiter.slots.get(this.resource);
     if (bound !== undefined) return [bound];
     const rank = (slot: number): number =>
       !this.#occupants.has(slot) ? 1 : this.#hasOnlyReaders(slot) ? 0 : 2;
     return oneTo(this.capacity).sort((a, b) => rank(a) - rank(b));
   }
 
-  /** Who holds the slot in a way that keeps the asker out. */
-  blockersOf(asker: Hold<J>, slot: number): Hold<J>[] {
+  /** Who holds the slot in a way that keeps the waiter out. */
+  blockersOf(waiter: Hold<J>, slot: number): Hold<J>[] {
     return this.occupantsOf(slot).filter(
-      (other) => other.held && !asker.isWithin(other) && this.clash(asker, other),
+      (other) => other.held && !waiter.isWithin(other) && this.clash(waiter, other),
     );
   }
 
@@ -111,8 +111,8 @@ export class Lane<J extends Job> {
   }
 
   *#ahead(hold: Hold<J> | undefined): Iterable<Hold<J>> {
-    // An asker that is bound for a slot already counts as its occupant.
-    for (const asker of this.askers) if (!asker.slots.has(this.resource)) yield asker;
+    // A waiter that is bound for a slot already counts as its occupant.
+    for (const waiter of this.waitingHolds) if (!waiter.slots.has(this.resource)) yield waiter;
     for (const waiting of this.line) {
       if (waiting === hold) return;
       yield waiting;

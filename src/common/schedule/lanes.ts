@@ -1,5 +1,5 @@
 import { getOrCreate } from '../../support/collections';
-import type { Slots } from '../claim';
+import type { SlotNumbers } from '../claim';
 import { type Hold, type Job, NO_SLOTS } from './hold';
 import { Lane } from './lane';
 
@@ -25,7 +25,7 @@ export class Lanes<J extends Job> {
   }
 
   /** A slot in every lane of the hold, or nothing: claims are taken all or none. */
-  slotsFor(hold: Hold<J>, choose: (lane: Lane<J>) => number | undefined): Slots | undefined {
+  slotsFor(hold: Hold<J>, choose: (lane: Lane<J>) => number | undefined): SlotNumbers | undefined {
     const slots = new Map<string, number>();
     for (const { resource } of hold.claims) {
       const slot = choose(this.get(resource));
@@ -35,12 +35,12 @@ export class Lanes<J extends Job> {
     return slots;
   }
 
-  seat(hold: Hold<J>, slots: Slots): void {
+  assign(hold: Hold<J>, slots: SlotNumbers): void {
     hold.slots = new Map([...hold.slots, ...slots]);
     for (const [resource, slot] of slots) this.get(resource).occupy(slot, hold);
   }
 
-  unseat(hold: Hold<J>): void {
+  unassign(hold: Hold<J>): void {
     for (const [resource, slot] of hold.slots) this.get(resource).vacate(slot, hold);
     hold.slots = NO_SLOTS;
     hold.held = false;

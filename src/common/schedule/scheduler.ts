@@ -1,9 +1,9 @@
 import { find, oneTo } from '../../support/collections';
 import type { Claim } from '../claim';
-import { Askers } from './askers';
 import { Hold, type Job } from './hold';
 import { Lanes } from './lanes';
 import { type Choice, WaitingFiles } from './waiting-files';
+import { WaitingHolds } from './waiting-holds';
 
 export interface SchedulerOptions {
   workers: number;
@@ -26,11 +26,11 @@ export type Decision<J extends Job> =
 export class Scheduler<J extends Job> {
   readonly #workers: number;
   readonly #lanes: Lanes<J>;
-  readonly #waiting: WaitingFiles<J>;
-  readonly #askers: Askers<J>;
+  readonly #waitingFiles: WaitingFiles<J>;
+  readonly #waitingHolds: WaitingHolds<J>;
   /** The most recently used comes first. */
   readonly #idle: number[];
-  readonly #running = new Map<Hold<J>, number>();
+  readonly #running = new Set<Hold<J>>();
   /** Files that keep their slots but have no worker, because another process is in their way. */
   readonly #parked = new Set<Hold<J>>();
   readonly #unparked = new Set<Hold<J>>();
@@ -39,13 +39,13 @@ export class Scheduler<J extends Job> {
   constructor(jobs: readonly J[], { workers, capacityOf, keepsOrder = false }: SchedulerOptions) {
     this.#workers = workers;
     this.#lanes = new Lanes(capacityOf);
-    this.#waiting = new WaitingFiles(
+    this.#waitingFiles = new WaitingFiles(
       jobs.map((job) => new Hold(job, job.claims)),
       this.#lanes,
       workers,
       keepsOrder,
     );
-    this.#askers = new Askers(this.#lanes, keepsOrder);
+    this.#waitingHolds = new WaitingHolds(this.#lanes, keepsOrder);
     this.#idle = oneTo(workers);
     this.#unfinished = jobs.length;
   }
@@ -63,11 +63,11 @@ export class Scheduler<J extends Job> {
     const withdrawn =
       this.#parked.size === 0
         ? []
-        : [...this.#askers.blockers()].filter((hold) => this.#parked.has(hold));
+        : [...this.#waitingHolds.blockers()].filter((hold) => this.#parked.has(hold));
     for (const hold of withdrawn) this.withdraw(hold);
     return [
       ...withdrawn.map((hold) => ({ type: 'withdraw' as const, hold })),
-      ...this.#askers.grant().map((hold) => ({ type: 'grant' as const, hold })),
+      ...this.#waitingHolds.grant().map((hold) => ({ type: 'grant' as const, hold })),
       ...this.#assignWorkers(this.#pickFiles()),
     ];
   }
@@ -95,28 +95,28 @@ export class Scheduler<J extends Job> {
   withdraw(file: Hold<J>): void {
     this.#parked.delete(file);
     this.#unparked.delete(file);
-    this.#lanes.unseat(file);
-    this.#waiting.putBack(file);
+    this.#lanes.unassign(file);
+    this.#waitingFiles.putBack(file);
   }
 
   /** The file has loaded and now needs its claims. */
   arrive(file: Hold<J>): void {
-    this.#askers.add(file);
+    this.#waitingHolds.add(file);
   }
 
   /** A block or test needs claims of its own. If it could never have them, `cycle` says why. */
   ask(parent: Hold<J>, claims: readonly Claim[]): { hold: Hold<J>; cycle: Hold<J>[] } {
     const hold = new Hold(parent.job, claims, parent);
-    this.#askers.add(hold);
-    const cycle = this.#askers.cycleThrough(hold);
+    this.#waitingHolds.add(hold);
+    const cycle = this.#waitingHolds.cycleThrough(hold);
     if (cycle.length > 0) this.release(hold);
     return { hold, cycle };
   }
 
   /** Ends a hold that `ask` began, whether it was granted or not. */
   release(hold: Hold<J>): void {
-    this.#askers.remove(hold);
-    this.#lanes.unseat(hold);
+    this.#waitingHolds.remove(hold);
+    this.#lanes.unassign(hold);
   }
 
   /** Learns from a preloaded file how many have to be loading for its lanes to stay busy. */
@@ -143,7 +143,7 @@ export class Scheduler<J extends Job> {
 
     for (const hold of picked) if (hold.job.preload && !this.#parked.has(hold)) hold.held = false;
     while (hasWorker()) {
-      const next = this.#waiting.nextToLoad((hold) => !this.#parked.has(hold));
+      const next = this.#waitingFiles.nextToLoad((hold) => !this.#parked.has(hold));
       if (!next) break;
       this.#take(next);
       picked.push(next.hold);
@@ -153,19 +153,20 @@ export class Scheduler<J extends Job> {
 
   #nextFile(picked: readonly Hold<J>[]): Choice<J> | undefined {
     const hold = find(this.#unparked, (file) => !picked.includes(file));
-    return hold ? { hold, slots: hold.slots } : this.#waiting.next();
+    return hold ? { hold, slots: hold.slots } : this.#waitingFiles.next();
   }
 
   #take({ hold, slots }: Choice<J>): void {
-    this.#waiting.remove(hold);
-    this.#lanes.seat(hold, slots);
+    this.#waitingFiles.remove(hold);
+    this.#lanes.assign(hold, slots);
   }
 
   #assignWorkers(files: readonly Hold<J>[]): Decision<J>[] {
     const assign = (file: Hold<J>, worker: number | undefined): void => {
       if (worker === undefined || this.#running.has(file)) return;
       this.#idle.splice(this.#idle.indexOf(worker), 1);
-      this.#running.set(file, worker);
+      this.#running.add(file);
+      file.worker = worker;
       for (const lane of this.#lanes.of(file)) lane.lastWorker = worker;
     };
     // First the lanes that can stay on their warm worker, then the rest.
@@ -182,17 +183,15 @@ export class Scheduler<J extends Job> {
     return files.map((hold) => {
       this.#unparked.delete(hold);
       const type = this.#parked.delete(hold) ? 'resume' : 'start';
-      return { type, hold, worker: this.#running.get(hold) as number };
+      return { type, hold, worker: hold.worker };
     });
   }
 
   #freeWorker(file: Hold<J>): void {
-    const worker = this.#running.get(file);
-    if (worker !== undefined) this.#idle.unshift(worker);
-    this.#running.delete(file);
+    if (this.#running.delete(file)) this.#idle.unshift(file.worker);
   }
 
   #isIsolating(): boolean {
-    return find(this.#running.keys(), ({ job }) => job.isolated) !== undefined;
+    return find(this.#running, ({ job }) => job.isolated) !== undefined;
   }
 }

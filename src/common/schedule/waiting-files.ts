@@ -1,12 +1,12 @@
 import { find } from '../../support/collections';
-import type { Slots } from '../claim';
+import type { SlotNumbers } from '../claim';
 import type { Hold, Job } from './hold';
 import type { Lane } from './lane';
 import type { Lanes } from './lanes';
 
 export interface Choice<J extends Job> {
   hold: Hold<J>;
-  slots: Slots;
+  slots: SlotNumbers;
 }
 
 /**
@@ -157,8 +157,9 @@ export class WaitingFiles<J extends Job> {
 
   /** A lane with files left always has one in line, so that its reservation is in force. */
   #refill(lane: Lane<J>): void {
-    if (lane.backlog.size > 0 && !find(lane.line, (hold) => this.#homeOf(hold) === lane))
+    if (lane.backlog.size > 0 && !find(lane.line, (hold) => this.#homeOf(hold) === lane)) {
       this.#promote(lane);
+    }
   }
 
   /** Lines up the next file of the backlog. A reader brings along as many as can run beside it. */

@@ -1,5 +1,5 @@
 import type vm from 'node:vm';
-import type { Environment } from '../circus';
+import type { Environment } from '../circus/environment';
 import type { Config } from '../types';
 
 /** A module's code, and the wrapper that makes it a function. */

@@ -2,7 +2,7 @@ import { LanesError } from '../../common/errors';
 import type { Entry, LockEvents, LockRequest, LockStore } from '../../protocol/runner-keeper';
 import { ignore } from '../../support/async';
 import { messageOf } from '../../support/errors';
-import { type Ledger, SessionLost, type View } from './ledger';
+import { type Ledger, SessionLost, UnsafeStore, type View } from './ledger';
 import { place } from './queue';
 import { StalledWaiters } from './stalled-waiters';
 
@@ -10,8 +10,8 @@ import { StalledWaiters } from './stalled-waiters';
 const POLL_MS = 200;
 
 /** What this process wants of one request, and what it has been told. */
-interface Wish {
-  request: LockRequest;
+interface Request {
+  lock: LockRequest;
   held: boolean;
   /** When the lock last went to a new file, which is progress to those who wait for it. */
   relabelledAt?: number;
@@ -23,7 +23,7 @@ interface Wish {
 export class LedgerStore implements LockStore {
   readonly #ledger: Ledger;
   readonly #events: LockEvents;
-  readonly #wishes = new Map<string, Wish>();
+  readonly #requests = new Map<string, Request>();
   readonly #stalled = new StalledWaiters();
   readonly #poll: NodeJS.Timeout;
   #hasEntries = false;
@@ -39,28 +39,50 @@ export class LedgerStore implements LockStore {
     this.#poll = setInterval(refresh, POLL_MS);
   }
 
-  request(request: LockRequest): void {
-    this.#wishes.set(request.id, { request, held: false, told: new Set() });
+  request(lock: LockRequest): void {
+    this.#requests.set(lock.id, { lock, held: false, told: new Set() });
     void this.#sync();
   }
 
-  async keep(id: string, resources: readonly string[], label?: string): Promise<void> {
-    const wish = this.#wishes.get(id);
-    if (!wish) return;
-    const claims = wish.request.claims.filter(({ resource }) => resources.includes(resource));
-    wish.request = { ...wish.request, claims, label: label ?? wish.request.label };
-    if (label !== undefined) wish.relabelledAt = Date.now();
-    await this.#sync();
-    if (wish.held && wish.failure !== undefined) throw new LanesError(wish.failure);
+  release(id: string, resources: readonly string[]): Promise<void> {
+    return this.#amend(id, (request) => {
+      const claims = request.lock.claims.filter(({ resource }) => !resources.includes(resource));
+      request.lock = { ...request.lock, claims };
+    });
+  }
+
+  relabel(id: string, label: string): Promise<void> {
+    return this.#amend(id, (request) =>
+      Object.assign(request, { lock: { ...request.lock, label }, relabelledAt: Date.now() }),
+    );
+  }
+
+  check(id: string): Promise<void> {
+    return this.#amend(id, ignore);
+  }
+
+  fault(): Promise<string | undefined> {
+    return this.#ledger.read().then(
+      () => undefined,
+      (error: unknown) => (error instanceof UnsafeStore ? error.message : undefined),
+    );
   }
 
   async close(): Promise<void> {
     clearInterval(this.#poll);
-    this.#wishes.clear();
+    this.#requests.clear();
     await this.#lastPass;
     if (this.#hasEntries) await this.#sync();
     this.#hasEntries = false;
     await this.#ledger.close().catch(ignore);
+  }
+
+  async #amend(id: string, change: (request: Request) => void): Promise<void> {
+    const request = this.#requests.get(id);
+    if (!request) return;
+    change(request);
+    await this.#sync();
+    if (request.held && request.failure !== undefined) throw new LanesError(request.failure);
   }
 
   /** Resolves after a pass that began after this call. Calls that come together share one. */
@@ -74,9 +96,9 @@ export class LedgerStore implements LockStore {
   }
 
   async #pass(mayReconnect = true): Promise<void> {
-    const wishes = [...this.#wishes.values()];
-    // `keep` may change a wish while the ledger is at work. That is for the next pass.
-    const snapshot = wishes.map((wish) => ({ ...wish }));
+    const requests = [...this.#requests.values()];
+    // A request may be amended while the ledger is at work. That is for the next pass.
+    const snapshot = requests.map((request) => ({ ...request }));
     let found: readonly Entry[] = [];
     try {
       const view = await this.#ledger.update((current) => {
@@ -84,30 +106,34 @@ export class LedgerStore implements LockStore {
         return entriesFor(snapshot, current, this.#stalled.without(current).others);
       });
       this.#hasEntries = view.own.length > 0;
-      for (const wish of wishes) {
-        if (wish.held && !found.some(({ id }) => id === wish.request.id)) {
-          this.#fail(wish, this.#ledger.lossCause);
+      for (const request of requests) {
+        if (request.held && !found.some(({ id }) => id === request.lock.id)) {
+          this.#fail(request, this.#ledger.lossCause);
         }
       }
-      this.#announce(wishes, this.#stalled.without(view));
+      this.#announce(requests, this.#stalled.without(view));
     } catch (error) {
       const reconnect = error instanceof SessionLost && mayReconnect;
-      for (const wish of wishes) if (wish.held || !reconnect) this.#fail(wish, messageOf(error));
+      for (const request of requests) {
+        if (request.held || !reconnect) this.#fail(request, messageOf(error));
+      }
       if (error instanceof SessionLost) this.#hasEntries = false;
-      if (reconnect && wishes.some(({ failure }) => failure === undefined)) await this.#pass(false);
+      if (reconnect && requests.some(({ failure }) => failure === undefined)) {
+        await this.#pass(false);
+      }
     }
-    for (const { request } of snapshot) {
-      if (request.claims.length === 0) this.#wishes.delete(request.id);
+    for (const { lock } of snapshot) {
+      if (lock.claims.length === 0) this.#requests.delete(lock.id);
     }
   }
 
-  #announce(wishes: readonly Wish[], { own, others }: View): void {
+  #announce(requests: readonly Request[], { own, others }: View): void {
     const entries = [...own, ...others];
     const waiters = entries
       .filter(({ held }) => !held)
       .map((entry) => ({ entry, ...place(entry, entries) }));
-    for (const wish of wishes) {
-      const { id, claims } = wish.request;
+    for (const request of requests) {
+      const { id, claims } = request.lock;
       const entry = own.find((candidate) => candidate.id === id);
       if (!entry || claims.length === 0) continue;
       if (!entry.held) {
@@ -119,44 +145,44 @@ export class LedgerStore implements LockStore {
         const news = [...blockers]
           .map((blocker) => `${blocker.id} ${blocker.held} ${blocker.since} ${blocker.label}`)
           .join();
-        if (!wish.told.has(news)) this.#events.waiting(id, [...blockers]);
-        wish.told = new Set([news]);
+        if (!request.told.has(news)) this.#events.waiting(id, [...blockers]);
+        request.told = new Set([news]);
         continue;
       }
-      if (!wish.held) {
-        Object.assign(wish, { held: true, told: new Set() });
+      if (!request.held) {
+        Object.assign(request, { held: true, told: new Set() });
         this.#events.granted(id, entry.claims);
       }
       for (const { entry: blocker, resource } of waiters.flatMap(({ blockers }) => blockers)) {
-        if (blocker.id !== id || wish.told.has(resource)) continue;
-        wish.told.add(resource);
+        if (blocker.id !== id || request.told.has(resource)) continue;
+        request.told.add(resource);
         this.#events.wanted(id, resource);
       }
     }
   }
 
-  #fail(wish: Wish, cause: string): void {
-    if (wish.failure !== undefined) return;
-    wish.failure = cause;
-    this.#events.failed(wish.request.id, cause);
+  #fail(request: Request, cause: string): void {
+    if (request.failure !== undefined) return;
+    request.failure = cause;
+    this.#events.failed(request.lock.id, cause);
   }
 }
 
-/** This process's entries after bringing them in line with its wishes, and granting what can be. */
+/** This process's entries after bringing them in line with its requests, and granting what can be. */
 function entriesFor(
-  wishes: readonly Wish[],
+  requests: readonly Request[],
   { own, others }: View,
   rivals: readonly Entry[],
 ): Entry[] {
   let ticket = Math.max(0, ...[...own, ...others].map((entry) => entry.ticket));
-  const entries = wishes.flatMap(({ request, held, relabelledAt, failure }): Entry[] => {
-    const known = own.find(({ id }) => id === request.id);
-    if (request.claims.length === 0 || (held ? !known : failure !== undefined)) return [];
-    if (!known) return [{ ...request, ticket: ++ticket, since: Date.now(), held: false }];
+  const entries = requests.flatMap(({ lock, held, relabelledAt, failure }): Entry[] => {
+    const known = own.find(({ id }) => id === lock.id);
+    if (lock.claims.length === 0 || (held ? !known : failure !== undefined)) return [];
+    if (!known) return [{ ...lock, ticket: ++ticket, since: Date.now(), held: false }];
     const claims = known.claims.filter(({ resource }) =>
-      request.claims.some((claim) => claim.resource === resource),
+      lock.claims.some((claim) => claim.resource === resource),
     );
-    return [{ ...known, claims, label: request.label, since: relabelledAt ?? known.since }];
+    return [{ ...known, claims, label: lock.label, since: relabelledAt ?? known.since }];
   });
   for (const [index, entry] of entries.entries()) {
     if (entry.held) continue;

@@ -27,6 +27,9 @@ export interface Ledger {
 /** What was held is gone, but the next update starts afresh. */
 export class SessionLost extends LanesError {}
 
+/** It can be reached, but would not keep two runs apart. */
+export class UnsafeStore extends LanesError {}
+
 export function isEntry(value: unknown): value is Entry {
   const entry = value as Partial<Entry> | null;
   return (

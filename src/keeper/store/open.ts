@@ -1,4 +1,3 @@
-import type { LanesError } from '../../common/errors';
 import type { Entry, LockEvents, LockStore, StoreAddress } from '../../protocol/runner-keeper';
 import { ignore } from '../../support/async';
 import { namespaceFolder } from './files/folder';
@@ -31,17 +30,5 @@ export async function readEntries(address: StoreAddress): Promise<Entry[]> {
     return (await ledger.read()).sort(byTicket);
   } finally {
     await ledger.close();
-  }
-}
-
-/** Why a store that can be reached would not keep runs apart, if it would not. */
-export async function storeFault(url: string): Promise<LanesError | undefined> {
-  const { connectAlone, SharedSession } =
-    require('./postgres/pooler') as typeof import('./postgres/pooler');
-  try {
-    await (await connectAlone(url)).end();
-    return undefined;
-  } catch (error) {
-    return error instanceof SharedSession ? error : undefined;
   }
 }

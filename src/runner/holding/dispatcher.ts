@@ -1,87 +1,158 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Hold } from '../../common/schedule/hold';
+import { type Claim, describeClaims } from '../../common/claim';
+import { LanesError } from '../../common/errors';
+import type { Hold, Job } from '../../common/schedule/hold';
 import { Scheduler, type SchedulerOptions } from '../../common/schedule/scheduler';
-import { deferred } from '../../support/async';
-import { type NamedJob, type Switchboard, Turn, Withdrawn } from './turn';
+import { deferred, settlesWithin, unlessAborted } from '../../support/async';
 
 /** A file that only loads ahead leaves the cores to a lane's hand-over for this long. */
 const HAND_OVER_MS = 10;
+/** A lock that another process has just handed over is given back if no worker comes free in this time. */
+const WORKER_WITHIN_MS = 1000;
 
-export interface DispatchOptions<J extends NamedJob> extends SchedulerOptions {
-  /** The turn ends when this settles. If it rejects, the run stops. */
-  run(turn: Turn<J>): Promise<void>;
+export interface NamedJob extends Job {
+  /** For messages. */
+  readonly name: string;
+}
+
+/** Runs a file that the scheduler lets start. `cancelled` aborts when the run stops, or the file is to start again later. */
+type RunFile<J extends NamedJob> = (file: Hold<J>, cancelled: AbortSignal) => Promise<void>;
+
+export interface DispatchOptions extends SchedulerOptions {
+  stopping: AbortSignal;
   /** Told after each decision which workers have no file. */
   onSpare?(workers: readonly number[]): void;
 }
 
-/** Ends the turns that are under way when a run stops early. */
-export class Interrupted extends Error {}
+class Withdrawn extends Error {}
 
-/** Carries out the scheduler's decisions. */
-export class Dispatcher<J extends NamedJob> implements Switchboard<J> {
+/** Carries out the scheduler's decisions, and makes promises of them. */
+export class Dispatcher<J extends NamedJob = NamedJob> {
   readonly scheduler: Scheduler<J>;
-  readonly #options: DispatchOptions<J>;
-  readonly #turns = new Set<Turn<J>>();
-  readonly #expected = new WeakMap<Hold<J>, (worker: number | undefined) => void>();
+  readonly #options: DispatchOptions;
+  readonly #jobCount: number;
+  readonly #runners = new Map<J, RunFile<J>>();
+  readonly #started = new Map<Hold<J>, AbortController>();
+  readonly #expected = new WeakMap<Hold<J>, () => void>();
   readonly #done = deferred();
   #failure: { error: unknown } | undefined;
-  #isStopped = false;
 
-  constructor(jobs: readonly J[], options: DispatchOptions<J>) {
+  constructor(jobs: readonly J[], options: DispatchOptions) {
     this.scheduler = new Scheduler(jobs, options);
     this.#options = options;
+    this.#jobCount = jobs.length;
+    options.stopping.addEventListener('abort', () => this.#stop());
   }
 
-  /** Settles when every file has had its turn or, after `stop`, when the last turn has ended. */
-  async run(): Promise<void> {
-    this.dispatch();
+  /** Files start once each has somebody to run it. Settles when all have ended, or stopped. */
+  async run(jobs: readonly J[], runFile: RunFile<J>): Promise<void> {
+    for (const job of jobs) this.#runners.set(job, runFile);
+    if (this.#runners.size === this.#jobCount) this.#dispatch();
     await this.#done.promise;
     if (this.#failure) throw this.#failure.error;
   }
 
-  stop(): void {
-    this.#isStopped = true;
-    for (const turn of this.#turns) turn.abort(new Interrupted('The run was interrupted.'));
-    this.dispatch();
+  /** Lets other files have the worker of one that waits for another process. */
+  park(file: Hold<J>): void {
+    this.scheduler.park(file);
+    this.#dispatch();
   }
 
-  dispatch(): void {
-    if (this.#isStopped || this.scheduler.isDone) {
-      if (this.#turns.size === 0) this.#done.resolve();
+  /** Resolves when the file has a worker again. */
+  async unpark(file: Hold<J>, cancelled: AbortSignal): Promise<void> {
+    this.scheduler.unpark(file);
+    const resumed = unlessAborted(this.#expect(file), cancelled);
+    if (!(await settlesWithin(resumed, WORKER_WITHIN_MS))) {
+      this.scheduler.withdraw(file);
+      this.#started.get(file)?.abort(new Withdrawn());
+    }
+    await resumed;
+  }
+
+  /** Resolves when a file that has loaded holds its claims. */
+  arrive(file: Hold<J>, signal: AbortSignal, onWait: () => void): Promise<void> {
+    this.scheduler.arrive(file);
+    return this.#untilHeld(file, signal, onWait);
+  }
+
+  /** Resolves when a block or test holds its claims. */
+  async ask(
+    parent: Hold<J>,
+    claims: readonly Claim[],
+    signal: AbortSignal,
+    onWait: () => void,
+  ): Promise<Hold<J>> {
+    const { hold, cycle } = this.scheduler.ask(parent, claims);
+    if (cycle.length > 0) throw deadlock(cycle);
+    await this.#untilHeld(hold, signal, onWait).catch((error: unknown) => {
+      this.release(hold);
+      throw error;
+    });
+    return hold;
+  }
+
+  release(hold: Hold<J>): void {
+    this.scheduler.release(hold);
+    this.#dispatch();
+  }
+
+  #untilHeld(hold: Hold<J>, signal: AbortSignal, onWait: () => void): Promise<void> {
+    const granted = this.#expect(hold);
+    if (!hold.held) onWait();
+    return unlessAborted(granted, signal);
+  }
+
+  #expect(hold: Hold<J>): Promise<void> {
+    const decided = new Promise<void>((resolve) => this.#expected.set(hold, resolve));
+    this.#dispatch();
+    return decided;
+  }
+
+  #stop(): void {
+    for (const file of this.#started.values()) file.abort(new Error('The run was interrupted.'));
+    this.#dispatch();
+  }
+
+  #dispatch(): void {
+    if (this.#options.stopping.aborted || this.#failure || this.scheduler.isDone) {
+      if (this.#started.size === 0) this.#done.resolve();
       return;
     }
     const decisions = this.scheduler.decide();
     const isHandingOver = decisions.some(({ type }) => type === 'grant');
-    for (const decision of decisions) {
-      const { hold } = decision;
-      if (decision.type === 'start') {
-        const mayLag = isHandingOver && !hold.held;
-        void this.#play(new Turn(this, hold, decision.worker), mayLag ? sleep(HAND_OVER_MS) : null);
-      } else if (decision.type === 'withdraw') {
-        for (const turn of this.#turns) if (turn.hold === hold) turn.abort(new Withdrawn());
-      } else {
-        this.#expected.get(hold)?.(decision.type === 'resume' ? decision.worker : undefined);
-      }
+    for (const { type, hold } of decisions) {
+      if (type === 'start') void this.#start(hold, isHandingOver && !hold.held);
+      else if (type === 'withdraw') this.#started.get(hold)?.abort(new Withdrawn());
+      else this.#expected.get(hold)?.();
     }
     this.#options.onSpare?.(this.scheduler.spareWorkers);
   }
 
-  expect(hold: Hold<J>): Promise<number | undefined> {
-    return new Promise((resolve) => this.#expected.set(hold, resolve));
-  }
-
-  async #play(turn: Turn<J>, pause: Promise<void> | null): Promise<void> {
-    this.#turns.add(turn);
+  async #start(file: Hold<J>, mayLag: boolean): Promise<void> {
+    const cancel = new AbortController();
+    this.#started.set(file, cancel);
     try {
-      // Not at once: the turn may call `dispatch`, which is still going through its decisions.
-      await pause;
-      await this.#options.run(turn);
+      // Never at once: the file may call back while `dispatch` is still going through its decisions.
+      await (mayLag ? sleep(HAND_OVER_MS) : undefined);
+      await this.#runners.get(file.job)?.(file, cancel.signal);
     } catch (error) {
       this.#failure ??= { error };
-      this.stop();
+      this.#stop();
     }
-    this.#turns.delete(turn);
-    if (!turn.isWithdrawn) this.scheduler.finish(turn.hold);
-    this.dispatch();
+    // A file that was withdrawn may have started again by now.
+    if (this.#started.get(file) === cancel) this.#started.delete(file);
+    if (!(cancel.signal.reason instanceof Withdrawn)) this.scheduler.finish(file);
+    this.#dispatch();
   }
+}
+
+function deadlock(cycle: readonly Hold<NamedJob>[]): LanesError {
+  const steps = cycle.map((waiter) => {
+    const held = describeClaims(waiter.ancestors().flatMap(({ claims }) => claims));
+    return `  ${waiter.job.name} holds ${held} and asks for ${describeClaims(waiter.claims)}`;
+  });
+  return new LanesError(
+    `These would wait for each other for ever:\n${steps.join('\n')}\n` +
+      'Claim everything in one step: in one pragma, one useResource or one locked.',
+  );
 }

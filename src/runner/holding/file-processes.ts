@@ -1,4 +1,4 @@
-import type { Variables } from '../../support/environment';
+import type { HoldInfo } from '../../protocol/runner-worker';
 import { randomId } from '../../support/hash';
 import { lazy } from '../../support/lazy';
 import type { ProcessTree } from '../../support/process-tree';
@@ -15,9 +15,10 @@ export class FileProcesses {
     this.#onChange = onChange;
   }
 
-  /** For a holder's environment. A server that outlives its parent is found by them. */
-  get variables(): Variables {
-    return { [this.#marker()]: '1' };
+  /** Adds a variable to those of a hold, by which a server that outlives its parent is found. */
+  mark(hold: HoldInfo): HoldInfo {
+    if (hold.slots.length === 0) return hold;
+    return { ...hold, variables: { ...hold.variables, [this.#marker()]: '1' } };
   }
 
   get pids(): number[] {

@@ -5,7 +5,7 @@ import type { Variables } from '../../support/environment';
 /** Tells a run that a holder starts what it need not wait for. */
 const HELD_VARIABLE = 'JEST_LANES_HELD';
 
-export interface Holding extends LockRef {
+export interface InheritedLock extends LockRef {
   /** Identifies the store and the namespace. */
   readonly store: string;
   readonly mode: Mode;
@@ -14,17 +14,17 @@ export interface Holding extends LockRef {
 }
 
 /** What the processes above this one hold, outermost first. */
-export function inheritedHoldings(): Holding[] {
+export function inheritedLocks(): InheritedLock[] {
   try {
-    const holdings: unknown = JSON.parse(process.env[HELD_VARIABLE] ?? '[]');
-    return Array.isArray(holdings)
-      ? (holdings as Holding[]).filter((holding) => typeof holding?.id === 'string')
+    const locks: unknown = JSON.parse(process.env[HELD_VARIABLE] ?? '[]');
+    return Array.isArray(locks)
+      ? (locks as InheritedLock[]).filter((lock) => typeof lock?.id === 'string')
       : [];
   } catch {
     return [];
   }
 }
 
-export function holdingVariables(holdings: readonly Holding[]): Variables {
-  return holdings.length === 0 ? {} : { [HELD_VARIABLE]: JSON.stringify(holdings) };
+export function variablesToInherit(locks: readonly InheritedLock[]): Variables {
+  return locks.length === 0 ? {} : { [HELD_VARIABLE]: JSON.stringify(locks) };
 }

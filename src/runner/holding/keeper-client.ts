@@ -1,67 +1,91 @@
-import { type ChildProcess, fork } from 'node:child_process';
+import { fork } from 'node:child_process';
 import type {
   KeeperApi,
   LockClaim,
-  LockEvents,
   LockRequest,
   LockStore,
+  PendingTeardown,
   StoreAddress,
-  Will,
 } from '../../protocol/runner-keeper';
 import { ignore } from '../../support/async';
 import { messageOf } from '../../support/errors';
+import type { ProcessTree } from '../../support/process-tree';
 import { Rpc } from '../../support/rpc';
 import { startFolder } from '../../support/start';
+import type { StoreListener } from './locks';
 
-/** A store that lives in the keeper process. */
+interface KeeperProcess {
+  rpc: Rpc<KeeperApi>;
+  leave(): void;
+}
+
+/** The pipe to the store in the keeper process, which starts with the first request. */
 export class KeeperClient implements LockStore {
-  readonly #address: StoreAddress;
-  readonly #events: LockEvents;
-  readonly #env: NodeJS.ProcessEnv;
-  readonly #getWill: () => Will;
-  /** Each request with the keeper that has it, which after a crash is not the current one. */
-  readonly #requests = new Map<string, Rpc<KeeperApi>>();
-  #keeper: { child: ChildProcess; rpc: Rpc<KeeperApi> } | undefined;
+  readonly #events: StoreListener;
+  readonly #address: () => StoreAddress;
+  /** Taken now: in band, a running file's variables are set on the process. */
+  readonly #env = { ...process.env };
+  readonly #processes = new Map<object, ProcessTree>();
+  readonly #teardowns = new Set<PendingTeardown>();
+  #keeper: KeeperProcess | undefined;
 
-  constructor(
-    address: StoreAddress,
-    events: LockEvents,
-    getWill: () => Will,
-    env: NodeJS.ProcessEnv,
-  ) {
-    this.#env = env;
-    this.#address = address;
+  constructor(address: () => StoreAddress, events: StoreListener) {
     this.#events = events;
-    this.#getWill = getWill;
+    this.#address = address;
   }
 
   request(request: LockRequest): void {
-    const { rpc } = (this.#keeper ??= this.#start());
-    this.#requests.set(request.id, rpc);
-    rpc.notify('request', request);
+    (this.#keeper ??= this.#start()).rpc.notify('request', request);
   }
 
-  async keep(id: string, resources: readonly string[], label?: string): Promise<void> {
-    const rpc = this.#requests.get(id);
-    if (resources.length === 0) this.#requests.delete(id);
-    await (label === undefined
-      ? rpc?.call('keep', id, resources)
-      : rpc?.call('keep', id, resources, label));
+  async release(id: string, resources: readonly string[]): Promise<void> {
+    await this.#keeper?.rpc.call('release', id, resources);
   }
 
-  updateWill(): void {
-    this.#keeper?.rpc.notify('setWill', this.#getWill());
+  async relabel(id: string, label: string): Promise<void> {
+    await this.#keeper?.rpc.call('relabel', id, label);
+  }
+
+  async check(id: string): Promise<void> {
+    await this.#keeper?.rpc.call('check', id);
+  }
+
+  fault(): Promise<string | undefined> {
+    return (this.#keeper ??= this.#start()).rpc.call('fault').catch(() => undefined);
   }
 
   async close(): Promise<void> {
     const keeper = this.#keeper;
     this.#keeper = undefined;
     await keeper?.rpc.call('close').catch(ignore);
-    if (keeper?.child.connected) keeper.child.disconnect();
-    keeper?.child.unref();
+    keeper?.leave();
   }
 
-  #start(): { child: ChildProcess; rpc: Rpc<KeeperApi> } {
+  /** Should this process die, these have to be gone before the holder's locks go. */
+  guard(holder: object, processes: ProcessTree | undefined): void {
+    if (processes) this.#processes.set(holder, processes);
+    if (processes || this.#processes.delete(holder)) this.#sendCleanUp();
+  }
+
+  /** Should this process die, the keeper runs the teardown, unless the returned function was called. */
+  promise(teardown: PendingTeardown): () => void {
+    this.#teardowns.add(teardown);
+    this.#sendCleanUp();
+    return () => {
+      this.#teardowns.delete(teardown);
+      this.#sendCleanUp();
+    };
+  }
+
+  #sendCleanUp(rpc = this.#keeper?.rpc): void {
+    rpc?.notify('setCleanUp', {
+      processes: [...this.#processes.values()],
+      teardowns: [...this.#teardowns],
+    });
+  }
+
+  #start(): KeeperProcess {
+    const address = this.#address();
     const child = fork(require.resolve('../../keeper/main'), [], {
       detached: true,
       execArgv: [],
@@ -80,15 +104,23 @@ export class KeeperClient implements LockStore {
     );
     const onGone = (how: string): void => {
       const cause = `the process that keeps this run's locks (pid ${child.pid}) ${how}`;
-      if (this.#keeper?.child === child) this.#keeper = undefined;
+      if (this.#keeper?.rpc === rpc) {
+        this.#keeper = undefined;
+        this.#events.failedAll(cause);
+      }
       rpc.close(new Error(cause));
-      for (const [id, owner] of this.#requests) if (owner === rpc) this.#events.failed(id, cause);
     };
     child.on('message', (message) => rpc.receive(message));
     child.on('exit', (code, signal) => onGone(`ended with ${signal ?? `code ${code}`}`));
     child.on('error', (error) => onGone(`failed: ${messageOf(error)}`));
-    rpc.notify('open', this.#address);
-    rpc.notify('setWill', this.#getWill());
-    return { child, rpc };
+    rpc.notify('open', address);
+    this.#sendCleanUp(rpc);
+    return {
+      rpc,
+      leave() {
+        if (child.connected) child.disconnect();
+        child.unref();
+      },
+    };
   }
 }

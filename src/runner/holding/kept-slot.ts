@@ -1,8 +1,12 @@
 import type { Mode } from '../../common/claim';
 import type { Resource } from '../../common/config/settings';
-import { runReset } from '../../common/hooks';
-import { deferred, now } from '../../support/async';
-import type { Lock } from './locks';
+import { LanesError } from '../../common/errors';
+import { runHook, runReset } from '../../common/hooks';
+import { asOwnWork } from '../../common/own-work';
+import { deferred, ignore, now } from '../../support/async';
+import { messageOf } from '../../support/errors';
+import type { KeeperClient } from './keeper-client';
+import type { Lock, Locks } from './locks';
 
 /** Under contention a run keeps a slot for this many times what setting it up cost, so that it pays off. */
 const TURN_PER_SETUP = 5;
@@ -10,10 +14,14 @@ const MAX_TURN_MS = 60_000;
 /** Within its turn, how long a wanted slot waits for this run's next file. */
 const IDLE_MS = 100;
 
-export interface SlotLifecycle {
-  setUp(stopping: AbortSignal): Promise<void>;
-  /** Never rejects. */
-  tearDown(): Promise<void>;
+const RELOCK_MS = 10_000;
+
+/** What the kept slots of a run have in common. */
+export interface Keeping {
+  locks: Locks<KeeperClient>;
+  /** So that a lane of 500 files does not wait for a broken setup 500 times. */
+  failedSetups: Map<string, unknown>;
+  failedTeardowns: unknown[];
 }
 
 /**
@@ -24,10 +32,12 @@ export class KeptSlot {
   readonly resource: Resource;
   readonly slot: number;
   readonly lock: Lock;
-  readonly #lifecycle: SlotLifecycle;
+  readonly #keeping: Keeping;
   readonly #closed = deferred();
   #users = 0;
   #setUp: Promise<void> | undefined;
+  /** Set once `setup` has begun. Calling it tells the keeper that the teardown is done. */
+  #onTornDown: (() => void) | undefined;
   /** Set while nothing has written to the slot since its last reset. */
   #clean: Promise<void> | undefined;
   #turnEndsAt = Infinity;
@@ -35,11 +45,11 @@ export class KeptSlot {
   #isClosing = false;
   #idleTimer: NodeJS.Timeout | undefined;
 
-  constructor(resource: Resource, slot: number, lock: Lock, lifecycle: SlotLifecycle) {
+  constructor(resource: Resource, slot: number, lock: Lock, keeping: Keeping) {
     this.resource = resource;
     this.slot = slot;
     this.lock = lock;
-    this.#lifecycle = lifecycle;
+    this.#keeping = keeping;
     lock.lost.addEventListener('abort', () => void this.giveUp());
     lock.onWanted(resource.name, () => {
       this.#isWanted = true;
@@ -67,7 +77,7 @@ export class KeptSlot {
   }
 
   async prepare(mode: Mode, testPath: string, stopping: AbortSignal): Promise<void> {
-    await (this.#setUp ??= this.#timedSetUp(stopping));
+    await (this.#setUp ??= this.#runSetup(stopping));
     if (mode === 'write') {
       this.#clean = undefined;
       await runReset(this.resource, this.slot, testPath, stopping);
@@ -93,10 +103,21 @@ export class KeptSlot {
     return this.#isWanted && now() >= this.#turnEndsAt;
   }
 
-  async #timedSetUp(stopping: AbortSignal): Promise<void> {
+  async #runSetup(stopping: AbortSignal): Promise<void> {
+    const { resource, slot } = this;
+    const { locks, failedSetups } = this.#keeping;
+    const key = `${resource.name} ${slot}`;
     const start = now();
     try {
-      await this.#lifecycle.setUp(stopping);
+      if (failedSetups.has(key)) throw failedSetups.get(key);
+      const { configFile } = resource;
+      this.#onTornDown = configFile
+        ? locks.store.promise({ configFile, resource: resource.name, slot })
+        : ignore;
+      await runHook(resource, 'setup', slot, stopping);
+    } catch (error) {
+      failedSetups.set(key, error);
+      throw error;
     } finally {
       const turn = Math.min((now() - start) * TURN_PER_SETUP, MAX_TURN_MS);
       this.#turnEndsAt = Math.min(this.#turnEndsAt, now() + turn);
@@ -113,8 +134,35 @@ export class KeptSlot {
   async #close(): Promise<void> {
     this.#isClosing = true;
     // After a failed setup too, which may have got half way.
-    if (this.#setUp) await this.#lifecycle.tearDown();
-    await this.lock.drop([this.resource.name]);
+    if (this.#onTornDown && this.resource.teardown) {
+      await asOwnWork(() => this.#tearDown()).catch((error: unknown) =>
+        this.#keeping.failedTeardowns.push(error),
+      );
+    }
+    this.#onTornDown?.();
+    await this.lock.release([this.resource.name]);
     this.#closed.resolve();
+  }
+
+  async #tearDown(): Promise<void> {
+    const { resource, slot, lock } = this;
+    const { name, capacity } = resource;
+    await lock.check();
+    if (!lock.lost.aborted) return runHook(resource, 'teardown', slot);
+
+    // Somebody else may be on the slot by now.
+    await lock.release([name]);
+    const claims = [{ resource: name, mode: 'write' as const, capacity, slot, exact: true }];
+    const relocked = await this.#keeping.locks
+      .acquire(
+        { label: `teardown of ${name}`, claims, within: [] },
+        { signal: AbortSignal.timeout(RELOCK_MS) },
+      )
+      .catch((error: unknown) => {
+        throw new LanesError(
+          `Slot ${slot} of "${name}" was not torn down, since its lock was lost and could not be taken again: ${messageOf(error)}`,
+        );
+      });
+    await runHook(resource, 'teardown', slot).finally(() => relocked.release([name]));
   }
 }

@@ -10,7 +10,7 @@ import type {
 import { type Deferred, deferred, ignore, unlessAborted } from '../../support/async';
 import { messageOf } from '../../support/errors';
 import { randomId } from '../../support/hash';
-import { Patience } from './wait-timer';
+import { WaitTimer } from './wait-timer';
 
 export interface Lock {
   readonly id: string;
@@ -19,8 +19,9 @@ export interface Lock {
   readonly lost: AbortSignal;
   /** Calls back once somebody else waits for the resource. */
   onWanted(resource: string, callback: () => void): void;
-  /** Gives up these resources; with none, it only checks. When it resolves, `lost` is up to date. */
-  drop(resources: readonly string[]): Promise<void>;
+  /** When this or `check` resolves, `lost` is up to date. */
+  release(resources: readonly string[]): Promise<void>;
+  check(): Promise<void>;
   relabel(label: string): void;
 }
 
@@ -29,9 +30,12 @@ export interface AcquireOptions {
   onWait?(blockers: readonly Entry[]): void;
 }
 
-interface Ticket {
-  request: LockRequest;
-  options: AcquireOptions;
+export interface StoreListener extends LockEvents {
+  /** The store itself is gone, with every lock and request. */
+  failedAll(cause: string): void;
+}
+
+interface Request extends LockRequest, AcquireOptions {
   grant: Deferred<readonly LockClaim[]>;
   isHeld: boolean;
   blockers: readonly Entry[];
@@ -39,103 +43,97 @@ interface Ticket {
   wanted: Map<string, Deferred<void>>;
 }
 
-/** A store as promises, with the waiting notice and the timeout. It opens the store on first use. */
-export class Locks {
-  readonly #openStore: (events: LockEvents) => LockStore;
-  readonly #patience: Patience;
-  readonly #tickets = new Map<string, Ticket>();
-  #store: LockStore | undefined;
+/** A store as promises, with the waiting notice and the timeout. */
+export class Locks<Store extends LockStore = LockStore> {
+  readonly store: Store;
+  readonly #timer: WaitTimer;
+  readonly #requests = new Map<string, Request>();
 
-  constructor(openStore: (events: LockEvents) => LockStore, timeoutMs: number) {
-    this.#openStore = openStore;
-    this.#patience = new Patience(timeoutMs);
+  constructor(openStore: (listener: StoreListener) => Store, timeoutMs: number) {
+    this.store = openStore(this.#listener());
+    this.#timer = new WaitTimer(timeoutMs);
   }
 
   async acquire(
-    wish: Pick<LockRequest, 'label' | 'claims' | 'within'>,
+    wanted: Pick<LockRequest, 'label' | 'claims' | 'within'>,
     options: AcquireOptions,
   ): Promise<Lock> {
     options.signal.throwIfAborted();
-    const request = { ...wish, id: randomId(), pid: process.pid, host: hostname() };
-    const ticket: Ticket = {
-      request,
-      options,
+    const sent = { ...wanted, id: randomId(), pid: process.pid, host: hostname() };
+    const resources = wanted.claims.map(({ resource }) => resource);
+    const request: Request = {
+      ...options,
+      ...sent,
       grant: deferred(),
       isHeld: false,
       blockers: [],
       loss: new AbortController(),
-      wanted: new Map(wish.claims.map(({ resource }) => [resource, deferred()])),
+      wanted: new Map(resources.map((resource) => [resource, deferred()])),
     };
-    const store = (this.#store ??= this.#openStore(this.#events()));
-    this.#tickets.set(request.id, ticket);
-    store.request(request);
+    this.#requests.set(request.id, request);
     try {
-      return this.#lockFor(
-        store,
-        ticket,
-        await unlessAborted(ticket.grant.promise, options.signal),
-      );
+      this.store.request(sent);
+      return this.#lockFor(request, await unlessAborted(request.grant.promise, options.signal));
     } catch (error) {
-      this.#tickets.delete(request.id);
-      store.keep(request.id, []).catch(ignore);
+      this.#requests.delete(request.id);
+      this.store.release(request.id, resources).catch(ignore);
       throw error;
     } finally {
-      this.#patience.end(request.id);
+      this.#timer.end(request.id);
     }
   }
 
-  async close(): Promise<void> {
-    await this.#store?.close();
-    this.#store = undefined;
+  close(): Promise<void> {
+    return this.store.close();
   }
 
-  #lockFor(store: LockStore, ticket: Ticket, claims: readonly LockClaim[]): Lock {
-    const { id } = ticket.request;
-    let kept = claims.map(({ resource }) => resource);
-    const sync = (label?: string): Promise<void> =>
-      store.keep(id, kept, label).catch((error: unknown) => lose(ticket, messageOf(error)));
+  #lockFor(request: Request, claims: readonly LockClaim[]): Lock {
+    const { id, wanted } = request;
+    const onError = (error: unknown): void => lose(request, messageOf(error));
     return {
       id,
       claims,
-      lost: ticket.loss.signal,
-      onWanted: (resource, callback) => void ticket.wanted.get(resource)?.promise.then(callback),
-      relabel: (label) => void sync(label),
-      drop: async (resources) => {
-        kept = kept.filter((resource) => !resources.includes(resource));
-        if (kept.length === 0) this.#tickets.delete(id);
-        await sync();
+      lost: request.loss.signal,
+      onWanted: (resource, callback) => void wanted.get(resource)?.promise.then(callback),
+      relabel: (label) => void this.store.relabel(id, label).catch(onError),
+      check: () => this.store.check(id).catch(onError),
+      release: async (resources) => {
+        for (const resource of resources) wanted.delete(resource);
+        if (wanted.size === 0) this.#requests.delete(id);
+        await this.store.release(id, resources).catch(onError);
       },
     };
   }
 
-  #events(): LockEvents {
+  #listener(): StoreListener {
     const on =
-      <T>(handle: (ticket: Ticket, detail: T) => void) =>
+      <T>(handle: (request: Request, detail: T) => void) =>
       (id: string, detail: T): void => {
-        const ticket = this.#tickets.get(id);
-        if (ticket) handle(ticket, detail);
+        const request = this.#requests.get(id);
+        if (request) handle(request, detail);
       };
+    const fail = (request: Request, cause: string): void =>
+      request.isHeld ? lose(request, cause) : request.grant.reject(new LanesError(cause));
     return {
-      granted: on((ticket, claims) => {
-        ticket.isHeld = true;
-        this.#patience.noteProgress(ticket.blockers);
-        ticket.grant.resolve(claims);
+      granted: on((request, claims) => {
+        request.isHeld = true;
+        this.#timer.noteProgress(request.blockers);
+        request.grant.resolve(claims);
       }),
-      waiting: on((ticket, blockers) => {
-        ticket.blockers = blockers;
-        this.#patience.wait(ticket.request, blockers, ticket.grant.reject);
-        ticket.options.onWait?.(blockers);
+      waiting: on((request, blockers) => {
+        request.blockers = blockers;
+        this.#timer.wait(request, blockers, request.grant.reject);
+        request.onWait?.(blockers);
       }),
-      wanted: on((ticket, resource) => ticket.wanted.get(resource)?.resolve()),
-      failed: on((ticket, cause) =>
-        ticket.isHeld ? lose(ticket, cause) : ticket.grant.reject(new LanesError(cause)),
-      ),
+      wanted: on((request, resource) => request.wanted.get(resource)?.resolve()),
+      failed: on(fail),
+      failedAll: (cause) => this.#requests.forEach((request) => fail(request, cause)),
     };
   }
 }
 
-function lose({ request, loss }: Ticket, cause: string): void {
-  const names = request.claims.map(({ resource }) => `"${resource}"`).join(', ');
+function lose({ claims, loss }: Request, cause: string): void {
+  const names = claims.map(({ resource }) => `"${resource}"`).join(', ');
   loss.abort(
     new LanesError(
       `The lock on ${names} was lost: ${cause.replace(/\.$/, '')}. Another process may have used it meanwhile, so run this again.`,

@@ -2,7 +2,9 @@ import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join, resolve } from 'node:path';
 import type { Settings } from '../../common/config/settings';
+import { describeServer } from '../../common/postgres/client';
 import type { StoreAddress } from '../../protocol/runner-keeper';
+import { hashOf } from '../../support/hash';
 import { foldersUpFrom } from '../../support/paths';
 
 const WORKSPACE_FILES = ['pnpm-workspace.yaml', 'lerna.json', 'nx.json', 'rush.json'];
@@ -20,6 +22,12 @@ export function storeAddress({
     isDefaultDir: locks.dir === undefined,
     namespace: locks.namespace ?? repositoryOf(folders) ?? workspaceOf(folders) ?? rootDir,
   };
+}
+
+/** Tells a nested run whether a lock that it inherits is in its own store. */
+export function storeId(address: StoreAddress): string {
+  const place = 'url' in address ? describeServer(address.url) : address.dir;
+  return hashOf(place, address.namespace).slice(0, 12);
 }
 
 /** The git folder that all worktrees of the repository share. */

@@ -7,7 +7,7 @@ import { formatDuration } from '../../support/text';
 const NOTICE_AFTER_MS = 2000;
 
 /** Says whom a request is waiting for, and gives up when nothing moves. */
-export class Patience {
+export class WaitTimer {
   readonly #timeoutMs: number;
   /** When each set of holders was first in the way. A lane's files all run out of time together. */
   readonly #stalledSince = new Map<string, number>();

@@ -1,41 +1,33 @@
 import { runInBand } from '../../jest/stock-runner';
-import type { Config, TestRunnerContext } from '../../jest/types';
+import type { JestRun } from '../../jest/types';
 import type { FileReport } from '../../protocol/runner-worker';
 import { runFile } from '../../worker/run-file';
-import type { Assignment, Pool } from './pool';
-
-type WithoutSignals = <T>(work: () => Promise<T>) => Promise<T>;
+import type { Ending } from '../ending';
+import type { Pool, RunArguments } from './pool';
 
 /** A pool of one, which is this process. */
 export class InBandPool implements Pool {
-  readonly #globalConfig: Config.GlobalConfig;
-  readonly #withoutSignals: WithoutSignals;
-  readonly #context: TestRunnerContext;
+  readonly #jest: JestRun;
+  readonly #ending: Ending;
 
-  constructor(
-    globalConfig: Config.GlobalConfig,
-    context: TestRunnerContext,
-    withoutSignals: WithoutSignals,
-  ) {
-    this.#withoutSignals = withoutSignals;
-    this.#globalConfig = globalConfig;
-    this.#context = context;
+  constructor(jest: JestRun, ending: Ending) {
+    this.#jest = jest;
+    this.#ending = ending;
   }
 
   warmUp(): void {}
 
-  async run(_: number, assignment: Assignment): Promise<FileReport> {
-    const { test, plan, host, signal } = assignment;
-    const filePlan = await plan(1);
-    const report = await this.#withoutSignals(() => {
-      signal.throwIfAborted();
-      return runFile(filePlan, host, signal, test.context.config, () =>
-        runInBand(test, this.#globalConfig, this.#context, (name, payload) =>
-          host.report(name, payload),
-        ),
+  async run(...[holder, api, plan]: RunArguments): Promise<FileReport> {
+    const { test } = holder.file.job;
+    const { globalConfig, context } = this.#jest;
+    const filePlan = await plan();
+    const report = await this.#ending.withoutSignals(async () => {
+      holder.stopping.throwIfAborted();
+      return runFile(filePlan, api, holder.stopping, test.context.config, () =>
+        runInBand(test, globalConfig, context, api.report),
       );
     });
-    if (signal.aborted) await assignment.killProcesses();
+    if (holder.stopping.aborted) await holder.killProcesses();
     return report;
   }
 

@@ -1,30 +1,15 @@
-import type { Test } from '../../jest/types';
-import type { FileHost, FilePlan, FileReport } from '../../protocol/runner-worker';
-
-export interface Assignment {
-  test: Test;
-  /** Called before each try: a file is sent again after its worker crashed. */
-  plan(attempt: number): Promise<FilePlan>;
-  host: FileHost;
-  /** Aborts when the file is to start no new test. */
-  signal: AbortSignal;
-  /** How long it may then take over its running test and its hooks, where it can be killed. */
-  graceMs(): number;
-  processes: {
-    readonly pids: number[];
-    note(pid: number, isRunning: boolean): void;
-    spare(pids: readonly number[]): void;
-  };
-  /** Called when the file did not end by itself. */
-  killProcesses(): Promise<void>;
-}
+import type { FilePlan, FileReport, RunnerApi } from '../../protocol/runner-worker';
+import type { Holder } from '../holding/holder';
+import type { TestFile } from '../test-file';
 
 /** Where files run. Workers are numbered from 1, and the scheduler says which to use. */
 export interface Pool {
   /** Lets a worker start up while its file is still getting its claims. */
   warmUp(worker: number): void;
-  /** Settles only once the file has really stopped. */
-  run(worker: number, assignment: Assignment): Promise<FileReport>;
+  /** Settles only once the file has really stopped. It is planned anew for each try, since a crash is tried again. */
+  run(holder: Holder<TestFile>, api: RunnerApi, plan: () => Promise<FilePlan>): Promise<FileReport>;
   /** Resolves to whether a worker had to be forced out. */
   end(): Promise<boolean>;
 }
+
+export type RunArguments = Parameters<Pool['run']>;

@@ -1,38 +1,27 @@
-import { workerRequest, workerSetup } from '../../jest/test-worker';
-import type { Config, Test, TestRunnerContext } from '../../jest/types';
+import { workerSetup } from '../../jest/test-worker';
+import type { JestRun } from '../../jest/types';
 import type { FileReport } from '../../protocol/runner-worker';
 import { getOrCreate } from '../../support/collections';
 import { lazy } from '../../support/lazy';
-import type { Assignment, Pool } from './pool';
-import { Worker, type WorkerOptions } from './worker';
+import type { Pool, RunArguments } from './pool';
+import { Worker } from './worker';
 
 /** The processes or threads that files with and without claims share. Each starts when it is first needed. */
 export class WorkerPool implements Pool {
-  readonly #context: TestRunnerContext;
-  readonly #options: WorkerOptions;
+  readonly #jest: JestRun;
+  readonly #setup = lazy(() => workerSetup(this.#jest.tests));
   readonly #workers = new Map<number, Worker>();
 
-  constructor(
-    tests: readonly Test[],
-    globalConfig: Config.GlobalConfig,
-    context: TestRunnerContext,
-  ) {
-    this.#context = context;
-    this.#options = {
-      globalConfig,
-      setup: lazy(() => workerSetup(tests)),
-    };
+  constructor(jest: JestRun) {
+    this.#jest = jest;
   }
 
   warmUp(worker: number): void {
     this.#worker(worker).start();
   }
 
-  run(worker: number, assignment: Assignment): Promise<FileReport> {
-    return this.#worker(worker).run(
-      workerRequest(assignment.test, this.#options.globalConfig, this.#context),
-      assignment,
-    );
+  run(...args: RunArguments): Promise<FileReport> {
+    return this.#worker(args[0].file.worker).run(...args);
   }
 
   async end(): Promise<boolean> {
@@ -41,6 +30,6 @@ export class WorkerPool implements Pool {
   }
 
   #worker(id: number): Worker {
-    return getOrCreate(this.#workers, id, () => new Worker(id, this.#options));
+    return getOrCreate(this.#workers, id, () => new Worker(id, this.#jest, this.#setup));
   }
 }

@@ -10,7 +10,7 @@ import { identify } from '../../../support/process-tree';
 import type { Ledger, View } from '../ledger';
 import { prepareFolder } from './folder';
 import { LEDGER_NAME, readRows, type Row, updateRows } from './ledger-file';
-import { Beacon, isAlive, kernelId, sweepBeacons } from './liveness';
+import { isAlive, kernelId, LivenessSocket, sweepSockets } from './liveness';
 
 const PROBE_EVERY_MS = 150;
 /**
@@ -30,7 +30,7 @@ export class FileLedger implements Ledger {
   readonly #onChange: () => void;
   readonly #dead = new Set<string>();
   #probedAt = -Infinity;
-  #beacon: Beacon | undefined;
+  #socket: LivenessSocket | undefined;
   #watcher: FSWatcher | undefined;
 
   constructor(folder: string, isDefaultDir: boolean, onChange: () => void) {
@@ -54,12 +54,12 @@ export class FileLedger implements Ledger {
 
   async close(): Promise<void> {
     this.#watcher?.close();
-    this.#beacon?.close();
-    this.#beacon = undefined;
+    this.#socket?.close();
+    this.#socket = undefined;
   }
 
   async #update(change: (view: View) => Entry[]): Promise<View> {
-    const { session } = this.#beacon?.isReachable ? this.#beacon : await this.#join();
+    const { session } = this.#socket?.isReachable ? this.#socket : await this.#join();
     const viewOf = (rows: Row[]): View => ({
       own: rows.filter((row) => row.session === session).map(({ entry }) => entry),
       others: this.#living(rows)
@@ -85,20 +85,20 @@ export class FileLedger implements Ledger {
     return viewOf(await updateRows(this.#folder, apply));
   }
 
-  async #join(): Promise<Beacon> {
+  async #join(): Promise<LivenessSocket> {
     await this.close();
     prepareFolder(this.#folder, this.#isDefaultDir);
-    const beacon = new Beacon(this.#folder);
-    await beacon.light();
-    this.#beacon = beacon;
+    const socket = new LivenessSocket(this.#folder);
+    await socket.listen();
+    this.#socket = socket;
     this.#watch();
     const rows = readRows(this.#folder);
     await this.#probe(rows);
-    await sweepBeacons(
+    await sweepSockets(
       this.#folder,
       new Set(this.#living(rows).map(({ session }) => session)),
     ).catch(ignore);
-    return beacon;
+    return socket;
   }
 
   #watch(): void {

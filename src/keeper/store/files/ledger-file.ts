@@ -24,16 +24,16 @@ import { shareLikeFolder } from './folder';
 export const LEDGER_NAME = 'ledger.json';
 
 /** An update takes about a millisecond. Whoever has the guard for this long is dead or stopped. */
-const GUARD_PATIENCE_MS = 500;
+const BREAK_GUARD_AFTER_MS = 500;
 
 // Loading it installs signal handlers, so only a process that writes may do so.
 const lockfile = lazy(() => require('proper-lockfile') as typeof import('proper-lockfile'));
 
 export interface Row {
-  /** Names the owner's beacon. */
+  /** Names the owner's socket. */
   session: string;
   kernel: string;
-  /** The process behind the beacon. Older releases leave it out. */
+  /** The process behind the socket. Older releases leave it out. */
   owner?: ProcessId | undefined;
   entry: Entry;
 }
@@ -85,11 +85,11 @@ async function takeGuard(folder: string): Promise<() => void> {
       const release = lockfile().lockSync(path, { realpath: false, onCompromised: ignore });
       return () => attempt(release);
     } catch (error) {
-      // The guard can vanish under us, when another writer runs out of patience just then.
+      // The guard can vanish under us, when another writer breaks it just then.
       const wasBroken = codeOf(error) === 'ENOENT' && existsSync(folder);
       if (codeOf(error) !== 'ELOCKED' && !wasBroken) throw error;
     }
-    if (performance.now() - since < GUARD_PATIENCE_MS) continue;
+    if (performance.now() - since < BREAK_GUARD_AFTER_MS) continue;
     breakGuard(`${path}.lock`);
     since = performance.now();
   }

@@ -27,7 +27,7 @@ export const kernelId = lazy(() => {
  * A socket that listens for as long as its process lives. The kernel answers for it, so a blocked,
  * stopped or sleeping process still counts as alive, and pids and clocks play no part.
  */
-export class Beacon {
+export class LivenessSocket {
   readonly session = randomId();
   readonly #folder: string;
   readonly #server: Server = createServer((socket) => socket.destroy());
@@ -43,7 +43,7 @@ export class Beacon {
       : existsSync(socketFile(this.#folder, this.session));
   }
 
-  light(): Promise<void> {
+  listen(): Promise<void> {
     return withAddress(
       this.#folder,
       this.session,
@@ -81,7 +81,7 @@ export function isAlive(folder: string, session: string, owner?: ProcessId): Pro
 }
 
 /** Removes the sockets that killed processes left behind. */
-export async function sweepBeacons(folder: string, inUse: ReadonlySet<string>): Promise<void> {
+export async function sweepSockets(folder: string, inUse: ReadonlySet<string>): Promise<void> {
   for (const name of readdirSync(folder)) {
     const session = /^(\w+)\.sock$/.exec(name)?.[1];
     if (session === undefined || inUse.has(session)) continue;

@@ -1,7 +1,7 @@
 import type { Client } from 'pg';
-import { LanesError } from '../../../common/errors';
 import { connect, describeServer } from '../../../common/postgres/client';
 import { ignore, settlesWithin } from '../../../support/async';
+import { UnsafeStore } from '../ledger';
 
 /** A connection that is silent for this long counts as cut. */
 const QUERY_TIMEOUT_MS = 10_000;
@@ -9,21 +9,15 @@ const ROUNDS = 4;
 /** A pooler in session mode with no connection to spare lets a second client wait. */
 const SECOND_CLIENT_MS = 1000;
 
-export class SharedSession extends LanesError {
-  constructor(url: string) {
-    super(
-      `locks.url leads to a transaction pooler at ${describeServer(url)}. It hands one server session to ` +
-        'many clients, which would share their locks. Point locks.url at the server itself, or at a pool in session mode.',
-    );
-  }
-}
-
 /** A connection whose server session is its own. It finds that out before it takes anything. */
 export async function connectAlone(url: string): Promise<Client> {
   const client = await connect(url, 'locks.url', QUERY_TIMEOUT_MS);
   try {
-    if (await sharesSession(client, url)) throw new SharedSession(url);
-    return client;
+    if (!(await sharesSession(client, url))) return client;
+    throw new UnsafeStore(
+      `locks.url leads to a transaction pooler at ${describeServer(url)}. It hands one server session to ` +
+        'many clients, which would share their locks. Point locks.url at the server itself, or at a pool in session mode.',
+    );
   } catch (error) {
     client.end().catch(ignore);
     throw error;

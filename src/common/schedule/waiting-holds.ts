@@ -1,10 +1,10 @@
-import type { Slots } from '../claim';
+import type { SlotNumbers } from '../claim';
 import type { Hold, Job } from './hold';
 import type { Lane } from './lane';
 import type { Lanes } from './lanes';
 
 /** Files and tests that have a worker and wait for their claims, in order of arrival. */
-export class Askers<J extends Job> {
+export class WaitingHolds<J extends Job> {
   readonly #lanes: Lanes<J>;
   readonly #keepsOrder: boolean;
   readonly #waiting = new Set<Hold<J>>();
@@ -14,47 +14,49 @@ export class Askers<J extends Job> {
     this.#lanes = lanes;
   }
 
-  add(asker: Hold<J>): void {
-    for (const lane of this.#lanes.of(asker)) {
-      lane.askers.add(asker);
-      const inherited = asker
+  add(waiter: Hold<J>): void {
+    for (const lane of this.#lanes.of(waiter)) {
+      lane.waitingHolds.add(waiter);
+      const inherited = waiter
         .ancestors()
         .find(({ slots }) => slots.has(lane.resource))
         ?.slots.get(lane.resource);
-      if (inherited !== undefined) this.#lanes.seat(asker, new Map([[lane.resource, inherited]]));
+      if (inherited !== undefined) {
+        this.#lanes.assign(waiter, new Map([[lane.resource, inherited]]));
+      }
     }
-    this.#waiting.add(asker);
+    this.#waiting.add(waiter);
   }
 
-  remove(asker: Hold<J>): void {
-    for (const lane of this.#lanes.of(asker)) lane.askers.delete(asker);
-    this.#waiting.delete(asker);
+  remove(waiter: Hold<J>): void {
+    for (const lane of this.#lanes.of(waiter)) lane.waitingHolds.delete(waiter);
+    this.#waiting.delete(waiter);
   }
 
   /** Gives their claims to all who can have them now. */
   grant(): Hold<J>[] {
     const granted: Hold<J>[] = [];
-    for (const asker of this.#waiting) {
-      if (this.#isOutOfTurn(asker)) continue;
-      const slots = this.#slotsFor(asker, (lane, slot) =>
-        this.#mustLetOthersFirst(asker, lane, slot),
+    for (const waiter of this.#waiting) {
+      if (this.#isOutOfTurn(waiter)) continue;
+      const slots = this.#slotsFor(waiter, (lane, slot) =>
+        this.#mustLetOthersFirst(waiter, lane, slot),
       );
       if (!slots) continue;
-      this.remove(asker);
-      this.#lanes.seat(asker, slots);
-      asker.held = true;
-      granted.push(asker);
+      this.remove(waiter);
+      this.#lanes.assign(waiter, slots);
+      waiter.held = true;
+      granted.push(waiter);
     }
     return granted;
   }
 
-  /** Everyone who holds a slot that some asker is waiting for. */
+  /** Everyone who holds a slot that some waiter is waiting for. */
   blockers(): Set<Hold<J>> {
-    return new Set([...this.#waiting].flatMap((asker) => this.#blockersOf(asker)));
+    return new Set([...this.#waiting].flatMap((waiter) => this.#blockersOf(waiter)));
   }
 
-  /** The askers that would wait for each other for ever, starting with this one; or none. */
-  cycleThrough(asker: Hold<J>): Hold<J>[] {
+  /** The waiters that would wait for each other for ever, starting with this one; or none. */
+  cycleThrough(waiter: Hold<J>): Hold<J>[] {
     // A hold ends by itself unless something within it is waiting. Strike off whoever that serves.
     const stuck = new Set(this.#waiting);
     const stuckWithin = (hold: Hold<J>): Hold<J>[] =>
@@ -71,44 +73,47 @@ export class Askers<J extends Job> {
         if (isServed) stuck.delete(other);
       }
     }
-    const cycle = new Set(stuck.has(asker) ? [asker] : []);
+    const cycle = new Set(stuck.has(waiter) ? [waiter] : []);
     for (const member of cycle) {
       for (const next of this.#blockersOf(member).flatMap(stuckWithin)) cycle.add(next);
     }
     return [...cycle];
   }
 
-  #slotsFor(asker: Hold<J>, isTaken: (lane: Lane<J>, slot: number) => boolean): Slots | undefined {
-    return this.#lanes.slotsFor(asker, (lane) =>
+  #slotsFor(
+    waiter: Hold<J>,
+    isTaken: (lane: Lane<J>, slot: number) => boolean,
+  ): SlotNumbers | undefined {
+    return this.#lanes.slotsFor(waiter, (lane) =>
       lane
-        .slotsToAsk(asker)
-        .find((slot) => lane.blockersOf(asker, slot).length === 0 && !isTaken(lane, slot)),
+        .slotsToAsk(waiter)
+        .find((slot) => lane.blockersOf(waiter, slot).length === 0 && !isTaken(lane, slot)),
     );
   }
 
-  #blockersOf(asker: Hold<J>): Hold<J>[] {
-    return this.#lanes.of(asker).flatMap((lane) => {
-      const bySlot = lane.slotsToAsk(asker).map((slot) => lane.blockersOf(asker, slot));
+  #blockersOf(waiter: Hold<J>): Hold<J>[] {
+    return this.#lanes.of(waiter).flatMap((lane) => {
+      const bySlot = lane.slotsToAsk(waiter).map((slot) => lane.blockersOf(waiter, slot));
       return bySlot.every((blockers) => blockers.length > 0) ? bySlot.flat() : [];
     });
   }
 
   /** A file that has loaded faster than one that comes before it. */
-  #isOutOfTurn(asker: Hold<J>): boolean {
-    if (!this.#keepsOrder || asker.parent) return false;
+  #isOutOfTurn(waiter: Hold<J>): boolean {
+    if (!this.#keepsOrder || waiter.parent) return false;
     const comesFirst = (other: Hold<J>): boolean =>
-      !other.parent && !other.held && other.rank < asker.rank;
+      !other.parent && !other.held && other.rank < waiter.rank;
     return this.#lanes
-      .of(asker)
+      .of(waiter)
       .some((lane) => lane.capacity === 1 && lane.occupantsOf(1).some(comesFirst));
   }
 
   /** Turns are fair, but one who already holds something never queues: those ahead may wait for it. */
-  #mustLetOthersFirst(asker: Hold<J>, lane: Lane<J>, slot: number): boolean {
-    if (asker.ancestors().some(({ claims }) => claims.length > 0)) return false;
-    for (const earlier of lane.askers) {
-      if (earlier === asker) break;
-      if (!lane.clash(asker, earlier) || this.#isOutOfTurn(earlier)) continue;
+  #mustLetOthersFirst(waiter: Hold<J>, lane: Lane<J>, slot: number): boolean {
+    if (waiter.ancestors().some(({ claims }) => claims.length > 0)) return false;
+    for (const earlier of lane.waitingHolds) {
+      if (earlier === waiter) break;
+      if (!lane.clash(waiter, earlier) || this.#isOutOfTurn(earlier)) continue;
       const wanted = lane.slotsToAsk(earlier);
       const reserved =
         wanted.find((other) => lane.blockersOf(earlier, other).length === 0) ?? wanted[0];

@@ -1,0 +1,70 @@
+import { loadSettings } from '../common/config/load';
+import { guardedPorts } from '../common/config/settings';
+import { DeclarationReader } from '../common/declarations/declarations';
+import { LanesError, warn } from '../common/errors';
+import { asOwnWork, asTestCode } from '../common/own-work';
+import type { Environment } from '../jest/circus/environment';
+import { onlyCollectsTests } from '../jest/project';
+import type { Config } from '../jest/types';
+import type { FilePlan, HolderApi } from '../protocol/runner-worker';
+import { foreseeHold } from '../runner/holding/foresee';
+import { holdAlone } from '../runner/holding/hold-alone';
+import { RunningFile } from '../worker/running-file';
+
+export interface Configs {
+  globalConfig: Config.GlobalConfig;
+  projectConfig: Config.ProjectConfig;
+}
+
+/** Plays both the runner and the worker for one file. `end` rejects if the file has to fail. */
+export async function holdFile(
+  environment: Environment,
+  testPath: string,
+  { globalConfig, projectConfig }: Configs,
+): Promise<{ attach(): void; end(): Promise<void> }> {
+  const settings = await loadSettings({
+    rootDir: globalConfig.rootDir,
+    projectRoots: [projectConfig.rootDir],
+  });
+  const { claims, isolated, errors, warnings } = new DeclarationReader(settings).read(
+    testPath,
+    projectConfig.rootDir,
+  );
+  if (errors.length > 0) throw new LanesError(errors.join('\n'));
+  if (isolated) {
+    warnings.push(`${testPath} is marked as isolated, which only runner: 'lanes' can honour.`);
+  }
+  warnings.forEach(warn);
+
+  const onlyLoads = onlyCollectsTests(globalConfig);
+  const { holder, end, ...held } = await holdAlone(settings, testPath, onlyLoads ? [] : claims);
+  const hold = onlyLoads ? await foreseeHold(settings, claims) : held.hold;
+  const plan: FilePlan = {
+    hold,
+    locking: 'early',
+    guardedPorts: guardedPorts(settings),
+    record: false,
+    moduleCache: false,
+  };
+  const api: HolderApi = {
+    arrive: async () => hold,
+    ask: (asked, parent, title) => holder.ask(asked, parent, title),
+    release: (id) => holder.release(id),
+    noteProcess: (pid, isRunning) => holder.processes.note(pid, isRunning),
+  };
+  const file = asTestCode(() => new RunningFile(plan, api, holder.lost));
+  Object.assign(environment.global.process.env, hold.variables);
+  file.equip(environment);
+  return {
+    attach: () => file.attach(environment),
+    async end() {
+      const { violation, leakedPorts } = file.end();
+      for (const port of leakedPorts) {
+        warn(`${testPath} left a server listening on port ${port}. Close it in afterAll.`);
+      }
+      if (holder.lost.aborted) await holder.killProcesses();
+      await asOwnWork(end);
+      if (violation) throw violation;
+    },
+  };
+}

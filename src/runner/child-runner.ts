@@ -1,0 +1,166 @@
+import { warn } from '../common/errors';
+import type { FileTiming } from '../common/events';
+import type { HeldFile } from '../common/plugin-api';
+import { discountWaiting, hasFailed, skippedResult } from '../jest/results';
+import type { Outcome } from '../jest/types';
+import type { FilePlan, FileReport, HoldInfo, RunnerApi } from '../protocol/runner-worker';
+import { now } from '../support/async';
+import { sum } from '../support/collections';
+import { toPlainError } from '../support/errors';
+import { Bus } from './bus';
+import { Holder } from './holding/holder';
+import type { Run } from './run';
+import type { TestFile } from './test-file';
+
+/** One file on its way through a child runner. */
+export interface Progress {
+  readonly holder: Holder<TestFile>;
+  /** When it was reported as started. */
+  from?: number;
+  /** As the interceptors saw it, once they have let it in. */
+  admitted?: HeldFile;
+  report?: FileReport;
+  /** Why a file that had loaded was not let in. */
+  refusal?: { reason: unknown };
+}
+
+class Skipped extends Error {}
+
+/** Runs its share of the files on the run's workers, and emits their TestEvents and lane events. */
+export abstract class ChildRunner extends Bus {
+  protected readonly run: Run;
+
+  constructor(run: Run) {
+    super();
+    this.run = run;
+  }
+
+  /** The dispatcher says when each file starts, since the workers are shared with the other child. */
+  runTests(files: readonly TestFile[]): Promise<void> {
+    return this.run.dispatcher.run(files, async (file, cancelled) => {
+      const { test } = file.job;
+      this.run.compileAhead?.forget(test);
+      const outcome = await this.#complete({
+        holder: new Holder(file, test.path, cancelled, this.run, this),
+      });
+      if (outcome?.result) await this.emit('test-file-success', [test, outcome.result]);
+      else if (outcome) await this.emit('test-file-failure', [test, outcome.error]);
+    });
+  }
+
+  /** Gets the file its claims, and calls `execute`. */
+  protected abstract runFile(progress: Progress): Promise<Outcome>;
+
+  /** Lets the interceptors see the file. They are asked even if a hook failed, and may then skip it. */
+  protected async admit(progress: Progress, preparing: Promise<HoldInfo>): Promise<HoldInfo> {
+    const { holder } = progress;
+    const { slots, variables } = await preparing.catch(() => ({
+      slots: holder.slots,
+      variables: {},
+    }));
+    const claims = slots.map(({ resource, mode, slot }) => ({ resource, mode, slot }));
+    const file = { testPath: holder.file.job.test.path, claims, env: variables };
+    const reason = await this.run.steps.before(file);
+    if (reason !== undefined) throw new Skipped(reason);
+    const hold = await preparing;
+    progress.admitted = file;
+    return hold;
+  }
+
+  /** `getHold` is called for each try of the file, and `arrive` when one that locks late has loaded. */
+  protected async execute(
+    progress: Progress,
+    locking: FilePlan['locking'],
+    getHold: () => Promise<HoldInfo>,
+    arrive = getHold,
+  ): Promise<Outcome> {
+    const { holder } = progress;
+    const { job } = holder.file;
+    const api: RunnerApi = {
+      report: (name, payload) => this.emit(name, payload as never),
+      ask: (claims, parent, title) => holder.ask(claims, parent, title),
+      release: (id) => holder.release(id),
+      noteProcess: (pid, isRunning) => holder.processes.note(pid, isRunning),
+      arrive: () =>
+        arrive().catch((reason: unknown) => {
+          progress.refusal = { reason };
+          throw reason;
+        }),
+    };
+    const from = await this.#announceStart(progress);
+    const report = await this.run.pool.run(holder, api, async () => {
+      // What an earlier try's tests held.
+      await holder.releaseTests();
+      return { hold: holder.processes.mark(await getHold()), locking, ...this.run.forEveryFile };
+    });
+    progress.report = report;
+    this.run.logUsage?.(job, report, from);
+
+    const { outcome, waits, loadedAt, leakedPorts } = report;
+    for (const port of leakedPorts) {
+      warn(
+        `${job.name} left a server listening on port ${port}, which was shut down for the next file. Close it in afterAll.`,
+      );
+    }
+    const waitedMs = sum(waits.map((wait) => wait.to - wait.from));
+    if (outcome.result) discountWaiting(outcome.result, waitedMs, job.test.context.config);
+    if (job.preload && loadedAt !== undefined) {
+      this.run.dispatcher.scheduler.observeLoad(
+        holder.file,
+        loadedAt - from,
+        now() - loadedAt - waitedMs,
+      );
+    }
+    return outcome;
+  }
+
+  /** Resolves once all claims are released, and with nothing if the file was cancelled. */
+  async #complete(progress: Progress): Promise<Outcome | undefined> {
+    const { holder } = progress;
+    const { test, errors } = holder.file.job;
+    if (holder.cancelled.aborted) return undefined;
+    const outcomeOf = (error: unknown): Outcome =>
+      error instanceof Skipped
+        ? { result: skippedResult(test, error.message) }
+        : { error: toPlainError(error) };
+
+    let outcome: Outcome =
+      errors.length > 0
+        ? { error: { message: errors.join('\n'), stack: '' } }
+        : await this.runFile(progress).catch(outcomeOf);
+    await holder.releaseTests();
+    if (progress.refusal) outcome = outcomeOf(progress.refusal.reason);
+    if (progress.admitted && !holder.stopping.aborted) {
+      await this.run.steps
+        .after(progress.admitted, outcome)
+        .catch((error: unknown) => (outcome = outcomeOf(error)));
+    }
+    await holder.releaseAll();
+    if (holder.cancelled.aborted) return undefined;
+    if (holder.lost.aborted) outcome = outcomeOf(holder.lost.reason);
+    void this.emit('file:timing', timingOf(progress, outcome, await this.#announceStart(progress)));
+    return outcome;
+  }
+
+  /** Once only. Gives when that was. */
+  async #announceStart(progress: Progress): Promise<number> {
+    if (progress.from !== undefined) return progress.from;
+    progress.from = now();
+    await this.emit('test-file-start', [progress.holder.file.job.test]);
+    return progress.from;
+  }
+}
+
+function timingOf({ holder, report }: Progress, outcome: Outcome, from: number): FileTiming {
+  const { test, claims, isolated, preload } = holder.file.job;
+  const to = now();
+  const { loadedAt = to, connectedWhileLoading = false, cpuMs = 0, waits = [] } = report ?? {};
+  return {
+    testPath: test.path,
+    worker: holder.file.worker,
+    status: hasFailed(outcome) ? 'failed' : outcome.result?.skipped ? 'skipped' : 'passed',
+    claims: claims.map(({ resource, mode }) => ({ resource, mode })),
+    ...{ isolated, preload, from, loadedAt, to, connectedWhileLoading, cpuMs, waits },
+    ...holder.timing,
+  };
+}

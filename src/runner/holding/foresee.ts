@@ -1,0 +1,28 @@
+import type { Claim, Slot, SlotNumbers } from '../../common/claim';
+import { resourceOf, type Settings } from '../../common/config/settings';
+import { slotVariables } from '../../common/hooks';
+import { FILE_HOLD, type HoldInfo } from '../../protocol/runner-worker';
+import type { Variables } from '../../support/environment';
+
+/** What a file that loads without its claims is told of the slots that it is bound for. */
+export async function foreseeHold(
+  settings: Settings,
+  claims: readonly Claim[],
+  chosen?: SlotNumbers,
+): Promise<HoldInfo> {
+  const slots: Slot[] = [];
+  for (const { resource, mode } of claims) {
+    const slot = chosen?.get(resource) ?? 1;
+    slots.push({
+      resource,
+      mode,
+      slot,
+      env: await slotVariables(resourceOf(settings, resource), slot),
+    });
+  }
+  return {
+    id: FILE_HOLD,
+    slots,
+    variables: Object.assign({}, ...slots.map(({ env }) => env)) as Variables,
+  };
+}

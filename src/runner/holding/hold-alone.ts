@@ -1,0 +1,50 @@
+import type { Claim } from '../../common/claim';
+import { resourceOf, type Settings } from '../../common/config/settings';
+import { LanesError, warn } from '../../common/errors';
+import type { HoldInfo } from '../../protocol/runner-worker';
+import { deferred } from '../../support/async';
+import { messageOf } from '../../support/errors';
+import { Dispatcher } from './dispatcher';
+import { Holder } from './holder';
+import { Slots } from './slots';
+
+/** Holds claims for one file or command, outside a run of ours. `end` rejects if a lock was lost or a teardown failed. */
+export async function holdAlone(
+  settings: Settings,
+  label: string,
+  claims: readonly Claim[],
+  stopping = new AbortController().signal,
+): Promise<{ holder: Holder; hold: HoldInfo; end: () => Promise<void> }> {
+  const slots = new Slots(settings);
+  const job = { name: label, claims, isolated: false, preload: false, cost: 1, measured: false };
+  const capacityOf = (resource: string): number => resourceOf(settings, resource).capacity;
+  const dispatcher: Dispatcher = new Dispatcher([job], { workers: 1, capacityOf, stopping });
+  const [begun, ended] = [deferred<Holder>(), deferred()];
+  const running = dispatcher.run([job], (file, cancelled) => {
+    begun.resolve(new Holder(file, label, cancelled, { settings, dispatcher, slots }));
+    return ended.promise;
+  });
+  const holder = await begun.promise;
+
+  const release = async (): Promise<void> => {
+    await holder.releaseAll();
+    ended.resolve();
+    await running;
+    await slots.close();
+    for (const error of slots.failedTeardowns) warn(messageOf(error));
+  };
+  const end = async (): Promise<void> => {
+    await release();
+    holder.lost.throwIfAborted();
+    if (slots.failedTeardowns.length > 0) {
+      throw new LanesError('A teardown hook failed; its error is above.');
+    }
+  };
+  try {
+    await holder.lock();
+    return { holder, hold: holder.processes.mark(await holder.prepare()), end };
+  } catch (error) {
+    await release();
+    throw error;
+  }
+}

@@ -1,0 +1,277 @@
+import type { Claim, Slot } from '../../common/claim';
+import type { Settings } from '../../common/config/settings';
+import { claimProblem } from '../../common/declarations/declarations';
+import { LanesError } from '../../common/errors';
+import type { FileTiming, Holder as OtherHolder, SlotEvent } from '../../common/events';
+import { asOwnWork } from '../../common/own-work';
+import type { Hold } from '../../common/schedule/hold';
+import { FILE_HOLD, type HoldInfo } from '../../protocol/runner-worker';
+import { ignore, now } from '../../support/async';
+import { messageOf } from '../../support/errors';
+import { lazy } from '../../support/lazy';
+import { killTree } from '../../support/process-tree';
+import type { Bus } from '../bus';
+import type { Dispatcher, NamedJob } from './dispatcher';
+import { FileProcesses } from './file-processes';
+import type { LockedSlot, Slots } from './slots';
+
+export interface HolderContext<J extends NamedJob> {
+  settings: Settings;
+  dispatcher: Dispatcher<J>;
+  slots: Slots;
+}
+
+/** A hold with its locks. */
+interface LockedHold<J extends NamedJob> {
+  hold: Hold<J>;
+  /** Those of the enclosing holds, and then its own. */
+  all: LockedSlot[];
+  own: LockedSlot[];
+  events: SlotEvent[];
+  since: number;
+  onLost(): void;
+}
+
+/** One file or command, with all that it holds: its own claims, and those of its blocks and tests. */
+export class Holder<J extends NamedJob = NamedJob> {
+  readonly file: Hold<J>;
+  /** Aborts when the run stops, or the file has to start again later. */
+  readonly cancelled: AbortSignal;
+  readonly processes = new FileProcesses(() => this.#guardProcesses());
+  /** For the timeline. */
+  readonly timing: Pick<FileTiming, 'holds' | 'parkedMs'> = { holds: [], parkedMs: 0 };
+  readonly #label: string;
+  readonly #context: HolderContext<J>;
+  readonly #events: Bus | undefined;
+  readonly #holds = new Map<number, LockedHold<J>>();
+  readonly #underWay = new Set<Promise<unknown>>();
+  readonly #loss = new AbortController();
+  readonly #stop = new AbortController();
+  #requests = new AbortController();
+  #lastId = FILE_HOLD;
+
+  constructor(
+    file: Hold<J>,
+    label: string,
+    cancelled: AbortSignal,
+    context: HolderContext<J>,
+    events?: Bus,
+  ) {
+    this.file = file;
+    this.cancelled = cancelled;
+    this.#label = label;
+    this.#context = context;
+    this.#events = events;
+    for (const signal of [cancelled, this.lost]) {
+      signal.addEventListener('abort', () => {
+        this.#stop.abort(signal.reason);
+        this.#requests.abort(signal.reason);
+      });
+    }
+  }
+
+  /** Aborts when any of the locks is lost, with the error to report. */
+  get lost(): AbortSignal {
+    return this.#loss.signal;
+  }
+
+  /** Aborts with `cancelled` or `lost`. */
+  get stopping(): AbortSignal {
+    return this.#stop.signal;
+  }
+
+  get isHolding(): boolean {
+    return this.#holds.size > 0;
+  }
+
+  /** The slots that the file itself holds. */
+  get slots(): readonly Slot[] {
+    return this.#holds.get(FILE_HOLD)?.own ?? [];
+  }
+
+  /** Locks the file's claims before it starts. While another process is in the way, it has no worker. */
+  async lock(): Promise<void> {
+    const { dispatcher } = this.#context;
+    let parkedAt: number | undefined;
+    const park = (): void => {
+      if (parkedAt !== undefined || this.cancelled.aborted) return;
+      parkedAt = now();
+      dispatcher.park(this.file);
+    };
+    await asOwnWork(() => this.#lock(FILE_HOLD, this.file, { onWait: park }));
+    this.cancelled.throwIfAborted();
+    if (parkedAt === undefined) return;
+    await dispatcher.unpark(this.file, this.cancelled);
+    this.timing.parkedMs = now() - parkedAt;
+  }
+
+  /** Locks the claims of a file that has already loaded, on the slots that it loaded with. It can be repeated. */
+  lockLate(): Promise<void> {
+    const { file } = this;
+    return this.#track(async (signal) => {
+      if (!file.held) {
+        await this.#context.dispatcher.arrive(file, signal, () => this.#announceWait(file.claims));
+      }
+      if (!this.#holds.has(FILE_HOLD)) await this.#lock(FILE_HOLD, file, { exact: true });
+    });
+  }
+
+  /** Runs the hooks for the file's own claims. */
+  prepare(): Promise<HoldInfo> {
+    return this.#track(() => this.#prepare(FILE_HOLD));
+  }
+
+  ask(claims: readonly Claim[], parentId: number, title: string): Promise<HoldInfo> {
+    const { settings, dispatcher } = this.#context;
+    return this.#track(async (signal) => {
+      for (const { resource, mode } of claims) {
+        const problem = claimProblem(resource, settings);
+        if (problem) throw new LanesError(`${problem}.`);
+        void this.#events?.emit('lane:queued', { resource, mode, testPath: this.#label, title });
+      }
+      const parent = this.#holds.get(parentId) ?? this.#holds.get(FILE_HOLD);
+      const hold = await dispatcher.ask(parent?.hold ?? this.file, claims, signal, () =>
+        this.#announceWait(claims, title),
+      );
+      const id = ++this.#lastId;
+      try {
+        await this.#lock(id, hold, { title, around: parent?.all });
+        return this.processes.mark(await this.#prepare(id));
+      } catch (error) {
+        await this.#release(id);
+        dispatcher.release(hold);
+        throw error;
+      }
+    });
+  }
+
+  release(id: number): Promise<void> {
+    return this.#track(() => this.#release(id));
+  }
+
+  /** For a file that did not end by itself. Those of a file that holds nothing are left alone. */
+  async killProcesses(): Promise<void> {
+    if (this.isHolding) await asOwnWork(() => killTree(this.processes.tree));
+  }
+
+  /** Ends what the file's blocks and tests hold or wait for, once the file has stopped. */
+  async releaseTests(): Promise<void> {
+    if (this.#underWay.size > 0) {
+      this.#requests.abort(new Error('The file has ended.'));
+      await Promise.allSettled(this.#underWay);
+      if (!this.stopping.aborted) this.#requests = new AbortController();
+    }
+    for (const id of [...this.#holds.keys()].reverse()) {
+      if (id !== FILE_HOLD) await this.#release(id);
+    }
+  }
+
+  /** When it resolves, `lost` tells whether every lock held to the end. */
+  async releaseAll(): Promise<void> {
+    await this.releaseTests();
+    await this.#release(FILE_HOLD);
+  }
+
+  async #lock(
+    id: number,
+    hold: Hold<J>,
+    options: {
+      title?: string;
+      exact?: boolean;
+      around?: LockedSlot[] | undefined;
+      onWait?(): void;
+    },
+  ): Promise<void> {
+    const { title, exact = false, around = [] } = options;
+    const own = await this.#context.slots.take({
+      label: this.#label,
+      claims: hold.claims,
+      chosen: hold.slots,
+      exact,
+      around,
+      signal: this.#requests.signal,
+      onWait: (blockers) => {
+        this.#announceWait(
+          hold.claims,
+          title,
+          blockers.map(({ pid, host, label }) => ({ pid, host, label })),
+        );
+        options.onWait?.();
+      },
+    });
+    const events = own.map(({ resource, mode, slot }) => ({
+      resource,
+      mode,
+      slot,
+      testPath: this.#label,
+      title,
+    }));
+    const onLost = lazy(() => {
+      const reason: unknown = own.find(({ lock }) => lock.lost.aborted)?.lock.lost.reason;
+      for (const event of events) {
+        void this.#events?.emit('lane:lost', { ...event, cause: messageOf(reason) });
+      }
+      this.#loss.abort(reason);
+    });
+    this.#holds.set(id, { hold, all: [...around, ...own], own, events, since: now(), onLost });
+    this.#guardProcesses();
+    for (const event of events) void this.#events?.emit('lane:acquired', event);
+    for (const { lock } of own) {
+      if (lock.lost.aborted) onLost();
+      else lock.lost.addEventListener('abort', onLost);
+    }
+  }
+
+  async #prepare(id: number): Promise<HoldInfo> {
+    const { hold, all, own } = this.#holds.get(id) as LockedHold<J>;
+    for (const slot of own) {
+      this.lost.throwIfAborted();
+      await this.#context.slots.prepare(slot, this.#label, this.cancelled);
+    }
+    this.lost.throwIfAborted();
+    const slots = hold.claims.map(({ resource, mode }) => {
+      const { slot = 1, env = {} } = all.findLast((locked) => locked.resource === resource) ?? {};
+      return { resource, mode, slot, env };
+    });
+    return { id, slots, variables: this.#context.slots.variablesOf(all) };
+  }
+
+  async #release(id: number): Promise<void> {
+    const locked = this.#holds.get(id);
+    if (!locked) return;
+    this.#holds.delete(id);
+    this.#guardProcesses();
+    const to = now();
+    await this.#context.slots.release(locked.own);
+    for (const { lock } of locked.own) lock.lost.removeEventListener('abort', locked.onLost);
+    for (const event of locked.events) {
+      this.timing.holds.push({ ...event, from: locked.since, to });
+      void this.#events?.emit('lane:released', event);
+    }
+    if (id !== FILE_HOLD) this.#context.dispatcher.release(locked.hold);
+  }
+
+  #guardProcesses(): void {
+    this.#context.slots.locks.store.guard(this, this.isHolding ? this.processes.tree : undefined);
+  }
+
+  #announceWait(claims: readonly Claim[], title?: string, holders: OtherHolder[] = []): void {
+    for (const { resource, mode } of claims) {
+      void this.#events?.emit('lane:waiting', {
+        resource,
+        mode,
+        testPath: this.#label,
+        title,
+        holders,
+      });
+    }
+  }
+
+  /** A hook may still be at work for a file whose worker has died, and its slot must wait for it. */
+  #track<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const promise = asOwnWork(() => work(this.#requests.signal));
+    this.#underWay.add(promise);
+    void promise.catch(ignore).then(() => this.#underWay.delete(promise));
+    return promise;
+  }
+}

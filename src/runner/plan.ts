@@ -1,0 +1,64 @@
+import { loadSettings } from '../common/config/load';
+import { resourceOf, type Settings } from '../common/config/settings';
+import { warn } from '../common/errors';
+import { onlyCollectsTests } from '../jest/project';
+import type { JestRun } from '../jest/types';
+import type { Bus } from './bus';
+import { declare, startPlugins } from './declare';
+import { Slots } from './holding/slots';
+import { shouldLeaveBand } from './in-band';
+import type { Plugins } from './plugins/plugins';
+import { PluginSteps } from './plugins/steps';
+import { type TestFile, toTestFiles } from './test-file';
+import { type LogUsage, usageLog } from './usage-log';
+
+/** All that is settled before the first file starts. */
+export interface Plan {
+  jest: JestRun;
+  settings: Settings;
+  files: readonly TestFile[];
+  inBand: boolean;
+  bus: Bus;
+  steps: PluginSteps;
+  plugins: Plugins | undefined;
+  slots: Slots;
+  logUsage: LogUsage | undefined;
+  /** When the run began, in epoch milliseconds. */
+  since: number;
+}
+
+let isFirstRun = true;
+
+export async function planRun(jest: JestRun, inline: object | undefined, bus: Bus): Promise<Plan> {
+  const { tests, globalConfig } = jest;
+  const since = isFirstRun ? performance.timeOrigin : Date.now();
+  isFirstRun = false;
+  const located = tests.map(({ path, context }) => ({ path, projectRoot: context.config.rootDir }));
+  const projectRoots = located.map(({ projectRoot }) => projectRoot);
+  const settings = await loadSettings({ rootDir: globalConfig.rootDir, projectRoots, inline });
+  const steps = new PluginSteps();
+  const plugins = await startPlugins(settings, bus, steps);
+  const declarations = await declare(located, settings, steps);
+  for (const warning of new Set(declarations.flatMap(({ warnings }) => warnings))) warn(warning);
+
+  const slots = new Slots(settings);
+  const onlyLoads = onlyCollectsTests(globalConfig);
+  if (settings.locks.url && !onlyLoads && declarations.some(({ claims }) => claims.length > 0)) {
+    const fault = await slots.locks.store.fault();
+    if (fault) for (const declaration of declarations) declaration.errors = [fault];
+  }
+
+  const mayPreload = (name: string): boolean =>
+    resourceOf(settings, name).preload === true && !slots.inherited(name);
+  const planned = toTestFiles(tests, declarations, settings, mayPreload, onlyLoads);
+  const logUsage = usageLog();
+  const capacityOf = (name: string): number => resourceOf(settings, name).capacity;
+  const inBand =
+    logUsage !== undefined ||
+    (jest.options.serial && !shouldLeaveBand(planned, globalConfig, capacityOf));
+  const files =
+    inBand || globalConfig.maxWorkers === 1
+      ? planned.map((file) => ({ ...file, preload: false }))
+      : planned;
+  return { jest, settings, files, inBand, bus, steps, plugins, slots, logUsage, since };
+}
