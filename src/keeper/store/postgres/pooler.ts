@@ -5,7 +5,7 @@ import { UnsafeStore } from '../ledger';
 
 /** A connection that is silent for this long counts as cut. */
 const QUERY_TIMEOUT_MS = 10_000;
-const ROUNDS = 4;
+const ROUNDS = 6;
 /** A pooler in session mode with no connection to spare lets a second client wait. */
 const SECOND_CLIENT_MS = 1000;
 
@@ -36,7 +36,8 @@ async function sharesSession(client: Client, url: string): Promise<boolean> {
     // A pool that deals sessions out in turn changes ours. One that reuses the latest gives ours away.
     for (let round = 0; round < ROUNDS; round++) {
       if ((await backendOf(client)) !== pid) return true;
-      if (other && (await backendOf(other)) === pid) return true;
+      // Not in every round, or two sessions and two clients would stay in step.
+      if (other && round % 2 === 0 && (await backendOf(other)) === pid) return true;
     }
     return false;
   } finally {
