@@ -7,8 +7,8 @@ export function discountWaiting(
   waitedMs: number,
   config: Config.ProjectConfig,
 ): void {
+  if (waitedMs === 0) return;
   const waited = Math.min(Math.round(waitedMs), perfStats.runtime);
-  if (waited === 0) return;
   perfStats.start += waited;
   perfStats.runtime -= waited;
   perfStats.slow = perfStats.runtime / 1000 > config.slowTestThreshold;

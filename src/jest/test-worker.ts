@@ -1,6 +1,7 @@
 import { parentPort } from 'node:worker_threads';
+import { LanesError } from '../common/errors';
 import { outOfStacks } from '../support/async';
-import { toPlainError } from '../support/errors';
+import { type PlainError, toPlainError } from '../support/errors';
 import { intercept } from '../support/patch';
 import { movedInJest, requireFromRunner } from './installation';
 import type {
@@ -8,6 +9,7 @@ import type {
   Config,
   Outcome,
   Test,
+  TestContext,
   TestEvents,
   TestResult,
   TestRunnerContext,
@@ -58,6 +60,42 @@ export function workerRequest(
   };
 }
 
+export function runnerContextOf({
+  changedFiles,
+  sourcesRelatedToTestsInChangedFiles: related,
+}: WorkerRequest['context']): TestRunnerContext {
+  return {
+    changedFiles: changedFiles && new Set(changedFiles),
+    sourcesRelatedToTestsInChangedFiles: related && new Set(related),
+  };
+}
+
+/** What a runner in a worker finds as a test's `context`. */
+export async function testContextOf({
+  config,
+  serializableModuleMap,
+}: WorkerSetup['serializableResolvers'][number]): Promise<TestContext> {
+  const maps = requireFromRunner<{
+    default: { getStatic(config: object): { getModuleMapFromJSON(json: unknown): unknown } };
+  }>('jest-haste-map');
+  const runtime = requireFromRunner<{
+    default: { createResolver(config: object, map: unknown): unknown };
+  }>('jest-runtime');
+  const moduleMap = maps.default.getStatic(config).getModuleMapFromJSON(serializableModuleMap);
+  const context = {
+    config,
+    moduleMap,
+    resolver: runtime.default.createResolver(config, moduleMap),
+  };
+  return Object.defineProperty(context, 'hasteFS', {
+    get() {
+      throw new LanesError(
+        "The childRunner reads hasteFS, which only Jest's own process has. Use --runInBand.",
+      );
+    },
+  }) as TestContext;
+}
+
 interface TestWorkerModule {
   setup(data: WorkerSetup): unknown;
   worker(request: WorkerRequest): Promise<TestResult>;
@@ -88,6 +126,7 @@ export async function startTestWorker(
   return (request) =>
     outOfStacks(testWorker.worker(request)).then(
       (result) => ({ result }),
-      (error: unknown) => ({ error: toPlainError(error) }),
+      // The module has made it plain already, unless that failed.
+      (error: PlainError) => ({ error: error instanceof Error ? toPlainError(error) : error }),
     );
 }

@@ -3,15 +3,24 @@ import { join } from 'node:path';
 import vm from 'node:vm';
 import { getOrCreate } from '../support/collections';
 import { requireFromCore, requireFromRunner } from './installation';
-import type { WorkerRequest } from './test-worker';
+import { runnerContextOf, type WorkerRequest } from './test-worker';
 import type { Config, TestContext } from './types';
 
-interface Transformer {
+export interface Transformer {
+  requireAndTranspileModule(path: string): Promise<unknown>;
   transform(path: string, options: object): unknown;
   transformAsync(path: string, options: object): Promise<unknown>;
 }
 
 const transformers = new Map<string, Promise<Transformer>>();
+
+export function transformerFor(config: Config.ProjectConfig): Promise<Transformer> {
+  return getOrCreate(transformers, config.id, () =>
+    requireFromRunner<{ createScriptTransformer(config: object): Promise<Transformer> }>(
+      '@jest/transform',
+    ).createScriptTransformer(config),
+  );
+}
 
 /** Puts a module into Jest's transform cache, under the key that jest-runtime will look for. */
 export async function compile({
@@ -20,27 +29,21 @@ export async function compile({
   globalConfig,
   context,
 }: WorkerRequest): Promise<void> {
-  const transformer = await getOrCreate(transformers, config.id, () =>
-    requireFromRunner<{ createScriptTransformer(config: object): Promise<Transformer> }>(
-      '@jest/transform',
-    ).createScriptTransformer(config),
-  );
+  const transformer = await transformerFor(config);
   const isEsm = requireFromRunner<{
     default: { unstable_shouldLoadAsEsm(path: string, extensions: string[]): boolean };
   }>('jest-resolve').default.unstable_shouldLoadAsEsm(path, config.extensionsToTreatAsEsm);
-  const { changedFiles, sourcesRelatedToTestsInChangedFiles: related } = context;
   const options = {
     isInternalModule: false,
     supportsDynamicImport: isEsm || 'SyntheticModule' in vm,
     supportsExportNamespaceFrom: isEsm,
     supportsStaticESM: isEsm,
     supportsTopLevelAwait: isEsm,
-    changedFiles: changedFiles && new Set(changedFiles),
+    ...runnerContextOf(context),
     collectCoverage: globalConfig.collectCoverage,
     collectCoverageFrom: globalConfig.collectCoverageFrom,
     coverageProvider: globalConfig.coverageProvider,
     globalRootDir: globalConfig.rootDir,
-    sourcesRelatedToTestsInChangedFiles: related && new Set(related),
   };
   await (isEsm ? transformer.transformAsync(path, options) : transformer.transform(path, options));
 }

@@ -51,11 +51,21 @@ export interface FilePlan {
   /** Record what the file uses, for `jest-lanes discover`. */
   record: boolean;
   moduleCache: boolean;
+  childRunner?: ChildRunnerInfo | undefined;
+}
+
+/** The project's own runner. */
+export interface ChildRunnerInfo {
+  path: string;
+  options: object | undefined;
+  /** Jest's command line, where a runner looks for its own arguments. */
+  argv: string[];
 }
 
 /** How it went. */
 export interface FileReport {
-  outcome: Outcome;
+  /** None if the project's own runner has filtered the file out. */
+  outcome: Outcome | undefined;
   loadedAt: number | undefined;
   connectedWhileLoading: boolean;
   waits: Span[];

@@ -77,7 +77,10 @@ export abstract class ChildRunner extends Bus {
     const { holder } = progress;
     const { job } = holder.file;
     const api: RunnerApi = {
-      report: (name, payload) => this.emit(name, payload as never),
+      report: (name, payload) =>
+        name === 'test-file-start'
+          ? this.#announceStart(progress)
+          : this.emit(name, payload as never),
       ask: (claims, parent, title) => holder.ask(claims, parent, title),
       release: (id) => holder.release(id),
       noteProcess: (pid, isRunning) => holder.processes.note(pid, isRunning),
@@ -87,16 +90,17 @@ export abstract class ChildRunner extends Bus {
           throw reason;
         }),
     };
-    const from = await this.#announceStart(progress);
+    // The project's own runner says when a file starts, if it does.
+    const from = this.run.forEveryFile.childRunner ? now() : await this.#announceStart(progress);
     const report = await this.run.pool.run(holder, api, async () => {
       // What an earlier try's tests held.
       await holder.releaseTests();
       return { hold: holder.processes.mark(await getHold()), locking, ...this.run.forEveryFile };
     });
     progress.report = report;
-    this.run.logUsage?.(job, report, from);
-
     const { outcome, waits, loadedAt, leakedPorts } = report;
+    if (!outcome) throw new Skipped('Filtered out by the childRunner');
+    this.run.logUsage?.(job, { ...report, outcome }, from);
     for (const port of leakedPorts) {
       warn(
         `${job.name} left a server listening on port ${port}, which was shut down for the next file. Close it in afterAll.`,
@@ -114,7 +118,7 @@ export abstract class ChildRunner extends Bus {
     return outcome;
   }
 
-  /** Resolves once all claims are released, and with nothing if the file was cancelled. */
+  /** Resolves once all claims are released, and with nothing if the file was cancelled or filtered out. */
   async #complete(progress: Progress): Promise<Outcome | undefined> {
     const { holder } = progress;
     const { test, errors } = holder.file.job;
@@ -136,7 +140,8 @@ export abstract class ChildRunner extends Bus {
         .catch((error: unknown) => (outcome = outcomeOf(error)));
     }
     await holder.releaseAll();
-    if (holder.cancelled.aborted) return undefined;
+    const isFilteredOut = progress.report !== undefined && !progress.report.outcome;
+    if (holder.cancelled.aborted || isFilteredOut) return undefined;
     if (holder.lost.aborted) outcome = outcomeOf(holder.lost.reason);
     void this.emit('file:timing', timingOf(progress, outcome, await this.#announceStart(progress)));
     return outcome;

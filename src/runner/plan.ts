@@ -7,6 +7,7 @@ import type { Bus } from './bus';
 import { declare, startPlugins } from './declare';
 import { Slots } from './holding/slots';
 import { shouldLeaveBand } from './in-band';
+import type { OwnRunner } from './own-runner';
 import type { Plugins } from './plugins/plugins';
 import { PluginSteps } from './plugins/steps';
 import { type TestFile, toTestFiles } from './test-file';
@@ -23,6 +24,7 @@ export interface Plan {
   plugins: Plugins | undefined;
   slots: Slots;
   logUsage: LogUsage | undefined;
+  ownRunner: OwnRunner | undefined;
   /** When the run began, in epoch milliseconds. */
   since: number;
 }
@@ -30,12 +32,19 @@ export interface Plan {
 let isFirstRun = true;
 
 export async function planRun(jest: JestRun, inline: object | undefined, bus: Bus): Promise<Plan> {
-  const { tests, globalConfig } = jest;
+  const { globalConfig } = jest;
   const since = isFirstRun ? performance.timeOrigin : Date.now();
   isFirstRun = false;
-  const located = tests.map(({ path, context }) => ({ path, projectRoot: context.config.rootDir }));
-  const projectRoots = located.map(({ projectRoot }) => projectRoot);
+  const projectRoots = jest.tests.map(({ context }) => context.config.rootDir);
   const settings = await loadSettings({ rootDir: globalConfig.rootDir, projectRoots, inline });
+  const ownRunner =
+    settings.childRunner &&
+    (await (require('./own-runner') as typeof import('./own-runner')).loadOwnRunner(
+      settings.childRunner,
+      jest,
+    ));
+  const { tests } = ownRunner ?? jest;
+  const located = tests.map(({ path, context }) => ({ path, projectRoot: context.config.rootDir }));
   const steps = new PluginSteps();
   const plugins = await startPlugins(settings, bus, steps);
   const declarations = await declare(located, settings, steps);
@@ -48,17 +57,19 @@ export async function planRun(jest: JestRun, inline: object | undefined, bus: Bu
     if (fault) for (const declaration of declarations) declaration.errors = [fault];
   }
 
+  // Only under Jest's own runner is a file sure to stop for its claims once it has loaded.
   const mayPreload = (name: string): boolean =>
-    resourceOf(settings, name).preload === true && !slots.inherited(name);
+    !ownRunner && resourceOf(settings, name).preload === true && !slots.inherited(name);
   const planned = toTestFiles(tests, declarations, settings, mayPreload, onlyLoads);
   const logUsage = usageLog();
   const capacityOf = (name: string): number => resourceOf(settings, name).capacity;
   const inBand =
     logUsage !== undefined ||
+    ownRunner?.isSerial ||
     (jest.options.serial && !shouldLeaveBand(planned, globalConfig, capacityOf));
   const files =
     inBand || globalConfig.maxWorkers === 1
       ? planned.map((file) => ({ ...file, preload: false }))
       : planned;
-  return { jest, settings, files, inBand, bus, steps, plugins, slots, logUsage, since };
+  return { jest, settings, files, inBand, bus, steps, plugins, slots, logUsage, ownRunner, since };
 }

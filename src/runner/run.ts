@@ -48,6 +48,7 @@ export class Run {
       guardedPorts: guardedPorts(settings),
       record: plan.logUsage !== undefined,
       moduleCache: settings.moduleCache,
+      childRunner: plan.ownRunner?.info,
     };
     this.pool = openPool(plan, this.#ending);
     this.compileAhead = startCompileAhead(plan);
@@ -134,10 +135,10 @@ export class Run {
 
 // These two load only what the run needs, since they come before its first file.
 
-function openPool({ jest, inBand }: Plan, ending: Ending): Pool {
+function openPool({ jest, inBand, ownRunner }: Plan, ending: Ending): Pool {
   if (inBand) {
     const { InBandPool } = require('./pool/in-band-pool') as typeof import('./pool/in-band-pool');
-    return new InBandPool(jest, ending);
+    return new InBandPool(jest, ending, ownRunner?.create);
   }
   return new (require('./pool/worker-pool') as typeof import('./pool/worker-pool')).WorkerPool(
     jest,
@@ -152,7 +153,9 @@ function startCompileAhead({
   since,
 }: Plan): CompileAhead | undefined {
   const laneTests = files.filter(({ claims }) => claims.length > 0).map(({ test }) => test);
-  if (inBand || !settings.compileAhead || laneTests.length === 0) return undefined;
+  if (inBand || !settings.compileAhead || settings.childRunner || laneTests.length === 0) {
+    return undefined;
+  }
   const { CompileAhead } = require('./pool/compile-ahead') as typeof import('./pool/compile-ahead');
   return new CompileAhead(laneTests, { ...jest, since });
 }

@@ -1,6 +1,7 @@
 import { appendFileSync } from 'node:fs';
 import type { Claim } from '../common/claim';
 import { hasFailed } from '../jest/results';
+import type { Outcome } from '../jest/types';
 import type { FileReport, Use } from '../protocol/runner-worker';
 import { now } from '../support/async';
 import type { TestFile } from './test-file';
@@ -20,7 +21,11 @@ export interface FileUsage {
   uses: Use[];
 }
 
-export type LogUsage = (file: TestFile, report: FileReport, startedAt: number) => void;
+export type LogUsage = (
+  file: TestFile,
+  report: FileReport & { outcome: Outcome },
+  startedAt: number,
+) => void;
 
 /** Present only under `jest-lanes discover`. */
 export function usageLog(): LogUsage | undefined {

@@ -1,7 +1,8 @@
 /** The entry point of a worker, as a process or as a thread. */
 import { totalmem } from 'node:os';
 import { parentPort } from 'node:worker_threads';
-import { startTestWorker } from '../jest/test-worker';
+import { startTestWorker, type WorkerSetup } from '../jest/test-worker';
+import type { CaseListener } from '../jest/types';
 import type { HolderApi, RunnerApi, WorkerApi } from '../protocol/runner-worker';
 import { ignore } from '../support/async';
 import { portable, postAnyhow } from '../support/portable';
@@ -19,23 +20,26 @@ function withPortableFailures<T extends { failureDetails?: unknown[] }>(testCase
   return { ...testCase, failureDetails: testCase.failureDetails.map(portable) };
 }
 
+const report: CaseListener = (name, payload) =>
+  runner.notify(
+    'report',
+    name,
+    Array.isArray(payload) ? payload.map(withPortableFailures) : payload,
+  );
+
 function isTooLarge(limit: number | undefined): boolean {
   return typeof limit === 'number' && !fitsInHeap(limit <= 1 ? limit * memory : limit);
 }
 
 const memory = totalmem();
 let stopping: AbortController | undefined;
+let setup: WorkerSetup;
 let testWorker: ReturnType<typeof startTestWorker>;
 
 const api: WorkerApi = {
-  setUp(testWorkerPath, setup) {
-    testWorker = startTestWorker(testWorkerPath, setup, (name, payload) =>
-      runner.notify(
-        'report',
-        name,
-        Array.isArray(payload) ? payload.map(withPortableFailures) : payload,
-      ),
-    );
+  setUp(testWorkerPath, given) {
+    setup = given;
+    testWorker = startTestWorker(testWorkerPath, setup, report);
     testWorker.catch(ignore);
   },
 
@@ -44,11 +48,15 @@ const api: WorkerApi = {
     const runTest = await testWorker;
     // Ctrl-C reaches every process of the run. It is for Jest's own to say how a holder ends.
     if (plan.hold.slots.length > 0) process.on('SIGINT', ignore);
-    const report = await runFile(plan, holder, signal, request.config, () => runTest(request));
+    const ended = await runFile(plan, holder, signal, request.config, () => {
+      if (!plan.childRunner) return runTest(request);
+      const { runThroughOwnRunner } = require('./own-runner') as typeof import('./own-runner');
+      return runThroughOwnRunner(plan.childRunner, request, setup, report);
+    });
     process.off('SIGINT', ignore);
-    const { result } = report.outcome;
+    const result = ended.outcome?.result;
     if (result) result.testResults = result.testResults.map(withPortableFailures);
-    return { ...report, isTooLarge: isTooLarge(request.globalConfig.workerIdleMemoryLimit) };
+    return { ...ended, isTooLarge: isTooLarge(request.globalConfig.workerIdleMemoryLimit) };
   },
 
   stop() {
@@ -71,7 +79,7 @@ const runner = new Rpc<RunnerApi>((message) => postAnyhow(post, message), api);
 const holder: HolderApi = {
   arrive: () => runner.call('arrive'),
   ask: (claims, enclosing, title) => runner.call('ask', claims, enclosing, title),
-  release: (grant) => runner.call('release', grant),
+  release: (id) => runner.call('release', id),
   noteProcess: (pid, isRunning) => runner.notify('noteProcess', pid, isRunning),
 };
 

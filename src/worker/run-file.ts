@@ -9,13 +9,13 @@ import { cacheModules } from './module-cache';
 import { RunningFile } from './running-file';
 import { UNDER_RUNNER } from './under-runner';
 
-/** Runs one file by its plan. `runTest` is Jest's own, in a worker or in band. */
+/** Runs one file by its plan. `runTest` is Jest's own or that of the project's runner. */
 export async function runFile(
   plan: FilePlan,
   api: HolderApi,
   stopping: AbortSignal,
   config: Config.ProjectConfig,
-  runTest: () => Promise<Outcome>,
+  runTest: () => Promise<Outcome | undefined>,
 ): Promise<FileReport> {
   const file = new RunningFile(plan, api, stopping);
   const leaveCircus = usesCircus(config) ? joinCircus(file, config) : ignore;

@@ -97,7 +97,7 @@ function merge(
   layers: readonly Layer[],
   rootDir: string,
 ): Omit<Settings, 'rootDir' | 'configFile'> {
-  const last = (key: 'strict' | 'compileAhead' | 'moduleCache'): boolean | undefined =>
+  const last = <K extends keyof LanesConfig>(key: K): LanesConfig[K] | undefined =>
     layers.findLast(({ config }) => config[key] !== undefined)?.config[key];
   const section = <K extends 'locks' | 'report' | 'shard'>(
     key: K,
@@ -116,11 +116,13 @@ function merge(
         ]),
       ),
     );
+  const childRunner = last('childRunner');
   return {
     ...mergeResources(layers),
     strict: last('strict') ?? false,
     compileAhead: last('compileAhead') ?? true,
     moduleCache: last('moduleCache') ?? true,
+    childRunner: typeof childRunner === 'string' ? [childRunner] : childRunner,
     locks: { timeout: DEFAULT_LOCK_TIMEOUT_MS, ...section('locks', ['dir']) },
     report: section('report', ['trace', 'html', 'timings']),
     shard: section('shard', ['timings']),

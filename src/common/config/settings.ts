@@ -29,6 +29,7 @@ export interface Settings {
   strict: boolean;
   compileAhead: boolean;
   moduleCache: boolean;
+  childRunner: [name: string, options?: object] | undefined;
   locks: LocksConfig & { timeout: number };
   report: ReportConfig;
   shard: ShardConfig;

@@ -75,6 +75,8 @@ export interface LanesConfig {
   compileAhead?: boolean;
   /** Keep modules' text and compiled code from one file to the next. Default: true. */
   moduleCache?: boolean;
+  /** Another Jest runner, written as for Jest's `runner`, that runs each file under its claims. */
+  childRunner?: string | [name: string, options?: object];
   locks?: LocksConfig;
   report?: ReportConfig;
   shard?: ShardConfig;

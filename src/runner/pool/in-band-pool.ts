@@ -1,4 +1,4 @@
-import { runInBand } from '../../jest/stock-runner';
+import { type Runner, runThrough, StockRunner } from '../../jest/runners';
 import type { JestRun } from '../../jest/types';
 import type { FileReport } from '../../protocol/runner-worker';
 import { runFile } from '../../worker/run-file';
@@ -8,9 +8,11 @@ import type { Pool, RunArguments } from './pool';
 /** A pool of one, which is this process. */
 export class InBandPool implements Pool {
   readonly #jest: JestRun;
+  readonly #newRunner: () => Runner;
   readonly #ending: Ending;
 
-  constructor(jest: JestRun, ending: Ending) {
+  constructor(jest: JestRun, ending: Ending, newRunner?: () => Runner) {
+    this.#newRunner = newRunner ?? (() => new StockRunner(jest.globalConfig, jest.context));
     this.#jest = jest;
     this.#ending = ending;
   }
@@ -19,12 +21,11 @@ export class InBandPool implements Pool {
 
   async run(...[holder, api, plan]: RunArguments): Promise<FileReport> {
     const { test } = holder.file.job;
-    const { globalConfig, context } = this.#jest;
     const filePlan = await plan();
     const report = await this.#ending.withoutSignals(async () => {
       holder.stopping.throwIfAborted();
       return runFile(filePlan, api, holder.stopping, test.context.config, () =>
-        runInBand(test, globalConfig, context, api.report),
+        runThrough(this.#newRunner(), test, this.#jest.watcher.isWatchMode(), api.report),
       );
     });
     if (holder.stopping.aborted) await holder.killProcesses();

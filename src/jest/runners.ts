@@ -1,0 +1,132 @@
+/** Loading a Jest runner, and running one file through it. */
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { LanesError } from '../common/errors';
+import { outOfStacks } from '../support/async';
+import type { PlainError } from '../support/errors';
+import { intercept } from '../support/patch';
+import { requireFromRunner } from './installation';
+import { transformerFor } from './transform';
+import type {
+  CaseListener,
+  Config,
+  JestRun,
+  Outcome,
+  Test,
+  TestResult,
+  TestWatcher,
+} from './types';
+
+export const StockRunner = requireFromRunner<{ default: RunnerClass }>('jest-runner').default;
+
+/** Either kind: one that emits events, or one that takes callbacks. */
+export interface Runner {
+  isSerial?: boolean;
+  supportsEventEmitters?: boolean;
+  on(name: string, listener: (data: never) => unknown): unknown;
+  runTests(tests: Test[], watcher: TestWatcher, ...rest: unknown[]): Promise<void>;
+}
+
+export type RunnerClass = new (
+  globalConfig: Config.GlobalConfig,
+  context: JestRun['context'],
+  options?: object,
+) => Runner;
+
+/** As Jest resolves `runner`. */
+export function resolveRunner(name: string, rootDir: string): string | undefined {
+  const resolve = requireFromRunner<{
+    resolveRunner(resolver: undefined, options: object): string;
+  }>('jest-resolve');
+  const requireResolveFunction = createRequire(join(rootDir, 'package.json')).resolve;
+  try {
+    return resolve.resolveRunner(undefined, { filePath: name, rootDir, requireResolveFunction });
+  } catch {
+    return undefined;
+  }
+}
+
+/** As Jest loads it: CommonJS through the project's transformer, or ESM. */
+export async function loadRunner(path: string, config: Config.ProjectConfig): Promise<RunnerClass> {
+  const loaded = await (await transformerFor(config)).requireAndTranspileModule(path);
+  if (typeof (loaded as RunnerClass | undefined)?.prototype?.runTests === 'function') {
+    return loaded as RunnerClass;
+  }
+  throw new LanesError(
+    `childRunner: ${path} does not export a Jest runner, which is a class with runTests.`,
+  );
+}
+
+/**
+ * The files that a runner would run. That can be told in advance, and so without taking their claims,
+ * of one that leaves the running and reporting to the stock runner. Of others, it is all of them.
+ */
+export async function filesKeptBy(
+  runner: Runner,
+  tests: readonly Test[],
+): Promise<readonly Test[]> {
+  const base = StockRunner.prototype as Runner;
+  for (let layer = runner; layer !== base; layer = Object.getPrototypeOf(layer) as Runner) {
+    if (!layer || Object.hasOwn(layer, 'on')) return tests;
+    if (Object.hasOwn(layer, 'runTests') && !String(layer.runTests).includes('super.runTests')) {
+      return tests;
+    }
+  }
+  const kept = new Set<string>();
+  const restore = intercept(base, 'runTests', async (_, [some]) =>
+    (some as Test[]).forEach(({ path }) => kept.add(path)),
+  );
+  try {
+    await runner.runTests([...tests], newWatcher(false), { serial: true });
+    return tests.filter(({ path }) => kept.has(path));
+  } catch {
+    // Each file will say so in its own run.
+    return tests;
+  } finally {
+    restore();
+  }
+}
+
+/** Runs one file in this process. There is no outcome if the runner has filtered it out. */
+export async function runThrough(
+  runner: Runner,
+  test: Test,
+  isWatchMode: boolean,
+  report: CaseListener,
+): Promise<Outcome | undefined> {
+  let outcome: Outcome | undefined;
+  let hasStarted = false;
+  const onStart = async (): Promise<void> => {
+    hasStarted = true;
+    await report('test-file-start', []);
+  };
+  const onResult = async (_: Test, result: TestResult): Promise<void> =>
+    void (outcome = { result });
+  const onFailure = async (_: Test, error: PlainError): Promise<void> => void (outcome = { error });
+
+  if (runner.supportsEventEmitters) {
+    runner.on('test-file-start', onStart);
+    runner.on('test-file-success', (data: [Test, TestResult]) => onResult(...data));
+    runner.on('test-file-failure', (data: [Test, PlainError]) => onFailure(...data));
+    for (const name of ['test-case-start', 'test-case-result'] as const) {
+      runner.on(name, async (payload) => void (await report(name, payload)));
+    }
+  }
+  const callbacks = runner.supportsEventEmitters ? [] : [onStart, onResult, onFailure];
+  await outOfStacks(
+    Promise.resolve(
+      runner.runTests([test], newWatcher(isWatchMode), ...callbacks, { serial: true }),
+    ),
+  );
+  if (hasStarted && !outcome) {
+    throw new LanesError('The childRunner started this file, and ended without a result for it.');
+  }
+  return outcome;
+}
+
+function newWatcher(isWatchMode: boolean): TestWatcher {
+  const { TestWatcher } = requireFromRunner<{ TestWatcher: new (options: object) => TestWatcher }>(
+    'jest-watcher',
+  );
+  return new TestWatcher({ isWatchMode });
+}
