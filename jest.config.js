@@ -1,13 +1,15 @@
-import type { Config } from 'jest';
-
-const config: Config = {
+/** @type {import('jest').Config} */
+module.exports = {
   runner: 'lanes',
   roots: ['<rootDir>/test'],
   // The tests carry no types, so they are only transpiled.
   transform: {
     '\\.ts$': [
       'ts-jest',
-      { diagnostics: false, tsconfig: { module: 'commonjs', moduleResolution: 'node10' } },
+      {
+        diagnostics: false,
+        tsconfig: { isolatedModules: true, module: 'commonjs', moduleResolution: 'node10' },
+      },
     ],
   },
   setupFilesAfterEnv: ['<rootDir>/test/support/clean-up.ts'],
@@ -16,5 +18,3 @@ const config: Config = {
   testTimeout: 120_000,
   slowTestThreshold: 120,
 };
-
-export default config;

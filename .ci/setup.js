@@ -10,22 +10,44 @@ const projects = [
   ...['jest-29', 'jest-30.0'].map((name) => path.join(root, 'fixtures', name)),
 ];
 
+/** Does the work unless `stamp` shows that it was done for these very files. */
+function unlessDone(stamp, inputs, work) {
+  const hash = createHash('sha1');
+  for (const input of inputs) hash.update(input).update(fs.readFileSync(input));
+  const digest = hash.digest('hex');
+  if (fs.existsSync(stamp) && fs.readFileSync(stamp, 'utf8') === digest) return;
+  work();
+  fs.writeFileSync(stamp, digest);
+}
+
 function install(project) {
-  const stamp = path.join(project, 'node_modules', '.installed');
-  const lock = createHash('sha1')
-    .update(fs.readFileSync(path.join(project, 'package-lock.json')))
-    .digest('hex');
-  if (fs.existsSync(stamp) && fs.readFileSync(stamp, 'utf8') === lock) return;
-  execSync('npm ci --ignore-scripts --include=dev', { cwd: project, stdio: 'inherit' });
-  fs.writeFileSync(stamp, lock);
+  unlessDone(
+    path.join(project, 'node_modules', '.installed'),
+    [path.join(project, 'package-lock.json')],
+    () => execSync('npm ci --ignore-scripts --include=dev', { cwd: project, stdio: 'inherit' }),
+  );
 }
 
 function build() {
-  fs.rmSync(path.join(root, 'dist'), { recursive: true, force: true });
-  execFileSync(process.execPath, [require.resolve('typescript/bin/tsc')], {
-    cwd: root,
-    stdio: 'inherit',
-  });
+  const sources = fs
+    .readdirSync(path.join(root, 'src'), { recursive: true })
+    .filter((name) => name.endsWith('.ts'));
+  const inputs = [
+    'tsconfig.json',
+    'package-lock.json',
+    ...sources.sort().map((name) => `src/${name}`),
+  ];
+  unlessDone(
+    path.join(root, 'dist', '.built'),
+    inputs.map((name) => path.join(root, name)),
+    () => {
+      fs.rmSync(path.join(root, 'dist'), { recursive: true, force: true });
+      execFileSync(process.execPath, [require.resolve('typescript/bin/tsc')], {
+        cwd: root,
+        stdio: 'inherit',
+      });
+    },
+  );
 }
 
 // A copy rather than a link, so that Jest treats it as it treats an installed package.
@@ -46,7 +68,11 @@ function installSelf(project) {
   }
 }
 
-projects.forEach(install);
-if (process.argv.includes('--bench')) install(path.join(root, 'bench', 'packages'));
-build();
-projects.forEach(installSelf);
+if (process.argv.includes('--unit')) {
+  install(root);
+} else {
+  projects.forEach(install);
+  if (process.argv.includes('--bench')) install(path.join(root, 'bench', 'packages'));
+  build();
+  projects.forEach(installSelf);
+}
