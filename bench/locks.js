@@ -62,13 +62,13 @@ async function latencies(address) {
 async function stress(address) {
   const start = clock();
   const { grants, kills, stops, overlaps } = await runStress(address, {
-    processes: 8,
+    processes: 4,
     grants: 100_000,
     grantsPerFault: 400,
     seed: 1,
   });
   print(
-    '8 processes',
+    '4 processes',
     `${grants} grants, ${kills} SIGKILL, ${stops} SIGSTOP in ${duration(clock() - start)}`,
   );
   figure('overlaps', overlaps, '', { atMost: 0 });

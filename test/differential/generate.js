@@ -44,7 +44,7 @@ const PLAIN_FORMS = [
   'test.concurrent.skip',
 ];
 const FOCUSED_FORMS = ['test.only', 'test.only.failing', 'test.concurrent.only'];
-const TABLES = ['', '', '.each([1, 2])', '.each([[1, 2]])', '.each`\nn\n${1}\n`', '.each([])'];
+const TABLES = ['', '', '.each([1, 2])', '.each([[1, 2]])', '.each`\nn\n${1}\n`'];
 const HEADERS = [
   '',
   '',
@@ -79,6 +79,7 @@ function generate(seed) {
 
   function test() {
     if (oneIn(12)) return `test.todo('todo ${++count}');`;
+    if (oneIn(30)) return `test.each([])('empty ${++count}', () => {});`;
     if (oneIn(25)) return `test('slow ${++count}', () => new Promise(() => {}), 20);`;
     const form = oneIn(20) ? pick(FOCUSED_FORMS) : oneIn(2) ? 'test' : pick(PLAIN_FORMS);
     const isConcurrent = form.includes('concurrent');

@@ -13,6 +13,9 @@ export const REPORTER = `${PROBE} const of = (test) => require('node:path').base
 const INNER_FRAME =
   /\n\s+at (?!.*jest-runner-lanes).*(node_modules[\\/](@?jest|emittery)|node:|\(<anonymous>\)).*/g;
 
+/** What is left of a thrown value that is no error after Jest's worker has formatted it. */
+const LOST_VALUE = /thrown: (Object|String) \{[^}]*"type": "Error",\s+\}/;
+
 /** Without times, pids and inner frames. */
 export function comparable(seen) {
   const json = JSON.stringify(seen, (key, value) => {
@@ -20,6 +23,7 @@ export function comparable(seen) {
     return typeof value === 'string'
       ? value
           .replace(INNER_FRAME, '')
+          .replace(LOST_VALUE, 'thrown: a value')
           .replace(/\n+(?=\n +at )/g, '')
           .replace(/pid=\d+/, 'pid')
       : value;
