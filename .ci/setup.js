@@ -1,8 +1,10 @@
 // Makes a fresh clone ready for the tests, the demo and the benchmark. It skips what is already done.
-const { execFileSync, execSync } = require('node:child_process');
+const { execFileSync, execSync, spawnSync } = require('node:child_process');
 const { createHash } = require('node:crypto');
 const fs = require('node:fs');
 const path = require('node:path');
+
+const RELEASE = 'f9347fb';
 
 const root = path.join(__dirname, '..');
 const projects = [
@@ -50,6 +52,20 @@ function build() {
   );
 }
 
+/** For the tests that runs of two releases exclude each other. A shallow clone lacks the commit. */
+function buildRelease() {
+  const folder = path.join(root, 'node_modules', '.release');
+  const git = (...args) => spawnSync('git', args, { cwd: root, maxBuffer: Infinity });
+  if (fs.existsSync(path.join(folder, 'dist'))) return;
+  const archive = git('archive', RELEASE, 'src', 'package.json', 'tsconfig.json');
+  if (archive.status !== 0) return;
+  fs.mkdirSync(folder, { recursive: true });
+  execFileSync('tar', ['-x'], { cwd: folder, input: archive.stdout });
+  execFileSync(process.execPath, [require.resolve('typescript/bin/tsc'), '--noCheck'], {
+    cwd: folder,
+  });
+}
+
 // A copy rather than a link, so that Jest treats it as it treats an installed package.
 function installSelf(project) {
   const target = path.join(project, 'node_modules', 'jest-runner-lanes');
@@ -74,5 +90,6 @@ if (process.argv.includes('--unit')) {
   projects.forEach(install);
   if (process.argv.includes('--bench')) install(path.join(root, 'bench', 'packages'));
   build();
+  buildRelease();
   projects.forEach(installSelf);
 }
