@@ -37,6 +37,34 @@ function check({ manager, source, jest, project, typed = false }) {
   if (typed) run(dir, bin('tsc'));
 }
 
+function checkStryker(source) {
+  console.log('npm, Stryker 9');
+  const dir = fs.mkdtempSync(path.join(scratch, 'stryker-'));
+  fs.cpSync(fixture('stryker'), dir, { recursive: true });
+  run(
+    dir,
+    ...INSTALL.npm,
+    source,
+    'jest@30',
+    '@stryker-mutator/core@9',
+    '@stryker-mutator/jest-runner@9',
+  );
+  const manifest = path.join(dir, 'package.json');
+  for (const jest of [
+    { runner: 'lanes' },
+    { testEnvironment: 'jest-runner-lanes/environment/node' },
+  ]) {
+    fs.writeFileSync(
+      manifest,
+      JSON.stringify({ ...JSON.parse(fs.readFileSync(manifest, 'utf8')), jest }),
+    );
+    assert.match(
+      run(dir, path.join(dir, 'node_modules', '.bin', 'stryker'), 'run'),
+      /All files.*100\.00/,
+    );
+  }
+}
+
 /** A repository of its own, so that uncommitted changes count too. */
 function gitUrl() {
   const repository = path.join(scratch, 'repository');
@@ -60,6 +88,7 @@ try {
   check({ manager: 'pnpm', source: tarball, jest: 30, project: 'esm', typed: true });
   check({ manager: 'pnpm', source: tarball, jest: 29, project: 'commonjs' });
   check({ manager: 'npm', source: gitUrl(), jest: 30, project: 'commonjs' });
+  checkStryker(tarball);
 } finally {
   fs.rmSync(scratch, { recursive: true, force: true });
 }
