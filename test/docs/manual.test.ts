@@ -50,8 +50,8 @@ test('moving from jest-serial-runner keeps its files apart', async () => {
 describe('locks in a file', () => {
   const billing = examples('docs/test-locks.md', 'Locks in a file');
   const { 'environment.js': environment, ...ready } = examples(
-    'docs/test-locks.md',
-    'Under another runner',
+    'docs/other-runners.md',
+    '`withLanes`',
   );
 
   test.each([
@@ -66,6 +66,16 @@ describe('locks in a file', () => {
     const { results } = await new Project({ ...billing, ...contents }, { jest }).pass();
     expect(results.numPassedTests).toBe(3);
   });
+});
+
+test('a child runner filters by its own argument', async () => {
+  const inGroup = (group) => file(`/** @group ${group} */`);
+  const contents = { 'a.test.js': inGroup('unit'), 'b.test.js': inGroup('slow') };
+  const project = new Project(
+    { ...examples('docs/other-runners.md', '`childRunner`'), ...contents },
+    { jest: false },
+  );
+  expect((await project.pass(['--group=unit'])).outcomes).toEqual({ a: 'passed' });
 });
 
 test('the CI page shards a lane, and records timings on request', async () => {
