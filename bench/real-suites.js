@@ -1,6 +1,6 @@
 // Suites that load real packages, from bench/packages.
 const path = require('node:path');
-const { many } = require('./suites');
+const { many, tsconfig } = require('./suites');
 
 const REQUIRES = `const babel = require('@babel/core');
 const Ajv = require('ajv');
@@ -167,18 +167,12 @@ const nest = {
     .map((n) => `CREATE TABLE item${n} (id serial PRIMARY KEY, name text UNIQUE, price int);`)
     .join('\n'),
   files: {
-    'tsconfig.json': JSON.stringify({
-      compilerOptions: {
-        target: 'es2022',
-        module: 'commonjs',
-        strict: true,
-        esModuleInterop: true,
-        skipLibCheck: true,
-        experimentalDecorators: true,
-        emitDecoratorMetadata: true,
-        useDefineForClassFields: false,
-        types: ['jest', 'node'],
-      },
+    'tsconfig.json': tsconfig({
+      esModuleInterop: true,
+      skipLibCheck: true,
+      experimentalDecorators: true,
+      emitDecoratorMetadata: true,
+      useDefineForClassFields: false,
     }),
     ...Object.assign({}, ...features.map(feature)),
     'src/app.module.ts': appModule,

@@ -86,18 +86,22 @@ export class Service${index} {
 }
 `;
 
+const tsconfig = (more) =>
+  JSON.stringify({
+    compilerOptions: {
+      target: 'es2022',
+      module: 'commonjs',
+      strict: true,
+      types: ['jest', 'node'],
+      ...more,
+    },
+  });
+
 const tsJest = {
   workers: 2,
   jest: { preset: 'ts-jest' },
   files: {
-    'tsconfig.json': JSON.stringify({
-      compilerOptions: {
-        target: 'es2022',
-        module: 'commonjs',
-        strict: true,
-        types: ['jest', 'node'],
-      },
-    }),
+    'tsconfig.json': tsconfig(),
     ...many(120, (index) => [`src/service-${index}.ts`, service(index)]),
     ...many(12, (index) => {
       const imports = Array.from(
@@ -109,4 +113,13 @@ const tsJest = {
   },
 };
 
-module.exports = { fourLanes, fourSlots, many, noLanes, slowToCompile, slowToLoad, tsJest };
+module.exports = {
+  fourLanes,
+  fourSlots,
+  many,
+  noLanes,
+  slowToCompile,
+  slowToLoad,
+  tsconfig,
+  tsJest,
+};

@@ -37,11 +37,12 @@ export abstract class ChildRunner extends Bus {
 
   /** The dispatcher says when each file starts, since the workers are shared with the other child. */
   runTests(files: readonly TestFile[]): Promise<void> {
+    const context = { ...this.run.plan, dispatcher: this.run.dispatcher };
     return this.run.dispatcher.run(files, async (file, cancelled) => {
       const { test } = file.job;
       this.run.compileAhead?.forget(test);
       const outcome = await this.#complete({
-        holder: new Holder(file, test.path, cancelled, this.run, this),
+        holder: new Holder(file, test.path, cancelled, context, this),
       });
       if (outcome?.result) await this.emit('test-file-success', [test, outcome.result]);
       else if (outcome) await this.emit('test-file-failure', [test, outcome.error]);
@@ -60,7 +61,7 @@ export abstract class ChildRunner extends Bus {
     }));
     const claims = slots.map(({ resource, mode, slot }) => ({ resource, mode, slot }));
     const file = { testPath: holder.file.job.test.path, claims, env: variables };
-    const reason = await this.run.steps.before(file);
+    const reason = await this.run.plan.steps.before(file);
     if (reason !== undefined) throw new Skipped(reason);
     const hold = await preparing;
     progress.admitted = file;
@@ -100,7 +101,7 @@ export abstract class ChildRunner extends Bus {
     progress.report = report;
     const { outcome, waits, loadedAt, leakedPorts } = report;
     if (!outcome) throw new Skipped('Filtered out by the childRunner');
-    this.run.logUsage?.(job, { ...report, outcome }, from);
+    this.run.plan.logUsage?.(job, { ...report, outcome }, from);
     for (const port of leakedPorts) {
       warn(
         `${job.name} left a server listening on port ${port}, which was shut down for the next file. Close it in afterAll.`,
@@ -135,7 +136,7 @@ export abstract class ChildRunner extends Bus {
     await holder.releaseTests();
     if (progress.refusal) outcome = outcomeOf(progress.refusal.reason);
     if (progress.admitted && !holder.stopping.aborted) {
-      await this.run.steps
+      await this.run.plan.steps
         .after(progress.admitted, outcome)
         .catch((error: unknown) => (outcome = outcomeOf(error)));
     }

@@ -11,7 +11,7 @@ export class LaneRunner extends ChildRunner {
     const enter = lazy(() => this.admit(progress, holder.prepare()));
     if (!file.held) {
       const foresee = (): ReturnType<typeof foreseeHold> =>
-        foreseeHold(this.run.settings, file.claims, file.slots);
+        foreseeHold(this.run.plan.settings, file.claims, file.slots);
       return this.execute(progress, 'late', foresee, () => holder.lockLate().then(enter));
     }
     this.run.pool.warmUp(file.worker);

@@ -42,8 +42,8 @@ class Runner extends EmittingTestRunner {
     };
     const run = new Run(await planRun(jest, this.#inlineConfig, this.#bus));
     const children = [
-      [new ParallelRunner(run), run.files.filter(({ claims }) => claims.length === 0)],
-      [new LaneRunner(run), run.files.filter(({ claims }) => claims.length > 0)],
+      [new ParallelRunner(run), run.plan.files.filter(({ claims }) => claims.length === 0)],
+      [new LaneRunner(run), run.plan.files.filter(({ claims }) => claims.length > 0)],
     ] as const;
     for (const [child] of children) child.onAny((name, data) => run.forward(name, data));
     await run.around(() => Promise.all(children.map(([child, files]) => child.runTests(files))));

@@ -7,7 +7,7 @@ import { foreseeHold } from './holding/foresee';
 export class ParallelRunner extends ChildRunner {
   protected runFile(progress: Progress): Promise<Outcome> {
     const { unheld } = progress.holder.file.job;
-    const enter = lazy(() => this.admit(progress, foreseeHold(this.run.settings, unheld)));
+    const enter = lazy(() => this.admit(progress, foreseeHold(this.run.plan.settings, unheld)));
     return this.execute(progress, 'early', enter);
   }
 }

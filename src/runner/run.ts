@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { guardedPorts, resourceOf, type Settings } from '../common/config/settings';
+import { guardedPorts, resourceOf } from '../common/config/settings';
 import { warn } from '../common/errors';
 import type { EventName, LanesEvents } from '../common/events';
 import { asOwnWork } from '../common/own-work';
@@ -10,7 +10,6 @@ import { outOfStacks } from '../support/async';
 import { messageOf, toPlainError } from '../support/errors';
 import { Ending } from './ending';
 import { Dispatcher } from './holding/dispatcher';
-import type { Slots } from './holding/slots';
 import type { Plan } from './plan';
 import type { CompileAhead } from './pool/compile-ahead';
 import type { Pool } from './pool/pool';
@@ -19,29 +18,17 @@ import type { TestFile } from './test-file';
 
 /** What the two child runners share, and what comes before and after their files. */
 export class Run {
-  readonly files: readonly TestFile[];
-  readonly settings: Settings;
-  readonly slots: Slots;
-  readonly steps: Plan['steps'];
-  readonly logUsage: Plan['logUsage'];
+  readonly plan: Plan;
   readonly forEveryFile: Omit<FilePlan, 'hold' | 'locking'>;
   readonly pool: Pool;
   readonly compileAhead: CompileAhead | undefined;
   readonly dispatcher: Dispatcher<TestFile>;
-  readonly #plan: Plan;
   readonly #workers: number;
   readonly #ending: Ending;
 
   constructor(plan: Plan) {
     const { files, settings, inBand, jest } = plan;
-    ({
-      files: this.files,
-      settings: this.settings,
-      slots: this.slots,
-      steps: this.steps,
-      logUsage: this.logUsage,
-    } = plan);
-    this.#plan = plan;
+    this.plan = plan;
     this.#workers = inBand ? 1 : jest.globalConfig.maxWorkers;
     this.#ending = new Ending(jest.globalConfig, jest.watcher);
     this.forEveryFile = {
@@ -63,7 +50,7 @@ export class Run {
 
   /** Passes a child runner's event on to the bus, and so to Jest. */
   async forward(name: EventName, data: LanesEvents[EventName]): Promise<void> {
-    const { bus, inBand } = this.#plan;
+    const { bus, inBand } = this.plan;
     const emit = (): Promise<void> => outOfStacks(bus.emit(name, data as never));
     if (name !== 'test-file-success' && name !== 'test-file-failure') return emit();
     const [, ended] = data as LanesEvents[typeof name];
@@ -77,7 +64,7 @@ export class Run {
 
   /** Announces the run, and winds it down however `runFiles` ends. */
   async around(runFiles: () => Promise<unknown>): Promise<void> {
-    const { files, settings, inBand, bus, jest } = this.#plan;
+    const { files, settings, inBand, bus, jest } = this.plan;
     const timeline = recordTimeline(bus, { workers: this.#workers, inBand }, jest.globalConfig);
     const announced = files.map(({ test, claims, isolated }) => ({
       testPath: test.path,
@@ -111,18 +98,18 @@ export class Run {
           'Active timers can also cause this, ensure that .unref() was called on them.',
       );
     }
-    await this.slots.close();
-    await this.#reportTeardowns(this.slots.failedTeardowns);
-    await this.#plan.bus.emit('run:end', { interrupted: stopping.aborted });
-    await this.#plan.plugins?.end();
+    await this.plan.slots.close();
+    await this.#reportTeardowns(this.plan.slots.failedTeardowns);
+    await this.plan.bus.emit('run:end', { interrupted: stopping.aborted });
+    await this.plan.plugins?.end();
     const { writeReports } =
       require('./report/write-reports') as typeof import('./report/write-reports');
-    writeReports(timeline(), this.settings, stopping.aborted);
+    writeReports(timeline(), this.plan.settings, stopping.aborted);
   }
 
   /** Only a failed file makes a run fail, so the config stands in as one. */
   async #reportTeardowns(failures: readonly unknown[]): Promise<void> {
-    const { files, settings } = this;
+    const { files, settings } = this.plan;
     if (this.#ending.stopping.aborted) return failures.forEach((error) => warn(messageOf(error)));
     if (failures.length === 0 || !files[0]) return;
     const path = settings.configFile ?? join(settings.rootDir, 'jest-lanes.config');

@@ -124,6 +124,7 @@ export class Worker {
       rpc.close(exit);
     });
     this.#live = { child, rpc };
+    this.#leftovers = [];
     rpc.notify('setUp', testWorkerPath(), this.#setup());
     return this.#live;
   }
