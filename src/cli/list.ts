@@ -29,7 +29,9 @@ export async function list(jestArgs: readonly string[], json: boolean): Promise<
     ...(errors.length > 0 && { errors }),
   });
   console.log(
-    json ? JSON.stringify({ files: files.map(asJson) }, null, 2) : render(files, settings),
+    json
+      ? JSON.stringify({ configFiles: settings.configFiles, files: files.map(asJson) }, null, 2)
+      : render(files, settings),
   );
   const problems = files.flatMap(({ warnings, errors }) => [...warnings, ...errors]);
   for (const problem of new Set(problems)) warn(problem);
@@ -92,6 +94,10 @@ function render(files: readonly Listed[], settings: Settings): string {
         ...columns(isolated.map(({ path }) => [shown(path)])),
       ].join('\n'),
     );
+  }
+  // One beside the Jest config goes without saying.
+  if (settings.configFiles.some((file) => file !== settings.configFile)) {
+    sections.unshift(`Config: ${settings.configFiles.map(shown).join(', then ')}`);
   }
   const free = files.filter(
     (file) => file.claims.length === 0 && !file.isolated && file.errors.length === 0,

@@ -1,3 +1,4 @@
+import { toList } from '../support/collections';
 import { lazy } from '../support/lazy';
 
 export const picomatch = lazy(() => require('picomatch') as typeof import('picomatch'));
@@ -10,8 +11,10 @@ export function normalizeGlob(glob: string): string {
     .replace(/^(!?)(?:<rootDir>\/|\.\/)/, '$1');
 }
 
-/** Returns the first glob that matches a relative path, unless a `!glob` excludes it. */
-export function globMatcher(globs: readonly string[]): (path: string) => string | undefined {
+/** Returns the first glob that matches one spelling of a path, unless a `!glob` excludes any. */
+export function globMatcher(
+  globs: readonly string[],
+): (spellings: string | string[]) => string | undefined {
   const compile = (glob: string): ((path: string) => boolean) => {
     const pattern = normalizeGlob(glob)
       .normalize()
@@ -25,10 +28,12 @@ export function globMatcher(globs: readonly string[]): (path: string) => string 
   const included = globs
     .filter((glob) => !isNegated(glob))
     .map((glob) => ({ glob, matches: compile(glob) }));
-  return (spelt) => {
+  return (spellings) => {
     // macOS may spell an accented letter as two characters.
-    const path = spelt.normalize();
-    const glob = included.find(({ matches }) => matches(path))?.glob;
-    return glob !== undefined && !excluded.some((matches) => matches(path)) ? glob : undefined;
+    const paths = toList(spellings).map((path) => path.normalize());
+    const glob = included.find(({ matches }) => paths.some((path) => matches(path)))?.glob;
+    const isExcluded = (): boolean =>
+      excluded.some((matches) => paths.some((path) => matches(path)));
+    return glob === undefined || isExcluded() ? undefined : glob;
   };
 }

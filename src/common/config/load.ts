@@ -3,7 +3,7 @@ import { dirname, join, resolve } from 'node:path';
 import { toList } from '../../support/collections';
 import { normalizeName } from '../claim';
 import { LanesError } from '../errors';
-import { configFileAbove, DISCOVERED_FILE, jestConfigFolder } from './locate';
+import { configFileAbove, configFilesDownTo, DISCOVERED_FILE, jestConfigFolder } from './locate';
 import { readConfigFile } from './read-file';
 import { type MatchRule, type Resource, resourceOf, type Settings } from './settings';
 import type { LanesConfig } from './types';
@@ -13,7 +13,7 @@ const DEFAULT_LOCK_TIMEOUT_MS = 600_000;
 export interface ConfigSearch {
   /** The `rootDir` of the whole Jest run, where it is known. */
   rootDir?: string | undefined;
-  projectRoots?: Iterable<string>;
+  projectRoots?: readonly string[];
   /** The options of `runner: ['lanes', options]`. */
   inline?: object | undefined;
   /** Jest's command line. */
@@ -28,7 +28,7 @@ interface Layer {
   projectRoot?: string;
 }
 
-/** Later sources win: what was discovered, the projects' files, the run's file, inline options, environment variables. */
+/** Later sources win: the workspace's files, what was discovered, the projects' files, the run's file, inline options, environment variables. */
 export async function loadSettings(search: ConfigSearch): Promise<Settings> {
   const jestFolder = jestConfigFolder(search.args ?? process.argv);
   const rootDir = search.rootDir ?? jestFolder;
@@ -43,6 +43,8 @@ export async function loadSettings(search: ConfigSearch): Promise<Settings> {
   const discovered = join(configFile ? dirname(configFile) : jestFolder, DISCOVERED_FILE);
   if (existsSync(discovered)) layers.unshift(await fileLayer(discovered));
   if (configFile) layers.push(await fileLayer(configFile));
+  layers.unshift(...(await outerLayers([jestFolder, rootDir], search.projectRoots ?? [], layers)));
+  const configFiles = [...new Set(layers.flatMap(({ file }) => file ?? []))];
   if (search.inline && Object.keys(search.inline).length > 0) {
     layers.push({
       config: validate(search.inline, "the options of Jest's `runner`"),
@@ -50,7 +52,27 @@ export async function loadSettings(search: ConfigSearch): Promise<Settings> {
     });
   }
   layers.push(...environmentLayers());
-  return { rootDir, configFile, ...merge(layers, rootDir) };
+  return { rootDir, configFile, configFiles, ...merge(layers, rootDir) };
+}
+
+/** The files above those that are known, outermost first. One that is above a project alone applies to it alone. */
+async function outerLayers(
+  runFolders: string[],
+  projectRoots: readonly string[],
+  known: readonly Layer[],
+): Promise<Layer[]> {
+  const taken = new Set(known.map(({ file }) => file));
+  const ofRun = [...new Set([...new Set(runFolders)].flatMap(configFilesDownTo))];
+  const layers: Layer[] = [];
+  for (const file of ofRun) if (!taken.has(file)) layers.push(await fileLayer(file));
+  for (const projectRoot of new Set(projectRoots)) {
+    for (const file of runFolders.includes(projectRoot) ? [] : configFilesDownTo(projectRoot)) {
+      if (!taken.has(file) && !ofRun.includes(file)) {
+        layers.push({ ...(await fileLayer(file)), projectRoot });
+      }
+    }
+  }
+  return layers;
 }
 
 /** The resources of one file alone. */
@@ -96,7 +118,7 @@ function rejectDisagreement(projects: readonly Layer[]): void {
 function merge(
   layers: readonly Layer[],
   rootDir: string,
-): Omit<Settings, 'rootDir' | 'configFile'> {
+): Omit<Settings, 'rootDir' | 'configFile' | 'configFiles'> {
   const last = <K extends keyof LanesConfig>(key: K): LanesConfig[K] | undefined =>
     layers.findLast(({ config }) => config[key] !== undefined)?.config[key];
   const section = <K extends 'locks' | 'report' | 'shard'>(
@@ -148,6 +170,7 @@ function mergeResources(layers: readonly Layer[]): Pick<Settings, 'resources' | 
         matchRules.set(`${name} ${projectRoot}`, {
           resource: name,
           globs: toList(match),
+          folder,
           projectRoot,
         });
       }

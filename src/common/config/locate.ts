@@ -1,9 +1,10 @@
-import { existsSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { foldersUpFrom } from '../../support/paths';
 import { LanesError } from '../errors';
 
 const EXTENSIONS = ['js', 'cjs', 'mjs', 'ts', 'cts', 'mts', 'json'];
+const WORKSPACE_FILES = ['pnpm-workspace.yaml', 'lerna.json', 'nx.json', 'rush.json'];
 
 /** What `jest-lanes discover --write` adds to a hand-written config goes into this file beside it. */
 export const DISCOVERED_FILE = 'jest-lanes.discovered.json';
@@ -28,6 +29,26 @@ export function configFileAbove(folder: string): string | undefined {
     if (file || existsSync(join(candidate, 'package.json'))) return file;
   }
   return undefined;
+}
+
+/** The config files from the root of the repository or workspace down to `folder`. */
+export function configFilesDownTo(folder: string): string[] {
+  const folders = foldersUpFrom(folder);
+  const root = folders.find((each) => existsSync(join(each, '.git'))) ?? workspaceOf(folders);
+  return folders
+    .slice(0, folders.indexOf(root ?? '') + 1)
+    .reverse()
+    .flatMap((each) => [join(each, DISCOVERED_FILE), configFileIn(each) ?? ''].filter(existsSync));
+}
+
+/** Of folders from the innermost outwards, the root of the workspace, or else the nearest package. */
+export function workspaceOf(folders: readonly string[]): string | undefined {
+  const packages = folders.filter((folder) => existsSync(join(folder, 'package.json')));
+  const isWorkspace = (folder: string): boolean =>
+    WORKSPACE_FILES.some((name) => existsSync(join(folder, name))) ||
+    (packages.includes(folder) &&
+      /"workspaces"\s*:/.test(readFileSync(join(folder, 'package.json'), 'utf8')));
+  return folders.findLast(isWorkspace) ?? packages[0];
 }
 
 /** Jest does not tell a runner where its config is, so this repeats Jest's own search. */

@@ -7,6 +7,8 @@ const DEFAULT_HOOK_TIMEOUT_MS = 60_000;
 export interface MatchRule {
   resource: string;
   globs: readonly string[];
+  /** Of the config. A glob counts from there, and from the project's `rootDir`. */
+  folder: string;
   projectRoot: string | undefined;
 }
 
@@ -23,7 +25,10 @@ export interface Resource extends Omit<ResourceConfig, 'match' | 'ports'> {
 /** Every source of config merged, with defaults filled in and paths made absolute. */
 export interface Settings {
   rootDir: string;
+  /** The one in the Jest config's own package. */
   configFile: string | undefined;
+  /** All that were read. A later one overrides an earlier one. */
+  configFiles: readonly string[];
   resources: ReadonlyMap<string, Resource>;
   matchRules: readonly MatchRule[];
   strict: boolean;

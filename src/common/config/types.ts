@@ -16,7 +16,7 @@ export interface HookContext extends SlotContext {
 export type SlotVariables = Record<string, string | number | boolean | undefined>;
 
 export interface ResourceConfig {
-  /** Globs, relative to the project's `rootDir`, of files that write to the resource. */
+  /** Globs, relative to the project's `rootDir` or to this config, of files that write to the resource. */
   match?: string | string[];
   /** How many instances of the resource there are. Default: 1. */
   capacity?: number;

@@ -123,12 +123,13 @@ export class DeclarationReader {
 
   #addGlobs(found: Declaration, path: string, projectRoot: string): void {
     if (this.#matchers.length === 0) return;
-    const relativePath = portablePath(projectRoot, path);
+    const fromProject = portablePath(projectRoot, path);
     for (const rule of this.#matchers) {
       if (rule.projectRoot !== undefined && rule.projectRoot !== projectRoot) continue;
-      const glob =
-        rule.firstMatch(relativePath) ??
-        (rule.hasAbsoluteGlob ? rule.firstMatch(path.replaceAll('\\', '/')) : undefined);
+      const spellings = [fromProject];
+      if (rule.folder !== projectRoot) spellings.push(portablePath(rule.folder, path));
+      if (rule.hasAbsoluteGlob) spellings.push(path.replaceAll('\\', '/'));
+      const glob = rule.firstMatch(spellings);
       if (glob === undefined) continue;
       found.claims.push({
         resource: rule.resource,

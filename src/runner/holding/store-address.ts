@@ -1,13 +1,12 @@
 import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join, resolve } from 'node:path';
+import { workspaceOf } from '../../common/config/locate';
 import type { Settings } from '../../common/config/settings';
 import { describeServer } from '../../common/postgres/client';
 import type { StoreAddress } from '../../protocol/runner-keeper';
 import { hashOf } from '../../support/hash';
 import { foldersUpFrom } from '../../support/paths';
-
-const WORKSPACE_FILES = ['pnpm-workspace.yaml', 'lerna.json', 'nx.json', 'rush.json'];
 
 /** Which store a run uses, and which runs it shares that store with. */
 export function storeAddress({
@@ -43,15 +42,6 @@ function repositoryOf(folders: readonly string[]): string | undefined {
   const commonDir = join(gitDir, 'commondir');
   const shared = existsSync(commonDir) ? resolve(gitDir, pointer(commonDir)) : gitDir;
   return existsSync(shared) ? realpathSync.native(shared) : shared;
-}
-
-function workspaceOf(folders: readonly string[]): string | undefined {
-  const packages = folders.filter((folder) => existsSync(join(folder, 'package.json')));
-  const isWorkspace = (folder: string): boolean =>
-    WORKSPACE_FILES.some((name) => existsSync(join(folder, name))) ||
-    (packages.includes(folder) &&
-      /"workspaces"\s*:/.test(readFileSync(join(folder, 'package.json'), 'utf8')));
-  return folders.findLast(isWorkspace) ?? packages[0];
 }
 
 /** Not from TMPDIR or HOME, which differ between an editor, a task runner and a shell. */
