@@ -5,6 +5,7 @@ import {
   type Declaration,
   DeclarationReader,
 } from '../common/declarations/declarations';
+import { nearNames } from '../common/declarations/near-names';
 import type { PlannedFile } from '../common/plugin-api';
 import { messageOf } from '../support/errors';
 import { Bus } from './bus';
@@ -63,7 +64,25 @@ export async function declare(
       ),
     );
   }
+  warnOfNearNames(declarations, settings);
   return declarations;
+}
+
+/** A misspelt name makes a lane of its own, whose files then overlap with those of the real one. */
+function warnOfNearNames(declarations: readonly Declaration[], { resources }: Settings): void {
+  const uses = new Map<string, number>();
+  for (const { claims } of declarations) {
+    for (const { resource } of claims) uses.set(resource, (uses.get(resource) ?? 0) + 1);
+  }
+  for (const [name, meant] of nearNames(uses, new Set(resources.keys()))) {
+    const claiming = declarations.find(({ claims }) =>
+      claims.some(({ resource }) => resource === name),
+    );
+    claiming?.warnings.push(
+      `"${name}" and "${meant}" are two lanes, whose files may run at once. If they are one resource, spell them alike: ` +
+        '`jest-lanes list` shows the files. If they are two, list both under `resources` in the config.',
+    );
+  }
 }
 
 async function amend(

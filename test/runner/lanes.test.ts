@@ -314,3 +314,13 @@ test.each(
   project.write(helper ? { 'value.js': 'module.exports = 22;' } : { [name]: source(22) });
   expect(await ranWith('22')).toBe(true);
 });
+
+test('two names that are nearly alike get one warning', async () => {
+  const project = new Project({
+    ...files('a', 2, file('// @resource database')),
+    'b.test.js': file('// @resource databse'),
+  });
+  expect((await project.pass()).stderr.match(/.*are two lanes/g)).toEqual([
+    'jest-lanes: "databse" and "database" are two lanes',
+  ]);
+});
