@@ -1,5 +1,5 @@
 import { warn } from '../common/errors';
-import type { FileTiming } from '../common/events';
+import type { FileTiming, LanesEvents } from '../common/events';
 import type { HeldFile } from '../common/plugin-api';
 import { discountWaiting, hasFailed, skippedResult } from '../jest/results';
 import type { Outcome } from '../jest/types';
@@ -11,6 +11,7 @@ import { Bus } from './bus';
 import { Holder } from './holding/holder';
 import type { Run } from './run';
 import type { TestFile } from './test-file';
+import { Watchdog } from './watchdog';
 
 /** One file on its way through a child runner. */
 export interface Progress {
@@ -77,27 +78,25 @@ export abstract class ChildRunner extends Bus {
   ): Promise<Outcome> {
     const { holder } = progress;
     const { job } = holder.file;
-    const api: RunnerApi = {
-      report: (name, payload) =>
-        name === 'test-file-start'
-          ? this.#announceStart(progress)
-          : this.emit(name, payload as never),
-      ask: (claims, parent, title) => holder.ask(claims, parent, title),
-      release: (id) => holder.release(id),
-      noteProcess: (pid, isRunning) => holder.processes.note(pid, isRunning),
-      arrive: () =>
-        arrive().catch((reason: unknown) => {
-          progress.refusal = { reason };
-          throw reason;
-        }),
-    };
+    const watchdog = new Watchdog({
+      name: job.name,
+      lastMs: job.test.duration,
+      fileTimeout: this.run.plan.settings.fileTimeout,
+      held: () => holder.resources,
+      stop: (reason) => holder.stop(reason),
+    });
+    const api = this.#apiFor(progress, watchdog, arrive);
     // The project's own runner says when a file starts, if it does.
     const from = this.run.forEveryFile.childRunner ? now() : await this.#announceStart(progress);
-    const report = await this.run.pool.run(holder, api, async () => {
+    const plan = async (): Promise<FilePlan> => {
+      watchdog.end();
       // What an earlier try's tests held.
       await holder.releaseTests();
-      return { hold: holder.processes.mark(await getHold()), locking, ...this.run.forEveryFile };
-    });
+      const hold = holder.processes.mark(await getHold());
+      watchdog.start();
+      return { hold, locking, ...this.run.forEveryFile };
+    };
+    const report = await this.run.pool.run(holder, api, plan).finally(() => watchdog.end());
     progress.report = report;
     const { outcome, waits, loadedAt, leakedPorts } = report;
     if (!outcome) throw new Skipped('Filtered out by the childRunner');
@@ -119,6 +118,29 @@ export abstract class ChildRunner extends Bus {
     return outcome;
   }
 
+  #apiFor(progress: Progress, watchdog: Watchdog, arrive: () => Promise<HoldInfo>): RunnerApi {
+    const { holder } = progress;
+    return {
+      report: (name, payload) => {
+        if (name === 'test-file-start') return this.#announceStart(progress);
+        if (name === 'test-case-start' || name === 'test-case-result') {
+          const [, { fullName }] = payload as LanesEvents[typeof name];
+          watchdog.noteTest(fullName, name === 'test-case-start');
+        }
+        return this.emit(name, payload as never);
+      },
+      ask: (claims, parent, title) =>
+        watchdog.whileWaiting(() => holder.ask(claims, parent, title)),
+      release: (id) => holder.release(id),
+      noteProcess: (pid, isRunning) => holder.processes.note(pid, isRunning),
+      arrive: () =>
+        watchdog.whileWaiting(arrive).catch((reason: unknown) => {
+          progress.refusal = { reason };
+          throw reason;
+        }),
+    };
+  }
+
   /** Resolves once all claims are released, and with nothing if the file was cancelled or filtered out. */
   async #complete(progress: Progress): Promise<Outcome | undefined> {
     const { holder } = progress;
@@ -134,8 +156,9 @@ export abstract class ChildRunner extends Bus {
         ? { error: { message: errors.join('\n'), stack: '' } }
         : await this.runFile(progress).catch(outcomeOf);
     await holder.releaseTests();
-    if (progress.refusal) outcome = outcomeOf(progress.refusal.reason);
-    if (progress.admitted && !holder.stopping.aborted) {
+    if (holder.stopping.aborted) outcome = outcomeOf(holder.stopping.reason);
+    else if (progress.refusal) outcome = outcomeOf(progress.refusal.reason);
+    if (progress.admitted && !holder.cancelled.aborted && !holder.lost.aborted) {
       await this.run.plan.steps
         .after(progress.admitted, outcome)
         .catch((error: unknown) => (outcome = outcomeOf(error)));

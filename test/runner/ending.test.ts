@@ -1,4 +1,5 @@
 // However a run ends, files stop, claims are released and slots are torn down before Jest exits.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { config, file, files, PROBE, Project, start, VERSIONS } from '../support/project';
 import { eventually, keeperOf } from '../support/resources';
 
@@ -174,5 +175,39 @@ describe('a failed teardown fails the run', () => {
     const source =
       "require('jest').runCLI({}, ['.']).then(({ results }) => console.log(results.success))";
     expect((await create().node(['-e', source]).done).stdout).toBe('false\n');
+  });
+});
+
+describe('fileTimeout', () => {
+  const TIMEOUT = config('{ fileTimeout: 4000 }');
+
+  test('stops a synchronous loop, names its test, and lets the lane go on', async () => {
+    const project = new Project({
+      'loops.test.js': `${DB}\ntest('fine', () => {}); test('never ends', () => { for (;;); });${' '.repeat(500)}`,
+      'next.test.js': file(DB),
+      ...TIMEOUT,
+    });
+    const { outcomes, messages } = await project.jest(['-w2']);
+    expect(outcomes).toEqual({ loops: 'failed', next: 'passed' });
+    expect(messages.loops).toMatch(/stopped after 4.0 s, when it was in the test "never ends"/);
+  });
+
+  test('in band, lets no new test start', async () => {
+    const project = new Project({ 'db.test.js': stoppable(DB, 'await sleep(4500);'), ...TIMEOUT });
+    expect((await project.jest(['-i'])).messages.db).toContain('raise fileTimeout');
+    expect(project.story(/ db/)).toEqual(STOPPED);
+  });
+
+  test('does not count the wait for a lock', async () => {
+    const project = new Project({
+      'a.test.js': "test('it', require('jest-runner-lanes/test').locked('db', () => {}));",
+      ...TIMEOUT,
+    });
+    const holder = await project.hold('db');
+    const run = project.startJest();
+    await run.says('Waiting for');
+    await sleep(2500);
+    await holder.release();
+    expect((await run.done).code).toBe(0);
   });
 });

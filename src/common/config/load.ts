@@ -145,6 +145,7 @@ function merge(
     compileAhead: last('compileAhead') ?? true,
     moduleCache: last('moduleCache') ?? true,
     childRunner: typeof childRunner === 'string' ? [childRunner] : childRunner,
+    fileTimeout: last('fileTimeout'),
     locks: { timeout: DEFAULT_LOCK_TIMEOUT_MS, ...section('locks', ['dir']) },
     report: section('report', ['trace', 'html', 'timings']),
     shard: section('shard', ['timings']),

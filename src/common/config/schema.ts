@@ -67,6 +67,7 @@ const schema = section({
   strict: flag,
   compileAhead: flag,
   moduleCache: flag,
+  fileTimeout: duration,
   childRunner: rule("a runner's name or path, or a list of that and its options", (value) => {
     const [name, options = {}, ...rest] = [value].flat();
     return isText(name) && isObject(options) && rest.length === 0;

@@ -34,6 +34,7 @@ export interface Settings {
   strict: boolean;
   compileAhead: boolean;
   moduleCache: boolean;
+  fileTimeout: number | undefined;
   childRunner: [name: string, options?: object] | undefined;
   locks: LocksConfig & { timeout: number };
   report: ReportConfig;

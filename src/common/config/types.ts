@@ -77,6 +77,8 @@ export interface LanesConfig {
   moduleCache?: boolean;
   /** Another Jest runner, written as for Jest's `runner`, that runs each file under its claims. */
   childRunner?: string | [name: string, options?: object];
+  /** A file that runs for longer, in ms and without its waits for locks, is stopped and fails. */
+  fileTimeout?: number;
   locks?: LocksConfig;
   report?: ReportConfig;
   shard?: ShardConfig;

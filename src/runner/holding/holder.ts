@@ -63,10 +63,7 @@ export class Holder<J extends NamedJob = NamedJob> {
     this.#context = context;
     this.#events = events;
     for (const signal of [cancelled, this.lost]) {
-      signal.addEventListener('abort', () => {
-        this.#stop.abort(signal.reason);
-        this.#requests.abort(signal.reason);
-      });
+      signal.addEventListener('abort', () => this.stop(signal.reason));
     }
   }
 
@@ -75,7 +72,7 @@ export class Holder<J extends NamedJob = NamedJob> {
     return this.#loss.signal;
   }
 
-  /** Aborts with `cancelled` or `lost`. */
+  /** Aborts with `cancelled`, `lost` or `stop`. */
   get stopping(): AbortSignal {
     return this.#stop.signal;
   }
@@ -84,9 +81,24 @@ export class Holder<J extends NamedJob = NamedJob> {
     return this.#holds.size > 0;
   }
 
+  /** What it holds now, in any of its holds. */
+  get resources(): string[] {
+    return [
+      ...new Set(
+        [...this.#holds.values()].flatMap(({ own }) => own.map(({ resource }) => resource)),
+      ),
+    ];
+  }
+
   /** The slots that the file itself holds. */
   get slots(): readonly Slot[] {
     return this.#holds.get(FILE_HOLD)?.own ?? [];
+  }
+
+  /** The file is to start no new test, and to fail for this reason. */
+  stop(reason: unknown): void {
+    this.#stop.abort(reason);
+    this.#requests.abort(reason);
   }
 
   /** Locks the file's claims before it starts. While another process is in the way, it has no worker. */
