@@ -14,6 +14,13 @@ export interface Slot extends Claim {
   /** From 1 to the resource's capacity. */
   readonly slot: number;
   readonly env: Variables;
+  readonly ports?: SlotPorts | undefined;
+}
+
+/** Which of a resource's guarded ports are this slot's, and which are those of other slots. */
+export interface SlotPorts {
+  own: readonly number[];
+  others: readonly number[];
 }
 
 /** The number of a slot for each resource. */

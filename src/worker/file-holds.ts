@@ -30,7 +30,8 @@ export class FileHolds {
   }
 
   async arrive(sandbox: NodeJS.ProcessEnv): Promise<void> {
-    this.#lateVariables = (await this.#waitFor(() => this.#api.arrive())).variables;
+    this.#holds[0] = await this.#waitFor(() => this.#api.arrive());
+    this.#lateVariables = this.#holds[0].variables;
     this.#exportVariables(sandbox);
   }
 

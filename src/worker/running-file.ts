@@ -1,3 +1,4 @@
+import type { Slot } from '../common/claim';
 import type { LanesError } from '../common/errors';
 import { type Environment, exemptFromAutomock, surroundEvents } from '../jest/circus/environment';
 import { skipperFor } from '../jest/circus/steering';
@@ -110,19 +111,19 @@ export class RunningFile {
       this.#undo.push(watchNetwork(this.#recorder), this.#recorder.watch());
     } else {
       const { PortGuard } = require('./port-guard') as typeof import('./port-guard');
-      this.#guard = new PortGuard(this.#plan, (resource) => this.#mayUse(resource));
+      this.#guard = new PortGuard(this.#plan, (resource) => this.#slotsOf(resource));
       this.#undo.push(watchNetwork(this.#guard));
     }
   }
 
-  /** The guard asks when one of the resource's ports is used. */
-  #mayUse(resource: string): boolean {
+  /** Those that the file holds now. The guard asks when one of the resource's ports is used. */
+  #slotsOf(resource: string): Slot[] {
     this.#connectedWhileLoading ||= !this.#isPastLoading;
     // A file that could have loaded early is judged as if it had, or its fault would show only now and then.
     const holdsOwn = this.#plan.locking === 'early' || this.#isPastLoading;
     return this.#holds.all
       .slice(holdsOwn ? 0 : 1)
-      .some(({ slots }) => slots.some((slot) => slot.resource === resource));
+      .flatMap(({ slots }) => slots.filter((slot) => slot.resource === resource));
   }
 }
 

@@ -122,3 +122,29 @@ test('with no ports, nothing is patched', async () => {
   await project.pass();
   expect(project.story()).toEqual(['patched false', 'patched true']);
 });
+
+test.each([false, true])(
+  "a holder may not use another slot's port, with preload %s",
+  async (preload) => {
+    const [first, second, common] = await Promise.all(
+      [1, 2, 3].map(() => onLoopback(require('node:net').createServer((socket) => socket.end()))),
+    );
+    const use = (port) =>
+      `await new Promise((resolve) => require('net').connect(${port}, '127.0.0.1').on('error', () => {}).on('close', resolve).resume());`;
+    const body = `await meet('both', 2); mark('slot ' + process.env.JEST_LANES_REDIS_SLOT, name); ${use(common)} ${use(first)}`;
+    const project = new Project({
+      'a.test.js': file('// @resource redis', body),
+      'b.test.js': file('// @resource redis', body),
+      ...config(`{ resources: { redis: { capacity: 2, preload: ${preload}, ports: [${first}, ${second}, ${common}],
+      env: ({ slot }) => ({ REDIS_URL: 'redis://localhost:' + [${first}, ${second}][slot - 1], ADMIN_PORT: ${common} }) } } }`),
+    });
+    const { outcomes, messages } = await project.jest(['-w2']);
+    const [onFirst, onSecond] = [1, 2].map((slot) => project.markers(`slot ${slot}`)[0].name);
+    expect(outcomes).toEqual({ [onFirst]: 'passed', [onSecond]: 'failed' });
+    expect(messages[onSecond]).toMatch(
+      new RegExp(
+        `port ${first}, which belongs to another slot.*slot 2, which has port ${second}.*REDIS_URL`,
+      ),
+    );
+  },
+);

@@ -242,8 +242,12 @@ export class Holder<J extends NamedJob = NamedJob> {
     }
     this.lost.throwIfAborted();
     const slots = hold.claims.map(({ resource, mode }) => {
-      const { slot = 1, env = {} } = all.findLast((locked) => locked.resource === resource) ?? {};
-      return { resource, mode, slot, env };
+      const {
+        slot = 1,
+        env = {},
+        ports,
+      } = all.findLast((locked) => locked.resource === resource) ?? {};
+      return { resource, mode, slot, env, ports };
     });
     return { id, slots, variables: this.#context.slots.variablesOf(all) };
   }

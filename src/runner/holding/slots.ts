@@ -1,7 +1,8 @@
-import type { Claim, Slot, SlotNumbers } from '../../common/claim';
+import type { Claim, Slot, SlotNumbers, SlotPorts } from '../../common/claim';
 import { type Resource, resourceOf, type Settings } from '../../common/config/settings';
 import { LanesError } from '../../common/errors';
 import { runReset, slotVariables } from '../../common/hooks';
+import { portsOfSlots } from '../../common/other-slots';
 import { deferred, unlessAborted } from '../../support/async';
 import { groupBy } from '../../support/collections';
 import type { Variables } from '../../support/environment';
@@ -16,6 +17,7 @@ import { storeAddress, storeId } from './store-address';
 export interface LockedSlot extends Slot {
   /** Empty until it is prepared. */
   env: Variables;
+  ports?: SlotPorts | undefined;
   readonly lock: Lock;
   /** For a resource whose slots stay locked between files. */
   readonly kept: KeptSlot | undefined;
@@ -97,6 +99,7 @@ export class Slots implements Keeping {
     if (kept) await kept.prepare(mode, testPath, stopping);
     else if (mode === 'write') await runReset(this.#resourceOf(locked), slot, testPath, stopping);
     locked.env = await slotVariables(this.#resourceOf(locked), slot, stopping);
+    locked.ports = await portsOfSlots(this.#resourceOf(locked), slot, locked.env);
   }
 
   /** Those of the slots, and one that tells a run that their holder starts what it need not wait for. */

@@ -1,0 +1,30 @@
+/** What tells one slot of a resource from the others, as far as its `env` shows that. */
+import { oneTo } from '../support/collections';
+import type { Variables } from '../support/environment';
+import { type SlotPorts, slotVariable } from './claim';
+import type { Resource } from './config/settings';
+import { slotVariables } from './hooks';
+
+/** The guarded ports that the variables of other slots name, and those of this one do not. */
+export async function portsOfSlots(
+  resource: Resource,
+  slot: number,
+  own: Variables,
+): Promise<SlotPorts | undefined> {
+  const portsIn = (variables: Variables): number[] => {
+    const numbers = Object.entries(variables).flatMap(([name, value]) =>
+      name === slotVariable(resource.name) ? [] : (value.match(/\d+/g) ?? []),
+    );
+    return resource.ports.filter((port) => numbers.includes(String(port)));
+  };
+  const ownPorts = resource.ports.length > 1 ? portsIn(own) : [];
+  if (ownPorts.length === 0) return undefined;
+  const others = (await variablesOfOthers(resource, slot)).flatMap(portsIn);
+  return { own: ownPorts, others: others.filter((port) => !ownPorts.includes(port)) };
+}
+
+/** `env` may work only on a slot that is set up. Such a slot counts as having no variables. */
+function variablesOfOthers(resource: Resource, slot: number): Promise<Variables[]> {
+  const others = oneTo(resource.capacity).filter((other) => other !== slot);
+  return Promise.all(others.map((other) => slotVariables(resource, other).catch(() => ({}))));
+}
