@@ -1,9 +1,19 @@
 /** What tells one slot of a resource from the others, as far as its `env` shows that. */
 import { oneTo } from '../support/collections';
 import type { Variables } from '../support/environment';
-import { type SlotPorts, slotVariable } from './claim';
+import { type Slot, type SlotPorts, slotVariable } from './claim';
 import type { Resource } from './config/settings';
 import { slotVariables } from './hooks';
+
+/** Of a slot's variables with these names, those whose value is not the same on every slot. */
+export async function slotSpecific(
+  resource: Resource,
+  { slot, env }: Slot,
+  names: readonly string[],
+): Promise<string[]> {
+  const others = await variablesOfOthers(resource, slot);
+  return names.filter((name) => others.some((variables) => variables[name] !== env[name]));
+}
 
 /** The guarded ports that the variables of other slots name, and those of this one do not. */
 export async function portsOfSlots(

@@ -6,9 +6,10 @@ import { asOwnWork, asTestCode } from '../common/own-work';
 import type { Environment } from '../jest/circus/environment';
 import { onlyCollectsTests } from '../jest/project';
 import type { Config } from '../jest/types';
-import type { FilePlan, HolderApi } from '../protocol/runner-worker';
+import type { FilePlan } from '../protocol/runner-worker';
 import { foreseeHold } from '../runner/holding/foresee';
 import { holdAlone } from '../runner/holding/hold-alone';
+import { holderApi } from '../runner/holding/holder-api';
 import { RunningFile } from '../worker/running-file';
 
 export interface Configs {
@@ -46,12 +47,7 @@ export async function holdFile(
     record: false,
     moduleCache: false,
   };
-  const api: HolderApi = {
-    arrive: async () => hold,
-    ask: (asked, parent, title) => holder.ask(asked, parent, title),
-    release: (id) => holder.release(id),
-    noteProcess: (pid, isRunning) => holder.processes.note(pid, isRunning),
-  };
+  const api = { ...holderApi(holder, settings), arrive: async () => hold };
   const file = asTestCode(() => new RunningFile(plan, api, holder.lost));
   Object.assign(environment.global.process.env, hold.variables);
   file.equip(environment);

@@ -22,6 +22,8 @@ export interface HolderApi {
   /** Waits for the claims of a block or test, inside the hold with the id `parent`. */
   ask(claims: readonly Claim[], parent: number, title: string): Promise<HoldInfo>;
   release(id: number): Promise<void>;
+  /** Rejects if a file that has overwritten these variables of its slot may be on a shared instance. */
+  checkOverwritten(slot: Slot, names: string[]): Promise<void>;
   /** The file has started a process, or that has ended. */
   noteProcess(pid: number, isRunning: boolean): void;
 }

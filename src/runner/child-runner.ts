@@ -9,6 +9,7 @@ import { sum } from '../support/collections';
 import { toPlainError } from '../support/errors';
 import { Bus } from './bus';
 import { Holder } from './holding/holder';
+import { holderApi } from './holding/holder-api';
 import type { Run } from './run';
 import type { TestFile } from './test-file';
 import { Watchdog } from './watchdog';
@@ -119,8 +120,9 @@ export abstract class ChildRunner extends Bus {
   }
 
   #apiFor(progress: Progress, watchdog: Watchdog, arrive: () => Promise<HoldInfo>): RunnerApi {
-    const { holder } = progress;
+    const api = holderApi(progress.holder, this.run.plan.settings);
     return {
+      ...api,
       report: (name, payload) => {
         if (name === 'test-file-start') return this.#announceStart(progress);
         if (name === 'test-case-start' || name === 'test-case-result') {
@@ -129,10 +131,7 @@ export abstract class ChildRunner extends Bus {
         }
         return this.emit(name, payload as never);
       },
-      ask: (claims, parent, title) =>
-        watchdog.whileWaiting(() => holder.ask(claims, parent, title)),
-      release: (id) => holder.release(id),
-      noteProcess: (pid, isRunning) => holder.processes.note(pid, isRunning),
+      ask: (...args) => watchdog.whileWaiting(() => api.ask(...args)),
       arrive: () =>
         watchdog.whileWaiting(arrive).catch((reason: unknown) => {
           progress.refusal = { reason };

@@ -29,6 +29,17 @@ export class FileHolds {
     return this.#holds;
   }
 
+  /** Rejects if the file, as it loaded, has undone what leads it to its own slot. */
+  async checkVariables(sandbox: NodeJS.ProcessEnv): Promise<void> {
+    const { slots, variables } = this.#holds[0] as HoldInfo;
+    for (const slot of slots) {
+      const names = Object.keys(slot.env).filter((name) => !keeps(sandbox[name], variables[name]));
+      if (names.length > 0) {
+        await this.#outside.runInAsyncScope(() => this.#api.checkOverwritten(slot, names));
+      }
+    }
+  }
+
   async arrive(sandbox: NodeJS.ProcessEnv): Promise<void> {
     this.#holds[0] = await this.#waitFor(() => this.#api.arrive());
     this.#lateVariables = this.#holds[0].variables;
@@ -79,4 +90,9 @@ export class FileHolds {
       (this.waits.at(-1) as Span).to = now();
     }
   }
+}
+
+/** It may have added options to a URL, but app_12 is not app_1. */
+function keeps(value: unknown, given = ''): boolean {
+  return String(value).startsWith(given) && !/^\w/.test(String(value).slice(given.length));
 }

@@ -80,6 +80,7 @@ const holder: HolderApi = {
   arrive: () => runner.call('arrive'),
   ask: (claims, enclosing, title) => runner.call('ask', claims, enclosing, title),
   release: (id) => runner.call('release', id),
+  checkOverwritten: (slot, names) => runner.call('checkOverwritten', slot, names),
   noteProcess: (pid, isRunning) => runner.notify('noteProcess', pid, isRunning),
 };
 

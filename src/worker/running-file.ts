@@ -76,8 +76,12 @@ export class RunningFile {
     return (this.#arrival ??= (async () => {
       this.#loadedAt = this.#listenedAt = now();
       this.#connectedWhileLoading ||= countSockets() > this.#socketsAtStart;
-      if (this.#plan.locking === 'late') await this.#holds.arrive(environment.global.process.env);
+      const { env } = environment.global.process;
+      const [checked] = await Promise.allSettled([this.#holds.checkVariables(env)]);
+      // Even a file that fails tears its environment down under its claims.
+      if (this.#plan.locking === 'late') await this.#holds.arrive(env);
       this.#isPastLoading = true;
+      if (checked.status === 'rejected') throw checked.reason;
     })());
   }
 
