@@ -5,6 +5,7 @@ const SECTIONS = {
   ...require('./runs'),
   ...require('./estimates'),
   ...require('./scale'),
+  ...require('./imports'),
   ...require('./locks'),
   ...require('./demo'),
 };

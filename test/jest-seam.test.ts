@@ -5,13 +5,18 @@ const LOADERS = {
   requireFromRunner: {
     'jest-runner': ['default', 'EmittingTestRunner'],
     '@jest/test-result': ['createEmptyTestResult'],
-    'jest-runtime': ['default'],
+    'jest-runtime': ['default.createResolver'],
+    'jest-haste-map': ['default.getStatic'],
+    'jest-watcher': ['TestWatcher'],
     'jest-util': ['deepCyclicCopy'],
     'jest-worker': ['messageParent'],
     '@jest/transform': ['createScriptTransformer', 'shouldInstrument'],
-    'jest-resolve': ['default.unstable_shouldLoadAsEsm'],
+    'jest-resolve': [
+      'default.unstable_shouldLoadAsEsm',
+      'default.clearDefaultResolverCache',
+      'resolveRunner',
+    ],
   },
-  requireFromCore: { 'jest-resolve-dependencies': ['DependencyResolver'] },
   requireFromJestConfig: { '@jest/test-sequencer': ['default.prototype.shard'] },
 };
 

@@ -1,7 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
+import type { ImportRule } from '../common/config/settings';
 import type { Test } from '../jest/types';
-import type { LocatedFile } from '../runner/declare';
+import { locate } from '../runner/declare';
 
 export const LIST_VARIABLE = 'JEST_LANES_LIST';
 
@@ -9,6 +10,7 @@ export interface ListRequest {
   output: string;
   /** The project's own sequencer, which has every say. */
   sequencer: string;
+  importRules: readonly ImportRule[];
 }
 
 type Step = 'shard' | 'sort' | 'allFailedTests';
@@ -42,11 +44,8 @@ export default class ListSequencer {
   /** What the last step leaves is the list. */
   async #record(step: Step, given: Test[], options?: unknown): Promise<Test[]> {
     const tests = await (await this.#own)[step](given, options);
-    const files: LocatedFile[] = tests.map(({ path, context }) => ({
-      path,
-      projectRoot: context.config.rootDir,
-    }));
-    writeFileSync(this.#request.output, JSON.stringify(files));
+    const { output, importRules } = this.#request;
+    writeFileSync(output, JSON.stringify(locate(tests, importRules)));
     return tests;
   }
 }

@@ -15,7 +15,10 @@ type Listed = Declaration & { path: string };
 export async function list(jestArgs: readonly string[], json: boolean): Promise<number> {
   const jestConfig = await showConfig(jestArgs);
   const settings = await settingsFor(jestConfig, jestArgs);
-  const located = await listFiles(jestArgs, jestConfig.globalConfig.testSequencer);
+  const located = await listFiles(jestArgs, {
+    sequencer: jestConfig.globalConfig.testSequencer,
+    importRules: settings.importRules,
+  });
   const declarations = await declareWithoutRun(located, settings);
   const files = located.map(({ path }, index): Listed => ({
     path,
@@ -54,7 +57,10 @@ function warnAboutJestConfig({ configs }: JestConfig): void {
   }
 }
 
-function listFiles(jestArgs: readonly string[], sequencer: string): Promise<LocatedFile[]> {
+function listFiles(
+  jestArgs: readonly string[],
+  asked: Omit<ListRequest, 'output'>,
+): Promise<LocatedFile[]> {
   // `--showConfig` has already taken the user's own --testSequencer into account.
   const args = jestArgs.filter(
     (arg, index) =>
@@ -62,7 +68,7 @@ function listFiles(jestArgs: readonly string[], sequencer: string): Promise<Loca
       !/^--test-?sequencer$/i.test(jestArgs[index - 1] ?? ''),
   );
   return withScratchFile(async (output) => {
-    const request: ListRequest = { output, sequencer };
+    const request: ListRequest = { output, ...asked };
     await askJest(
       ['--listTests=true', `--testSequencer=${require.resolve('./list-sequencer')}`, ...args],
       { [LIST_VARIABLE]: JSON.stringify(request) },

@@ -31,6 +31,11 @@ export async function holdFile(
     testPath,
     projectConfig.rootDir,
   );
+  if (settings.importRules.length > 0) {
+    errors.push(
+      "`imports` needs runner: 'lanes', since an environment cannot see what a file imports. Use `match` or pragmas.",
+    );
+  }
   if (errors.length > 0) throw new LanesError(errors.join('\n'));
   if (isolated) {
     warnings.push(`${testPath} is marked as isolated, which only runner: 'lanes' can honour.`);

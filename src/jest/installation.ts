@@ -41,11 +41,6 @@ export function requireFromRunner<T>(name: string): T {
   return createRequire(runner())(name) as T;
 }
 
-/** A package that `@jest/core` depends on. */
-export function requireFromCore<T>(name: string): T {
-  return createRequire(core())(name) as T;
-}
-
 /** A package that `jest-config` depends on. */
 export function requireFromJestConfig<T>(name: string): T {
   return createRequire(follow(core(), ['jest-config']))(name) as T;

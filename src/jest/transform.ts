@@ -2,9 +2,9 @@ import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import vm from 'node:vm';
 import { getOrCreate } from '../support/collections';
-import { requireFromCore, requireFromRunner } from './installation';
+import { requireFromRunner } from './installation';
 import { runnerContextOf, type WorkerRequest } from './test-worker';
-import type { Config, TestContext } from './types';
+import type { Config } from './types';
 
 export interface Transformer {
   requireAndTranspileModule(path: string): Promise<unknown>;
@@ -46,19 +46,6 @@ export async function compile({
     globalRootDir: globalConfig.rootDir,
   };
   await (isEsm ? transformer.transformAsync(path, options) : transformer.transform(path, options));
-}
-
-/** The project's own modules that a file imports, as Jest's file map knows them. */
-export function importsOf(path: string, { resolver, hasteFS }: TestContext): string[] {
-  const { DependencyResolver } = requireFromCore<{
-    DependencyResolver: new (
-      resolver: unknown,
-      files: unknown,
-    ) => { resolve(path: string): string[] };
-  }>('jest-resolve-dependencies');
-  return new DependencyResolver(resolver, hasteFS)
-    .resolve(path)
-    .filter((imported) => hasteFS.exists(imported) && !imported.endsWith('.json'));
 }
 
 /** When each of the up to 256 folders of a project's transform cache last got a new file. */

@@ -1,12 +1,14 @@
 import { mergeClaims, normalizeName } from '../common/claim';
-import type { Settings } from '../common/config/settings';
+import type { ImportRule, Settings } from '../common/config/settings';
 import {
   claimProblem,
   type Declaration,
   DeclarationReader,
+  type DeclaredClaim,
 } from '../common/declarations/declarations';
 import { nearNames } from '../common/declarations/near-names';
 import type { PlannedFile } from '../common/plugin-api';
+import type { Test } from '../jest/types';
 import { messageOf } from '../support/errors';
 import { Bus } from './bus';
 import type { Plugins } from './plugins/plugins';
@@ -18,6 +20,20 @@ const PLANNING_BATCH = 32;
 export interface LocatedFile {
   path: string;
   projectRoot: string;
+  /** Its claims by `imports`, which take Jest's file map to find. */
+  imported?: DeclaredClaim[] | undefined;
+}
+
+export function locate(tests: readonly Test[], rules: readonly ImportRule[]): LocatedFile[] {
+  const claims =
+    rules.length > 0
+      ? (require('./imports') as typeof import('./imports')).claimsByImports(tests, rules)
+      : undefined;
+  return tests.map((test) => ({
+    path: test.path,
+    projectRoot: test.context.config.rootDir,
+    imported: claims?.get(test),
+  }));
 }
 
 export async function startPlugins(
@@ -51,7 +67,9 @@ export async function declare(
   steps: PluginSteps,
 ): Promise<Declaration[]> {
   const reader = new DeclarationReader(settings);
-  const declarations = files.map(({ path, projectRoot }) => reader.read(path, projectRoot));
+  const declarations = files.map(({ path, projectRoot, imported }) =>
+    reader.read(path, projectRoot, imported),
+  );
   for (
     let start = 0;
     start < files.length && steps.middleware.length > 0;

@@ -4,7 +4,7 @@ import { warn } from '../common/errors';
 import { onlyCollectsTests } from '../jest/project';
 import type { JestRun } from '../jest/types';
 import type { Bus } from './bus';
-import { declare, startPlugins } from './declare';
+import { declare, locate, startPlugins } from './declare';
 import { Slots } from './holding/slots';
 import { shouldLeaveBand } from './in-band';
 import type { OwnRunner } from './own-runner';
@@ -44,10 +44,9 @@ export async function planRun(jest: JestRun, inline: object | undefined, bus: Bu
       jest,
     ));
   const { tests } = ownRunner ?? jest;
-  const located = tests.map(({ path, context }) => ({ path, projectRoot: context.config.rootDir }));
   const steps = new PluginSteps();
   const plugins = await startPlugins(settings, bus, steps);
-  const declarations = await declare(located, settings, steps);
+  const declarations = await declare(locate(tests, settings.importRules), settings, steps);
   for (const warning of new Set(declarations.flatMap(({ warnings }) => warnings))) warn(warning);
 
   const slots = new Slots(settings);

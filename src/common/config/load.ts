@@ -5,7 +5,13 @@ import { normalizeName } from '../claim';
 import { LanesError } from '../errors';
 import { configFileAbove, configFilesDownTo, DISCOVERED_FILE, jestConfigFolder } from './locate';
 import { readConfigFile } from './read-file';
-import { type MatchRule, type Resource, resourceOf, type Settings } from './settings';
+import {
+  type ImportRule,
+  type MatchRule,
+  type Resource,
+  resourceOf,
+  type Settings,
+} from './settings';
 import type { LanesConfig } from './types';
 
 const DEFAULT_LOCK_TIMEOUT_MS = 600_000;
@@ -153,11 +159,16 @@ function merge(
   };
 }
 
-function mergeResources(layers: readonly Layer[]): Pick<Settings, 'resources' | 'matchRules'> {
+function mergeResources(
+  layers: readonly Layer[],
+): Pick<Settings, 'resources' | 'matchRules' | 'importRules'> {
   const resources = new Map<string, Resource>();
   const matchRules = new Map<string, MatchRule>();
+  const importRules = new Map<string, ImportRule[]>();
   for (const { config, folder, file, projectRoot } of layers) {
-    for (const [key, { match, ports, ...rest }] of Object.entries(config.resources ?? {})) {
+    for (const [key, { match, imports, ports, ...rest }] of Object.entries(
+      config.resources ?? {},
+    )) {
       const name = normalizeName(key);
       const resource = {
         ...resourceOf({ resources, rootDir: folder }, name),
@@ -167,6 +178,15 @@ function mergeResources(layers: readonly Layer[]): Pick<Settings, 'resources' | 
       if (ports !== undefined) resource.ports = [...new Set([...resource.ports, ...toList(ports)])];
       if (rest.teardown) resource.configFile = file;
       resources.set(name, resource);
+      if (imports !== undefined) {
+        const rules = toList(imports).map((entry) => ({
+          resource: name,
+          entry: entry.trim(),
+          folder,
+          projectRoot,
+        }));
+        importRules.set(`${name} ${projectRoot}`, rules);
+      }
       if (match !== undefined) {
         matchRules.set(`${name} ${projectRoot}`, {
           resource: name,
@@ -177,7 +197,11 @@ function mergeResources(layers: readonly Layer[]): Pick<Settings, 'resources' | 
       }
     }
   }
-  return { resources, matchRules: [...matchRules.values()] };
+  return {
+    resources,
+    matchRules: [...matchRules.values()],
+    importRules: [...importRules.values()].flat(),
+  };
 }
 
 function withoutUndefined<T extends object>(object: T): Partial<T> {

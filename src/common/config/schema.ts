@@ -45,6 +45,7 @@ function section(entries: Record<string, Schema>): Schema {
 
 const resource = section({
   match: rule('a glob or a list of globs', oneOrMany(isText)),
+  imports: rule('a module or package, or a list of them', oneOrMany(isText)),
   capacity: rule(`a whole number from 1 to ${MAX_CAPACITY}`, isWhole(MAX_CAPACITY)),
   env: rule(
     'a function, or an object of strings',

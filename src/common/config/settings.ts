@@ -12,7 +12,12 @@ export interface MatchRule {
   projectRoot: string | undefined;
 }
 
-export interface Resource extends Omit<ResourceConfig, 'match' | 'ports'> {
+/** One entry of `imports`. */
+export interface ImportRule extends Omit<MatchRule, 'globs'> {
+  entry: string;
+}
+
+export interface Resource extends Omit<ResourceConfig, 'match' | 'imports' | 'ports'> {
   name: string;
   capacity: number;
   hookTimeout: number;
@@ -31,6 +36,7 @@ export interface Settings {
   configFiles: readonly string[];
   resources: ReadonlyMap<string, Resource>;
   matchRules: readonly MatchRule[];
+  importRules: readonly ImportRule[];
   strict: boolean;
   compileAhead: boolean;
   moduleCache: boolean;

@@ -18,6 +18,8 @@ export type SlotVariables = Record<string, string | number | boolean | undefined
 export interface ResourceConfig {
   /** Globs, relative to the project's `rootDir` or to this config, of files that write to the resource. */
   match?: string | string[];
+  /** Modules and packages. A file that imports one, directly or not, writes to the resource. */
+  imports?: string | string[];
   /** How many instances of the resource there are. Default: 1. */
   capacity?: number;
   /** Variables for a file on a slot. In the object form, `{slot}` stands for its number. */

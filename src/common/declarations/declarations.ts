@@ -60,7 +60,7 @@ export class DeclarationReader {
     }));
   }
 
-  read(path: string, projectRoot: string): Declaration {
+  read(path: string, projectRoot: string, imported: readonly DeclaredClaim[] = []): Declaration {
     const found: Declaration = { claims: [], isolated: false, errors: [], warnings: [] };
     try {
       for (const pragma of pragmasIn(readFileSync(path, 'utf8'), path)) {
@@ -71,7 +71,7 @@ export class DeclarationReader {
     }
     this.#addFileName(found, path);
     this.#addGlobs(found, path, projectRoot);
-    found.claims = mergeClaims(found.claims);
+    found.claims = mergeClaims([...found.claims, ...imported]);
     if (found.claims.length > 1) this.#checkSlotVariables(found, path);
     return found;
   }

@@ -7,7 +7,7 @@ const MIGRATION_TIMEOUT_MS = 600_000;
 
 export interface PostgresOptions extends Pick<
   ResourceConfig,
-  'capacity' | 'match' | 'preload' | 'ports' | 'hookTimeout'
+  'capacity' | 'match' | 'imports' | 'preload' | 'ports' | 'hookTimeout'
 > {
   /** Any database on the server, for a role with CREATEDB. It is never changed. */
   url: string | undefined;

@@ -1,5 +1,6 @@
+import { importsOf } from '../../jest/dependencies';
 import { workerRequest } from '../../jest/test-worker';
-import { importsOf, transformCacheWrites } from '../../jest/transform';
+import { transformCacheWrites } from '../../jest/transform';
 import type { Config, Test, TestRunnerContext } from '../../jest/types';
 import { getOrCreate } from '../../support/collections';
 import { Compiler } from './compiler';

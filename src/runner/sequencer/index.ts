@@ -39,14 +39,13 @@ export default class LanesSequencer extends StockSequencer {
   override async shard(tests: Test[], { shardIndex, shardCount }: ShardOptions): Promise<Test[]> {
     const { loadSettings } =
       require('../../common/config/load') as typeof import('../../common/config/load');
-    const { declareWithoutRun } = require('../declare') as typeof import('../declare');
-    const files = tests.map(({ path, context }) => ({ path, projectRoot: context.config.rootDir }));
+    const { declareWithoutRun, locate } = require('../declare') as typeof import('../declare');
     const settings = await loadSettings({
       rootDir: this.#rootDir,
-      projectRoots: files.map(({ projectRoot }) => projectRoot).sort(),
+      projectRoots: tests.map(({ context }) => context.config.rootDir).sort(),
       inline: inlineConfigOf(tests.map(({ context }) => context.config)),
     });
-    const declarations = await declareWithoutRun(files, settings);
+    const declarations = await declareWithoutRun(locate(tests, settings.importRules), settings);
     const weightOf = weights(settings);
     const items = tests.map((test, index) => ({
       test,

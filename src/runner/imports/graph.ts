@@ -1,0 +1,51 @@
+import { readFileSync } from 'node:fs';
+import { sep } from 'node:path';
+import { knownImportsOf, resolveImport } from '../../jest/dependencies';
+import type { TestContext } from '../../jest/types';
+import { getOrCreate } from '../../support/collections';
+
+const IMPORT = /\b(?:from|import|require(?:Actual)?)\s*\(?\s*(['"`])([^'"`\n]+)\1/g;
+const SCRIPT = /\.[cm]?[jt]sx?$/;
+
+/** Who imports what, from some files of a project down to the packages that they use. */
+export class ImportGraph {
+  /** By the path of the imported module. */
+  readonly importers = new Map<string, string[]>();
+  /** By the text of an import that is not relative. */
+  readonly importersByName = new Map<string, string[]>();
+
+  constructor(roots: readonly string[], context: TestContext) {
+    const files = new Set(roots);
+    for (const file of files) {
+      for (const name of knownImportsOf(file, context) ?? scanImports(file)) {
+        if (!name.startsWith('.')) getOrCreate(this.importersByName, name, () => []).push(file);
+        for (const path of resolveImport(file, name, context)) {
+          getOrCreate(this.importers, path, () => []).push(file);
+          if (!isInstalled(path)) files.add(path);
+        }
+      }
+    }
+  }
+
+  /** For each file that leads to one of `ends`, the next file on the shortest way there. An end has none. */
+  waysTo(ends: readonly string[]): Map<string, string | undefined> {
+    const next = new Map<string, string | undefined>(ends.map((end) => [end, undefined]));
+    for (const [file] of next) {
+      for (const importer of this.importers.get(file) ?? []) {
+        if (!next.has(importer)) next.set(importer, file);
+      }
+    }
+    return next;
+  }
+}
+
+/** A workspace's package is a link, and so resolves to a path outside. */
+export function isInstalled(path: string): boolean {
+  return path.includes(`${sep}node_modules${sep}`);
+}
+
+/** For a file outside the project's `roots`, as that of a sibling package is. */
+function scanImports(file: string): string[] {
+  if (!SCRIPT.test(file)) return [];
+  return [...readFileSync(file, 'utf8').matchAll(IMPORT)].map(([, , name = '']) => name);
+}
