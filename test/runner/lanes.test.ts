@@ -324,3 +324,37 @@ test('two names that are nearly alike get one warning', async () => {
     'jest-lanes: "databse" and "database" are two lanes',
   ]);
 });
+
+test('a TypeScript config may import an entity with decorators, by a path alias', async () => {
+  const project = new Project(
+    {
+      'tsconfig.json': {
+        compilerOptions: {
+          target: 'es2021',
+          experimentalDecorators: true,
+          emitDecoratorMetadata: true,
+          baseUrl: '.',
+          paths: { '@app/*': ['src/*'] },
+        },
+      },
+      'src/column.ts': `export const types: string[] = [];
+      Object.assign(Reflect, { metadata: (_: string, type: Function) => () => void types.push(type.name) });
+      export const Column = () => (target: object, key: string) => {};`,
+      'src/user.entity.ts':
+        "import { Column } from '@app/column';\nexport class User {\n  @Column()\n  name!: string;\n}",
+      'jest-lanes.config.ts': `import { types } from '@app/column';
+      import { User } from '@app/user.entity';
+      export default { resources: { db: { env: { PROBE_VALUE: User.name + ' ' + types } } } };`,
+      'a.test.js': file('// @resource db'),
+    },
+    { version: '30' },
+  );
+  await project.pass();
+  expect(project.markers('begin')[0].env.PROBE_VALUE).toBe('User String');
+
+  project.write({
+    'tsconfig.json': { extends: './absent.json' },
+    'jest-lanes.config.ts': 'export default {};',
+  });
+  await project.pass();
+});

@@ -50,13 +50,13 @@ function stampOf(file: string): string {
   return `${stats?.mtimeMs} ${stats?.size}`;
 }
 
-async function importModule(path: string, edition: number): Promise<unknown> {
-  if (!path.endsWith('ts'))
-    return import(`${pathToFileURL(path).href}${edition > 0 ? `?edition=${edition}` : ''}`);
-  const { createJiti } = require('jiti') as {
-    createJiti(from: string, options: object): { import(path: string): Promise<unknown> };
-  };
-  return createJiti(path, { interopDefault: false }).import(path);
+function importModule(path: string, edition: number): Promise<unknown> {
+  if (path.endsWith('ts')) {
+    return (
+      require('./import-typescript') as typeof import('./import-typescript')
+    ).importTypeScript(path);
+  }
+  return import(`${pathToFileURL(path).href}${edition > 0 ? `?edition=${edition}` : ''}`);
 }
 
 // Applied twice, since CommonJS that was compiled from ESM nests its default export.
