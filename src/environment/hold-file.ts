@@ -53,7 +53,7 @@ export async function holdFile(
     moduleCache: false,
   };
   const api = { ...holderApi(holder, settings), arrive: async () => hold };
-  const file = asTestCode(() => new RunningFile(plan, api, holder.lost));
+  const file = asTestCode(() => new RunningFile(plan, api, holder.stopping));
   Object.assign(environment.global.process.env, hold.variables);
   file.equip(environment);
   return {

@@ -4,6 +4,7 @@ import type { Span } from '../common/events';
 import type { WorkerRequest, WorkerSetup } from '../jest/test-worker';
 import type { Outcome, TestEvents } from '../jest/types';
 import type { Variables } from '../support/environment';
+import type { PlainError } from '../support/errors';
 
 export interface WorkerApi {
   setUp(testWorkerPath: string, setup: WorkerSetup): void;
@@ -24,6 +25,8 @@ export interface HolderApi {
   release(id: number): Promise<void>;
   /** Rejects if a file that has overwritten these variables of its slot may be on a shared instance. */
   checkOverwritten(slot: Slot, names: string[]): Promise<void>;
+  /** The file is to be stopped, and to fail with this. */
+  fail(error: PlainError): void;
   /** The file has started a process, or that has ended. */
   noteProcess(pid: number, isRunning: boolean): void;
 }

@@ -81,6 +81,7 @@ const holder: HolderApi = {
   ask: (claims, enclosing, title) => runner.call('ask', claims, enclosing, title),
   release: (id) => runner.call('release', id),
   checkOverwritten: (slot, names) => runner.call('checkOverwritten', slot, names),
+  fail: (error) => runner.notify('fail', error),
   noteProcess: (pid, isRunning) => runner.notify('noteProcess', pid, isRunning),
 };
 

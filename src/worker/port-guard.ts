@@ -6,24 +6,45 @@ import type { Endpoint, NetworkWatcher } from './network';
 
 /** Refuses the use of a resource's port to a file that does not hold the resource, or that slot of it. */
 export class PortGuard implements NetworkWatcher {
-  /** It fails the file even if the test swallows the error. */
-  violation: LanesError | undefined;
   readonly #plan: FilePlan;
   readonly #slotsOf: (resource: string) => Slot[];
+  readonly #fail: (violation: LanesError) => void;
   readonly #servers = new Map<Server, number>();
+  #connected: LanesError | undefined;
+  #listened: LanesError | undefined;
 
-  constructor(plan: FilePlan, slotsOf: (resource: string) => Slot[]) {
+  constructor(
+    plan: FilePlan,
+    slotsOf: (resource: string) => Slot[],
+    fail: (violation: LanesError) => void,
+  ) {
+    this.#fail = fail;
     this.#plan = plan;
     this.#slotsOf = slotsOf;
   }
 
-  connect({ port }: Endpoint): Error | undefined {
-    return this.#check('connected to', port);
+  /** It fails the file even if the test swallows the error. */
+  get violation(): LanesError | undefined {
+    return this.#connected ?? this.#listened;
   }
 
+  /** Many clients retry for ever, so the file is stopped at once. */
+  connect({ port }: Endpoint): Error | undefined {
+    const violation = this.#check('connected to', port);
+    if (violation && !this.#connected) this.#fail((this.#connected = violation));
+    return violation && new Error(violation.message);
+  }
+
+  /** The port reads as busy, and a file that goes on to listen on another was only looking for a free one. */
   listen({ port }: Endpoint, server: Server): Error | undefined {
     if (port !== undefined && this.#ownersOf(port).length > 0) this.#servers.set(server, port);
-    return this.#check('listened on', port);
+    const violation = this.#check('listened on', port);
+    if (violation) this.#listened ??= violation;
+    else if (port !== undefined) this.#listened = undefined;
+    return (
+      violation &&
+      Object.assign(new Error(violation.message), { code: 'EADDRINUSE', syscall: 'listen', port })
+    );
   }
 
   /** Closes the servers that still listen on a guarded port, and returns their ports. */
@@ -39,15 +60,14 @@ export class PortGuard implements NetworkWatcher {
       .map(([, resource]) => resource);
   }
 
-  #check(action: string, port: number | undefined): Error | undefined {
+  #check(action: string, port: number | undefined): LanesError | undefined {
     const problem = port === undefined ? undefined : this.#problemWith(port);
     if (problem === undefined) return undefined;
     const message = `This file ${action} port ${port}${problem}`;
     const frames = (new Error().stack ?? '')
       .split('\n')
       .filter((line) => !line.includes(__dirname) && !/node:|[\\/]support[\\/]patch/.test(line));
-    this.violation ??= new LanesError(message, { stack: frames.join('\n') });
-    return new Error(message);
+    return new LanesError(message, { stack: frames.join('\n') });
   }
 
   #problemWith(port: number): string | undefined {

@@ -7,6 +7,7 @@ import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker'
 import { SANDBOX_API } from '../protocol/worker-sandbox';
 import { now, pendingEvents } from '../support/async';
 import { setVariables } from '../support/environment';
+import { toPlainError } from '../support/errors';
 import { watchChildProcesses } from './child-processes';
 import { FileHolds } from './file-holds';
 import type { PortGuard } from './port-guard';
@@ -43,7 +44,7 @@ export class RunningFile {
       setVariables(process.env, plan.hold.variables),
       watchChildProcesses(api.noteProcess),
     ];
-    if (plan.record || plan.guardedPorts.length > 0) this.#watch();
+    if (plan.record || plan.guardedPorts.length > 0) this.#watch(api);
   }
 
   /** Gives the sandbox what `jest-runner-lanes/test` calls. It can be repeated. */
@@ -107,7 +108,7 @@ export class RunningFile {
     return pendingEvents();
   }
 
-  #watch(): void {
+  #watch(api: HolderApi): void {
     const { watchNetwork } = require('./network') as typeof import('./network');
     if (this.#plan.record) {
       const { Recorder } = require('./recorder') as typeof import('./recorder');
@@ -115,7 +116,11 @@ export class RunningFile {
       this.#undo.push(watchNetwork(this.#recorder), this.#recorder.watch());
     } else {
       const { PortGuard } = require('./port-guard') as typeof import('./port-guard');
-      this.#guard = new PortGuard(this.#plan, (resource) => this.#slotsOf(resource));
+      this.#guard = new PortGuard(
+        this.#plan,
+        (resource) => this.#slotsOf(resource),
+        (error) => api.fail(toPlainError(error)),
+      );
       this.#undo.push(watchNetwork(this.#guard));
     }
   }

@@ -148,3 +148,44 @@ test.each([false, true])(
     );
   },
 );
+
+describe('at the first violation', () => {
+  const guarding = (port, more = '') =>
+    config(`{ resources: { redis: { ports: ${port}, ${more} } } }`);
+
+  test('a file that waits for a client that retries for ever fails, and Jest exits', async () => {
+    const port = await freePort();
+    const waits = `const redis = new (require('ioredis'))(${port}, '127.0.0.1');
+      test('waits', () => new Promise((resolve) => redis.once('ready', resolve)), 600_000);`;
+    const project = new Project(
+      { 'a.test.js': waits, 'b.test.js': file(), ...guarding(port) },
+      { version: '30' },
+    );
+    const { outcomes, messages } = await project.jest(['-w2']);
+    expect(outcomes).toEqual({ a: 'failed', b: 'passed' });
+    expect(messages.a).toContain('@resource redis');
+  });
+
+  test('a file that exits over the refusal gets the explanation', async () => {
+    const port = await freePort();
+    const exits = file(
+      `// @resource redis\nrequire('net').connect(${port}, '127.0.0.1').on('error', () => process.exit(1));`,
+    );
+    const project = new Project({ ...files('a', 2, exits), ...guarding(port, 'preload: true') });
+    const { messages } = await project.jest(['-w2']);
+    for (const name of ['a1', 'a2']) expect(messages[name]).toContain('while it was loading');
+  });
+
+  test('portfinder takes the port for busy, and its file passes', async () => {
+    const port = await freePort();
+    const finds = `// It would also try the machine's other addresses.
+      require('portfinder')._defaultHosts = [];
+      const found = await require('portfinder').getPortPromise({ port: ${port}, host: '127.0.0.1' });
+      expect(found).toBeGreaterThan(${port});`;
+    const project = new Project(
+      { 'a.test.js': file('', finds), ...guarding(port) },
+      { version: '30' },
+    );
+    await project.pass();
+  });
+});

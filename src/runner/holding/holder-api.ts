@@ -3,6 +3,7 @@ import { resourceOf, type Settings } from '../../common/config/settings';
 import { LanesError } from '../../common/errors';
 import { slotSpecific } from '../../common/other-slots';
 import type { HolderApi } from '../../protocol/runner-worker';
+import { fromPlainError } from '../../support/errors';
 import type { NamedJob } from './dispatcher';
 import type { Holder } from './holder';
 
@@ -14,6 +15,7 @@ export function holderApi<J extends NamedJob>(
   return {
     ask: (claims, parent, title) => holder.ask(claims, parent, title),
     release: (id) => holder.release(id),
+    fail: (error) => holder.stop(fromPlainError(error)),
     noteProcess: (pid, isRunning) => holder.processes.note(pid, isRunning),
     checkOverwritten: (slot, names) => checkOverwritten(settings, slot, names),
   };
