@@ -28,8 +28,9 @@ export async function runReset(
   stopping: AbortSignal,
 ): Promise<void> {
   const { reset } = resource;
-  if (reset)
+  if (reset) {
     await runTimed(resource, 'reset', slot, (context) => reset({ ...context, testPath }), stopping);
+  }
 }
 
 /** The slot's number, and whatever the resource's `env` adds. */

@@ -57,7 +57,8 @@ function bypassMock([owner, name, real]: [object, string, unknown]): () => void 
   use.users++;
   Reflect.set(owner, name, standIn);
   return () => {
-    if (--use.users === 0 && Reflect.get(owner, name) === standIn)
+    if (--use.users === 0 && Reflect.get(owner, name) === standIn) {
       Reflect.set(owner, name, use.mock);
+    }
   };
 }

@@ -47,6 +47,7 @@ test('a graph with very many paths, or with no end, stays small', () => {
   let chain = {};
   for (let link = 0; link < 100_000; link++) chain = { chain };
 
-  for (const graph of [clique, ladder, endless(), chain])
+  for (const graph of [clique, ladder, endless(), chain]) {
     expect(sizeOf(graph)).toBeLessThan(500_000);
+  }
 });
