@@ -26,6 +26,9 @@ const FIXED = {
 
 const CANNOT_SEND = /Converting circular structure|serialize a BigInt|could not be cloned/;
 
+/** Jest 30.0 can die in the setters that protect its globals. */
+const OVERFLOWS = /at originalSetter [^]*\nNode\.js v/;
+
 async function observe(project, { files, args, output }, runner) {
   for (const name of ['markers.log', 'results.json', '.cache']) {
     fs.rmSync(project.path(name), { recursive: true, force: true });
@@ -82,7 +85,8 @@ test.concurrent.each(SEEDS)('seed %i gives what the stock runner gives', async (
   const isRace =
     bails && (suite.output === 'file' || suite.args.some((arg) => /^-w[23]/.test(arg)));
   const isInBand = suite.args.includes('-i') || Object.keys(suite.files).length === 1;
-  const stockGaveUp = stock.seen.code === null || (!isInBand && CANNOT_SEND.test(stock.printed));
+  const stockGaveUp =
+    stock.seen.code === null || (isInBand ? OVERFLOWS : CANNOT_SEND).test(stock.printed);
   const crashes = Object.values(suite.files).some((text) => text.includes('process.exit'));
 
   if (!isRace && !stockGaveUp) {

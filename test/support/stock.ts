@@ -16,6 +16,9 @@ const INNER_FRAME =
 /** What is left of a thrown value that is no error after Jest's worker has formatted it. */
 const LOST_VALUE = /thrown: (Object|String) \{[^}]*"type": "Error",\s+\}/;
 
+/** Jest's worker also spells out the message of such a value, a letter on each line. */
+const SPELLED_OUT = /\n +("\d+": "."|"stack": null),/g;
+
 /** Without times, pids and inner frames. */
 export function comparable(seen) {
   const json = JSON.stringify(seen, (key, value) => {
@@ -23,6 +26,7 @@ export function comparable(seen) {
     return typeof value === 'string'
       ? value
           .replace(INNER_FRAME, '')
+          .replace(SPELLED_OUT, '')
           .replace(LOST_VALUE, 'thrown: a value')
           .replace(/\n+(?=\n +at )/g, '')
           .replace(/pid=\d+/, 'pid')
