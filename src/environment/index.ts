@@ -1,5 +1,5 @@
 import { asOwnWork } from '../common/own-work';
-import type { Environment } from '../jest/circus/environment';
+import { allowSecondTeardown, type Environment } from '../jest/circus/environment';
 import { precedeSetupFiles } from '../jest/setup-files';
 import { ignore } from '../support/async';
 import { lazy } from '../support/lazy';
@@ -73,7 +73,12 @@ export function withLanes<Class extends EnvironmentClass>(Base: Class): Class {
       const held = this.#held;
       this.#held = undefined;
       this.#restoreSetupFiles();
-      await held?.end();
+      try {
+        await held?.end();
+      } catch (error) {
+        allowSecondTeardown(this);
+        throw error;
+      }
     }
   } as unknown as Class;
 }

@@ -1,3 +1,4 @@
+import { createContext } from 'node:vm';
 import { intercept } from '../../support/patch';
 import type { Circus } from '../types';
 
@@ -36,4 +37,9 @@ export function exemptFromAutomock({ moduleMocker }: Environment, mark: symbol):
     const isMarked = typeof value === 'object' && value !== null && Object.hasOwn(value, mark);
     return isMarked ? { type: 'constant', value } : call(...args);
   });
+}
+
+/** Jest 30.0 repeats a teardown that threw, and would report the missing context in place of the error. */
+export function allowSecondTeardown(environment: Environment): void {
+  Object.defineProperty(environment, 'getVmContext', { value: createContext, configurable: true });
 }
