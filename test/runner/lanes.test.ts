@@ -203,7 +203,7 @@ test.each([
 test('options may be given inline', async () => {
   const project = new Project(
     { 'a.test.js': file('// @resource db') },
-    { jest: { runner: ['lanes', { strict: true }] } },
+    { version: '30', jest: { runner: ['lanes', { strict: true }] } },
   );
   expect((await project.jest()).messages.a).toContain('`strict` is on');
 });
@@ -276,7 +276,7 @@ test.each([{}, { runner: 'jest-runner', testEnvironment: 'jest-runner-lanes/envi
         'a.test.js': "// @resource db\ntest('on ' + process.env.DB, () => {});",
         ...config(`{ resources: { db: { env: { DB: 'db{slot}' }, ${hooks} } } }`),
       },
-      { jest, env: { JEST_LANES_LOCK_TIMEOUT: '500' } },
+      { version: '30', jest, env: { JEST_LANES_LOCK_TIMEOUT: '500' } },
     );
     await project.hold('db');
     const before = project.story();

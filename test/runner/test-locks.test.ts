@@ -85,9 +85,9 @@ describe.each(VERSIONS.flatMap((version) => Object.keys(SETUPS).map((setup) => [
         { testLocationInResults: true },
       );
       const { results } = await project.pass();
-      // Jest 30 runs no such hook for a concurrent test.
+      // From 30.2, Jest runs no such hook for a concurrent test.
       expect([project.markers('beforeEach').length, project.peak(/db/)]).toEqual([
-        version === '29' ? 7 : 2,
+        version === '30' ? 2 : 7,
         1,
       ]);
       expect(
@@ -188,11 +188,14 @@ test('a block that cannot have its lock fails its tests, names the holder, and r
 });
 
 test('concurrent tests each learn their own slot', async () => {
-  const project = new Project({
-    'a.test.js': `${IMPORTS} test.concurrent.each([1, 2])('%i', locked('db', async () => { await meet('both', 2); mark('slot', String(slotOf('db').slot)); }));
+  const project = new Project(
+    {
+      'a.test.js': `${IMPORTS} test.concurrent.each([1, 2])('%i', locked('db', async () => { await meet('both', 2); mark('slot', String(slotOf('db').slot)); }));
       afterAll(() => expect(process.env.JEST_LANES_DB_SLOT).toBeUndefined());`,
-    'jest-lanes.config.json': { resources: { db: { capacity: 2 } } },
-  });
+      'jest-lanes.config.json': { resources: { db: { capacity: 2 } } },
+    },
+    { version: '30' },
+  );
   await project.pass();
   expect(project.story(/slot/).sort()).toEqual(['slot 1', 'slot 2']);
 });
