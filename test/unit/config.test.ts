@@ -23,7 +23,7 @@ test.each([
   [withCapacity(1025), 'found 1025'],
   [
     { resources: { db: { capcity: 2 } } },
-    'resources.db.capcity: unknown key. Did you mean "capacity"? Allowed: match, capacity',
+    'resources.db.capcity: unknown key. Did you mean "capacity"? Allowed: match, imports, capacity',
   ],
   [{ resource: {} }, 'resource: unknown key. Did you mean "resources"?'],
   [{ resources: ['db'] }, "resources: found [ 'db' ], but it must be an object"],
