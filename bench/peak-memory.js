@@ -2,8 +2,14 @@
 const fs = require('node:fs');
 const path = require('node:path');
 
+/** In kB. On Linux, `maxRSS` starts at the size that the parent had when it forked. */
+function ownPeak() {
+  if (process.platform !== 'linux') return process.resourceUsage().maxRSS;
+  return Number(/VmHWM:\s+(\d+)/.exec(fs.readFileSync('/proc/self/status', 'utf8'))[1]);
+}
+
 const log = process.env.BENCH_MEMORY_LOG;
-if (log) process.on('exit', () => fs.appendFileSync(log, `${process.resourceUsage().maxRSS}\n`));
+if (log) process.on('exit', () => fs.appendFileSync(log, `${ownPeak()}\n`));
 
 /** The peaks of all of a run's Node processes, added up, in MB. `run` takes the variables to set. */
 function withPeakMemory(run) {
@@ -15,4 +21,4 @@ function withPeakMemory(run) {
   });
 }
 
-module.exports = { withPeakMemory };
+module.exports = { ownPeak, withPeakMemory };

@@ -1,6 +1,7 @@
 // Reads the declarations of the files in a folder, schedules them, and prints what that cost.
 const fs = require('node:fs');
 const path = require('node:path');
+const { ownPeak } = require('./peak-memory');
 
 const WORKERS = 8;
 
@@ -22,7 +23,7 @@ async function plan(dir) {
     measured: true,
   }));
   replay(jobs, { workers: WORKERS, capacityOf: () => 1 });
-  const megabytes = process.resourceUsage().maxRSS / 1024;
+  const megabytes = ownPeak() / 1024;
   console.log(JSON.stringify({ ms: performance.now() - start, megabytes }));
 }
 
