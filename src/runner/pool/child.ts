@@ -1,9 +1,8 @@
 import { fork } from 'node:child_process';
 import type { Readable } from 'node:stream';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Worker as Thread } from 'node:worker_threads';
 import { stdoutHasColor } from '../../jest/installation';
-import { deferred, ignore, settlesWithin } from '../../support/async';
+import { deferred, ignore, pendingEvents, settlesWithin } from '../../support/async';
 import { codeOf } from '../../support/errors';
 import { postAnyhow } from '../../support/portable';
 
@@ -61,7 +60,7 @@ export function startProcess(id: number, onMessage: (message: unknown) => void):
       exit.resolve(new WorkerExit(`Could not start a worker: ${error.message}`)),
   );
   child.on('exit', async (code, signal) => {
-    await lastMessages();
+    await pendingEvents();
     exit.resolve(
       code !== 0 && OUT_OF_MEMORY.test(lastWords)
         ? outOfMemory()
@@ -93,7 +92,7 @@ export function startThread(id: number, onMessage: (message: unknown) => void): 
   thread.on('message', onMessage);
   thread.on('error', (error) => (isOutOfMemory ||= codeOf(error) === 'ERR_WORKER_OUT_OF_MEMORY'));
   thread.on('exit', async (code) => {
-    await lastMessages();
+    await pendingEvents();
     exit.resolve(isOutOfMemory ? outOfMemory() : threadExit(code));
   });
   return {
@@ -102,12 +101,6 @@ export function startThread(id: number, onMessage: (message: unknown) => void): 
     send: (message) => postAnyhow((sent) => thread.postMessage(sent), message),
     kill: () => thread.terminate().then(() => exit.promise),
   };
-}
-
-/** Lets what a worker sent just before it ended arrive, and be handled. */
-async function lastMessages(): Promise<void> {
-  await nextTurn();
-  await nextTurn();
 }
 
 function threadExit(code: number): WorkerExit {
