@@ -2,8 +2,8 @@ import fs from 'node:fs';
 import { freePort } from '../../fixtures/postgres-server';
 import { examples } from '../support/manual';
 import { usePostgres } from '../support/postgres';
-import { file, files, Project, start } from '../support/project';
-import { tempFolder, testWith } from '../support/resources';
+import { file, files, Project } from '../support/project';
+import { redis, startRedis } from '../support/redis';
 
 const recipe = (heading) => examples('docs/databases.md', heading);
 
@@ -63,14 +63,8 @@ test('a SQLite file', async () => {
   expect(fs.readdirSync(project.path('tmp'))).toEqual([]);
 });
 
-const redis = testWith('redis-server');
-
 redis.test('Redis database numbers', async () => {
-  const REDIS_PORT = await freePort();
-  const server = start(redis.path, ['--bind', '127.0.0.1', '--port', REDIS_PORT, '--save', ''], {
-    cwd: tempFolder(),
-  });
-  await server.says('Ready to accept connections');
+  const REDIS_PORT = await startRedis();
   await runSix(
     recipe('Redis database numbers'),
     'redis',
