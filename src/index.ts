@@ -16,6 +16,7 @@ export type {
   Holder,
   LaneEvent,
   LanesEvents,
+  Leak,
   SlotEvent,
 } from './common/events';
 export type {

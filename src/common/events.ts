@@ -25,6 +25,15 @@ export interface Span {
   to: number;
 }
 
+/** Something that a holder left open, and that was cut off when its file ended. */
+export interface Leak {
+  kind: 'connection' | 'listener';
+  /** As in "port 5432", or a socket's path. */
+  address: string;
+  /** `path:line`. */
+  openedAt?: string | undefined;
+}
+
 /** Where the time of one file went. */
 export interface FileTiming extends Span {
   testPath: string;
@@ -43,6 +52,7 @@ export interface FileTiming extends Span {
   /** Time spent without a worker, waiting for another process. */
   parkedMs: number;
   holds: (Span & SlotEvent)[];
+  leaks?: Leak[];
 }
 
 export interface LanesEvents extends TestEvents {

@@ -3,7 +3,9 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { ignore } from '../support/async';
 import { mockedBuiltins } from '../support/builtins';
 
-const marker = new AsyncLocalStorage<boolean>();
+/** True in our own work, and a file's symbol in what that file has set going. */
+const marker = new AsyncLocalStorage<boolean | symbol>();
+let tracedFile: symbol | undefined;
 let hasRunFile = false;
 /** Until Node 24, an AsyncLocalStorage slows down every promise, so it is on only while it has users. */
 let users = 0;
@@ -20,9 +22,17 @@ export async function asOwnWork<T>(work: () => T | Promise<T>): Promise<T> {
 }
 
 /** Starts a test file, which may come to pass in the middle of our own work. */
-export function asTestCode<T>(start: () => T): T {
+export function asTestCode<T>(start: () => T, isTraced = false): T {
   hasRunFile = true;
-  return isOwnWork() ? marker.run(false, start) : start();
+  // For good, or what a file leaves behind would lose its mark between two files.
+  if (isTraced) markOwnWork();
+  tracedFile = isTraced ? Symbol() : undefined;
+  return isTraced || isOwnWork() ? marker.run(tracedFile ?? false, start) : start();
+}
+
+/** Whether the running code was set going by something else than the traced file. */
+export function isFromElsewhere(): boolean {
+  return tracedFile !== undefined && marker.getStore() !== tracedFile;
 }
 
 export function isOwnWork(): boolean {

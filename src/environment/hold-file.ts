@@ -10,6 +10,7 @@ import type { FilePlan } from '../protocol/runner-worker';
 import { foreseeHold } from '../runner/holding/foresee';
 import { holdAlone } from '../runner/holding/hold-alone';
 import { holderApi } from '../runner/holding/holder-api';
+import { describeLeaks } from '../runner/report/leaks';
 import { RunningFile } from '../worker/running-file';
 
 export interface Configs {
@@ -59,10 +60,8 @@ export async function holdFile(
   return {
     attach: () => file.attach(environment),
     async end() {
-      const { violation, leakedPorts } = file.end();
-      for (const port of leakedPorts) {
-        warn(`${testPath} left a server listening on port ${port}. Close it in afterAll.`);
-      }
+      const { violation, leaks } = file.end();
+      describeLeaks([{ testPath, leaks }], settings.rootDir).forEach(warn);
       if (holder.lost.aborted) await holder.killProcesses();
       await asOwnWork(end);
       if (violation) throw violation;

@@ -1,6 +1,6 @@
 /** What the runner and a worker say to each other. In band, they are plain calls. */
 import type { Claim, Slot } from '../common/claim';
-import type { Span } from '../common/events';
+import type { Leak, Span } from '../common/events';
 import type { WorkerRequest, WorkerSetup } from '../jest/test-worker';
 import type { Outcome, TestEvents } from '../jest/types';
 import type { Variables } from '../support/environment';
@@ -75,8 +75,7 @@ export interface FileReport {
   connectedWhileLoading: boolean;
   waits: Span[];
   cpuMs: number;
-  /** Guarded ports that the file left a server listening on. */
-  leakedPorts: number[];
+  leaks: Leak[];
   uses: Use[];
 }
 

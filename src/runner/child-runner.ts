@@ -1,4 +1,3 @@
-import { warn } from '../common/errors';
 import type { FileTiming, LanesEvents } from '../common/events';
 import type { HeldFile } from '../common/plugin-api';
 import { discountWaiting, hasFailed, skippedResult } from '../jest/results';
@@ -99,14 +98,9 @@ export abstract class ChildRunner extends Bus {
     };
     const report = await this.run.pool.run(holder, api, plan).finally(() => watchdog.end());
     progress.report = report;
-    const { outcome, waits, loadedAt, leakedPorts } = report;
+    const { outcome, waits, loadedAt } = report;
     if (!outcome) throw new Skipped('Filtered out by the childRunner');
     this.run.plan.logUsage?.(job, { ...report, outcome }, from);
-    for (const port of leakedPorts) {
-      warn(
-        `${job.name} left a server listening on port ${port}, which was shut down for the next file. Close it in afterAll.`,
-      );
-    }
     const waitedMs = sum(waits.map((wait) => wait.to - wait.from));
     if (outcome.result) discountWaiting(outcome.result, waitedMs, job.test.context.config);
     if (job.preload && loadedAt !== undefined) {
@@ -190,5 +184,6 @@ function timingOf({ holder, report }: Progress, outcome: Outcome, from: number):
     claims: claims.map(({ resource, mode }) => ({ resource, mode })),
     ...{ isolated, preload, from, loadedAt, to, connectedWhileLoading, cpuMs, waits },
     ...holder.timing,
+    leaks: report?.leaks ?? [],
   };
 }

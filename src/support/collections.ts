@@ -33,3 +33,19 @@ export function toList<T>(value: T | readonly T[]): readonly T[] {
 export function median(numbers: readonly number[]): number {
   return numbers.toSorted((a, b) => a - b)[Math.floor(numbers.length / 2)] ?? 0;
 }
+
+/** A list that keeps none of its items alive. */
+export class WeakList<T extends object> {
+  #refs: WeakRef<T>[] = [];
+  #sweepAt = 256;
+
+  add(item: T): void {
+    if (this.#refs.push(new WeakRef(item)) < this.#sweepAt) return;
+    this.#refs = this.#refs.filter((ref) => ref.deref());
+    this.#sweepAt += this.#refs.length;
+  }
+
+  get items(): T[] {
+    return this.#refs.flatMap((ref) => ref.deref() ?? []);
+  }
+}

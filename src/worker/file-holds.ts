@@ -29,6 +29,11 @@ export class FileHolds {
     return this.#holds;
   }
 
+  /** The file has a claim, or one of its tests has had one. */
+  get hasHeld(): boolean {
+    return this.waits.length > 0 || this.#holds.some(({ slots }) => slots.length > 0);
+  }
+
   /** Rejects if the file, as it loaded, has undone what leads it to its own slot. */
   async checkVariables(sandbox: NodeJS.ProcessEnv): Promise<void> {
     const { slots, variables } = this.#holds[0] as HoldInfo;

@@ -7,7 +7,7 @@ import { isOwnWork } from '../common/own-work';
 import type { Use } from '../protocol/runner-worker';
 import { intercept } from '../support/patch';
 import { isInside } from '../support/paths';
-import type { Endpoint, NetworkWatcher } from './network';
+import type { Endpoint, NetworkWatcher } from './network/watch';
 
 /** For each function of `fs` that changes something, which of its arguments name what it changes. */
 const WRITTEN_ARGUMENTS = {

@@ -21,10 +21,11 @@ export async function runFile(
   const leaveCircus = usesCircus(config) ? joinCircus(file, config) : ignore;
   const stopWaiting = onNextRuntime(config, (runtime, args) => {
     if (usesCircus(config)) file.equip(args[1]);
+    else file.adopt(args[1]);
     if (plan.moduleCache) cacheModules(runtime, args);
   });
   Reflect.set(process, UNDER_RUNNER, true);
-  const outcome = await asTestCode(runTest).catch((error: unknown): Outcome => ({
+  const outcome = await asTestCode(runTest, file.judgesUses).catch((error: unknown): Outcome => ({
     error: toPlainError(error),
   }));
   Reflect.deleteProperty(process, UNDER_RUNNER);

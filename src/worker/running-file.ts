@@ -10,7 +10,8 @@ import { setVariables } from '../support/environment';
 import { toPlainError } from '../support/errors';
 import { watchChildProcesses } from './child-processes';
 import { FileHolds } from './file-holds';
-import type { PortGuard } from './port-guard';
+import type { Leaks } from './leaks';
+import type { PortGuard } from './network/port-guard';
 import type { Recorder } from './recorder';
 import { TestLocks } from './test-locks';
 
@@ -28,6 +29,7 @@ export class RunningFile {
   readonly #cpuAtStart = process.cpuUsage();
   #guard: PortGuard | undefined;
   #recorder: Recorder | undefined;
+  #leaks: Leaks | undefined;
   #loadedAt: number | undefined;
   #arrival: Promise<void> | undefined;
   #isPastLoading = false;
@@ -44,14 +46,25 @@ export class RunningFile {
       setVariables(process.env, plan.hold.variables),
       watchChildProcesses(api.noteProcess),
     ];
-    if (plan.record || plan.guardedPorts.length > 0) this.#watch(api);
+    if (this.judgesUses) this.#watch(api);
+  }
+
+  /** What it connects to and listens on counts against it, so its code has to be told from other code. */
+  get judgesUses(): boolean {
+    return this.#plan.record || this.#plan.guardedPorts.length > 0;
+  }
+
+  /** The file has its sandbox, in which nothing has run yet. */
+  adopt(environment: Environment): void {
+    if (this.#holds.hasHeld) this.#watchLeaks(environment);
   }
 
   /** Gives the sandbox what `jest-runner-lanes/test` calls. It can be repeated. */
   equip(environment: Environment): TestLocks {
     const known = this.#locks.get(environment);
     if (known) return known;
-    const locks = new TestLocks(this.#holds, environment);
+    const locks = new TestLocks(this.#holds, environment, () => this.#watchLeaks(environment));
+    this.adopt(environment);
     this.#locks.set(environment, locks);
     Object.defineProperty(environment.global, SANDBOX_API, { value: locks, configurable: true });
     exemptFromAutomock(environment, SANDBOX_API);
@@ -68,7 +81,7 @@ export class RunningFile {
         skipperFor(this.#stopping),
         (event, state) => locks.beforeEvent(event, state),
       ],
-      (event) => locks.afterEvent(event),
+      (event) => (event.name === 'teardown' ? this.#leaks?.locate() : locks.afterEvent(event)),
     );
   }
 
@@ -88,13 +101,14 @@ export class RunningFile {
 
   end(): Omit<FileReport, 'outcome'> & { violation: LanesError | undefined } {
     for (const undo of this.#undo) undo();
+    this.#leaks?.stopWatching();
     const { user, system } = process.cpuUsage(this.#cpuAtStart);
     return {
       loadedAt: this.#loadedAt,
       connectedWhileLoading: this.#connectedWhileLoading,
       waits: this.#holds.waits,
       cpuMs: (user + system) / 1000,
-      leakedPorts: this.#guard?.closeLeakedServers() ?? [],
+      leaks: (this.#holds.hasHeld && this.#leaks?.cutOff()) || [],
       uses: this.#recorder?.uses ?? [],
       violation: this.#guard?.violation,
     };
@@ -108,20 +122,26 @@ export class RunningFile {
     return pendingEvents();
   }
 
+  #watchLeaks(environment: Environment): void {
+    this.#leaks ??= new (require('./leaks') as typeof import('./leaks')).Leaks(environment);
+  }
+
   #watch(api: HolderApi): void {
-    const { watchNetwork } = require('./network') as typeof import('./network');
+    const { watchNetwork } = require('./network/watch') as typeof import('./network/watch');
+    const { ownUses } = require('./network/own-uses') as typeof import('./network/own-uses');
     if (this.#plan.record) {
       const { Recorder } = require('./recorder') as typeof import('./recorder');
       this.#recorder = new Recorder(() => !this.#isPastLoading);
-      this.#undo.push(watchNetwork(this.#recorder), this.#recorder.watch());
+      this.#undo.push(watchNetwork(ownUses(this.#recorder)), this.#recorder.watch());
     } else {
-      const { PortGuard } = require('./port-guard') as typeof import('./port-guard');
+      const { PortGuard } =
+        require('./network/port-guard') as typeof import('./network/port-guard');
       this.#guard = new PortGuard(
         this.#plan,
         (resource) => this.#slotsOf(resource),
         (error) => api.fail(toPlainError(error)),
       );
-      this.#undo.push(watchNetwork(this.#guard));
+      this.#undo.push(watchNetwork(ownUses(this.#guard)));
     }
   }
 

@@ -23,6 +23,7 @@ const running = new AsyncLocalStorage<{ hold: HoldInfo; claims: readonly Claim[]
 export class TestLocks implements SandboxApi {
   readonly #fileHolds: FileHolds;
   readonly #environment: Environment;
+  readonly #onExpect: () => void;
   readonly #marks: TestMarks<Claim[]>;
   readonly #claims = new Map<TestOrBlock, Claim[]>();
   readonly #holds = new Map<TestOrBlock, HoldInfo>();
@@ -33,7 +34,8 @@ export class TestLocks implements SandboxApi {
   readonly #inline = new Set<HoldInfo>();
   #state: Circus.State | undefined;
 
-  constructor(fileHolds: FileHolds, environment: Environment) {
+  constructor(fileHolds: FileHolds, environment: Environment, onExpect: () => void) {
+    this.#onExpect = onExpect;
     this.#fileHolds = fileHolds;
     this.#environment = environment;
     this.#marks = new TestMarks(environment);
@@ -41,6 +43,7 @@ export class TestLocks implements SandboxApi {
 
   expectLocks(): void {
     this.#marks.expect();
+    this.#onExpect();
   }
 
   locked<F extends object>(resources: unknown, mode: Mode, fn: F): F {

@@ -95,32 +95,29 @@ test('a preloading file may not use the port while it loads', async () => {
   expect(messages.early).toMatch(/while it was loading.*resources\.api\.preload/);
 });
 
-test.each([
-  ['-w2', 3],
-  ['--runInBand', 1],
-])(
-  'with %s a server that is left listening is named, and gone for the next holder',
-  async (mode, processes) => {
-    const port = await freePort();
-    const listen = `await require('events').once(require('net').createServer().listen(${port}, '127.0.0.1'), 'listening'); mark('begin', name);`;
-    const project = new Project({
-      ...files('leak', 3, file('// @resource api', listen)),
-      'jest-lanes.config.json': { resources: { api: { ports: [port] } } },
-    });
-    expect((await project.pass([mode])).stderr).toContain(
-      `leak1.test.js left a server listening on port ${port}`,
-    );
-    expect(new Set(project.markers('begin').map(({ pid }) => pid)).size).toBe(processes);
-  },
-);
-
-test('with no ports, nothing is patched', async () => {
-  const source = `// @resource db\n${PROBE} test('it', () => mark('patched', String(require('util').types.isProxy(require('net').Socket.prototype.connect))));`;
+test('with no ports, nothing is patched for a file with no claim', async () => {
+  const source = `${PROBE} test('it', () => mark('patched', String(require('util').types.isProxy(require('net').Socket.prototype.connect))));`;
   const project = new Project({ 'a.test.js': source });
   await project.pass();
   project.write({ 'jest-lanes.config.json': { resources: { db: { ports: [1] } } } });
   await project.pass();
   expect(project.story()).toEqual(['patched false', 'patched true']);
+});
+
+test('in band, what globalSetup left polling counts against no file', async () => {
+  const api = await startServer();
+  const project = new Project(
+    {
+      'setup.js': `${PROBE} module.exports = () => void setInterval(() => {
+        require('net').connect(${api.port}, '127.0.0.1').on('connect', () => mark('poll', 'api')).on('error', () => {}).end();
+        fetch('${api.url}').then((response) => response.text()).catch(() => {});
+      }, 10).unref();`,
+      'a.test.js': file('', "await until('poll', 'api', seen('poll') + 3);"),
+      'jest-lanes.config.json': { resources: { api: { ports: api.port } } },
+    },
+    { jest: { globalSetup: './setup.js' } },
+  );
+  await project.pass(['-i']);
 });
 
 test.each([false, true])(

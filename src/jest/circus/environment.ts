@@ -4,7 +4,11 @@ import type { Circus } from '../types';
 
 /** What we use of a test environment. */
 export interface Environment {
-  global: { process: { env: NodeJS.ProcessEnv }; Error: ErrorConstructor };
+  global: {
+    process: { env: NodeJS.ProcessEnv };
+    Error: ErrorConstructor;
+    Object: ObjectConstructor;
+  };
   moduleMocker: object | null;
   handleTestEvent?: (event: Circus.Event, state: Circus.State) => void | Promise<void>;
 }

@@ -88,7 +88,7 @@ export class Worker {
       const report = await unlessAborted(running, stopping);
       noteWorker(false);
       this.#leftovers = [...this.#leftovers, ...processes.pids];
-      if (report.leakedPorts.length > 0 || report.isTooLarge) await this.#kill();
+      if (report.isTooLarge) await this.#kill();
       return report;
     } catch (error) {
       rpc.notify('stop');

@@ -3,6 +3,7 @@ import { formatDuration, plural } from '../../support/text';
 import { bestChange } from './advice';
 import { analyze } from './analysis';
 import type { Change } from './estimator';
+import { describeLeaks } from './leaks';
 import { lengthOf, type Timeline } from './timeline';
 
 const MAX_LANES = 8;
@@ -41,6 +42,10 @@ export function summarize(timeline: Timeline, settings: Settings, withAdvice: bo
     lines.push(
       `  With ${describe(change, timeline)} it would take about ${formatDuration(change.ms)}${PROVISOS[change.kind]}.`,
     );
+  }
+  const leaks = describeLeaks(timeline.files, settings.rootDir);
+  if (leaks.length > 0) {
+    lines.push('  Cut off when their files ended:', ...leaks.map((line) => `    ${line}`));
   }
   return lines;
 }

@@ -1,15 +1,13 @@
-import type { Server } from 'node:net';
-import type { Slot } from '../common/claim';
-import { LanesError } from '../common/errors';
-import type { FilePlan } from '../protocol/runner-worker';
-import type { Endpoint, NetworkWatcher } from './network';
+import type { Slot } from '../../common/claim';
+import { LanesError } from '../../common/errors';
+import type { FilePlan } from '../../protocol/runner-worker';
+import type { Endpoint, NetworkWatcher } from './watch';
 
 /** Refuses the use of a resource's port to a file that does not hold the resource, or that slot of it. */
 export class PortGuard implements NetworkWatcher {
   readonly #plan: FilePlan;
   readonly #slotsOf: (resource: string) => Slot[];
   readonly #fail: (violation: LanesError) => void;
-  readonly #servers = new Map<Server, number>();
   #connected: LanesError | undefined;
   #listened: LanesError | undefined;
 
@@ -36,8 +34,7 @@ export class PortGuard implements NetworkWatcher {
   }
 
   /** The port reads as busy, and a file that goes on to listen on another was only looking for a free one. */
-  listen({ port }: Endpoint, server: Server): Error | undefined {
-    if (port !== undefined && this.#ownersOf(port).length > 0) this.#servers.set(server, port);
+  listen({ port }: Endpoint): Error | undefined {
     const violation = this.#check('listened on', port);
     if (violation) this.#listened ??= violation;
     else if (port !== undefined) this.#listened = undefined;
@@ -45,13 +42,6 @@ export class PortGuard implements NetworkWatcher {
       violation &&
       Object.assign(new Error(violation.message), { code: 'EADDRINUSE', syscall: 'listen', port })
     );
-  }
-
-  /** Closes the servers that still listen on a guarded port, and returns their ports. */
-  closeLeakedServers(): number[] {
-    const leaked = [...this.#servers].filter(([server]) => server.listening);
-    for (const [server] of leaked) server.close();
-    return leaked.map(([, port]) => port);
   }
 
   #ownersOf(port: number | undefined): string[] {

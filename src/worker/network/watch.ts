@@ -1,47 +1,61 @@
 import { Server, Socket } from 'node:net';
-import { isOwnWork, markOwnWork } from '../common/own-work';
-import { intercept } from '../support/patch';
+import { isOwnWork, markOwnWork } from '../../common/own-work';
+import { ignore } from '../../support/async';
+import { intercept } from '../../support/patch';
 
 export type Endpoint =
   { host: string; port: number; path?: undefined } | { path: string; port?: undefined };
 
 /** Returning an error refuses the attempt, before any byte is sent. */
 export interface NetworkWatcher {
-  connect(to: Endpoint): Error | undefined;
-  listen(on: Endpoint, server: Server): Error | undefined;
+  connect?(to: Endpoint, socket: Socket): Error | void;
+  listen?(on: Endpoint, server: Server): Error | void;
+  /** Also on a connection that was opened under an earlier watcher. */
+  write?(data: unknown, to: Endpoint, socket: Socket): Error | void;
 }
 
-const HTTP_REQUEST_LINE = /^[A-Z]+ \S+ HTTP\//;
-
-let current: NetworkWatcher | undefined;
+const watchers = new Set<NetworkWatcher>();
+let unpatch = ignore;
 
 /** Shows the watcher each connection and listener of this process, until the returned function is called. */
 export function watchNetwork(watcher: NetworkWatcher): () => void {
-  current = watcher;
+  if (watchers.size === 0) unpatch = patch();
+  watchers.add(watcher);
+  return () => {
+    if (watchers.delete(watcher) && watchers.size === 0) unpatch();
+  };
+}
+
+function patch(): () => void {
   const undo = [
     markOwnWork(),
     intercept(Socket.prototype, 'connect', (connect, args, socket) => {
-      if (isOwnWork()) return connect(...args);
-      const endpoint = endpointOf(args, 'localhost');
-      const refusal = endpoint && watcher.connect(endpoint);
+      const to = isOwnWork() ? undefined : endpointOf(args, 'localhost');
+      if (!to) return connect(...args);
+      const refusal = firstRefusal((watcher) => watcher.connect?.(to, socket));
       if (refusal) return refuse(socket, refusal);
       connect(...args);
       // Afterwards, since connecting resets the socket's `write`.
-      if (endpoint) watchReuse(socket, endpoint, watcher);
+      watchWrites(socket, to);
       return socket;
     }),
     intercept(Server.prototype, 'listen', (listen, args, server) => {
-      const endpoint = isOwnWork() ? undefined : endpointOf(args, '0.0.0.0');
-      const refusal = endpoint && watcher.listen(endpoint, server);
+      const on = isOwnWork() ? undefined : endpointOf(args, '0.0.0.0');
+      const refusal = on && firstRefusal((watcher) => watcher.listen?.(on, server));
       if (!refusal) return listen(...args);
       process.nextTick(() => server.emit('error', refusal));
       return server;
     }),
   ];
-  return () => {
-    current = undefined;
-    for (const restore of undo) restore();
-  };
+  return () => undo.forEach((restore) => restore());
+}
+
+function firstRefusal(ask: (watcher: NetworkWatcher) => Error | void): Error | undefined {
+  for (const watcher of watchers) {
+    const refusal = ask(watcher);
+    if (refusal) return refusal;
+  }
+  return undefined;
 }
 
 function refuse(socket: Socket, refusal: Error): Socket {
@@ -51,14 +65,9 @@ function refuse(socket: Socket, refusal: Error): Socket {
   return socket;
 }
 
-/** `fetch` and `node:http` keep connections alive across files, so a later file never calls `connect`. */
-function watchReuse(socket: Socket, endpoint: Endpoint, opener: NetworkWatcher): void {
-  const openedBy = new WeakRef(opener);
+function watchWrites(socket: Socket, to: Endpoint): void {
   intercept(socket, 'write', (write, args) => {
-    const [data] = args;
-    const isReuse =
-      current !== openedBy.deref() && typeof data === 'string' && HTTP_REQUEST_LINE.test(data);
-    const refusal = isReuse && !isOwnWork() ? current?.connect(endpoint) : undefined;
+    const refusal = !isOwnWork() && firstRefusal((each) => each.write?.(args[0], to, socket));
     if (!refusal) return write(...args);
     socket.destroy(refusal);
     return false;

@@ -1,0 +1,119 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import type { Server, Socket } from 'node:net';
+import { isAbsolute } from 'node:path';
+import type { Leak } from '../../common/events';
+import type { Environment } from '../../jest/circus/environment';
+import { callSites, fileOf, placeOf, siteToShow } from '../../support/call-sites';
+import { WeakList } from '../../support/collections';
+import { sever } from '../../support/sockets';
+import { type Endpoint, watchNetwork } from '../network/watch';
+import { isGoodbye } from '../network/wire';
+import { Realms } from './realm';
+import { silence } from './released';
+import { TimerWatch } from './timers';
+
+type Handle = Socket | Server;
+
+interface Opening extends Leak {
+  /** The module that opened it is loaded in no other place than a sandbox. */
+  isSurelyOwn: boolean;
+  /** It keeps the sandbox alive, so it is dropped once `openedAt` is known. */
+  site: NodeJS.CallSite | undefined;
+  saidGoodbye?: boolean;
+}
+
+/** The connections, listeners and timers of one file's own code. Those of its environment are not. */
+export class Leaks {
+  readonly #own = new Realms();
+  readonly #root: WeakRef<object>;
+  readonly #handles = new WeakList<Handle>();
+  readonly #accepted = new WeakList<Socket>();
+  readonly #openings = new WeakMap<Handle, Opening>();
+  readonly #timers: TimerWatch;
+  readonly #unwatch: () => void;
+
+  constructor({ global: sandbox }: Environment) {
+    this.#own.add(sandbox.Object.prototype);
+    this.#root = new WeakRef(sandbox.Object.prototype);
+    this.#timers = new TimerWatch(sandbox, this.#own);
+    this.#unwatch = watchNetwork({
+      connect: (to, socket) => this.#note('connection', to, socket),
+      listen: (on, server) => this.#note('listener', on, server),
+      write: (data, _, socket) => {
+        const opening = this.#openings.get(socket);
+        if (opening && isGoodbye(data)) opening.saidGoodbye = true;
+      },
+    });
+    subscribe('net.server.socket', this.#onAccepted);
+  }
+
+  /** The file's own connections that are open now. */
+  get connections(): Socket[] {
+    return this.#handles.items.filter(
+      (handle): handle is Socket => 'destroy' in handle && isOpen(handle) && this.#isOwn(handle),
+    );
+  }
+
+  /** Has to come before the environment's teardown, which takes the source maps away. */
+  locate(): void {
+    for (const handle of this.#handles.items) {
+      const opening = this.#openings.get(handle) as Opening;
+      if (opening.site && isOpen(handle)) opening.openedAt = placeOf(opening.site);
+      opening.site = undefined;
+    }
+  }
+
+  /** Makes all that is left harmless, and gives what the file had not begun to close. */
+  cutOff(): Leak[] {
+    this.stopWatching();
+    this.locate();
+    this.#timers.clear();
+    const root = this.#root.deref();
+    if (root) silence(root);
+
+    const own = this.#handles.items.filter((handle) => this.#isOwn(handle));
+    const leaked = own.filter((handle) => isOpen(handle) && !this.#isClosing(handle));
+    const served = this.#accepted.items.filter((socket) =>
+      own.includes(Reflect.get(socket, 'server') as Server),
+    );
+    for (const handle of [...own, ...served]) sever(handle);
+    return leaked.map((handle) => {
+      const { kind, address, openedAt } = this.#openings.get(handle) as Opening;
+      return { kind, address, openedAt };
+    });
+  }
+
+  stopWatching(): void {
+    this.#unwatch();
+    this.#timers.stop();
+    unsubscribe('net.server.socket', this.#onAccepted);
+  }
+
+  readonly #onAccepted = (message: unknown): void =>
+    this.#accepted.add((message as { socket: Socket }).socket);
+
+  #note(kind: Leak['kind'], endpoint: Endpoint, handle: Handle): void {
+    const sites = callSites();
+    const opener = fileOf(sites.find((site) => !/^node:(net|_?tls)/.test(fileOf(site))));
+    if (!this.#openings.has(handle)) this.#handles.add(handle);
+    this.#openings.set(handle, {
+      kind,
+      address: endpoint.path ?? `port ${endpoint.port}`,
+      site: siteToShow(sites),
+      isSurelyOwn: isAbsolute(opener) && !(opener in require.cache),
+    });
+  }
+
+  #isOwn(handle: Handle): boolean {
+    return this.#openings.get(handle)?.isSurelyOwn === true || this.#own.listenTo(handle);
+  }
+
+  #isClosing(handle: Handle): boolean {
+    const hasEnded = 'destroy' in handle && (handle.writableEnded || handle.readableEnded);
+    return hasEnded || this.#openings.get(handle)?.saidGoodbye === true;
+  }
+}
+
+function isOpen(handle: Handle): boolean {
+  return 'destroy' in handle ? !handle.destroyed : handle.listening;
+}
