@@ -187,3 +187,15 @@ test("an environment's pool, and what a file with no claim leaves, are left alon
   expect(new Set(project.story(/backend/)).size).toBe(1);
   expect(stderr).not.toContain(' left ');
 });
+
+test('the timer of a holder that never connected runs no more, and --detectOpenHandles names it', async () => {
+  const project = new Project({
+    'leaky.test.js': file(
+      `// @resource uploads\n${FIRST}`,
+      "setInterval(() => seen('begin', 'next') && mark('wrote', name), 5);",
+    ),
+    'next.test.js': file('// @resource uploads', 'await span(name, () => sleep(100));'),
+  });
+  const { results } = await project.pass(['--detectOpenHandles', '--forceExit']);
+  expect([results.openHandles.length, project.markers('wrote')]).toEqual([1, []]);
+});

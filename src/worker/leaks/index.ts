@@ -31,6 +31,7 @@ export class Leaks {
   readonly #openings = new WeakMap<Handle, Opening>();
   readonly #timers: TimerWatch;
   readonly #unwatch: () => void;
+  #hasConnected = false;
 
   constructor({ global: sandbox }: Environment) {
     this.#own.add(sandbox.Object.prototype);
@@ -38,7 +39,8 @@ export class Leaks {
     this.#timers = new TimerWatch(sandbox, this.#own);
     this.#unwatch = watchNetwork({
       connect: (to, socket) => this.#note('connection', to, socket),
-      listen: (on, server) => this.#note('listener', on, server),
+      // A port that the system picks is nobody's resource.
+      listen: (on, server) => void (on.port !== 0 && this.#note('listener', on, server)),
       write: (data, _, socket) => {
         const opening = this.#openings.get(socket);
         if (opening && isGoodbye(data)) opening.saidGoodbye = true;
@@ -58,7 +60,9 @@ export class Leaks {
   locate(): void {
     for (const handle of this.#handles.items) {
       const opening = this.#openings.get(handle) as Opening;
-      if (opening.site && isOpen(handle)) opening.openedAt = placeOf(opening.site);
+      if (opening.site && !('destroy' in handle && handle.destroyed)) {
+        opening.openedAt = placeOf(opening.site);
+      }
       opening.site = undefined;
     }
   }
@@ -67,7 +71,7 @@ export class Leaks {
   cutOff(): Leak[] {
     this.stopWatching();
     this.locate();
-    this.#timers.clear();
+    this.#timers.end(this.#hasConnected ? 'clear' : 'mute');
     const root = this.#root.deref();
     if (root) silence(root);
 
@@ -93,6 +97,7 @@ export class Leaks {
     this.#accepted.add((message as { socket: Socket }).socket);
 
   #note(kind: Leak['kind'], endpoint: Endpoint, handle: Handle): void {
+    this.#hasConnected ||= kind === 'connection';
     const sites = callSites();
     const opener = fileOf(sites.find((site) => !/^node:(net|_?tls)/.test(fileOf(site))));
     if (!this.#openings.has(handle)) this.#handles.add(handle);

@@ -1,4 +1,5 @@
 import timers from 'node:timers';
+import { ignore } from '../../support/async';
 import { WeakList } from '../../support/collections';
 import { intercept } from '../../support/patch';
 import type { Realms } from './realm';
@@ -10,7 +11,7 @@ export class TimerWatch {
   readonly #own: Realms;
   readonly #noted = new WeakList<NodeJS.Timeout>();
   readonly #undo: (() => void)[];
-  #isCleared = false;
+  #hasEnded = false;
 
   constructor(sandbox: object, own: Realms) {
     this.#own = own;
@@ -23,17 +24,23 @@ export class TimerWatch {
     for (const restore of this.#undo) restore();
   }
 
-  /** Clears them, and any that the sandbox sets later. */
-  clear(): void {
-    this.#isCleared = true;
-    for (const timer of this.#noted.items) clearTimeout(timer);
+  /**
+   * None of them runs again, nor any that the sandbox sets later. One that is only muted still keeps
+   * its process alive and shows in `--detectOpenHandles`, as in stock Jest.
+   */
+  end(how: 'clear' | 'mute'): void {
+    this.#hasEnded = true;
+    for (const timer of this.#noted.items) {
+      if (how === 'clear') clearTimeout(timer);
+      else if (Reflect.get(timer, '_onTimeout')) Reflect.set(timer, '_onTimeout', ignore);
+    }
   }
 
   readonly #note = (set: (...args: unknown[]) => unknown, args: unknown[]): unknown => {
     const timer = set(...args) as NodeJS.Timeout | number;
     // jsdom gives numbers, and clears its timers by itself.
     if (typeof timer !== 'object' || !this.#own.made(args[0])) return timer;
-    if (this.#isCleared) clearTimeout(timer);
+    if (this.#hasEnded) clearTimeout(timer);
     else this.#noted.add(timer);
     return timer;
   };
