@@ -1,5 +1,5 @@
 import { loadSettings } from '../common/config/load';
-import { guardedPorts } from '../common/config/settings';
+import { guardedPorts, wideResources } from '../common/config/settings';
 import { DeclarationReader } from '../common/declarations/declarations';
 import { LanesError, warn } from '../common/errors';
 import { asOwnWork, asTestCode } from '../common/own-work';
@@ -50,6 +50,7 @@ export async function holdFile(
     hold,
     locking: 'early',
     guardedPorts: guardedPorts(settings),
+    wideResources: wideResources(settings),
     record: false,
     moduleCache: false,
   };

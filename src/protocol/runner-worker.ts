@@ -20,11 +20,11 @@ export interface WorkerApi {
 export interface HolderApi {
   /** Waits for the claims of a file that has loaded without them. */
   arrive(): Promise<HoldInfo>;
-  /** Waits for the claims of a block or test, inside the hold with the id `parent`. */
-  ask(claims: readonly Claim[], parent: number, title: string): Promise<HoldInfo>;
+  /** Waits for the claims of a block or test. */
+  ask(request: HoldRequest): Promise<HoldInfo>;
   release(id: number): Promise<void>;
-  /** Rejects if a file that has overwritten these variables of its slot may be on a shared instance. */
-  checkOverwritten(slot: Slot, names: string[]): Promise<void>;
+  /** Those of these variables whose value is not the same on every slot. */
+  slotSpecific(slot: Slot, names: string[]): Promise<string[]>;
   /** The file is to be stopped, and to fail with this. */
   fail(error: PlainError): void;
   /** The file has started a process, or that has ended. */
@@ -37,6 +37,15 @@ export interface RunnerApi extends HolderApi {
 
 /** The id of a file's own hold. Those of its blocks and tests count up from it. */
 export const FILE_HOLD = 0;
+
+export interface HoldRequest {
+  claims: readonly Claim[];
+  /** The id of the enclosing hold. */
+  parent: number;
+  title: string;
+  /** Of these resources, no other slot will do. */
+  slots: readonly (readonly [resource: string, slot: number])[];
+}
 
 /** What a file, block or test learns of its hold. */
 export interface HoldInfo {
@@ -53,6 +62,8 @@ export interface FilePlan {
   locking: 'early' | 'late' | 'could be late';
   /** Each guarded port with the resource that it belongs to. */
   guardedPorts: readonly (readonly [port: number, resource: string])[];
+  /** The resources that have several slots. */
+  wideResources: readonly string[];
   /** Record what the file uses, for `jest-lanes discover`. */
   record: boolean;
   moduleCache: boolean;

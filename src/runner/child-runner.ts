@@ -125,7 +125,7 @@ export abstract class ChildRunner extends Bus {
         }
         return this.emit(name, payload as never);
       },
-      ask: (...args) => watchdog.whileWaiting(() => api.ask(...args)),
+      ask: (request) => watchdog.whileWaiting(() => api.ask(request)),
       arrive: () =>
         watchdog.whileWaiting(arrive).catch((reason: unknown) => {
           progress.refusal = { reason };

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { guardedPorts, resourceOf } from '../common/config/settings';
+import { guardedPorts, resourceOf, wideResources } from '../common/config/settings';
 import { warn } from '../common/errors';
 import type { EventName, LanesEvents } from '../common/events';
 import { asOwnWork } from '../common/own-work';
@@ -33,6 +33,7 @@ export class Run {
     this.#ending = new Ending(jest.globalConfig, jest.watcher);
     this.forEveryFile = {
       guardedPorts: guardedPorts(settings),
+      wideResources: wideResources(settings),
       record: plan.logUsage !== undefined,
       moduleCache: settings.moduleCache,
       childRunner: plan.ownRunner?.info,

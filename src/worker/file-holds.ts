@@ -1,13 +1,19 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { Claim } from '../common/claim';
+import type { Socket } from 'node:net';
+import type { Claim, Slot } from '../common/claim';
+import { LanesError } from '../common/errors';
 import type { Span } from '../common/events';
 import { FILE_HOLD, type HolderApi, type HoldInfo } from '../protocol/runner-worker';
 import { ignore, now } from '../support/async';
 import { setVariables, type Variables } from '../support/environment';
+import { VariableWatch } from './variable-watch';
 
 /** What a running file holds at this moment, and how long it has waited for it. */
 export class FileHolds {
   readonly waits: Span[] = [];
+  readonly variables = new VariableWatch(() => this.slots);
+  /** What the file's own code has open, as far as that is watched. */
+  connections: () => readonly Socket[] = () => [];
   /** The file's own, then those of its blocks and tests, oldest first. */
   readonly #holds: HoldInfo[];
   readonly #api: HolderApi;
@@ -19,6 +25,10 @@ export class FileHolds {
   /** What came with a late lock. The rest of the file's variables were set before it loaded. */
   #lateVariables: Variables = {};
   #waiters = 0;
+  /** What was open when each hold began. */
+  readonly #openBefore = new WeakMap<HoldInfo, WeakSet<Socket>>();
+  /** A pool that outlives its test leads to that test's slot, so the file's later tests need the same. */
+  readonly #boundTo = new Map<string, number>();
 
   constructor(file: HoldInfo, api: HolderApi) {
     this.#holds = [file];
@@ -29,9 +39,13 @@ export class FileHolds {
     return this.#holds;
   }
 
+  get slots(): Slot[] {
+    return this.#holds.flatMap(({ slots }) => slots);
+  }
+
   /** The file has a claim, or one of its tests has had one. */
   get hasHeld(): boolean {
-    return this.waits.length > 0 || this.#holds.some(({ slots }) => slots.length > 0);
+    return this.waits.length > 0 || this.slots.length > 0;
   }
 
   /** Rejects if the file, as it loaded, has undone what leads it to its own slot. */
@@ -39,9 +53,13 @@ export class FileHolds {
     const { slots, variables } = this.#holds[0] as HoldInfo;
     for (const slot of slots) {
       const names = Object.keys(slot.env).filter((name) => !keeps(sandbox[name], variables[name]));
-      if (names.length > 0) {
-        await this.#outside.runInAsyncScope(() => this.#api.checkOverwritten(slot, names));
-      }
+      const lost = await this.#specific(slot, names);
+      if (!lost) continue;
+      throw new LanesError(
+        `This file holds slot ${slot.slot} of "${slot.resource}", but ${lost} was overwritten as it loaded, ` +
+          'so it could share an instance with other files. Look for a .env file that is loaded with `override: true`, ' +
+          'or an assignment in a setup file, and let the value that is already set win.',
+      );
     }
   }
 
@@ -57,9 +75,21 @@ export class FileHolds {
     title: string,
     sandbox: NodeJS.ProcessEnv,
   ): Promise<HoldInfo> {
-    const hold = await this.#waitFor(() => this.#api.ask(claims, parent?.id ?? FILE_HOLD, title));
+    const request = { claims, parent: parent?.id ?? FILE_HOLD, title, slots: [...this.#boundTo] };
+    const hold = await this.#waitFor(() => this.#api.ask(request));
+    const held = this.slots.map(({ resource }) => resource);
     this.#holds.push(hold);
+    this.#openBefore.set(hold, new WeakSet(this.connections()));
     this.#exportVariables(sandbox);
+    for (const slot of hold.slots.filter(({ resource }) => !held.includes(resource))) {
+      const missed = await this.#specific(slot, this.variables.readBefore(slot));
+      if (!missed) continue;
+      await this.release(hold, sandbox);
+      throw new LanesError(
+        `This file read ${missed} before its claim on "${slot.resource}" gave it, so it could share an instance with other files. ` +
+          `Read it inside the test or block, or claim it for the whole file: /** @resource ${slot.resource} */`,
+      );
+    }
     return hold;
   }
 
@@ -67,6 +97,11 @@ export class FileHolds {
     if (!this.#holds.includes(hold)) return;
     this.#holds.splice(this.#holds.indexOf(hold), 1);
     this.#exportVariables(sandbox);
+    if (this.connections().some((socket) => !this.#openBefore.get(hold)?.has(socket))) {
+      for (const slot of hold.slots) {
+        if (this.variables.wasRead(slot)) this.#boundTo.set(slot.resource, slot.slot);
+      }
+    }
     await this.#outside.runInAsyncScope(() => this.#api.release(hold.id));
   }
 
@@ -78,11 +113,20 @@ export class FileHolds {
   /** Brings the sandbox's variables up to date, and the real ones, which child processes inherit. */
   #exportVariables(sandbox: NodeJS.ProcessEnv): void {
     this.unexportVariables();
-    this.#restoreSandbox.get(sandbox)?.();
     const ofTests = this.#holds.slice(1).map(({ variables }) => variables);
     const variables = Object.assign({}, this.#lateVariables, ...ofTests) as Variables;
-    this.#restoreSandbox.set(sandbox, setVariables(sandbox, variables));
+    this.variables.quietly(() => {
+      this.#restoreSandbox.get(sandbox)?.();
+      this.#restoreSandbox.set(sandbox, setVariables(sandbox, variables));
+    });
     this.#restoreProcess = setVariables(process.env, variables);
+  }
+
+  /** Lists those of a slot's variables that differ between slots. */
+  async #specific(slot: Slot, names: string[]): Promise<string> {
+    if (names.length === 0) return '';
+    const found = await this.#outside.runInAsyncScope(() => this.#api.slotSpecific(slot, names));
+    return found.join(' and ');
   }
 
   // Concurrent tests wait at the same time, which counts once.

@@ -78,9 +78,9 @@ const runner = new Rpc<RunnerApi>((message) => postAnyhow(post, message), api);
 
 const holder: HolderApi = {
   arrive: () => runner.call('arrive'),
-  ask: (claims, enclosing, title) => runner.call('ask', claims, enclosing, title),
+  ask: (request) => runner.call('ask', request),
   release: (id) => runner.call('release', id),
-  checkOverwritten: (slot, names) => runner.call('checkOverwritten', slot, names),
+  slotSpecific: (slot, names) => runner.call('slotSpecific', slot, names),
   fail: (error) => runner.notify('fail', error),
   noteProcess: (pid, isRunning) => runner.notify('noteProcess', pid, isRunning),
 };

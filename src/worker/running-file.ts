@@ -57,6 +57,10 @@ export class RunningFile {
   /** The file has its sandbox, in which nothing has run yet. */
   adopt(environment: Environment): void {
     if (this.#holds.hasHeld) this.#watchLeaks(environment);
+    const held = this.#holds.slots.map(({ resource }) => resource);
+    if (this.#plan.wideResources.some((resource) => !held.includes(resource))) {
+      this.#holds.variables.watch(environment.global.process);
+    }
   }
 
   /** Gives the sandbox what `jest-runner-lanes/test` calls. It can be repeated. */
@@ -79,6 +83,7 @@ export class RunningFile {
       [
         (event) => (event.name === 'run_start' ? this.arrive(environment) : this.#listen(event)),
         skipperFor(this.#stopping),
+        (event) => this.#noteSetUp(event),
         (event, state) => locks.beforeEvent(event, state),
       ],
       (event) => (event.name === 'teardown' ? this.#leaks?.locate() : locks.afterEvent(event)),
@@ -90,6 +95,7 @@ export class RunningFile {
     return (this.#arrival ??= (async () => {
       this.#loadedAt = this.#listenedAt = now();
       this.#connectedWhileLoading ||= countSockets() > this.#socketsAtStart;
+      this.#holds.variables.isSettingUp = false;
       const { env } = environment.global.process;
       const [checked] = await Promise.allSettled([this.#holds.checkVariables(env)]);
       // Even a file that fails tears its environment down under its claims.
@@ -117,13 +123,22 @@ export class RunningFile {
   /** Circus goes from test to test without a turn of the event loop, in which word of a stop could come. */
   #listen({ name }: Circus.Event): Promise<void> | undefined {
     const isDue = name === 'test_start' && now() - this.#listenedAt >= LISTEN_EVERY_MS;
-    if (!isDue || this.#holds.all.every(({ slots }) => slots.length === 0)) return undefined;
+    if (!isDue || this.#holds.slots.length === 0) return undefined;
     this.#listenedAt = now();
     return pendingEvents();
   }
 
+  #noteSetUp(event: Circus.Event): void {
+    if ('hook' in event && event.hook?.type === 'beforeAll') {
+      this.#holds.variables.isSettingUp = event.name === 'hook_start';
+    }
+  }
+
   #watchLeaks(environment: Environment): void {
-    this.#leaks ??= new (require('./leaks') as typeof import('./leaks')).Leaks(environment);
+    const leaks = (this.#leaks ??= new (require('./leaks') as typeof import('./leaks')).Leaks(
+      environment,
+    ));
+    this.#holds.connections = () => leaks.connections;
   }
 
   #watch(api: HolderApi): void {

@@ -1,4 +1,6 @@
-import { config, file, files, Project } from '../support/project';
+import net from 'node:net';
+import { config, file, files, PROBE, Project } from '../support/project';
+import { onLoopback } from '../support/resources';
 
 const DOTENV = `require(${JSON.stringify(require.resolve('dotenv'))}).config({ override: true, quiet: true });`;
 
@@ -44,4 +46,68 @@ test.each([
 ])('changing a variable %s is harmless', async (_, dotEnv, resource, setup) => {
   const { results } = await create(dotEnv, resource, {}, setup).pass(['-w2']);
   expect(results.numPassedTests).toBe(2);
+});
+
+describe("with a block's claim", () => {
+  const API = `${PROBE} const { locked, slotOf, useResource } = require('jest-runner-lanes/test');`;
+  const withHelper = (helper, capacity, jest = {}) =>
+    new Project(
+      {
+        'helper.js': `${helper}\n${API} exports.useDb = () => useResource('db');`,
+        'a.test.js': `${PROBE} const { useDb } = require('./helper');
+          describe('db', () => { useDb(); test('it', () => mark('url', process.env.DB_URL)); });`,
+        ...config(
+          `{ resources: { db: { capacity: ${capacity}, env: ({ slot }) => ({ DB_URL: 'db' + slot }) } } }`,
+        ),
+      },
+      { jest, env: { DB_URL: 'base' } },
+    );
+  const POOL = 'const pool = { url: process.env.DB_URL };';
+
+  test.each([
+    ['at import', POOL, {}],
+    ['in an outer beforeAll', `beforeAll(() => { ${POOL} });`, {}],
+    ['into a copy', 'const settings = { ...process.env };', {}],
+    [
+      'under withLanes',
+      POOL,
+      { runner: 'jest-runner', testEnvironment: 'jest-runner-lanes/environment/node' },
+    ],
+  ])('a variable that was read %s fails the test, by name', async (_, helper, jest) => {
+    const project = withHelper(helper, 3, jest);
+    expect((await project.jest()).messages.a).toContain('read DB_URL before its claim on "db"');
+    expect(project.markers()).toEqual([]);
+  });
+
+  test.each([
+    ['with one slot', POOL, 1],
+    ['to give it a default', "process.env.DB_URL = process.env.DB_URL || 'local';", 3],
+    ['of another variable', 'const home = process.env.HOME;', 3],
+  ])('an early read %s is harmless', async (_, helper, capacity) => {
+    const project = withHelper(helper, capacity);
+    await project.pass();
+    expect(project.story()).toEqual(['url db1']);
+  });
+
+  test('a connection that outlives its test keeps the later tests on its slot', async () => {
+    const port = await onLoopback(net.createServer((socket) => socket.on('error', () => {})));
+    const project = new Project({
+      'a.test.js': `${API}
+        let pool;
+        const use = () => {
+          pool ??= { url: process.env.DB_URL, socket: require('net').connect(${port}, '127.0.0.1') };
+          expect(pool.url).toBe(slotOf('db').env.DB_URL);
+        };
+        test('first', locked('db', use));
+        test('between', () => meet('taken', 2));
+        test('second', locked('db', use));`,
+      ...config(`{ resources: { db: { capacity: 2, env: { DB_URL: 'db{slot}' } } } }`),
+    });
+    const first = await project.hold('db');
+    const run = project.startJest();
+    await project.until('meet');
+    await first.release();
+    project.mark('meet', 'taken');
+    expect((await run.done).outcomes).toEqual({ a: 'passed' });
+  });
 });

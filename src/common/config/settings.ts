@@ -69,3 +69,7 @@ export function guardedPorts({ resources }: Settings): [port: number, resource: 
     ports.map((port): [number, string] => [port, name]),
   );
 }
+
+export function wideResources({ resources }: Settings): string[] {
+  return [...resources.values()].filter(({ capacity }) => capacity > 1).map(({ name }) => name);
+}

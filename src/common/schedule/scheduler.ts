@@ -1,6 +1,6 @@
 import { find, oneTo } from '../../support/collections';
 import type { Claim } from '../claim';
-import { Hold, type Job } from './hold';
+import { Hold, type Job, NO_SLOTS } from './hold';
 import { Lanes } from './lanes';
 import { type Choice, WaitingFiles } from './waiting-files';
 import { WaitingHolds } from './waiting-holds';
@@ -105,9 +105,13 @@ export class Scheduler<J extends Job> {
   }
 
   /** A block or test needs claims of its own. If it could never have them, `cycle` says why. */
-  ask(parent: Hold<J>, claims: readonly Claim[]): { hold: Hold<J>; cycle: Hold<J>[] } {
+  ask(
+    parent: Hold<J>,
+    claims: readonly Claim[],
+    fixed = NO_SLOTS,
+  ): { hold: Hold<J>; cycle: Hold<J>[] } {
     const hold = new Hold(parent.job, claims, parent);
-    this.#waitingHolds.add(hold);
+    this.#waitingHolds.add(hold, fixed);
     const cycle = this.#waitingHolds.cycleThrough(hold);
     if (cycle.length > 0) this.release(hold);
     return { hold, cycle };

@@ -14,15 +14,17 @@ export class WaitingHolds<J extends Job> {
     this.#lanes = lanes;
   }
 
-  add(waiter: Hold<J>): void {
+  /** It has to take the slots that its ancestors have, or else those in `fixed`. */
+  add(waiter: Hold<J>, fixed?: SlotNumbers): void {
     for (const lane of this.#lanes.of(waiter)) {
       lane.waitingHolds.add(waiter);
-      const inherited = waiter
-        .ancestors()
-        .find(({ slots }) => slots.has(lane.resource))
-        ?.slots.get(lane.resource);
-      if (inherited !== undefined) {
-        this.#lanes.assign(waiter, new Map([[lane.resource, inherited]]));
+      const bound =
+        waiter
+          .ancestors()
+          .find(({ slots }) => slots.has(lane.resource))
+          ?.slots.get(lane.resource) ?? fixed?.get(lane.resource);
+      if (bound !== undefined) {
+        this.#lanes.assign(waiter, new Map([[lane.resource, bound]]));
       }
     }
     this.#waiting.add(waiter);

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Claim, describeClaims } from '../../common/claim';
+import { type Claim, describeClaims, type SlotNumbers } from '../../common/claim';
 import { LanesError } from '../../common/errors';
 import type { Hold, Job } from '../../common/schedule/hold';
 import { Scheduler, type SchedulerOptions } from '../../common/schedule/scheduler';
@@ -79,10 +79,11 @@ export class Dispatcher<J extends NamedJob = NamedJob> {
   async ask(
     parent: Hold<J>,
     claims: readonly Claim[],
+    fixed: SlotNumbers,
     signal: AbortSignal,
     onWait: () => void,
   ): Promise<Hold<J>> {
-    const { hold, cycle } = this.scheduler.ask(parent, claims);
+    const { hold, cycle } = this.scheduler.ask(parent, claims, fixed);
     if (cycle.length > 0) throw deadlock(cycle);
     await this.#untilHeld(hold, signal, onWait).catch((error: unknown) => {
       this.release(hold);

@@ -5,7 +5,7 @@ import { LanesError } from '../../common/errors';
 import type { FileTiming, Holder as OtherHolder, SlotEvent } from '../../common/events';
 import { asOwnWork } from '../../common/own-work';
 import type { Hold } from '../../common/schedule/hold';
-import { FILE_HOLD, type HoldInfo } from '../../protocol/runner-worker';
+import { FILE_HOLD, type HoldInfo, type HoldRequest } from '../../protocol/runner-worker';
 import { ignore, now } from '../../support/async';
 import { messageOf } from '../../support/errors';
 import { lazy } from '../../support/lazy';
@@ -133,7 +133,7 @@ export class Holder<J extends NamedJob = NamedJob> {
     return this.#track(() => this.#prepare(FILE_HOLD));
   }
 
-  ask(claims: readonly Claim[], parentId: number, title: string): Promise<HoldInfo> {
+  ask({ claims, parent: parentId, title, slots }: HoldRequest): Promise<HoldInfo> {
     const { settings, dispatcher } = this.#context;
     return this.#track(async (signal) => {
       for (const { resource, mode } of claims) {
@@ -142,12 +142,15 @@ export class Holder<J extends NamedJob = NamedJob> {
         void this.#events?.emit('lane:queued', { resource, mode, testPath: this.#label, title });
       }
       const parent = this.#holds.get(parentId) ?? this.#holds.get(FILE_HOLD);
-      const hold = await dispatcher.ask(parent?.hold ?? this.file, claims, signal, () =>
+      const fixed = new Map(
+        slots.filter(([name]) => claims.some(({ resource }) => resource === name)),
+      );
+      const hold = await dispatcher.ask(parent?.hold ?? this.file, claims, fixed, signal, () =>
         this.#announceWait(claims, title),
       );
       const id = ++this.#lastId;
       try {
-        await this.#lock(id, hold, { title, around: parent?.all });
+        await this.#lock(id, hold, { title, around: parent?.all, exact: fixed.size > 0 });
         return this.processes.mark(await this.#prepare(id));
       } catch (error) {
         await this.#release(id);
