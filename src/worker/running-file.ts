@@ -1,11 +1,11 @@
 import type { Slot } from '../common/claim';
 import type { LanesError } from '../common/errors';
 import { type Environment, exemptFromAutomock, surroundEvents } from '../jest/circus/environment';
-import { skipperFor } from '../jest/circus/steering';
+import { interrupterFor, skipperFor } from '../jest/circus/steering';
 import type { Circus } from '../jest/types';
 import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker';
 import { SANDBOX_API } from '../protocol/worker-sandbox';
-import { now, pendingEvents } from '../support/async';
+import { ignore, now, pendingEvents } from '../support/async';
 import { setVariables } from '../support/environment';
 import { toPlainError } from '../support/errors';
 import { watchChildProcesses } from './child-processes';
@@ -27,6 +27,7 @@ export class RunningFile {
   readonly #undo: (() => void)[];
   readonly #socketsAtStart = countSockets();
   readonly #cpuAtStart = process.cpuUsage();
+  readonly #violated = new AbortController();
   #guard: PortGuard | undefined;
   #recorder: Recorder | undefined;
   #leaks: Leaks | undefined;
@@ -56,7 +57,7 @@ export class RunningFile {
 
   /** The file has its sandbox, in which nothing has run yet. */
   adopt(environment: Environment): void {
-    if (this.#holds.hasHeld) this.#watchLeaks(environment);
+    if (this.#holds.hasHeld || this.#guard) this.#watchLeaks(environment);
     const held = this.#holds.slots.map(({ resource }) => resource);
     if (this.#plan.wideResources.some((resource) => !held.includes(resource))) {
       this.#holds.variables.watch(environment.global.process);
@@ -83,6 +84,7 @@ export class RunningFile {
       [
         (event) => (event.name === 'run_start' ? this.arrive(environment) : this.#listen(event)),
         skipperFor(this.#stopping),
+        this.#guard ? interrupterFor(environment, this.#violated.signal) : ignore,
         (event) => this.#noteSetUp(event),
         (event, state) => locks.beforeEvent(event, state),
       ],
@@ -108,13 +110,15 @@ export class RunningFile {
   end(): Omit<FileReport, 'outcome'> & { violation: LanesError | undefined } {
     for (const undo of this.#undo) undo();
     this.#leaks?.stopWatching();
+    // A client that was refused would retry for ever, and keep Jest from exiting.
+    const leaks = ((this.#holds.hasHeld || this.#guard?.violation) && this.#leaks?.cutOff()) || [];
     const { user, system } = process.cpuUsage(this.#cpuAtStart);
     return {
       loadedAt: this.#loadedAt,
       connectedWhileLoading: this.#connectedWhileLoading,
       waits: this.#holds.waits,
       cpuMs: (user + system) / 1000,
-      leaks: (this.#holds.hasHeld && this.#leaks?.cutOff()) || [],
+      leaks: this.#holds.hasHeld ? leaks : [],
       uses: this.#recorder?.uses ?? [],
       violation: this.#guard?.violation,
     };
@@ -154,7 +158,10 @@ export class RunningFile {
       this.#guard = new PortGuard(
         this.#plan,
         (resource) => this.#slotsOf(resource),
-        (error) => api.fail(toPlainError(error)),
+        (error) => {
+          api.fail(toPlainError(error));
+          this.#violated.abort();
+        },
       );
       this.#undo.push(watchNetwork(ownUses(this.#guard)));
     }

@@ -150,18 +150,22 @@ describe('at the first violation', () => {
   const guarding = (port, more = '') =>
     config(`{ resources: { redis: { ports: ${port}, ${more} } } }`);
 
-  test('a file that waits for a client that retries for ever fails, and Jest exits', async () => {
-    const port = await freePort();
-    const waits = `const redis = new (require('ioredis'))(${port}, '127.0.0.1');
-      test('waits', () => new Promise((resolve) => redis.once('ready', resolve)), 600_000);`;
-    const project = new Project(
-      { 'a.test.js': waits, 'b.test.js': file(), ...guarding(port) },
-      { version: '30' },
-    );
-    const { outcomes, messages } = await project.jest(['-w2']);
-    expect(outcomes).toEqual({ a: 'failed', b: 'passed' });
-    expect(messages.a).toContain('@resource redis');
-  });
+  test.each(['-w2', '-i'])(
+    'with %s a file that waits for a client that retries for ever fails, and Jest exits',
+    async (mode) => {
+      const port = await freePort();
+      const waits = `test('waits', () => new Promise((resolve) => {
+      new (require('ioredis'))(${port}, '127.0.0.1').once('ready', resolve);
+    }), 600_000);`;
+      const project = new Project(
+        { 'a.test.js': waits, 'b.test.js': file(), ...guarding(port) },
+        { version: '30' },
+      );
+      const { outcomes, messages } = await project.jest([mode]);
+      expect(outcomes).toEqual({ a: 'failed', b: 'passed' });
+      expect(messages.a).toContain('@resource redis');
+    },
+  );
 
   test('a file that exits over the refusal gets the explanation', async () => {
     const port = await freePort();

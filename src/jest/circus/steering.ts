@@ -1,7 +1,9 @@
 /** Makes circus leave out, fail or wrap tests that it has already collected. Each change gives its undoing. */
 import type { AsyncLocalStorage } from 'node:async_hooks';
+import { intercept } from '../../support/patch';
 import { jestVersion } from '../installation';
 import type { Circus } from '../types';
+import type { Environment } from './environment';
 import { blocksIn, testsIn } from './tree';
 
 /** Until 30.2, circus starts all concurrent tests of a file up front, outside their blocks and hooks. */
@@ -33,6 +35,29 @@ export function skipperFor(
     if (event.name === 'test_start' && !(startsEarly && event.test.concurrent)) {
       event.test.mode = 'skip';
     }
+  };
+}
+
+/**
+ * An event handler that has the running test or hook time out when the signal aborts. It has to be
+ * made before circus loads, which keeps the `setTimeout` that it finds.
+ */
+export function interrupterFor(
+  { global: sandbox }: Environment,
+  signal: AbortSignal,
+): (event: Circus.Event) => void {
+  let isStarting = false;
+  let timeOut: WeakRef<() => void> | undefined;
+  signal.addEventListener('abort', () => timeOut?.deref()?.());
+  if ('setTimeout' in sandbox) {
+    intercept(sandbox, 'setTimeout', (set, args) => {
+      if (isStarting) timeOut = new WeakRef(args[0] as () => void);
+      isStarting = false;
+      return set(...args);
+    });
+  }
+  return ({ name }) => {
+    isStarting = name === 'hook_start' || name === 'test_fn_start';
   };
 }
 
