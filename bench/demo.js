@@ -1,6 +1,6 @@
 // The demo's database tests, on a real PostgreSQL.
 const path = require('node:path');
-const { postgres } = require('../dist/common/postgres');
+const { postgres } = require('../dist/common/databases/postgres');
 const { withDemo } = require('../fixtures/demo/run');
 const { migrate } = require('../fixtures/demo/src/migrate');
 const { figure, inTurn, medianOfMany, printTimes, speedUp } = require('./measure');

@@ -1,4 +1,4 @@
-import { derivedName, urlOf } from '../../src/common/postgres/names';
+import { derivedName, urlOf } from '../../src/common/databases/names';
 import { usePostgres } from '../support/postgres';
 import { config, file, files, passed, Project } from '../support/project';
 import { eventually } from '../support/resources';

@@ -1,4 +1,4 @@
-import { advisoryKey } from '../../../common/postgres/client';
+import { advisoryKey } from '../../../common/databases/postgres/client';
 import type { Entry, LockClaim } from '../../../protocol/runner-keeper';
 import { ancestorsOn } from '../queue';
 

@@ -1,5 +1,5 @@
 import type { Client } from 'pg';
-import { connect, describeServer } from '../../../common/postgres/client';
+import { connect, describeServer } from '../../../common/databases/postgres/client';
 import { ignore, settlesWithin } from '../../../support/async';
 import { UnsafeStore } from '../ledger';
 

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Client } from 'pg';
-import { ignore } from '../../support/async';
-import { LanesError } from '../errors';
+import { ignore } from '../../../support/async';
+import { LanesError } from '../../errors';
 import { connect } from './client';
 
 const MARK_PREFIX = 'jest-runner-lanes ';

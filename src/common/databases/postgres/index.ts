@@ -1,7 +1,7 @@
-import { toList } from '../../support/collections';
-import type { ResourceConfig } from '../config/types';
-import { LanesError } from '../errors';
-import { Databases } from './databases';
+import { toList } from '../../../support/collections';
+import type { ResourceConfig } from '../../config/types';
+import { LanesError } from '../../errors';
+import { Databases } from '../databases';
 
 const MIGRATION_TIMEOUT_MS = 600_000;
 

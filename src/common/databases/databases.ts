@@ -3,10 +3,10 @@ import { messageOf } from '../../support/errors';
 import { hashOf, randomId } from '../../support/hash';
 import { withoutPasswords } from '../../support/passwords';
 import type { HookContext } from '../config/types';
-import { advisoryKey } from './client';
+import { advisoryKey } from './postgres/client';
 import { digestOfInputs } from './inputs';
 import { databaseIn, derivedName, urlOf } from './names';
-import { type Mark, Server } from './server';
+import { type Mark, Server } from './postgres/server';
 
 export interface DatabasesOptions {
   url: string;

@@ -1,10 +1,10 @@
 import type { Client } from 'pg';
-import { ignore } from '../../support/async';
-import { messageOf } from '../../support/errors';
-import { hashOf } from '../../support/hash';
-import { withoutPasswords } from '../../support/passwords';
-import { LanesError } from '../errors';
-import { requirePeer } from '../peer';
+import { ignore } from '../../../support/async';
+import { messageOf } from '../../../support/errors';
+import { hashOf } from '../../../support/hash';
+import { withoutPasswords } from '../../../support/passwords';
+import { LanesError } from '../../errors';
+import { requirePeer } from '../../peer';
 
 const CONNECT_TIMEOUT_MS = 5000;
 const NO_HOST = 'no-host.invalid';
