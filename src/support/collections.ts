@@ -49,3 +49,9 @@ export class WeakList<T extends object> {
     return this.#refs.flatMap((ref) => ref.deref() ?? []);
   }
 }
+
+export function withoutUndefined<T extends object>(object: T): Partial<T> {
+  return Object.fromEntries(
+    Object.entries(object).filter(([, value]) => value !== undefined),
+  ) as Partial<T>;
+}

@@ -32,6 +32,9 @@ test.each([
   [{ resources: { 'my db': {} } }, '"my db" is not a resource name'],
   [{ resources: { db: { ports: [70000] } } }, 'resources.db.ports: found [ 70000 ]'],
   [{ resources: { db: { setup: 'npm run db' } } }, 'must be a function'],
+  [{ resources: { db: { ports: 'localhost' } } }, 'resources.db.ports: found "localhost"'],
+  [{ resources: { db: { redirect: { 3000: 3001 } } } }, "leads each port to 'auto', to a list"],
+  [{ resources: { db: { type: 'mariadb' } } }, "must be 'postgres' or 'mysql'"],
   [{ locks: { timeout: 2 ** 31 } }, 'locks.timeout: found 2147483648'],
   [{ plugins: [{}] }, 'must be a list of functions'],
   [[], 'the config: found []'],
@@ -121,4 +124,13 @@ test('projects may not disagree on a capacity', async () => {
 
 test('a lock is waited for ten minutes by default', async () => {
   expect((await load({})).locks.timeout).toBe(600_000);
+});
+
+test.each([
+  [{ capacity: 3, redirect: { 6379: [6379, 6380] } }, 'needs a port for each of its 3 slots'],
+  [{ url: 'mysql://h/app', copy: true }, 'resources.db.url is for a database. Add type'],
+  [{ type: 'mysql', url: 'postgres://h/app' }, '`url` must start with mysql://'],
+  [{ type: 'mysql', reset() {} }, 'has both type and a reset hook'],
+])('the resource %j is refused', async (db, message) => {
+  await expect(load({}, { inline: { resources: { db } } })).rejects.toThrow(message);
 });

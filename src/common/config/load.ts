@@ -1,18 +1,14 @@
 import { existsSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { toList } from '../../support/collections';
+import { toList, withoutUndefined } from '../../support/collections';
 import { normalizeName } from '../claim';
 import { LanesError } from '../errors';
 import { configFileAbove, configFilesDownTo, DISCOVERED_FILE, jestConfigFolder } from './locate';
 import { readConfigFile } from './read-file';
-import {
-  type ImportRule,
-  type MatchRule,
-  type Resource,
-  resourceOf,
-  type Settings,
-} from './settings';
+import { mergeResources } from './resources';
+import type { Layer, Settings } from './settings';
 import type { LanesConfig } from './types';
+import { variablesFrom } from './variables';
 
 const DEFAULT_LOCK_TIMEOUT_MS = 600_000;
 
@@ -24,14 +20,6 @@ export interface ConfigSearch {
   inline?: object | undefined;
   /** Jest's command line. */
   args?: readonly string[];
-}
-
-/** One source of config. */
-interface Layer {
-  config: LanesConfig;
-  folder: string;
-  file?: string;
-  projectRoot?: string;
 }
 
 /** Later sources win: the workspace's files, what was discovered, the projects' files, the run's file, inline options, environment variables. */
@@ -127,6 +115,11 @@ function merge(
 ): Omit<Settings, 'rootDir' | 'configFile' | 'configFiles'> {
   const last = <K extends keyof LanesConfig>(key: K): LanesConfig[K] | undefined =>
     layers.findLast(({ config }) => config[key] !== undefined)?.config[key];
+  const pathOf = (path: string, folder: string): string =>
+    resolve(
+      folder,
+      path.replace(/^<rootDir>/, () => rootDir),
+    );
   const section = <K extends 'locks' | 'report' | 'shard'>(
     key: K,
     pathKeys: string[],
@@ -135,18 +128,17 @@ function merge(
       layers.flatMap(({ config, folder }) =>
         Object.entries(withoutUndefined(config[key] ?? {})).map(([name, value]) => [
           name,
-          pathKeys.includes(name)
-            ? resolve(
-                folder,
-                String(value).replace(/^<rootDir>/, () => rootDir),
-              )
-            : value,
+          pathKeys.includes(name) ? pathOf(String(value), folder) : value,
         ]),
       ),
     );
   const childRunner = last('childRunner');
+  const envFiles = layers.flatMap(({ config, folder }) =>
+    toList(config.envFile ?? []).map((path) => pathOf(path, folder)),
+  );
   return {
-    ...mergeResources(layers),
+    ...mergeResources(layers, variablesFrom(envFiles)),
+    envFiles,
     strict: last('strict') ?? false,
     compileAhead: last('compileAhead') ?? true,
     moduleCache: last('moduleCache') ?? true,
@@ -157,55 +149,4 @@ function merge(
     shard: section('shard', ['timings']),
     plugins: [...new Set(layers.flatMap(({ config }) => config.plugins ?? []))],
   };
-}
-
-function mergeResources(
-  layers: readonly Layer[],
-): Pick<Settings, 'resources' | 'matchRules' | 'importRules'> {
-  const resources = new Map<string, Resource>();
-  const matchRules = new Map<string, MatchRule>();
-  const importRules = new Map<string, ImportRule[]>();
-  for (const { config, folder, file, projectRoot } of layers) {
-    for (const [key, { match, imports, ports, ...rest }] of Object.entries(
-      config.resources ?? {},
-    )) {
-      const name = normalizeName(key);
-      const resource = {
-        ...resourceOf({ resources, rootDir: folder }, name),
-        ...withoutUndefined(rest),
-      };
-      if (rest.setup ?? rest.reset ?? rest.teardown) resource.rootDir = folder;
-      if (ports !== undefined) resource.ports = [...new Set([...resource.ports, ...toList(ports)])];
-      if (rest.teardown) resource.configFile = file;
-      resources.set(name, resource);
-      if (imports !== undefined) {
-        const rules = toList(imports).map((entry) => ({
-          resource: name,
-          entry: entry.trim(),
-          folder,
-          projectRoot,
-        }));
-        importRules.set(`${name} ${projectRoot}`, rules);
-      }
-      if (match !== undefined) {
-        matchRules.set(`${name} ${projectRoot}`, {
-          resource: name,
-          globs: toList(match),
-          folder,
-          projectRoot,
-        });
-      }
-    }
-  }
-  return {
-    resources,
-    matchRules: [...matchRules.values()],
-    importRules: [...importRules.values()].flat(),
-  };
-}
-
-function withoutUndefined<T extends object>(object: T): Partial<T> {
-  return Object.fromEntries(
-    Object.entries(object).filter(([, value]) => value !== undefined),
-  ) as Partial<T>;
 }

@@ -4,7 +4,9 @@ import { withoutPasswords } from '../../support/passwords';
 import { nearest } from '../../support/text';
 import { MAX_CAPACITY, nameProblem, normalizeName } from '../claim';
 import { LanesError } from '../errors';
+import { isPort, portIn } from './ports';
 import type { LanesConfig } from './types';
+import { hasVariables } from './variables';
 
 /** `setTimeout` fires at once on anything longer. */
 const MAX_TIMEOUT_MS = 2 ** 31 - 1;
@@ -28,8 +30,17 @@ const isWhole = (max: number) => (value: unknown) =>
 const oneOrMany = (check: (value: unknown) => boolean) => (value: unknown) =>
   [value].flat().every(check);
 
+const isPortOrText = (value: unknown): boolean =>
+  isPort(value) || (isText(value) && (hasVariables(value) || portIn(value) !== undefined));
+const isRedirect = ([from, to]: [string, unknown]): boolean =>
+  isPortOrText(from) &&
+  (to === 'auto' || isFunction(to) || (Array.isArray(to) && to.every(isPortOrText)));
+const oneOf = (...choices: string[]): Schema =>
+  rule(`'${choices.join("' or '")}'`, (value) => choices.includes(value as string));
+
 const flag = rule('true or false', (value) => typeof value === 'boolean');
 const path = rule('a path', isText);
+const paths = rule('a path or a list of paths', oneOrMany(isText));
 const hook = rule('a function', isFunction);
 const duration = rule(
   `a whole number of milliseconds from 1 to ${MAX_TIMEOUT_MS}`,
@@ -60,11 +71,27 @@ const resource = section({
   cleanReads: flag,
   hookTimeout: duration,
   preload: flag,
-  ports: rule('a port from 1 to 65535, or a list of them', oneOrMany(isWhole(65535))),
+  ports: rule(
+    'a port from 1 to 65535, a URL or a ${VARIABLE} that has one, or a list of them',
+    oneOrMany(isPortOrText),
+  ),
+  redirect: rule(
+    "an object that leads each port to 'auto', to a list with a port for each slot, or to a function",
+    (value) => isObject(value) && Object.entries(value).every(isRedirect),
+  ),
+  type: oneOf('postgres', 'mysql'),
+  url: rule('a URL or a function', (value) => typeof value === 'string' || isFunction(value)),
+  copy: flag,
+  fresh: oneOf('file', 'run'),
+  migrate: hook,
+  inputs: paths,
+  envVar: rule("a variable's name, or false", (value) => value === false || isText(value)),
+  database: rule('left to postgres() and mysql()', (value) => isObject(value) && 'within' in value),
 });
 
 const schema = section({
   resources: rule('an object with a key for each resource', isObject),
+  envFile: paths,
   strict: flag,
   compileAhead: flag,
   moduleCache: flag,

@@ -1,7 +1,23 @@
 import type { Plugin } from '../plugin-api';
-import type { LocksConfig, ReportConfig, ResourceConfig, ShardConfig } from './types';
+import type {
+  LanesConfig,
+  LocksConfig,
+  PortOfSlot,
+  ReportConfig,
+  ResourceConfig,
+  ShardConfig,
+} from './types';
+import type { LookUp } from './variables';
 
 const DEFAULT_HOOK_TIMEOUT_MS = 60_000;
+
+/** One source of config. */
+export interface Layer {
+  config: LanesConfig;
+  folder: string;
+  file?: string;
+  projectRoot?: string;
+}
 
 /** Globs that put files in a lane. Those of a project's own config reach only that project. */
 export interface MatchRule {
@@ -17,11 +33,16 @@ export interface ImportRule extends Omit<MatchRule, 'globs'> {
   entry: string;
 }
 
-export interface Resource extends Omit<ResourceConfig, 'match' | 'imports' | 'ports'> {
+export interface Resource extends Omit<ResourceConfig, 'match' | 'imports' | 'ports' | 'redirect'> {
   name: string;
   capacity: number;
   hookTimeout: number;
+  /** Those of `redirect` too. */
   ports: readonly number[];
+  redirect: readonly (readonly [from: number, to: 'auto' | number[] | PortOfSlot])[];
+  variable?: LookUp;
+  /** Why the files that claim it cannot run. */
+  fault?: string | undefined;
   rootDir: string;
   /** Lets another process load the hooks. Absent when they were given inline. */
   configFile?: string | undefined;
@@ -34,6 +55,7 @@ export interface Settings {
   configFile: string | undefined;
   /** All that were read. A later one overrides an earlier one. */
   configFiles: readonly string[];
+  envFiles: readonly string[];
   resources: ReadonlyMap<string, Resource>;
   matchRules: readonly MatchRule[];
   importRules: readonly ImportRule[];
@@ -59,17 +81,28 @@ export function resourceOf(
       capacity: 1,
       hookTimeout: DEFAULT_HOOK_TIMEOUT_MS,
       ports: [],
+      redirect: [],
       rootDir: settings.rootDir,
     }
   );
 }
 
-export function guardedPorts({ resources }: Settings): [port: number, resource: string][] {
-  return [...resources.values()].flatMap(({ name, ports }) =>
-    ports.map((port): [number, string] => [port, name]),
-  );
+/** What a running file has to be watched for. */
+export interface Watched {
+  /** Each guarded port with the resource that it belongs to. */
+  guardedPorts: readonly (readonly [port: number, resource: string])[];
+  /** The resources that have several slots. */
+  wideResources: readonly string[];
+  hasRedirects: boolean;
 }
 
-export function wideResources({ resources }: Settings): string[] {
-  return [...resources.values()].filter(({ capacity }) => capacity > 1).map(({ name }) => name);
+export function watchedIn(settings: Settings): Watched {
+  const resources = [...settings.resources.values()];
+  return {
+    guardedPorts: resources.flatMap(({ name, ports }) =>
+      ports.map((port) => [port, name] as const),
+    ),
+    wideResources: resources.filter(({ capacity }) => capacity > 1).map(({ name }) => name),
+    hasRedirects: resources.some(({ redirect }) => redirect.length > 0),
+  };
 }

@@ -1,3 +1,4 @@
+import type { SlotDatabase } from '../claim';
 import type { Plugin } from '../plugin-api';
 
 export interface SlotContext {
@@ -6,6 +7,8 @@ export interface SlotContext {
   slot: number;
   /** The folder of the config that defines the resource. */
   rootDir: string;
+  /** A variable as this run found it, in the environment or in `envFile`. */
+  variable?: ((name: string) => string | undefined) | undefined;
 }
 
 export interface HookContext extends SlotContext {
@@ -15,7 +18,34 @@ export interface HookContext extends SlotContext {
 
 export type SlotVariables = Record<string, string | number | boolean | undefined>;
 
-export interface ResourceConfig {
+export type PortOfSlot = (context: HookContext) => number | string | Promise<number | string>;
+
+/** What `postgres()` and `mysql()` take, beside the keys of any resource. */
+export interface DatabaseConfig {
+  /** A database on the server, which is never changed. It may have `${VARIABLE}` in it. */
+  url?: string | (() => string | undefined | Promise<string | undefined>) | undefined;
+  /** Start from the database in `url` as it is now, and not from an empty one. */
+  copy?: boolean;
+  /** A new database for each file that writes, or one for each slot of a run. Default: 'file'. */
+  fresh?: 'file' | 'run';
+  /** Builds the schema in the database that it is given. */
+  migrate?: (database: { url: string; database: string }) => unknown;
+  /** Files, folders or globs whose content decides the schema. Without them, every run migrates. */
+  inputs?: string | string[];
+  /** The variable that gives a file its database's URL, or false for none. Default: `DATABASE_URL`. */
+  envVar?: string | false;
+}
+
+/** How the runner learns of the databases of `postgres()` and `mysql()`. */
+export interface DatabaseHooks {
+  of(context: SlotContext): Promise<SlotDatabase>;
+  /** The hooks for a run whose holder has this database. */
+  within(holders: SlotDatabase): Pick<ResourceConfig, 'env' | 'reset' | 'database'>;
+}
+
+export interface ResourceConfig extends DatabaseConfig {
+  /** Makes it a database, as `postgres()` or `mysql()` would. */
+  type?: 'postgres' | 'mysql';
   /** Globs, relative to the project's `rootDir` or to this config, of files that write to the resource. */
   match?: string | string[];
   /** Modules and packages. A file that imports one, directly or not, writes to the resource. */
@@ -36,8 +66,12 @@ export interface ResourceConfig {
   hookTimeout?: number;
   /** Load the file first, and take the slot just before its first hook or test. */
   preload?: boolean;
-  /** A file that uses one of these ports without a claim fails. */
-  ports?: number | number[];
+  /** A file that uses one of these ports without a claim fails. Text may be a URL, and have `${VARIABLE}` in it. */
+  ports?: number | string | (number | string)[];
+  /** Where a holder's use of a local port goes: to a free port, or to that of its slot. */
+  redirect?: Record<number | string, 'auto' | (number | string)[] | PortOfSlot>;
+  /** Set by `postgres()` and `mysql()`. */
+  database?: DatabaseHooks;
 }
 
 export interface LocksConfig {
@@ -71,6 +105,8 @@ export interface ShardConfig {
 
 export interface LanesConfig {
   resources?: Record<string, ResourceConfig>;
+  /** `.env` files, which are read only to fill in `${VARIABLE}`. */
+  envFile?: string | string[];
   /** A resource that `resources` does not list is an error. */
   strict?: boolean;
   /** Let idle workers fill a cold transform cache. Default: true. */
