@@ -1,4 +1,4 @@
-import { describeServer } from '../common/databases/postgres/client';
+import { describeServer } from '../common/databases/url';
 import { readEntries } from '../keeper/store/open';
 import { storeAddress } from '../runner/holding/store-address';
 import { groupBy } from '../support/collections';

@@ -15,6 +15,21 @@ export interface Slot extends Claim {
   readonly slot: number;
   readonly env: Variables;
   readonly ports?: SlotPorts | undefined;
+  readonly redirects?: Redirects | undefined;
+  readonly database?: SlotDatabase | undefined;
+}
+
+/** Where a holder's use of each port goes. */
+export type Redirects = Readonly<Record<number, number | 'auto'>>;
+
+/** The database that `postgres()` or `mysql()` has made for a slot. */
+export interface SlotDatabase {
+  name: string;
+  /** The one in the resource's `url`. */
+  base: string;
+  port: number | undefined;
+  /** What it is made from anew for each writer, once that exists. None with `fresh: 'run'`. */
+  template?: string | undefined;
 }
 
 /** Which of a resource's guarded ports are this slot's, and which are those of other slots. */
@@ -26,7 +41,7 @@ export interface SlotPorts {
 /** The number of a slot for each resource. */
 export type SlotNumbers = ReadonlyMap<string, number>;
 
-export const MAX_NAME_LENGTH = 128;
+const MAX_NAME_LENGTH = 128;
 export const MAX_CAPACITY = 1024;
 
 export function conflict(a: Mode, b: Mode): boolean {

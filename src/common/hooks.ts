@@ -2,7 +2,8 @@ import { settlesWithin, unlessAborted } from '../support/async';
 import type { Variables } from '../support/environment';
 import { messageOf } from '../support/errors';
 import { inStartFolder } from '../support/start';
-import { slotVariable } from './claim';
+import { type Redirects, type Slot, slotVariable } from './claim';
+import { isPort } from './config/ports';
 import type { Resource } from './config/settings';
 import type { HookContext } from './config/types';
 import { LanesError } from './errors';
@@ -31,6 +32,48 @@ export async function runReset(
   if (reset) {
     await runTimed(resource, 'reset', slot, (context) => reset({ ...context, testPath }), stopping);
   }
+}
+
+/** Throws if no file that claims the resource can run. */
+export function checkResource({ fault }: Resource): void {
+  if (fault !== undefined) throw new LanesError(fault);
+}
+
+/** What a file needs to know of a slot as it loads. */
+export async function describeSlot(
+  resource: Resource,
+  slot: number,
+  stopping?: AbortSignal,
+): Promise<Pick<Slot, 'env' | 'database'>> {
+  const { database } = resource;
+  return {
+    env: await slotVariables(resource, slot, stopping),
+    database: database && (await runTimed(resource, 'env', slot, database.of, stopping)),
+  };
+}
+
+export async function slotRedirects(
+  resource: Resource,
+  slot: number,
+  stopping: AbortSignal,
+): Promise<Redirects | undefined> {
+  if (resource.redirect.length === 0) return undefined;
+  const redirects: Record<number, number | 'auto'> = {};
+  for (const [from, to] of resource.redirect) {
+    const port =
+      typeof to === 'function'
+        ? Number(await runTimed(resource, 'redirect', slot, to, stopping))
+        : Array.isArray(to)
+          ? to[slot - 1]
+          : to;
+    if (port !== 'auto' && !isPort(port)) {
+      throw new LanesError(
+        `resources.${resource.name}.redirect.${from} must return a port, as in ({ slot }) => ${from} + slot.`,
+      );
+    }
+    redirects[from] = port;
+  }
+  return redirects;
 }
 
 /** The slot's number, and whatever the resource's `env` adds. */
@@ -67,12 +110,12 @@ async function runTimed<T>(
   stopping = new AbortController().signal,
 ): Promise<Awaited<T>> {
   stopping.throwIfAborted();
-  const { hookTimeout, rootDir } = resource;
+  const { hookTimeout, rootDir, variable } = resource;
   const failed = `The ${name} hook of "${resource.name}" failed on slot ${slot}`;
   const timeout = new AbortController();
   const running = asOwnWork(() =>
     inStartFolder(async () =>
-      hook({ resource: resource.name, slot, rootDir, signal: timeout.signal }),
+      hook({ resource: resource.name, slot, rootDir, variable, signal: timeout.signal }),
     ),
   );
   if (!(await settlesWithin(unlessAborted(running, stopping), hookTimeout)) || stopping.aborted) {

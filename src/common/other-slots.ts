@@ -15,22 +15,28 @@ export async function slotSpecific(
   return names.filter((name) => others.some((variables) => variables[name] !== env[name]));
 }
 
-/** The guarded ports that the variables of other slots name, and those of this one do not. */
+/** The guarded ports that the variables or redirects of other slots name, and those of this one do not. */
 export async function portsOfSlots(
   resource: Resource,
   slot: number,
-  own: Variables,
+  variables: Variables,
 ): Promise<SlotPorts | undefined> {
-  const portsIn = (variables: Variables): number[] => {
-    const numbers = Object.entries(variables).flatMap(([name, value]) =>
+  const portsIn = (given: Variables): number[] => {
+    const numbers = Object.entries(given).flatMap(([name, value]) =>
       name === slotVariable(resource.name) ? [] : (value.match(/\d+/g) ?? []),
     );
     return resource.ports.filter((port) => numbers.includes(String(port)));
   };
-  const ownPorts = resource.ports.length > 1 ? portsIn(own) : [];
-  if (ownPorts.length === 0) return undefined;
-  const others = (await variablesOfOthers(resource, slot)).flatMap(portsIn);
-  return { own: ownPorts, others: others.filter((port) => !ownPorts.includes(port)) };
+  const named = resource.ports.length > 1 ? portsIn(variables) : [];
+  const lists = resource.redirect.flatMap(([, to]) => (Array.isArray(to) ? [to] : []));
+  const own = [...new Set([...named, ...lists.flatMap((list) => list[slot - 1] ?? [])])];
+  if (own.length === 0) return undefined;
+  const others = [
+    ...(named.length > 0 ? (await variablesOfOthers(resource, slot)).flatMap(portsIn) : []),
+    ...lists.flat(),
+  ];
+  const allowed = [...own, ...resource.redirect.map(([from]) => from)];
+  return { own, others: others.filter((port) => !allowed.includes(port)) };
 }
 
 /** `env` may work only on a slot that is set up. Such a slot counts as having no variables. */

@@ -1,152 +1,144 @@
-import { derivedName, urlOf } from '../../src/common/databases/names';
-import { usePostgres } from '../support/postgres';
-import { config, file, files, passed, Project } from '../support/project';
-import { eventually } from '../support/resources';
+import fs from 'node:fs';
+import path from 'node:path';
+import { Client } from 'pg';
+import { derivedName, signed } from '../../src/common/databases/names';
+import { POOL, SCHEMA, usePostgresApps, writer } from '../support/databases';
+import { file, files, passed, ROOT } from '../support/project';
+import { afterTest } from '../support/resources';
+import { keepsThePromises, TEMPLATE } from './conformance';
 
-const server = usePostgres();
-let count = 0;
+const apps = usePostgresApps();
+const { server, create } = apps;
 
-const QUERY = `const client = new (require('pg').Client)(process.env.DATABASE_URL);
-  client.on('error', () => {});
-  await client.connect();
-  expect((await client.query('select * from items')).rows).toEqual([{ name: 'seed' }]);`;
-const WRITER = file(
-  '// @resource db',
-  `${QUERY} await client.query("insert into items values ('new')"); await span(name); await client.end();`,
-);
-const SCHEMA = "create table items (name text); insert into items values ('seed');";
+keepsThePromises(apps);
 
-async function create(contents, { options = '', migrate = '', database = `app${++count}` } = {}) {
-  await server.query(`create database "${database.replaceAll('"', '""')}"`);
-  const project = new Project({
-    'migrations/1.sql': SCHEMA,
-    ...contents,
-    ...config(`{ resources: { db: require('jest-runner-lanes/postgres').postgres({
-      url: ${JSON.stringify(server.url(encodeURI(database)))},
-      inputs: 'migrations/*.sql',
-      async migrate({ url }) {
-        mark('migrate', 'db');
-        const client = new (require('pg').Client)(url);
-        client.on('error', () => {});
-        await client.connect();
-        await client.query(require('fs').readFileSync('migrations/1.sql', 'utf8'));
-        ${migrate}
-      },
-      ${options}
-    }) } }`),
+describe('a clone has the settings, grants and collation', () => {
+  const PROPERTIES = `create schema "My App"; create table "My App".things ();
+    alter database NAME set search_path = "$user", "My App", public;
+    alter database NAME set timezone = 'Asia/Tokyo';
+    alter role current_user in database NAME set datestyle = 'SQL, DMY';
+    revoke temporary on database NAME from public; grant create on database NAME to pg_monitor;`;
+  const checks = file(
+    `// @resource db\n${POOL}`,
+    `await query('table things');
+    expect(await query(\`select current_setting('timezone') as zone, current_setting('datestyle') as style, 'a' < 'B' as sorts,
+      has_database_privilege('pg_monitor', current_database(), 'create') as creates,
+      has_database_privilege('pg_monitor', current_database(), 'temp') as temps\`))
+      .toEqual([{ zone: 'Asia/Tokyo', style: 'SQL, DMY', sorts: true, creates: true, temps: false }]);`,
+  );
+  const withIcu = async ({ database }) => {
+    await server.query(`drop database ${database}`);
+    await server.query(
+      `create database ${database} owner ${database} template template0 locale_provider icu icu_locale 'en-US'`,
+    );
+  };
+
+  test('that a migration gave it', async () => {
+    const migrate = `await query(${JSON.stringify(PROPERTIES)}.replaceAll('NAME', database));`;
+    const project = await create(files('a', 2, checks), { migrate });
+    await withIcu(project);
+    await project.pass(['-i']);
   });
-  const databases = async () =>
-    (
-      await server.query(
-        `select datname from pg_database where datname like '${database}\\_%' order by 1`,
-      )
-    ).map(({ datname }) => datname);
-  return Object.assign(project, { databases, database });
-}
 
-const TEMPLATE = expect.stringMatching(/_lanes_template_\w+$/);
+  test('of the database that it copies', async () => {
+    const project = await create(files('a', 2, checks), { schema: SCHEMA });
+    const { database } = project;
+    await withIcu(project);
+    await server.query(
+      `set role ${database}; ${PROPERTIES.replaceAll('NAME', database)}`,
+      database,
+    );
+    await project.pass(['-i']);
+  });
+});
 
-test('every file finds a freshly migrated database, whatever the one before it wrote or leaked', async () => {
+test('a reset gets past autovacuum and a child process that stays connected', async () => {
+  const busy = `await query(\`create table big with (autovacuum_vacuum_cost_delay = 100, autovacuum_vacuum_cost_limit = 1)
+      as select generate_series(1, 50000) as id; delete from big\`);
+    await query('select pg_stat_force_next_flush()');
+    while ((await query('select from pg_stat_activity where datname = current_database() and usesysid is null')).length === 0) await sleep(50);
+    require('child_process').spawn(process.execPath, ['-e', \`${POOL} query('select pg_sleep(60)').catch(() => {})\`], { stdio: 'ignore' }).unref();
+    while ((await query("select from pg_stat_activity where wait_event = 'PgSleep'")).length === 0) await sleep(20);`;
   const project = await create(
-    {
-      ...files('write', 4, WRITER),
-      'leak.test.js': WRITER.replace('await client.end();', ''),
-      ...files('read', 2, file('// @resource-read db', `${QUERY} await client.end();`)),
-    },
-    { options: 'capacity: 2' },
+    files('a', 2, writer(`if (!seen('busy')) { ${busy} mark('busy', name); }`)),
   );
-  await project.pass(['-w3']);
-  await project.pass(['-i', '--forceExit']);
-  expect(project.markers('migrate')).toHaveLength(1);
-  expect(await project.databases()).toEqual([TEMPLATE]);
-  expect(
-    await server.query("select from pg_tables where tablename = 'items'", project.database),
-  ).toEqual([]);
-});
-
-test('two runs at once migrate once, even with no lock store in common', async () => {
-  const project = await create(files('write', 2, WRITER), { migrate: 'await sleep(1000);' });
-  const runs = ['one', 'two'].map((JEST_LANES_LOCK_NAMESPACE) =>
-    project.jest(['-i'], { env: { JEST_LANES_LOCK_NAMESPACE } }),
-  );
-  for (const run of await Promise.all(runs)) passed(run);
-  expect(project.markers('migrate')).toHaveLength(1);
-});
-
-test('changed inputs make a new template, and only what it made itself is dropped', async () => {
-  const project = await create({ 'write.test.js': WRITER });
-  await project.pass();
-  const [outdated] = await project.databases();
-  const bystander = `${project.database}_lanes_template_mine`;
-  await server.query(`create database ${bystander}`);
-  project.write({ 'migrations/1.sql': `${SCHEMA} create table more ();` });
-  await project.pass();
-  const databases = await project.databases();
-  expect([databases.length, databases.includes(bystander), databases.includes(outdated)]).toEqual([
-    2,
-    true,
-    false,
-  ]);
-});
-
-test('a failed or killed migration is never taken for a template', async () => {
-  const project = await create(
-    { 'write.test.js': WRITER },
-    {
-      migrate:
-        "if (process.env.FAULT === 'throw') throw new Error('bad step in ' + url); if (process.env.FAULT) await until('never');",
-    },
-  );
-  const failed = await project.jest([], { env: { FAULT: 'throw' } });
-  expect(failed.messages.write).toContain('the migration failed: bad step');
-  expect(failed.stdout + failed.stderr).not.toContain(server.password);
-
-  const killed = project.startJest([], { env: { FAULT: 'hang' } });
-  await eventually(() => project.markers('migrate').length === 2);
-  killed.child.kill('SIGKILL');
-  await killed.done;
-
-  await project.pass();
-  expect(project.markers('migrate')).toHaveLength(3);
+  await server.query('alter system set autovacuum_naptime = 1');
+  afterTest(() => server.query('alter system reset autovacuum_naptime'));
+  await server.query('select pg_reload_conf()');
+  await project.pass(['-i']);
   expect(await project.databases()).toEqual([TEMPLATE]);
 });
 
-test('without inputs each run migrates, and leaves nothing', async () => {
-  const project = await create({ 'write.test.js': WRITER }, { options: 'inputs: undefined' });
+test('a database that a killed run made and had not marked yet is swept', async () => {
+  const project = await create({ 'a.test.js': writer() });
+  const name = derivedName(project.database, `${signed('0123456789ab')}_1`);
+  await server.query(`create database ${name} owner ${project.database}`);
   await project.pass();
-  await project.pass();
-  expect([project.markers('migrate').length, await project.databases()]).toEqual([2, []]);
+  expect(await project.databases()).toEqual([TEMPLATE]);
 });
 
-test('it works with preload, another variable, and a database whose name is long and odd', async () => {
-  const writer = WRITER.replace('DATABASE_URL', 'PG');
-  const project = await create(files('write', 3, writer), {
+test('each role and each ?schema has a template of its own, which it keeps', async () => {
+  const project = await create({ 'a.test.js': writer() });
+  const { url, database, password } = project;
+  await server.query(`create role second login createdb password '${password}'`);
+  const urls = [
+    url,
+    url.replace(`//${database}`, '//second'),
+    `${url}?schema=one`,
+    `${url}?schema=two`,
+  ];
+  for (const DATABASE_URL of [...urls, ...urls.slice(1, 3), `${url}?sslmode=disable`]) {
+    await project.pass([], { env: { DATABASE_URL } });
+  }
+  expect(project.markers('migrate')).toHaveLength(4);
+});
+
+const RELEASE = path.join(ROOT, 'node_modules', '.release', 'dist');
+
+(fs.existsSync(RELEASE) || process.env.CI ? test : test.skip)(
+  "the first release's template is used as it is",
+  async () => {
+    const project = await create({ 'a.test.js': writer() }, { migrate: 'await query.end();' });
+    project.write({
+      'pool.js': apps.pool.replace(
+        /return (async.*);/,
+        'return Object.assign($1, { end: () => pool.end() });',
+      ),
+      'release.js': `const Module = require('module');
+        const resolve = Module._resolveFilename;
+        Module._resolveFilename = (name, ...rest) =>
+          resolve(name === 'jest-runner-lanes/postgres' ? ${JSON.stringify(path.join(RELEASE, 'resources/postgres/index.js'))} : name, ...rest);`,
+    });
+    const cli = path.join(RELEASE, 'cli', 'main.js');
+    passed(
+      await project.node(['-r', './release.js', cli, 'exec', 'db', '--', process.execPath, '-v'])
+        .done,
+    );
+    const before = await project.databases();
+    await project.pass();
+    expect([project.markers('migrate').length, await project.databases()]).toEqual([1, before]);
+  },
+);
+
+test('copy names the sessions on its database, ends none, and works once they are gone', async () => {
+  const project = await create(files('a', 2, writer()), { schema: SCHEMA });
+  const client = new Client({ connectionString: project.url, application_name: 'pgAdmin' });
+  await client.connect();
+  const { messages } = await project.jest(['-i']);
+  for (const name of ['a1', 'a2']) {
+    expect(messages[name]).toContain(`pid ${client.processID}, user ${project.database}, pgAdmin`);
+  }
+  await client.query('select 1');
+  await client.end();
+  await project.pass(['-i']);
+});
+
+test('it works with another variable, and a database whose name is long and odd', async () => {
+  const database = `"; Drop ü${'x'.repeat(54)}`;
+  await server.query(`create database "${database.replaceAll('"', '""')}"`);
+  const project = await create(files('write', 3, writer().replace('DATABASE_URL', 'PG')), {
     options: "preload: true, envVar: 'PG'",
-    database: `"; Drop ü${'x'.repeat(54)}`,
+    env: { DATABASE_URL: server.url(encodeURI(database)) },
   });
   expect((await project.pass(['-w2'])).results.numPassedTests).toBe(3);
-});
-
-test.each([
-  ["inputs: 'migrashuns'", 'the input "migrashuns" matches no file'],
-  ['url: undefined', '`url` is undefined'],
-])('%s fails the files that need the database, and no others', async (options, message) => {
-  const project = await create({ 'write.test.js': WRITER, 'unit.test.js': file() }, { options });
-  const { outcomes, messages } = await project.jest(['-i']);
-  expect(outcomes).toEqual({ write: 'failed', unit: 'passed' });
-  expect(messages.write).toContain(message);
-});
-
-test('names fit 63 bytes and keep their ending', () => {
-  expect(derivedName(`postgres://h/${'é'.repeat(9)}${'a'.repeat(80)}`, 'abc_1024')).toMatch(
-    /^_a{47}_lanes_abc_1024$/,
-  );
-});
-
-test.each([
-  ['postgres://u:p%2F@h:5432/app?sslmode=require', 'postgres://u:p%2F@h:5432/new?sslmode=require'],
-  ['postgresql://h', 'postgresql://h/new'],
-  ['postgres:///app?host=/run/postgresql', 'postgres:///new?host=/run/postgresql'],
-])('%s keeps all but its database', (url, expected) => {
-  expect(urlOf(url, 'new')).toBe(expected);
 });

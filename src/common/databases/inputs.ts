@@ -21,7 +21,7 @@ export function digestOfInputs(inputs: readonly string[], rootDir: string): stri
         .filter(matches);
       // A typing error here would keep an outdated template for ever.
       if (found.length === 0) {
-        throw new LanesError(`postgres(): the input "${glob}" matches no file in ${rootDir}.`);
+        throw new LanesError(`the input "${glob}" matches no file in ${rootDir}.`);
       }
       return found;
     });

@@ -1,31 +1,53 @@
+import { hashOf } from '../../support/hash';
+
 /** PostgreSQL cuts a longer name off in silence, which would make two names one. */
 const MAX_NAME_BYTES = 63;
+const SIGNATURE_LENGTH = 6;
+const MARK_PREFIX = 'jest-runner-lanes ';
+const MARK_VERSION = 1;
 
-/** Split by hand: `new URL` rejects the socket and multi-host forms that `pg` takes. */
-const URL_PARTS = /^([a-z]+:\/\/(?:[^?]*@)?[^/?]*)\/?([^?]*)(\?.*)?$/is;
+/** What says that we made a database. */
+export type Mark =
+  /** Lives as long as a session uses `run`. */
+  | { kind: 'run'; run: string }
+  /** Completely migrated. A newer one of the same family outdates it. */
+  | { kind: 'template'; family: string };
 
-export function databaseIn(url: string): string {
-  const encoded = URL_PARTS.exec(url)?.[2] ?? '';
-  try {
-    return decodeURIComponent(encoded);
-  } catch {
-    return encoded;
-  }
-}
-
-export function urlOf(url: string, database: string): string {
-  return url.replace(
-    URL_PARTS,
-    (_, server: string, __, query: string = '') => `${server}/${database}${query}`,
-  );
-}
-
-/** Starts like the database in `url`, so that people see what it belongs to. It needs no escaping in a URL. */
-export function derivedName(url: string, suffix: string): string {
+/** Starts like the base database, so that people see what it belongs to. It needs no escaping in a URL. */
+export function derivedName(base: string, suffix: string): string {
   const ending = `_lanes_${suffix}`;
-  const base =
-    databaseIn(url)
-      .toLowerCase()
-      .replace(/[^a-z0-9_]+/g, '_') || 'jest';
-  return base.slice(0, MAX_NAME_BYTES - ending.length) + ending;
+  const start = base.toLowerCase().replace(/[^a-z0-9_]+/g, '_') || 'jest';
+  return start.slice(0, MAX_NAME_BYTES - ending.length) + ending;
+}
+
+export function isNameOfSlot(name: string): boolean {
+  return /_lanes_[0-9a-f]{12,}_\d+$/.test(name);
+}
+
+/** With a checksum in its name, a database is known to be ours from the moment that it exists. */
+export function signed(id: string): string {
+  return id + hashOf('jest-lanes', id).slice(0, SIGNATURE_LENGTH);
+}
+
+export function markText(mark: Mark): string {
+  return MARK_PREFIX + JSON.stringify({ version: MARK_VERSION, ...mark });
+}
+
+/** By the text that was left on it, or else by its name. */
+export function markOf(name: string, text?: string | null): Mark | undefined {
+  if (text?.startsWith(MARK_PREFIX)) return parseMark(text.slice(MARK_PREFIX.length));
+  const [, template, id = ''] =
+    /_lanes_(template_)?([0-9a-f]{18})(?:_(?:draft|\d+(?:_next|_old)?))?$/.exec(name) ?? [];
+  if (signed(id.slice(0, -SIGNATURE_LENGTH)) !== id) return undefined;
+  // A template that has no mark was never finished.
+  return { kind: 'run', run: template ? name : id };
+}
+
+function parseMark(json: string): Mark | undefined {
+  try {
+    const mark = JSON.parse(json) as Mark & { version: unknown };
+    return mark.version === MARK_VERSION ? mark : undefined;
+  } catch {
+    return undefined;
+  }
 }

@@ -1,6 +1,6 @@
 import type { Claim, Slot, SlotNumbers } from '../../common/claim';
 import { resourceOf, type Settings } from '../../common/config/settings';
-import { slotVariables } from '../../common/hooks';
+import { checkResource, describeSlot } from '../../common/hooks';
 import { FILE_HOLD, type HoldInfo } from '../../protocol/runner-worker';
 import type { Variables } from '../../support/environment';
 
@@ -13,12 +13,9 @@ export async function foreseeHold(
   const slots: Slot[] = [];
   for (const { resource, mode } of claims) {
     const slot = chosen?.get(resource) ?? 1;
-    slots.push({
-      resource,
-      mode,
-      slot,
-      env: await slotVariables(resourceOf(settings, resource), slot),
-    });
+    const config = resourceOf(settings, resource);
+    checkResource(config);
+    slots.push({ resource, mode, slot, ...(await describeSlot(config, slot)) });
   }
   return {
     id: FILE_HOLD,

@@ -245,12 +245,10 @@ export class Holder<J extends NamedJob = NamedJob> {
     }
     this.lost.throwIfAborted();
     const slots = hold.claims.map(({ resource, mode }) => {
-      const {
-        slot = 1,
-        env = {},
-        ports,
-      } = all.findLast((locked) => locked.resource === resource) ?? {};
-      return { resource, mode, slot, env, ports };
+      const { slot, env, ports, redirects, database } = all.findLast(
+        (locked) => locked.resource === resource,
+      ) as LockedSlot;
+      return { resource, mode, slot, env, ports, redirects, database };
     });
     return { id, slots, variables: this.#context.slots.variablesOf(all) };
   }

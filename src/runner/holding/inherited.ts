@@ -1,4 +1,5 @@
-import type { Mode } from '../../common/claim';
+import type { Mode, SlotDatabase } from '../../common/claim';
+import type { Resource } from '../../common/config/settings';
 import type { LockRef } from '../../protocol/runner-keeper';
 import type { Variables } from '../../support/environment';
 
@@ -11,6 +12,7 @@ export interface InheritedLock extends LockRef {
   readonly mode: Mode;
   /** The holder has set the slot up, and will tear it down. */
   readonly isSetUp: boolean;
+  readonly database?: SlotDatabase | undefined;
 }
 
 /** What the processes above this one hold, outermost first. */
@@ -27,4 +29,11 @@ export function inheritedLocks(): InheritedLock[] {
 
 export function variablesToInherit(locks: readonly InheritedLock[]): Variables {
   return locks.length === 0 ? {} : { [HELD_VARIABLE]: JSON.stringify(locks) };
+}
+
+/** Setting up or tearing down under a holder who has set the slot up would pull it from under them. */
+export function underHolder(resource: Resource, lock: InheritedLock | undefined): Resource {
+  if (!lock?.isSetUp) return resource;
+  const database = lock.database && resource.database?.within(lock.database);
+  return { ...resource, setup: undefined, teardown: undefined, configFile: undefined, ...database };
 }

@@ -111,12 +111,14 @@ export class KeptSlot {
     try {
       if (failedSetups.has(key)) throw failedSetups.get(key);
       const { configFile } = resource;
-      this.#onTornDown = configFile
+      this.#onTornDown ??= configFile
         ? locks.store.promise({ configFile, resource: resource.name, slot })
         : ignore;
       await runHook(resource, 'setup', slot, stopping);
     } catch (error) {
-      failedSetups.set(key, error);
+      // A database's server may come back, and its migration be mended.
+      if (resource.database) this.#setUp = undefined;
+      else failedSetups.set(key, error);
       throw error;
     } finally {
       const turn = Math.min((now() - start) * TURN_PER_SETUP, MAX_TURN_MS);

@@ -1,23 +1,20 @@
-import type { Claim, Slot, SlotNumbers, SlotPorts } from '../../common/claim';
+import type { Claim, Slot, SlotNumbers } from '../../common/claim';
 import { type Resource, resourceOf, type Settings } from '../../common/config/settings';
 import { LanesError } from '../../common/errors';
-import { runReset, slotVariables } from '../../common/hooks';
+import { checkResource, describeSlot, runReset, slotRedirects } from '../../common/hooks';
 import { portsOfSlots } from '../../common/other-slots';
 import { deferred, unlessAborted } from '../../support/async';
 import { groupBy } from '../../support/collections';
 import type { Variables } from '../../support/environment';
 import { lazy } from '../../support/lazy';
-import { type InheritedLock, inheritedLocks, variablesToInherit } from './inherited';
+import { type InheritedLock, inheritedLocks, underHolder, variablesToInherit } from './inherited';
 import { KeeperClient } from './keeper-client';
 import { type Keeping, KeptSlot } from './kept-slot';
 import { type AcquireOptions, type Lock, Locks } from './locks';
 import { storeAddress, storeId } from './store-address';
 
-/** A slot that holds against every process. */
+/** A slot that holds against every process. Its variables, ports and database come when it is prepared. */
 export interface LockedSlot extends Slot {
-  /** Empty until it is prepared. */
-  env: Variables;
-  ports?: SlotPorts | undefined;
   readonly lock: Lock;
   /** For a resource whose slots stay locked between files. */
   readonly kept: KeptSlot | undefined;
@@ -96,20 +93,26 @@ export class Slots implements Keeping {
   /** Runs `setup` where it is due, then `reset`, then `env`. */
   async prepare(locked: LockedSlot, testPath: string, stopping: AbortSignal): Promise<void> {
     const { mode, slot, kept } = locked;
+    const resource = kept?.resource ?? this.#resourceOf(locked);
+    checkResource(resource);
     if (kept) await kept.prepare(mode, testPath, stopping);
-    else if (mode === 'write') await runReset(this.#resourceOf(locked), slot, testPath, stopping);
-    locked.env = await slotVariables(this.#resourceOf(locked), slot, stopping);
-    locked.ports = await portsOfSlots(this.#resourceOf(locked), slot, locked.env);
+    else if (mode === 'write') await runReset(resource, slot, testPath, stopping);
+    const described = await describeSlot(resource, slot, stopping);
+    Object.assign(locked, described, {
+      ports: await portsOfSlots(resource, slot, described.env),
+      redirects: await slotRedirects(resource, slot, stopping),
+    });
   }
 
   /** Those of the slots, and one that tells a run that their holder starts what it need not wait for. */
   variablesOf(slots: readonly LockedSlot[]): Variables {
-    const locks = slots.map(({ lock, resource, mode, kept }) => ({
+    const locks = slots.map(({ lock, resource, mode, kept, database }) => ({
       store: this.#storeId(),
       id: lock.id,
       resource,
       mode,
       isSetUp: kept !== undefined,
+      database,
     }));
     return Object.assign(
       {},
@@ -195,11 +198,7 @@ export class Slots implements Keeping {
     const resource = resourceOf(this.#settings, name);
     const slot = lock.claims.find((claim) => claim.resource === name)?.slot as number;
     if (isKept(resource) && !this.#kept.has(key)) {
-      // Setting up or tearing down under a holder who has set the slot up would pull it from under them.
-      const hooks = this.inherited(name)?.isSetUp
-        ? { ...resource, setup: undefined, teardown: undefined, configFile: undefined }
-        : resource;
-      const opened = new KeptSlot(hooks, slot, lock, this);
+      const opened = new KeptSlot(underHolder(resource, this.inherited(name)), slot, lock, this);
       this.#kept.set(key, opened);
       void opened.closed.then(() => this.#kept.delete(key));
     }

@@ -3,7 +3,7 @@ import { userInfo } from 'node:os';
 import { join, resolve } from 'node:path';
 import { workspaceOf } from '../../common/config/locate';
 import type { Settings } from '../../common/config/settings';
-import { describeServer } from '../../common/databases/postgres/client';
+import { describeServer } from '../../common/databases/url';
 import type { StoreAddress } from '../../protocol/runner-keeper';
 import { hashOf } from '../../support/hash';
 import { foldersUpFrom } from '../../support/paths';

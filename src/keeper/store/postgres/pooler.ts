@@ -1,5 +1,6 @@
 import type { Client } from 'pg';
-import { connect, describeServer } from '../../../common/databases/postgres/client';
+import { connect } from '../../../common/databases/postgres/client';
+import { describeServer } from '../../../common/databases/url';
 import { ignore, settlesWithin } from '../../../support/async';
 import { UnsafeStore } from '../ledger';
 

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describeServer } from '../../../common/databases/postgres/client';
+import { describeServer } from '../../../common/databases/url';
 import type { Entry } from '../../../protocol/runner-keeper';
 import { type Ledger, SessionLost, type View } from '../ledger';
 import { claimOn } from '../queue';

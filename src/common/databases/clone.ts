@@ -1,0 +1,71 @@
+import { ignore } from '../../support/async';
+import { derivedName, type Mark } from './names';
+import type { Server } from './server';
+
+/** One slot's database. It has a connection of its own, so that slots reset side by side. */
+export class Clone {
+  readonly name: string;
+  readonly #next: string;
+  readonly #old: string;
+  readonly #mark: Mark;
+  readonly #connect: () => Promise<Server>;
+  #server: Server | undefined;
+  /** Settles when the work between two resets is done, with whether the next copy is ready. */
+  #hasNext = Promise.resolve(false);
+
+  constructor(base: string, run: string, slot: number, connect: () => Promise<Server>) {
+    this.name = derivedName(base, `${run}_${slot}`);
+    this.#next = derivedName(base, `${run}_${slot}_next`);
+    this.#old = derivedName(base, `${run}_${slot}_old`);
+    this.#mark = { kind: 'run', run };
+    this.#connect = connect;
+  }
+
+  /** With `prepareNext`, the copy for the next reset is made while the slot is in use. */
+  async reset(template: string, prepareNext: boolean): Promise<void> {
+    const hasNext = await this.#hasNext;
+    this.#hasNext = Promise.resolve(false);
+    await this.#withServer(async (server) => {
+      const isSwapped =
+        hasNext && (await succeeds(server.swap?.(this.#old, this.name, this.#next)));
+      if (!isSwapped) await this.#makeAnew(server, this.name, template);
+      if (!prepareNext || !server.swap) return;
+      this.#hasNext = succeeds(
+        this.#makeAnew(server, this.#next, template).then(() => server.drop(this.#old)),
+      );
+    });
+  }
+
+  async drop(): Promise<void> {
+    await this.#hasNext;
+    this.#hasNext = Promise.resolve(false);
+    await this.#withServer(async (server) => {
+      for (const name of [this.name, this.#next, this.#old]) await server.drop(name);
+    }).finally(() => this.#close());
+  }
+
+  async #close(): Promise<void> {
+    await this.#server?.close().catch(ignore);
+    this.#server = undefined;
+  }
+
+  async #makeAnew(server: Server, name: string, template: string): Promise<void> {
+    await server.drop(name);
+    await server.copy(template, name, this.#mark);
+  }
+
+  /** That the server has restarted may show only at the first query. */
+  async #withServer(work: (server: Server) => Promise<void>): Promise<void> {
+    const known = this.#server;
+    try {
+      if (known && !known.isBroken) return await work(known);
+    } catch (error) {
+      if (!known?.isBroken) throw error;
+    }
+    return work((this.#server = await this.#connect()));
+  }
+}
+
+async function succeeds(work: Promise<void> | undefined): Promise<boolean> {
+  return work?.then(() => true).catch(() => false) ?? false;
+}

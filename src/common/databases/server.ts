@@ -1,0 +1,36 @@
+import type { Mark } from './names';
+
+/** One kind of database server. */
+export interface Engine {
+  /** Also the name of its helper. */
+  type: 'postgres' | 'mysql';
+  scheme: RegExp;
+  /** With `copies`, the database in `url` is going to be copied. */
+  connect(url: string, copies: boolean): Promise<Server>;
+}
+
+/** One connection, for making and dropping databases. Its locks end with it. */
+export interface Server {
+  readonly isBroken: boolean;
+  /** Keeps `ifUnused` away from a run's databases, or from a template. */
+  use(runOrTemplate: string): Promise<void>;
+  ifUnused(runOrTemplate: string, work: () => Promise<void>): Promise<void>;
+  /** Waits for any other session that builds this template. */
+  building<T>(template: string, work: () => Promise<T>): Promise<T>;
+  /** The databases that we made. No other is ever dropped. */
+  marked(): Promise<{ name: string; mark: Mark }[]>;
+  /** The owner and collation of a database, or those that `create` would give a new one. */
+  traits(name?: string): Promise<string | undefined>;
+  /** An empty database that sorts as the one in `url` does. */
+  create(name: string, mark: Mark): Promise<void>;
+  copy(source: string, name: string, mark: Mark): Promise<void>;
+  /** A copy of the database in `url`, which others may be using. */
+  copyBase(name: string, mark: Mark, signal: AbortSignal): Promise<void>;
+  /** Makes a draft the template `name`, which counts as one only once it is complete. */
+  publish(draft: string, name: string, mark: Mark): Promise<void>;
+  /** Renames `name` to `old`, and `next` to `name`, where the server can rename. */
+  swap?(old: string, name: string, next: string): Promise<void>;
+  /** Ends any connection to it. */
+  drop(name: string): Promise<void>;
+  close(): Promise<void>;
+}

@@ -1,0 +1,235 @@
+import { IS_FRESH, POOL, SCHEMA, writer } from '../support/databases';
+import { file, files, passed, PROBE } from '../support/project';
+import { eventually } from '../support/resources';
+
+export const TEMPLATE = expect.stringMatching(/_lanes_template_\w+$/);
+
+/** What postgres() and mysql() both promise. No pool in here is ever ended, or has an error listener. */
+export function keepsThePromises({ type, server, test, create, current }) {
+  const MARK_DATABASE = `mark('on', (await query('${current}'))[0].name);`;
+  const COPY = { schema: SCHEMA };
+
+  test('every file finds a freshly migrated database, whatever the one before it wrote or leaked', async () => {
+    const reader = file(`// @resource-read db\n${POOL}`, IS_FRESH);
+    const project = await create(
+      { ...files('write', 4, writer()), ...files('read', 2, reader) },
+      { options: 'capacity: 2' },
+    );
+    expect((await project.pass(['-i'])).stderr).not.toContain('did not exit');
+    await project.pass(['-w3', '--no-cache']);
+    expect(project.markers('migrate')).toHaveLength(1);
+    expect(await project.databases()).toEqual([TEMPLATE]);
+    await expect(server.query('select * from items', project.database)).rejects.toThrow(/exist/);
+  });
+
+  test('two runs at once migrate once, even with no lock store in common and a short statement timeout', async () => {
+    const project = await create(files('write', 2, writer()), { migrate: 'await sleep(1500);' });
+    await server.query(
+      type === 'postgres'
+        ? `alter role ${project.database} set statement_timeout = 500`
+        : `alter user ${project.database} with max_statement_time 0.5`,
+    );
+    const runs = ['one', 'two'].map((JEST_LANES_LOCK_NAMESPACE) =>
+      project.jest(['-i'], { env: { JEST_LANES_LOCK_NAMESPACE } }),
+    );
+    for (const run of await Promise.all(runs)) passed(run);
+    expect(project.markers('migrate')).toHaveLength(1);
+  });
+
+  test('changed inputs make a new template, and only what it made itself is dropped', async () => {
+    const project = await create({ 'write.test.js': writer() });
+    await project.pass();
+    const [outdated] = await project.databases();
+    const bystanders = ['0123456789abcdef01_1', 'template_mine'].map(
+      (ending) => `${project.database}_lanes_${ending}`,
+    );
+    const owner = type === 'postgres' ? `owner ${project.database}` : '';
+    for (const name of bystanders) await server.query(`create database ${name} ${owner}`);
+    project.write({ 'migrations/1.sql': `${SCHEMA} create table more (id int);` });
+    await project.pass();
+    expect(await project.databases()).toEqual([bystanders[0], TEMPLATE, bystanders[1]]);
+    expect(await project.databases()).not.toContain(outdated);
+  });
+
+  test('a failed or killed migration is never taken for a template', async () => {
+    const migrate =
+      "if (process.env.FAULT === 'throw') throw new Error('bad step in ' + url); if (process.env.FAULT) await until('never');";
+    const project = await create({ 'write.test.js': writer() }, { migrate });
+    const failed = await project.jest([], { env: { FAULT: 'throw' } });
+    expect(failed.messages.write).toContain('the migration failed: bad step');
+    expect(failed.stdout + failed.stderr).not.toContain(encodeURIComponent(project.password));
+
+    const killed = project.startJest([], { env: { FAULT: 'hang' } });
+    await eventually(() => project.markers('migrate').length === 2);
+    killed.child.kill('SIGKILL');
+    await killed.done;
+
+    await project.pass();
+    expect(project.markers('migrate')).toHaveLength(3);
+    expect(await project.databases()).toEqual([TEMPLATE]);
+  });
+
+  test('the next file tries afresh after a failed migration, and after a restart of the server', async () => {
+    const waits = writer(
+      "if (!seen('restarted')) { mark('ready', name); await until('restarted'); }",
+    );
+    const project = await create(files('write', 4, waits), {
+      migrate: "if (seen('migrate') === 1) throw new Error('a typo');",
+    });
+    const run = project.startJest(['-i']);
+    const { name: interrupted } = await project.until('ready');
+    await server.restart();
+    project.mark('restarted', 'server');
+    const { outcomes } = await run.done;
+    // The restart also ends that file's own connection.
+    delete outcomes[interrupted];
+    expect(Object.values(outcomes).sort()).toEqual(['failed', 'passed', 'passed']);
+    expect(await project.databases()).toEqual([TEMPLATE]);
+  });
+
+  test('without inputs each run migrates, and leaves nothing', async () => {
+    const project = await create({ 'write.test.js': writer() }, { options: 'inputs: undefined' });
+    await project.pass();
+    await project.pass();
+    expect([project.markers('migrate').length, await project.databases()]).toEqual([2, []]);
+  });
+
+  test("under exec, Jest uses the holder's database, and still resets it", async () => {
+    const project = await create(files('write', 2, writer(MARK_DATABASE)));
+    const script = `${PROBE} mark('on', new URL(process.env.DATABASE_URL).pathname.slice(1));
+      require('child_process').execFileSync(process.execPath, [${JSON.stringify(project.jestBin)}, '-i']);`;
+    passed(await project.cli(['exec', 'db', '--', process.execPath, '-e', script]));
+    expect([project.markers('on').length, new Set(project.story(/^on/)).size]).toEqual([3, 1]);
+    expect([project.markers('migrate').length, await project.databases()]).toEqual([1, [TEMPLATE]]);
+  });
+
+  test("a pool that is shared by locked tests lives through each test's reset", async () => {
+    const project = await create({
+      'a.test.js': `const { locked } = require('jest-runner-lanes/test');
+        let query;
+        test.each([1, 2, 3])('%i', locked('db', async () => {
+          query ??= require('./pool')(process.env.DATABASE_URL);
+          ${IS_FRESH} await query("insert into items values ('new')");
+        }));`,
+    });
+    await project.pass();
+  });
+
+  test('copy starts from what globalSetup left, changes nothing there, and leaves nothing', async () => {
+    const setup = `module.exports = () => require('child_process').execFileSync(process.execPath, ['-e',
+      \`${POOL} query("update items set name = 'seed'").then(() => process.exit())\`]);`;
+    const project = await create(
+      { 'setup.js': setup, ...files('write', 5, writer("await meet('slots', 3);")) },
+      {
+        schema: SCHEMA.replace('seed', 'old'),
+        options: 'capacity: 3',
+        jest: { globalSetup: './setup.js' },
+      },
+    );
+    await project.pass(['-w3']);
+    expect(await server.query('select * from items', project.database)).toEqual([{ name: 'seed' }]);
+    expect(await project.databases()).toEqual([]);
+  });
+
+  test("fresh: 'run' makes one copy a slot", async () => {
+    const counts = file(
+      `// @resource db\n${POOL}`,
+      `await query("insert into items values ('new')"); mark('rows', String((await query('select * from items')).length));`,
+    );
+    const project = await create(files('a', 3, counts), { ...COPY, options: "fresh: 'run'" });
+    await project.pass(['-w2']);
+    expect(project.story()).toEqual(['rows 2', 'rows 3', 'rows 4']);
+  });
+
+  test('in JSON, with the parts of the URL in a .env file that also overrides the slot', async () => {
+    const app = `require('dotenv').config({ path: '.env.test', override: true, quiet: true });
+      const { DB_USER, DB_PASSWORD, DB_PORT } = process.env;
+      const url = () => \`${type}://\${DB_USER}:\${encodeURIComponent(DB_PASSWORD)}@127.0.0.1:\${DB_PORT}/\${process.env.DB_NAME}\`;
+      const query = require('./pool')(url());`;
+    const body = `process.env.DB_NAME = DB_USER;
+      expect(process.env.DIRECT_URL).toBe(url());
+      expect(process.env.DATABASE_URL).toBe('another');
+      await meet('slots', 2);`;
+    const project = await create(files('a', 2, writer(body).replace(POOL, app)), {
+      ...COPY,
+      options: false,
+      env: { DATABASE_URL: 'another' },
+    });
+    const { database, password, url } = project;
+    const db = {
+      ...{ type, copy: true, capacity: 2, preload: true, envVar: false, ports: '${DB_PORT}' },
+      url: `${type}://\${DB_USER}:\${DB_PASSWORD}@127.0.0.1:\${DB_PORT}/\${DB_NAME}`,
+      env: { DB_NAME: '{database}', DIRECT_URL: '{url}' },
+    };
+    project.write({
+      '.env.test': `DB_USER=${database}\nDB_PASSWORD='${password}'\nDB_PORT=${server.port}\nDB_NAME=${database}
+        DIRECT_URL=${url.replace('127.0.0.1', 'localhost')}`,
+      'jest-lanes.config.json': { envFile: '.env.test', resources: { db } },
+    });
+    await project.pass(['-w3']);
+  });
+
+  test("a holder that connects to the base database, or to another slot's, fails before its first query", async () => {
+    const to = (url) => writer().replace('process.env.DATABASE_URL', url);
+    const project = await create(
+      {
+        'base.test.js': to('process.env.DIRECT_URL'),
+        'other.test.js': to("process.env.DATABASE_URL.replace(/_1$/, '_2')"),
+        'own.test.js': writer(),
+      },
+      COPY,
+    );
+    const { outcomes, messages } = await project.jest(['-i'], { env: { DIRECT_URL: project.url } });
+    expect(outcomes).toEqual({ base: 'failed', other: 'failed', own: 'passed' });
+    expect(messages.base).toContain(
+      `"${project.database}", which all slots share. Have it read DATABASE_URL`,
+    );
+    expect(messages.other).toContain('belongs to another slot');
+    expect(await server.query('select * from items', project.database)).toHaveLength(1);
+  });
+
+  test('in watch mode, each run reads the URL that globalSetup has just set', async () => {
+    const other = await create({}, { schema: SCHEMA.replace('seed', 'other') });
+    const reads = file(
+      `// @resource db\n${POOL}`,
+      "mark('row', (await query('select * from items'))[0].name);",
+    );
+    const project = await create(
+      { 'a.test.js': reads },
+      {
+        ...COPY,
+        options: "url: '${CONTAINER_URL}', env: ({ database }) => ({ DB: database })",
+        jest: { globalSetup: './setup.js' },
+      },
+    );
+    const down = project.url.replace(`:${server.port}`, ':1');
+    project.write({
+      'setup.js': `${PROBE} module.exports = () => {
+        process.env.CONTAINER_URL = ${JSON.stringify([down, project.url, other.url])}[seen('run')];
+        mark('run', 'jest');
+      };`,
+    });
+    const run = project.watch([]);
+    for (const count of [1, 2, 3]) {
+      await eventually(() => run.stderr.split('Ran all test suites').length > count);
+      if (count < 3) project.write({ 'change.js': `// ${count}` });
+    }
+    expect(run.stderr).toContain('Could not connect to');
+    expect(project.story(/^row/)).toEqual(['row seed', 'row other']);
+  });
+
+  test.each([
+    ["inputs: 'migrashuns'", 'the input "migrashuns" matches no file'],
+    ['url: undefined', '`url` is undefined'],
+    ["url: ''", '`url` is empty'],
+    [`url: '${type}://app:\${NO_PASSWORD}@127.0.0.1:1/app'`, 'needs the variable NO_PASSWORD'],
+  ])('%s fails the files that need the database, and no others', async (options, message) => {
+    const project = await create(
+      { 'write.test.js': writer(), 'unit.test.js': file() },
+      { options },
+    );
+    const { outcomes, messages } = await project.jest(['-i']);
+    expect(outcomes).toEqual({ write: 'failed', unit: 'passed' });
+    expect(messages.write).toContain(message);
+  });
+}

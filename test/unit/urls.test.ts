@@ -1,0 +1,64 @@
+import path from 'node:path';
+import { portIn } from '../../src/common/config/ports';
+import { fillIn, variablesFrom } from '../../src/common/config/variables';
+import { derivedName } from '../../src/common/databases/names';
+import { urlOf } from '../../src/common/databases/url';
+import { tempFolder, writeFiles } from '../support/resources';
+
+test('names fit 63 bytes and keep their ending', () => {
+  expect(derivedName(`${'é'.repeat(9)}${'a'.repeat(80)}`, 'abc_1024')).toMatch(
+    /^_a{47}_lanes_abc_1024$/,
+  );
+});
+
+test.each([
+  ['postgres://u:p%2F@h:5432/app?sslmode=require', 'postgres://u:p%2F@h:5432/new?sslmode=require'],
+  ['postgresql://h', 'postgresql://h/new'],
+  ['postgres:///app?host=/run/postgresql', 'postgres:///new?host=/run/postgresql'],
+])('%s keeps all but its database', (url, expected) => {
+  expect(urlOf(url, 'new')).toBe(expected);
+});
+
+test.each([
+  ['${X}', 'mysql://a:b%40@h/db?x=1', 'mysql://a:b%40@h/db?x=1'],
+  ['${X}_test', 'mysql://h/db', 'mysql://h/db_test'],
+  ['mysql://a:${X}@h/db', 'p@:/?#% $&', 'mysql://a:p%40%3A%2F%3F%23%25%20%24%26@h/db'],
+  ['mysql://a:${X}@h/db', '', 'mysql://a:@h/db'],
+  ['mysql://${X}/db', 'h:3307', 'mysql://h:3307/db'],
+  ['mysql://${X}:1/db', '::1', 'mysql://[::1]:1/db'],
+  ['mysql://${X}/db', 'h/other?', 'mysql://h%2Fother%3F/db'],
+  ['mysql://h/${X}', 'a b/c?$', 'mysql://h/a%20b%2Fc%3F$'],
+  ['mysql://h/db?a=${X}', '1&b=2', 'mysql://h/db?a=1%26b%3D2'],
+])('%s with %j is %s', (template, value, expected) => {
+  expect(fillIn(template, () => value, 'url')).toBe(expected);
+});
+
+test.each([
+  [' 5432 ', 5432],
+  ['localhost:6380', 6380],
+  ['amqp://guest:1234@mq', 5672],
+  ['redis://:p@[::1]:7000/2', 7000],
+  ['jdbc:postgresql://h:5433/app', 5433],
+  ['localhost', undefined],
+  ['70000', undefined],
+  ['-1', undefined],
+])('the port in %j is %s', (text, port) => {
+  expect(portIn(text)).toBe(port);
+});
+
+test('the environment wins over .env files, a later file over an earlier one, and they may refer to each other', () => {
+  const folder = writeFiles(tempFolder(), {
+    '.env': 'PATH=ours\r\nA=1\r\nB=1\r\nEMPTY=\r\nLOOP=${LOOP}',
+    '.env.test': Buffer.from('\uFEFFexport B="2" # two\nURL=h:${A}${B}', 'utf16le'),
+  });
+  const lookUp = variablesFrom(
+    ['.env', '.env.test', 'none'].map((name) => path.join(folder, name)),
+  );
+  expect(['PATH', 'URL', 'EMPTY', 'LOOP', 'NONE'].map(lookUp)).toEqual([
+    process.env.PATH,
+    'h:12',
+    '',
+    '${LOOP}',
+    undefined,
+  ]);
+});
