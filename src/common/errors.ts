@@ -14,3 +14,10 @@ export class LanesError extends Error {
 export function warn(message: string): void {
   process.stderr.write(`jest-lanes: ${message}\n`);
 }
+
+export function warnUnredirected(holder: string, command: string): void {
+  warn(
+    `${holder} started "${command}", whose ports are not redirected, so it may share one with another holder. ` +
+      "If it uses them, give it its port through the resource's env.",
+  );
+}

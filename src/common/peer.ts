@@ -14,7 +14,8 @@ export function requirePeer<T>(name: string, neededBy: string): T {
     }
     return load(name) as T;
   }
+  const [root] = name.split('/');
   throw new LanesError(
-    `${neededBy} needs the "${name}" package. Install it: npm install --save-dev ${name}`,
+    `${neededBy} needs the "${root}" package. Install it: npm install --save-dev ${root}`,
   );
 }
