@@ -2,7 +2,7 @@ import { constants } from 'node:os';
 import spawn from 'cross-spawn';
 import { mergeClaims, normalizeName } from '../common/claim';
 import { claimProblem } from '../common/declarations/declarations';
-import { LanesError, warn } from '../common/errors';
+import { LanesError, warn, warnUnredirected } from '../common/errors';
 import { holdAlone } from '../runner/holding/hold-alone';
 import type { Holder } from '../runner/holding/holder';
 import { pendingEvents } from '../support/async';
@@ -44,6 +44,7 @@ export async function exec(
   const held = await holdAlone(settings, label, claims, stopping.signal).catch((error: unknown) => {
     if (!stopping.signal.aborted) throw error;
   });
+  if (held?.hold.slots.some(({ redirects }) => redirects)) warnUnredirected('exec', label);
   const running =
     held && !stopping.signal.aborted && run(command, held.holder, held.hold.variables);
   for (const signal of ENDING) process.off(signal, stop);

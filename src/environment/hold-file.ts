@@ -1,7 +1,7 @@
 import { loadSettings } from '../common/config/load';
-import { guardedPorts, wideResources } from '../common/config/settings';
+import { watchedIn } from '../common/config/settings';
 import { DeclarationReader } from '../common/declarations/declarations';
-import { LanesError, warn } from '../common/errors';
+import { LanesError, warn, warnUnredirected } from '../common/errors';
 import { asOwnWork, asTestCode } from '../common/own-work';
 import type { Environment } from '../jest/circus/environment';
 import { onlyCollectsTests } from '../jest/project';
@@ -49,8 +49,7 @@ export async function holdFile(
   const plan: FilePlan = {
     hold,
     locking: 'early',
-    guardedPorts: guardedPorts(settings),
-    wideResources: wideResources(settings),
+    ...watchedIn(settings),
     record: false,
     moduleCache: false,
   };
@@ -61,7 +60,8 @@ export async function holdFile(
   return {
     attach: () => file.attach(environment),
     async end() {
-      const { violation, leaks } = file.end();
+      const { violation, leaks, unredirected } = file.end();
+      if (unredirected) warnUnredirected(testPath, unredirected);
       describeLeaks([{ testPath, leaks }], settings.rootDir).forEach(warn);
       if (holder.lost.aborted) await holder.killProcesses();
       await asOwnWork(end);

@@ -1,5 +1,6 @@
 /** What the runner and a worker say to each other. In band, they are plain calls. */
 import type { Claim, Slot } from '../common/claim';
+import type { Watched } from '../common/config/settings';
 import type { Leak, Span } from '../common/events';
 import type { WorkerRequest, WorkerSetup } from '../jest/test-worker';
 import type { Outcome, TestEvents } from '../jest/types';
@@ -56,14 +57,10 @@ export interface HoldInfo {
 }
 
 /** How one file is to run. */
-export interface FilePlan {
+export interface FilePlan extends Watched {
   hold: HoldInfo;
   /** `late`: it has to call `arrive` before its first hook or test. `could be late`: it need not, this time. */
   locking: 'early' | 'late' | 'could be late';
-  /** Each guarded port with the resource that it belongs to. */
-  guardedPorts: readonly (readonly [port: number, resource: string])[];
-  /** The resources that have several slots. */
-  wideResources: readonly string[];
   /** Record what the file uses, for `jest-lanes discover`. */
   record: boolean;
   moduleCache: boolean;
@@ -87,6 +84,8 @@ export interface FileReport {
   waits: Span[];
   cpuMs: number;
   leaks: Leak[];
+  /** The first command that it ran while its ports were redirected. */
+  unredirected?: string | undefined;
   uses: Use[];
 }
 

@@ -1,3 +1,4 @@
+import { warnUnredirected } from '../common/errors';
 import type { FileTiming, LanesEvents } from '../common/events';
 import type { HeldFile } from '../common/plugin-api';
 import { discountWaiting, hasFailed, skippedResult } from '../jest/results';
@@ -98,9 +99,10 @@ export abstract class ChildRunner extends Bus {
     };
     const report = await this.run.pool.run(holder, api, plan).finally(() => watchdog.end());
     progress.report = report;
-    const { outcome, waits, loadedAt } = report;
+    const { outcome, waits, loadedAt, unredirected } = report;
     if (!outcome) throw new Skipped('Filtered out by the childRunner');
     this.run.plan.logUsage?.(job, { ...report, outcome }, from);
+    if (unredirected) warnUnredirected(job.name, unredirected);
     const waitedMs = sum(waits.map((wait) => wait.to - wait.from));
     if (outcome.result) discountWaiting(outcome.result, waitedMs, job.test.context.config);
     if (job.preload && loadedAt !== undefined) {

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { guardedPorts, resourceOf, wideResources } from '../common/config/settings';
+import { resourceOf, watchedIn } from '../common/config/settings';
 import { warn } from '../common/errors';
 import type { EventName, LanesEvents } from '../common/events';
 import { asOwnWork } from '../common/own-work';
@@ -32,8 +32,7 @@ export class Run {
     this.#workers = inBand ? 1 : jest.globalConfig.maxWorkers;
     this.#ending = new Ending(jest.globalConfig, jest.watcher);
     this.forEveryFile = {
-      guardedPorts: guardedPorts(settings),
-      wideResources: wideResources(settings),
+      ...watchedIn(settings),
       record: plan.logUsage !== undefined,
       moduleCache: settings.moduleCache,
       childRunner: plan.ownRunner?.info,

@@ -24,6 +24,18 @@ export function intercept<T extends object>(
   };
 }
 
+/** Sees each call of a method, until the returned function is called. */
+export function observe(
+  target: object,
+  name: string,
+  see: (args: unknown[]) => unknown,
+): () => void {
+  return intercept(target, name, (call, args) => {
+    see(args);
+    return call(...args);
+  });
+}
+
 /**
  * Replaces a method of one object for good, at less cost than `intercept`. An error that passes
  * through shows no frame of ours.

@@ -1,6 +1,7 @@
-import type { ChildProcess } from 'node:child_process';
+import childProcess, { type ChildProcess } from 'node:child_process';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { isOwnWork } from '../common/own-work';
+import { observe } from '../support/patch';
 
 /** Tells of each process that test code starts, and of its end, until the returned function is called. */
 export function watchChildProcesses(
@@ -23,4 +24,20 @@ export function watchChildProcesses(
   };
   subscribe('child_process', onNew);
   return () => void unsubscribe('child_process', onNew);
+}
+
+/** Tells of each command that test code runs, also synchronously, until the returned function is called. */
+export function watchCommands(onCommand: (command: string) => void): () => void {
+  const note = (command: unknown): void => {
+    if (!isOwnWork()) onCommand(String(command).split(' ')[0] ?? '');
+  };
+  const undo = [
+    observe(childProcess.ChildProcess.prototype, 'spawn', ([options]) =>
+      note((options as { file?: unknown }).file),
+    ),
+    ...['spawnSync', 'execSync', 'execFileSync'].map((name) =>
+      observe(childProcess, name, ([command]) => note(command)),
+    ),
+  ];
+  return () => undo.forEach((restore) => restore());
 }

@@ -8,15 +8,19 @@ import { ignore, now } from '../support/async';
 import { setVariables, type Variables } from '../support/environment';
 import { VariableWatch } from './variable-watch';
 
+interface Connections {
+  readonly connections: readonly Socket[];
+  leave(slot: Slot): void;
+}
+
 /** What a running file holds at this moment, and how long it has waited for it. */
 export class FileHolds {
   readonly waits: Span[] = [];
   readonly variables = new VariableWatch(() => this.slots);
-  /** What the file's own code has open, as far as that is watched. */
-  connections: () => readonly Socket[] = () => [];
   /** The file's own, then those of its blocks and tests, oldest first. */
   readonly #holds: HoldInfo[];
   readonly #api: HolderApi;
+  readonly #network: () => Connections | undefined;
   /** In band the runner starts things that outlive the file, and would inherit a test's async context. */
   readonly #outside = new AsyncResource('JestLanes');
   /** Weak, or `--detectLeaks` would find the sandbox kept alive. */
@@ -30,7 +34,8 @@ export class FileHolds {
   /** A pool that outlives its test leads to that test's slot, so the file's later tests need the same. */
   readonly #boundTo = new Map<string, number>();
 
-  constructor(file: HoldInfo, api: HolderApi) {
+  constructor(file: HoldInfo, api: HolderApi, network: () => Connections | undefined) {
+    this.#network = network;
     this.#holds = [file];
     this.#api = api;
   }
@@ -79,7 +84,7 @@ export class FileHolds {
     const hold = await this.#waitFor(() => this.#api.ask(request));
     const held = this.slots.map(({ resource }) => resource);
     this.#holds.push(hold);
-    this.#openBefore.set(hold, new WeakSet(this.connections()));
+    this.#openBefore.set(hold, new WeakSet(this.#network()?.connections));
     this.#exportVariables(sandbox);
     for (const slot of hold.slots.filter(({ resource }) => !held.includes(resource))) {
       const missed = await this.#specific(slot, this.variables.readBefore(slot));
@@ -97,10 +102,13 @@ export class FileHolds {
     if (!this.#holds.includes(hold)) return;
     this.#holds.splice(this.#holds.indexOf(hold), 1);
     this.#exportVariables(sandbox);
-    if (this.connections().some((socket) => !this.#openBefore.get(hold)?.has(socket))) {
-      for (const slot of hold.slots) {
-        if (this.variables.wasRead(slot)) this.#boundTo.set(slot.resource, slot.slot);
-      }
+    const network = this.#network();
+    const isLeftOpen = network?.connections.some((each) => !this.#openBefore.get(hold)?.has(each));
+    for (const slot of hold.slots) {
+      const leadsToSlot =
+        this.variables.wasRead(slot) || Object.values(slot.redirects ?? {}).some(Number.isInteger);
+      if (isLeftOpen && leadsToSlot) this.#boundTo.set(slot.resource, slot.slot);
+      network?.leave(slot);
     }
     await this.#outside.runInAsyncScope(() => this.#api.release(hold.id));
   }

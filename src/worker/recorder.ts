@@ -1,12 +1,12 @@
-import childProcess from 'node:child_process';
 import fs from 'node:fs';
 import type { Server } from 'node:net';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { isOwnWork } from '../common/own-work';
 import type { Use } from '../protocol/runner-worker';
-import { intercept } from '../support/patch';
+import { intercept, observe } from '../support/patch';
 import { isInside } from '../support/paths';
+import { watchCommands } from './child-processes';
 import type { Endpoint, NetworkWatcher } from './network/watch';
 
 /** For each function of `fs` that changes something, which of its arguments name what it changes. */
@@ -71,12 +71,7 @@ export class Recorder implements NetworkWatcher {
       ),
       ...observeFs('open', ([path, flags]) => opensForWriting(flags) && this.#noteWrite(path)),
       ...this.#watchTemporaryFolders(),
-      observe(childProcess.ChildProcess.prototype, 'spawn', ([options]) =>
-        this.#noteSpawn((options as { file?: unknown }).file),
-      ),
-      ...['spawnSync', 'execSync', 'execFileSync'].map((name) =>
-        observe(childProcess, name, ([command]) => this.#noteSpawn(command)),
-      ),
+      watchCommands((command) => this.#note({ kind: 'spawn', command })),
     ];
     return () => undo.forEach((restore) => restore());
   }
@@ -108,23 +103,12 @@ export class Recorder implements NetworkWatcher {
     if (path !== undefined) this.#note({ kind: 'write', path });
   }
 
-  #noteSpawn(command: unknown): void {
-    this.#note({ kind: 'spawn', command: String(command).split(' ')[0] ?? '' });
-  }
-
   #note(sighting: Sighting): void {
     const key = JSON.stringify(sighting);
     if (!this.#uses.has(key) && !isOwnWork()) {
       this.#uses.set(key, { ...sighting, whileLoading: this.#isLoading() });
     }
   }
-}
-
-function observe(target: object, name: string, see: (args: unknown[]) => unknown): () => void {
-  return intercept(target, name, (call, args) => {
-    see(args);
-    return call(...args);
-  });
 }
 
 /** The callback, sync and promise forms of a function, as far as they exist. */

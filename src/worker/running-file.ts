@@ -1,4 +1,3 @@
-import type { Slot } from '../common/claim';
 import type { LanesError } from '../common/errors';
 import { type Environment, exemptFromAutomock, surroundEvents } from '../jest/circus/environment';
 import { interrupterFor, skipperFor } from '../jest/circus/steering';
@@ -7,12 +6,9 @@ import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker'
 import { SANDBOX_API } from '../protocol/worker-sandbox';
 import { ignore, now, pendingEvents } from '../support/async';
 import { setVariables } from '../support/environment';
-import { toPlainError } from '../support/errors';
 import { watchChildProcesses } from './child-processes';
 import { FileHolds } from './file-holds';
-import type { Leaks } from './leaks';
-import type { PortGuard } from './network/port-guard';
-import type { Recorder } from './recorder';
+import type { FileNetwork } from './file-network';
 import { TestLocks } from './test-locks';
 
 const LISTEN_EVERY_MS = 200;
@@ -27,10 +23,8 @@ export class RunningFile {
   readonly #undo: (() => void)[];
   readonly #socketsAtStart = countSockets();
   readonly #cpuAtStart = process.cpuUsage();
-  readonly #violated = new AbortController();
-  #guard: PortGuard | undefined;
-  #recorder: Recorder | undefined;
-  #leaks: Leaks | undefined;
+  readonly #api: HolderApi;
+  #network: FileNetwork | undefined;
   #loadedAt: number | undefined;
   #arrival: Promise<void> | undefined;
   #isPastLoading = false;
@@ -40,26 +34,27 @@ export class RunningFile {
   /** Sets the slot's variables, so it comes before the environment copies `process.env`. */
   constructor(plan: FilePlan, api: HolderApi, stopping: AbortSignal) {
     this.#plan = plan;
-    this.#holds = new FileHolds(plan.hold, api);
+    this.#holds = new FileHolds(plan.hold, api, () => this.#network);
+    this.#api = api;
     this.#stopping = stopping;
     this.#undo = [
       () => this.#holds.unexportVariables(),
       setVariables(process.env, plan.hold.variables),
       watchChildProcesses(api.noteProcess),
     ];
-    if (this.judgesUses) this.#watch(api);
+    if (this.judgesUses || this.#holds.hasHeld) this.#watchNetwork();
   }
 
   /** What it connects to and listens on counts against it, so its code has to be told from other code. */
   get judgesUses(): boolean {
-    return this.#plan.record || this.#plan.guardedPorts.length > 0;
+    return this.#plan.record || this.#plan.guardedPorts.length > 0 || this.#hasDatabase;
   }
 
   /** The file has its sandbox, in which nothing has run yet. */
   adopt(environment: Environment): void {
-    if (this.#holds.hasHeld || this.#guard) this.#watchLeaks(environment);
+    this.#network?.adopt(environment);
     const held = this.#holds.slots.map(({ resource }) => resource);
-    if (this.#plan.wideResources.some((resource) => !held.includes(resource))) {
+    if (this.#hasDatabase || this.#plan.wideResources.some((name) => !held.includes(name))) {
       this.#holds.variables.watch(environment.global.process);
     }
   }
@@ -68,7 +63,9 @@ export class RunningFile {
   equip(environment: Environment): TestLocks {
     const known = this.#locks.get(environment);
     if (known) return known;
-    const locks = new TestLocks(this.#holds, environment, () => this.#watchLeaks(environment));
+    const locks = new TestLocks(this.#holds, environment, () =>
+      this.#watchNetwork().adopt(environment),
+    );
     this.adopt(environment);
     this.#locks.set(environment, locks);
     Object.defineProperty(environment.global, SANDBOX_API, { value: locks, configurable: true });
@@ -84,11 +81,12 @@ export class RunningFile {
       [
         (event) => (event.name === 'run_start' ? this.arrive(environment) : this.#listen(event)),
         skipperFor(this.#stopping),
-        this.#guard ? interrupterFor(environment, this.#violated.signal) : ignore,
+        this.judgesUses ? interrupterFor(environment, this.#watchNetwork().violated) : ignore,
         (event) => this.#noteSetUp(event),
         (event, state) => locks.beforeEvent(event, state),
       ],
-      (event) => (event.name === 'teardown' ? this.#leaks?.locate() : locks.afterEvent(event)),
+      (event) =>
+        event.name === 'teardown' ? this.#network?.beforeTeardown() : locks.afterEvent(event),
     );
   }
 
@@ -96,7 +94,7 @@ export class RunningFile {
   arrive(environment: Environment): Promise<void> {
     return (this.#arrival ??= (async () => {
       this.#loadedAt = this.#listenedAt = now();
-      this.#connectedWhileLoading ||= countSockets() > this.#socketsAtStart;
+      this.#connectedWhileLoading = countSockets() > this.#socketsAtStart;
       this.#holds.variables.isSettingUp = false;
       const { env } = environment.global.process;
       const [checked] = await Promise.allSettled([this.#holds.checkVariables(env)]);
@@ -109,19 +107,19 @@ export class RunningFile {
 
   end(): Omit<FileReport, 'outcome'> & { violation: LanesError | undefined } {
     for (const undo of this.#undo) undo();
-    this.#leaks?.stopWatching();
-    // A client that was refused would retry for ever, and keep Jest from exiting.
-    const leaks = ((this.#holds.hasHeld || this.#guard?.violation) && this.#leaks?.cutOff()) || [];
     const { user, system } = process.cpuUsage(this.#cpuAtStart);
     return {
       loadedAt: this.#loadedAt,
-      connectedWhileLoading: this.#connectedWhileLoading,
+      connectedWhileLoading:
+        this.#connectedWhileLoading || this.#network?.usedWhileLoading === true,
       waits: this.#holds.waits,
       cpuMs: (user + system) / 1000,
-      leaks: this.#holds.hasHeld ? leaks : [],
-      uses: this.#recorder?.uses ?? [],
-      violation: this.#guard?.violation,
+      ...(this.#network?.end() ?? { leaks: [], uses: [], violation: undefined }),
     };
+  }
+
+  get #hasDatabase(): boolean {
+    return this.#plan.hold.slots.some(({ database }) => database);
   }
 
   /** Circus goes from test to test without a turn of the event loop, in which word of a stop could come. */
@@ -138,43 +136,10 @@ export class RunningFile {
     }
   }
 
-  #watchLeaks(environment: Environment): void {
-    const leaks = (this.#leaks ??= new (require('./leaks') as typeof import('./leaks')).Leaks(
-      environment,
-    ));
-    this.#holds.connections = () => leaks.connections;
-  }
-
-  #watch(api: HolderApi): void {
-    const { watchNetwork } = require('./network/watch') as typeof import('./network/watch');
-    const { ownUses } = require('./network/own-uses') as typeof import('./network/own-uses');
-    if (this.#plan.record) {
-      const { Recorder } = require('./recorder') as typeof import('./recorder');
-      this.#recorder = new Recorder(() => !this.#isPastLoading);
-      this.#undo.push(watchNetwork(ownUses(this.#recorder)), this.#recorder.watch());
-    } else {
-      const { PortGuard } =
-        require('./network/port-guard') as typeof import('./network/port-guard');
-      this.#guard = new PortGuard(
-        this.#plan,
-        (resource) => this.#slotsOf(resource),
-        (error) => {
-          api.fail(toPlainError(error));
-          this.#violated.abort();
-        },
-      );
-      this.#undo.push(watchNetwork(ownUses(this.#guard)));
-    }
-  }
-
-  /** Those that the file holds now. The guard asks when one of the resource's ports is used. */
-  #slotsOf(resource: string): Slot[] {
-    this.#connectedWhileLoading ||= !this.#isPastLoading;
-    // A file that could have loaded early is judged as if it had, or its fault would show only now and then.
-    const holdsOwn = this.#plan.locking === 'early' || this.#isPastLoading;
-    return this.#holds.all
-      .slice(holdsOwn ? 0 : 1)
-      .flatMap(({ slots }) => slots.filter((slot) => slot.resource === resource));
+  #watchNetwork(): FileNetwork {
+    const { FileNetwork } = require('./file-network') as typeof import('./file-network');
+    const isLoading = (): boolean => !this.#isPastLoading;
+    return (this.#network ??= new FileNetwork(this.#plan, this.#holds, this.#api, isLoading));
   }
 }
 

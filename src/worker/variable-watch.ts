@@ -1,8 +1,8 @@
 import type { Slot } from '../common/claim';
 
 /**
- * Sees a file read `process.env`. A value that it has taken before its tests run, as for a pool, is
- * not the one that a later claim gives.
+ * Sees a file use `process.env`. A value that it has taken before its tests run, as for a pool, is not
+ * the one that a later claim gives. And a `.env` file must not lead it back to the base database.
  */
 export class VariableWatch {
   /** While the file loads, or is in a `beforeAll` hook. */
@@ -25,9 +25,11 @@ export class VariableWatch {
         return Reflect.get(env, name) as unknown;
       },
       set: (env, name, value) => {
+        if (typeof name !== 'string' || this.#isQuiet) return Reflect.set(env, name, value);
         // `process.env.X = process.env.X || 'default'` keeps nothing.
-        if (name === this.#lastRead && !this.#isQuiet) this.#readEarly.delete(name);
-        return Reflect.set(env, name, value);
+        if (name === this.#lastRead) this.#readEarly.delete(name);
+        const slot = this.#giverOf(name);
+        return Reflect.set(env, name, isBase(value, name, slot) ? slot?.env[name] : value);
       },
     });
   }
@@ -51,11 +53,28 @@ export class VariableWatch {
     return this.#readSlots.has(slot);
   }
 
+  #giverOf(name: string): Slot | undefined {
+    return this.#held().findLast(({ env }) => Object.hasOwn(env, name));
+  }
+
   #noteRead(name: string): void {
-    const slot = this.#held().findLast(({ env }) => Object.hasOwn(env, name));
+    const slot = this.#giverOf(name);
     if (slot) this.#readSlots.add(slot);
     const isNew = !slot && this.isSettingUp && !this.#readEarly.has(name);
     if (isNew) this.#readEarly.add(name);
     this.#lastRead = isNew ? name : undefined;
   }
+}
+
+/** Whether this value of a slot's variable is the one that it would have on the base database. */
+function isBase(value: unknown, name: string, slot: Slot | undefined): boolean {
+  const { database, env = {} } = slot ?? {};
+  const own = env[name];
+  if (!database || !own?.includes(database.name)) return false;
+  const text = String(value);
+  if (text === own.replaceAll(database.name, () => database.base)) return true;
+  // A URL may spell its host and its options in another way.
+  const { databaseIn } =
+    require('../common/databases/url') as typeof import('../common/databases/url');
+  return databaseIn(own) === database.name && databaseIn(text) === database.base;
 }

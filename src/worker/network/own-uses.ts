@@ -8,7 +8,9 @@ const HTTP_REQUEST_LINE = /^[A-Z]+ \S+ HTTP\//;
  * Shows a watcher what the running file uses, and not what `globalSetup` or an earlier file left at
  * work. `fetch` and `node:http` keep connections alive across files, so a request on one counts too.
  */
-export function ownUses(watcher: Required<Omit<NetworkWatcher, 'write'>>): NetworkWatcher {
+export function ownUses(
+  watcher: Required<Pick<NetworkWatcher, 'connect' | 'listen'>>,
+): NetworkWatcher {
   const opened = new WeakSet<Socket>();
   return {
     connect(to, socket) {

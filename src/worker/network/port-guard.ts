@@ -1,63 +1,41 @@
 import type { Slot } from '../../common/claim';
-import { LanesError } from '../../common/errors';
 import type { FilePlan } from '../../protocol/runner-worker';
+import type { Violations } from './violations';
 import type { Endpoint, NetworkWatcher } from './watch';
 
 /** Refuses the use of a resource's port to a file that does not hold the resource, or that slot of it. */
 export class PortGuard implements NetworkWatcher {
   readonly #plan: FilePlan;
   readonly #slotsOf: (resource: string) => Slot[];
-  readonly #fail: (violation: LanesError) => void;
-  #connected: LanesError | undefined;
-  #listened: LanesError | undefined;
+  readonly #violations: Violations;
 
-  constructor(
-    plan: FilePlan,
-    slotsOf: (resource: string) => Slot[],
-    fail: (violation: LanesError) => void,
-  ) {
-    this.#fail = fail;
+  constructor(plan: FilePlan, slotsOf: (resource: string) => Slot[], violations: Violations) {
     this.#plan = plan;
     this.#slotsOf = slotsOf;
+    this.#violations = violations;
   }
 
-  /** It fails the file even if the test swallows the error. */
-  get violation(): LanesError | undefined {
-    return this.#connected ?? this.#listened;
-  }
-
-  /** Many clients retry for ever, so the file is stopped at once. */
   connect({ port }: Endpoint): Error | undefined {
-    const violation = this.#check('connected to', port);
-    if (violation && !this.#connected) this.#fail((this.#connected = violation));
-    return violation && new Error(violation.message);
+    const problem = port && this.#problemWith(port);
+    return problem
+      ? this.#violations.fail(`This file connected to port ${port}${problem}`)
+      : undefined;
   }
 
   /** The port reads as busy, and a file that goes on to listen on another was only looking for a free one. */
   listen({ port }: Endpoint): Error | undefined {
-    const violation = this.#check('listened on', port);
-    if (violation) this.#listened ??= violation;
-    else if (port !== undefined) this.#listened = undefined;
-    return (
-      violation &&
-      Object.assign(new Error(violation.message), { code: 'EADDRINUSE', syscall: 'listen', port })
+    if (port === undefined) return undefined;
+    const problem = this.#problemWith(port);
+    const refusal = this.#violations.suspect(
+      problem && `This file listened on port ${port}${problem}`,
     );
+    return refusal && Object.assign(refusal, { code: 'EADDRINUSE', syscall: 'listen', port });
   }
 
-  #ownersOf(port: number | undefined): string[] {
+  #ownersOf(port: number): string[] {
     return this.#plan.guardedPorts
       .filter(([guarded]) => guarded === port)
       .map(([, resource]) => resource);
-  }
-
-  #check(action: string, port: number | undefined): LanesError | undefined {
-    const problem = port === undefined ? undefined : this.#problemWith(port);
-    if (problem === undefined) return undefined;
-    const message = `This file ${action} port ${port}${problem}`;
-    const frames = (new Error().stack ?? '')
-      .split('\n')
-      .filter((line) => !line.includes(__dirname) && !/node:|[\\/]support[\\/]patch/.test(line));
-    return new LanesError(message, { stack: frames.join('\n') });
   }
 
   #problemWith(port: number): string | undefined {
@@ -67,14 +45,16 @@ export class PortGuard implements NetworkWatcher {
       return undefined;
     }
     if (slots[0]) {
-      const { resource, slot, ports, env } = slots[0];
+      const { resource, slot, ports, env, redirects = {} } = slots[0];
       const own = ports?.own ?? [];
       const variables = Object.keys(env).filter((name) =>
         own.some((each) => env[name]?.includes(String(each))),
       );
       return (
         `, which belongs to another slot of "${resource}". It holds slot ${slot}, which has port ${own.join(' and ')}. ` +
-        `Have it read ${variables.join(' or ')}.`
+        (variables.length > 0
+          ? `Have it read ${variables.join(' or ')}.`
+          : `Have it use port ${Object.keys(redirects).join(' or ')}, which is redirected there.`)
       );
     }
     const claimed = owners.find((owner) =>

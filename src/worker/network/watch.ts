@@ -12,6 +12,9 @@ export interface NetworkWatcher {
   listen?(on: Endpoint, server: Server): Error | void;
   /** Also on a connection that was opened under an earlier watcher. */
   write?(data: unknown, to: Endpoint, socket: Socket): Error | void;
+  /** Another port for what no watcher has refused. A rejection refuses it after all. */
+  connectInstead?(to: Endpoint, socket: Socket): number | Promise<number> | undefined;
+  listenInstead?(on: Endpoint, server: Server): number | undefined;
 }
 
 const watchers = new Set<NetworkWatcher>();
@@ -32,46 +35,68 @@ function patch(): () => void {
     intercept(Socket.prototype, 'connect', (connect, args, socket) => {
       const to = isOwnWork() ? undefined : endpointOf(args, 'localhost');
       if (!to) return connect(...args);
-      const refusal = firstRefusal((watcher) => watcher.connect?.(to, socket));
-      if (refusal) return refuse(socket, refusal);
-      connect(...args);
-      // Afterwards, since connecting resets the socket's `write`.
-      watchWrites(socket, to);
+      const open = (port: number | undefined): void => {
+        connect(...withPort(args, port));
+        // Afterwards, since connecting resets the socket's `write`.
+        watchWrites(socket, to);
+      };
+      const refusal = firstAnswer((watcher) => watcher.connect?.(to, socket));
+      const port = refusal
+        ? Promise.reject(refusal)
+        : firstAnswer((watcher) => watcher.connectInstead?.(to, socket));
+      if (typeof port === 'object') openLater(socket, port, open);
+      else open(port);
       return socket;
     }),
     intercept(Server.prototype, 'listen', (listen, args, server) => {
       const on = isOwnWork() ? undefined : endpointOf(args, '0.0.0.0');
-      const refusal = on && firstRefusal((watcher) => watcher.listen?.(on, server));
-      if (!refusal) return listen(...args);
-      process.nextTick(() => server.emit('error', refusal));
+      if (!on) return listen(...args);
+      const refusal = firstAnswer((watcher) => watcher.listen?.(on, server));
+      if (refusal) process.nextTick(() => server.emit('error', refusal));
+      else {
+        listen(
+          ...withPort(
+            args,
+            firstAnswer((each) => each.listenInstead?.(on, server)),
+          ),
+        );
+      }
       return server;
     }),
   ];
   return () => undo.forEach((restore) => restore());
 }
 
-function firstRefusal(ask: (watcher: NetworkWatcher) => Error | void): Error | undefined {
+function firstAnswer<T>(ask: (watcher: NetworkWatcher) => T | void): T | undefined {
   for (const watcher of watchers) {
-    const refusal = ask(watcher);
-    if (refusal) return refusal;
+    const answer = ask(watcher);
+    if (answer !== undefined) return answer;
   }
   return undefined;
 }
 
-function refuse(socket: Socket, refusal: Error): Socket {
+function openLater(socket: Socket, port: Promise<number>, open: (port: number) => void): void {
   // A socket that is connecting holds back what is written to it.
   Reflect.set(socket, 'connecting', true);
-  process.nextTick(() => socket.destroy(refusal));
-  return socket;
+  port.then(
+    (known) => socket.destroyed || open(known),
+    (refusal: Error) => setImmediate(() => socket.destroy(refusal)),
+  );
 }
 
 function watchWrites(socket: Socket, to: Endpoint): void {
   intercept(socket, 'write', (write, args) => {
-    const refusal = !isOwnWork() && firstRefusal((each) => each.write?.(args[0], to, socket));
+    const refusal = !isOwnWork() && firstAnswer((each) => each.write?.(args[0], to, socket));
     if (!refusal) return write(...args);
     socket.destroy(refusal);
     return false;
   });
+}
+
+function withPort(args: unknown[], port: number | undefined): unknown[] {
+  if (port === undefined) return args;
+  const [first, ...rest] = Array.isArray(args[0]) ? (args[0] as unknown[]) : args;
+  return [typeof first === 'object' ? { ...first, port } : port, ...rest];
 }
 
 /** Reads the many signatures of `connect` and `listen`. */

@@ -1,0 +1,67 @@
+import type { Socket } from 'node:net';
+import type { Slot } from '../../common/claim';
+import { isNameOfSlot } from '../../common/databases/names';
+import { isFromElsewhere } from '../../common/own-work';
+import { WeakList } from '../../support/collections';
+import { hangUp } from '../../support/sockets';
+import type { Endpoint, NetworkWatcher } from './watch';
+import { databaseSwitchedTo, loginIn } from './wire';
+
+/** Keeps a holder of a database off the base database, and off those of other slots. */
+export class DatabaseGuard implements NetworkWatcher {
+  readonly #held: () => readonly Slot[];
+  readonly #refuse: (problem: string) => Error;
+  readonly #sockets = new WeakList<Socket>();
+  /** Empty for a connection to something else, or to no database. */
+  readonly #databases = new WeakMap<Socket, string>();
+
+  constructor(held: () => readonly Slot[], refuse: (problem: string) => Error) {
+    this.#held = held;
+    this.#refuse = refuse;
+  }
+
+  connect(_: Endpoint, socket: Socket): void {
+    this.#sockets.add(socket);
+    this.#databases.delete(socket);
+  }
+
+  /** Each write counts, since the connection may have been made before the claim. */
+  write(data: unknown, { port }: Endpoint, socket: Socket): Error | undefined {
+    const known = this.#databases.get(socket);
+    const name = known === undefined ? loginIn(data)?.database : databaseSwitchedTo(data);
+    if (name !== undefined || known === undefined) this.#databases.set(socket, name ?? '');
+    const problem = this.#problemWith(name ?? known, port);
+    return problem && !isFromElsewhere() ? this.#refuse(problem) : undefined;
+  }
+
+  /** The next reset would end them, with an error that a pool throws. This way it just connects anew. */
+  hangUpOn({ database }: Slot): void {
+    if (!database?.template || this.#holds(database.name)) return;
+    for (const socket of this.#sockets.items) {
+      if (this.#databases.get(socket) === database.name && !socket.destroyed) hangUp(socket);
+    }
+  }
+
+  #holds(name: string): boolean {
+    return this.#held().some(({ database }) => database?.name === name);
+  }
+
+  #problemWith(name: string | undefined, port: number | undefined): string | undefined {
+    if (!name || this.#holds(name)) return undefined;
+    // A Unix socket has no port.
+    const onServer = this.#held().filter(
+      ({ database }) => database && (database.port === port || !port),
+    );
+    const ofBase = onServer.find(({ database }) => database?.base === name);
+    const slot = ofBase ?? (isNameOfSlot(name) ? onServer[0] : undefined);
+    if (!slot?.database) return undefined;
+    const { env, resource, database } = slot;
+    const variables = Object.keys(env).filter((key) => env[key]?.includes(database.name));
+    return (
+      `This file holds slot ${slot.slot} of "${resource}", but connected to the database "${name}", which ` +
+      `${ofBase ? 'all slots share' : 'belongs to another slot'}. ` +
+      (variables.length > 0 ? `Have it read ${variables.join(' or ')}, or add` : 'Add') +
+      ` the variable that it reads to resources.${resource}.env, as '{url}' or '{database}'.`
+    );
+  }
+}
