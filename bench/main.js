@@ -3,6 +3,7 @@ const os = require('node:os');
 
 const SECTIONS = {
   ...require('./runs'),
+  ...require('./wide'),
   ...require('./leaks'),
   ...require('./estimates'),
   ...require('./scale'),
