@@ -11,7 +11,7 @@ import type { OwnRunner } from './own-runner';
 import type { Plugins } from './plugins/plugins';
 import { PluginSteps } from './plugins/steps';
 import { type TestFile, toTestFiles } from './test-file';
-import { type LogUsage, usageLog } from './usage-log';
+import { type LogUsage, usageLog } from './recording/usage-log';
 
 /** All that is settled before the first file starts. */
 export interface Plan {

@@ -13,7 +13,7 @@ import { PortGuard } from './network/port-guard';
 import { Redirects } from './network/redirects';
 import { Violations } from './network/violations';
 import { watchNetwork } from './network/watch';
-import type { Recorder } from './recorder';
+import type { Recorder } from './recording/recorder';
 
 /** All that watches one file's connections. A file with no claim in a run with no ports has none. */
 export class FileNetwork {
@@ -43,9 +43,9 @@ export class FileNetwork {
     this.#redirects = new Redirects(held);
     this.#databases = new DatabaseGuard(held, (problem) => this.#violations.fail(problem));
     if (plan.record) {
-      this.#recorder = new (require('./recorder') as typeof import('./recorder')).Recorder(
-        isLoading,
-      );
+      this.#recorder = new (
+        require('./recording/recorder') as typeof import('./recording/recorder')
+      ).Recorder(isLoading);
       this.#undo.push(watchNetwork(ownUses(this.#recorder)), this.#recorder.watch());
     } else {
       const guard = new PortGuard(plan, (resource) => this.#slotsOf(resource), this.#violations);

@@ -1,5 +1,5 @@
-import { addPragma } from '../../src/cli/discover/add-pragma';
-import { withRunner } from '../../src/cli/discover/set-runner';
+import { addPragma } from '../../src/cli/discover/write/add-pragma';
+import { withRunner } from '../../src/cli/discover/write/set-runner';
 
 const PRAGMA = '// @resource db, redis';
 

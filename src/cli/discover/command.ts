@@ -3,12 +3,12 @@ import { jestConfigFile, jestConfigFolder } from '../../common/config/locate';
 import type { Settings } from '../../common/config/settings';
 import { LanesError, warn } from '../../common/errors';
 import { RUNNER_PATH, usesLanes, usesStockRunner } from '../../jest/project';
-import { type FileUsage, USAGE_LOG_VARIABLE } from '../../runner/usage-log';
+import { type FileUsage, USAGE_LOG_VARIABLE } from '../../runner/recording/usage-log';
 import { formatDuration, plural } from '../../support/text';
 import { type JestConfig, runJest, settingsFor, showConfig, withScratchFile } from '../ask-jest';
 import { columns, shown } from '../print';
 import { type Findings, findingsFrom } from './findings';
-import { withRunner } from './set-runner';
+import { withRunner } from './write/set-runner';
 import { writeFindings } from './write';
 
 const BLIND_SPOTS =

@@ -1,10 +1,10 @@
 import { appendFileSync } from 'node:fs';
-import type { Claim } from '../common/claim';
-import { hasFailed } from '../jest/results';
-import type { Outcome } from '../jest/types';
-import type { FileReport, Use } from '../protocol/runner-worker';
-import { now } from '../support/async';
-import type { TestFile } from './test-file';
+import type { Claim } from '../../common/claim';
+import { hasFailed } from '../../jest/results';
+import type { Outcome } from '../../jest/types';
+import type { FileReport, Use } from '../../protocol/runner-worker';
+import { now } from '../../support/async';
+import type { TestFile } from '../test-file';
 
 /** `jest-lanes discover` sets this to the file that the run is to write its findings to. */
 export const USAGE_LOG_VARIABLE = 'JEST_LANES_USAGE_LOG';

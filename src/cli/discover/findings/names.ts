@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
-import { resourceOf, type Settings } from '../../common/config/settings';
-import type { FileUsage } from '../../runner/usage-log';
-import { groupBy } from '../../support/collections';
-import { isInside, portablePath } from '../../support/paths';
+import { resourceOf, type Settings } from '../../../common/config/settings';
+import type { FileUsage } from '../../../runner/recording/usage-log';
+import { groupBy } from '../../../support/collections';
+import { isInside, portablePath } from '../../../support/paths';
 import type { Shared, Target } from './group';
 import { declares } from './resource';
 

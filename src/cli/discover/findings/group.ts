@@ -1,9 +1,9 @@
 import { realpathSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import type { Use } from '../../protocol/runner-worker';
-import type { FileUsage } from '../../runner/usage-log';
-import { getOrCreate, groupBy } from '../../support/collections';
-import { foldersUpFrom, isInside } from '../../support/paths';
+import type { Use } from '../../../protocol/runner-worker';
+import type { FileUsage } from '../../../runner/recording/usage-log';
+import { getOrCreate, groupBy } from '../../../support/collections';
+import { foldersUpFrom, isInside } from '../../../support/paths';
 
 const LOCAL_HOSTS = new Set([
   'localhost',

@@ -2,12 +2,12 @@ import fs from 'node:fs';
 import type { Server } from 'node:net';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { isOwnWork } from '../common/own-work';
-import type { Use } from '../protocol/runner-worker';
-import { intercept, observe } from '../support/patch';
-import { isInside } from '../support/paths';
-import { watchCommands } from './child-processes';
-import type { Endpoint, NetworkWatcher } from './network/watch';
+import { isOwnWork } from '../../common/own-work';
+import type { Use } from '../../protocol/runner-worker';
+import { intercept, observe } from '../../support/patch';
+import { isInside } from '../../support/paths';
+import { watchCommands } from '../child-processes';
+import type { Endpoint, NetworkWatcher } from '../network/watch';
 
 /** For each function of `fs` that changes something, which of its arguments name what it changes. */
 const WRITTEN_ARGUMENTS = {

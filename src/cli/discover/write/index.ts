@@ -1,13 +1,13 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { loadResources } from '../../common/config/load';
-import { DISCOVERED_FILE } from '../../common/config/locate';
-import { readJson } from '../../common/config/read-file';
-import type { Settings } from '../../common/config/settings';
-import type { LanesConfig } from '../../common/config/types';
-import { groupBy, toList } from '../../support/collections';
+import { loadResources } from '../../../common/config/load';
+import { DISCOVERED_FILE } from '../../../common/config/locate';
+import { readJson } from '../../../common/config/read-file';
+import type { Settings } from '../../../common/config/settings';
+import type { LanesConfig } from '../../../common/config/types';
+import { groupBy, toList } from '../../../support/collections';
 import { addPragma } from './add-pragma';
-import type { FoundResource } from './resource';
+import type { FoundResource } from '../findings/resource';
 
 /** Records the resources in pragmas and config. Returns the files that changed. */
 export async function writeFindings(

@@ -1,9 +1,9 @@
 import { availableParallelism } from 'node:os';
-import { mayLoadAhead, mergeClaims } from '../../common/claim';
-import { resourceOf, type Settings } from '../../common/config/settings';
-import { replay } from '../../common/schedule/replay';
-import type { FileUsage } from '../../runner/usage-log';
-import { sum } from '../../support/collections';
+import { mayLoadAhead, mergeClaims } from '../../../common/claim';
+import { resourceOf, type Settings } from '../../../common/config/settings';
+import { replay } from '../../../common/schedule/replay';
+import type { FileUsage } from '../../../runner/recording/usage-log';
+import { sum } from '../../../support/collections';
 import type { FoundResource } from './resource';
 
 export interface Estimate {

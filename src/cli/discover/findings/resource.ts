@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
-import type { Use } from '../../protocol/runner-worker';
-import type { FileUsage } from '../../runner/usage-log';
-import { isInside, portablePath } from '../../support/paths';
+import type { Use } from '../../../protocol/runner-worker';
+import type { FileUsage } from '../../../runner/recording/usage-log';
+import { isInside, portablePath } from '../../../support/paths';
 import type { Shared } from './group';
 
 export interface FoundResource {

@@ -1,5 +1,5 @@
-import type { Settings } from '../../common/config/settings';
-import type { FileUsage } from '../../runner/usage-log';
+import type { Settings } from '../../../common/config/settings';
+import type { FileUsage } from '../../../runner/recording/usage-log';
 import { type Estimate, estimate } from './estimate';
 import { findShared } from './group';
 import { byResourceName } from './names';
