@@ -35,6 +35,11 @@ export function isFromElsewhere(): boolean {
   return tracedFile !== undefined && marker.getStore() !== tracedFile;
 }
 
+/** Whether the running code was set going neither by us nor by any traced file. */
+export function isUnmarked(): boolean {
+  return marker.getStore() === undefined;
+}
+
 export function isOwnWork(): boolean {
   return marker.getStore() === true;
 }

@@ -6,6 +6,7 @@ import type { WorkerRequest, WorkerSetup } from '../jest/test-worker';
 import type { Outcome, TestEvents } from '../jest/types';
 import type { Variables } from '../support/environment';
 import type { PlainError } from '../support/errors';
+import type { Recording } from './recording';
 
 export interface WorkerApi {
   setUp(testWorkerPath: string, setup: WorkerSetup): void;
@@ -86,11 +87,6 @@ export interface FileReport {
   leaks: Leak[];
   /** The first command that it ran while its ports were redirected. */
   unredirected?: string | undefined;
-  uses: Use[];
+  /** Only for `jest-lanes discover`. */
+  recording?: Recording | undefined;
 }
-
-export type Use = { whileLoading: boolean } & (
-  | { kind: 'connect' | 'listen'; host: string; port: number }
-  | { kind: 'connect-socket' | 'listen-socket' | 'write'; path: string }
-  | { kind: 'spawn'; command: string }
-);

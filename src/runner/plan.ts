@@ -3,6 +3,7 @@ import { resourceOf, type Settings } from '../common/config/settings';
 import { warn } from '../common/errors';
 import { onlyCollectsTests } from '../jest/project';
 import type { JestRun } from '../jest/types';
+import { IN_WORKERS_VARIABLE } from '../protocol/recording';
 import type { Bus } from './bus';
 import { declare, locate, startPlugins } from './declare';
 import { Slots } from './holding/slots';
@@ -11,7 +12,7 @@ import type { OwnRunner } from './own-runner';
 import type { Plugins } from './plugins/plugins';
 import { PluginSteps } from './plugins/steps';
 import { type TestFile, toTestFiles } from './test-file';
-import { type LogUsage, usageLog } from './recording/usage-log';
+import { isToRecord, type LogUsage, usageLog } from './recording/usage-log';
 
 /** All that is settled before the first file starts. */
 export interface Plan {
@@ -35,6 +36,7 @@ export async function planRun(jest: JestRun, inline: object | undefined, bus: Bu
   const { globalConfig } = jest;
   const since = isFirstRun ? performance.timeOrigin : Date.now();
   isFirstRun = false;
+  const logUsage = usageLog();
   const projectRoots = jest.tests.map(({ context }) => context.config.rootDir);
   const settings = await loadSettings({ rootDir: globalConfig.rootDir, projectRoots, inline });
   const ownRunner =
@@ -43,7 +45,7 @@ export async function planRun(jest: JestRun, inline: object | undefined, bus: Bu
       settings.childRunner,
       jest,
     ));
-  const { tests } = ownRunner ?? jest;
+  const tests = (ownRunner ?? jest).tests.filter(logUsage ? isToRecord() : () => true);
   const steps = new PluginSteps();
   const plugins = await startPlugins(settings, bus, steps);
   const declarations = await declare(locate(tests, settings.importRules), settings, steps);
@@ -60,12 +62,13 @@ export async function planRun(jest: JestRun, inline: object | undefined, bus: Bu
   const mayPreload = (name: string): boolean =>
     !ownRunner && resourceOf(settings, name).preload === true && !slots.inherited(name);
   const planned = toTestFiles(tests, declarations, settings, mayPreload, onlyLoads);
-  const logUsage = usageLog();
   const capacityOf = (name: string): number => resourceOf(settings, name).capacity;
   const inBand =
     logUsage !== undefined ||
     ownRunner?.isSerial ||
-    (jest.options.serial && !shouldLeaveBand(planned, globalConfig, capacityOf));
+    (jest.options.serial &&
+      !process.env[IN_WORKERS_VARIABLE] &&
+      !shouldLeaveBand(planned, globalConfig, capacityOf));
   const files =
     inBand || globalConfig.maxWorkers === 1
       ? planned.map((file) => ({ ...file, preload: false }))

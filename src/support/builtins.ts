@@ -11,10 +11,11 @@ import timerPromises from 'node:timers/promises';
 
 type Builtin = [owner: object, name: string, real: unknown];
 
+const bindings = fsBinding();
 const OWNERS: object[] = [
   ...[childProcess, crypto, dns, fs, fs.promises, fs.realpathSync, os, path, timers, timerPromises],
   ...[net, net.Socket.prototype, net.Server.prototype, childProcess.ChildProcess.prototype],
-  ...fsBinding(),
+  ...bindings,
 ];
 
 const builtins: Builtin[] = OWNERS.flatMap((owner) =>
@@ -26,6 +27,11 @@ const builtins: Builtin[] = OWNERS.flatMap((owner) =>
 /** The functions that have been replaced since this module was loaded. */
 export function mockedBuiltins(): Builtin[] {
   return builtins.filter(([owner, name, real]) => Reflect.get(owner, name) !== real);
+}
+
+/** While mock-fs is on, no path means what it says. */
+export function isFileSystemMocked(): boolean {
+  return bindings.some((binding) => Reflect.get(binding, '_mockedBinding'));
 }
 
 /** What mock-fs replaces. */

@@ -1,4 +1,5 @@
 import { isAbsolute, join, sep } from 'node:path';
+import { packageOf } from './paths';
 
 const OWN_FOLDER = join(__dirname, '..') + sep;
 const DEPTH = 40;
@@ -26,7 +27,7 @@ export function fileOf(site: NodeJS.CallSite | undefined): string {
 /** The innermost call in the project's own code, or else in a package. */
 export function siteToShow(sites: readonly NodeJS.CallSite[]): NodeJS.CallSite | undefined {
   const inFiles = sites.filter((site) => isAbsolute(fileOf(site)));
-  return inFiles.find((site) => !fileOf(site).split(sep).includes('node_modules')) ?? inFiles[0];
+  return inFiles.find((site) => !packageOf(fileOf(site))) ?? inFiles[0];
 }
 
 /** `path:line`, through the source maps that are installed now. */

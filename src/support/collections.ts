@@ -55,3 +55,7 @@ export function withoutUndefined<T extends object>(object: T): Partial<T> {
     Object.entries(object).filter(([, value]) => value !== undefined),
   ) as Partial<T>;
 }
+
+export function unique<T>(items: Iterable<T>): T[] {
+  return [...new Set(items)];
+}

@@ -15,3 +15,8 @@ export function foldersUpFrom(folder: string): string[] {
   const start = resolve(folder);
   return dirname(start) === start ? [start] : [start, ...foldersUpFrom(dirname(start))];
 }
+
+/** The name of the installed package that a file belongs to. */
+export function packageOf(path: string): string | undefined {
+  return /.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^\\/]+)/.exec(path)?.[1]?.replace('\\', '/');
+}

@@ -29,3 +29,9 @@ export function readText(path: string): string {
   if (mark === 0xfeff) return bytes.swap16().toString('utf16le', 2);
   return bytes.toString('utf8').replace(/^\uFEFF/, '');
 }
+
+/** Names a few of many. */
+export function aFew(items: readonly string[], limit: number): string {
+  const more = items.length > limit ? ` and ${items.length - limit} more` : '';
+  return items.slice(0, limit).join(', ') + more;
+}

@@ -13,7 +13,6 @@ import { PortGuard } from './network/port-guard';
 import { Redirects } from './network/redirects';
 import { Violations } from './network/violations';
 import { watchNetwork } from './network/watch';
-import type { Recorder } from './recording/recorder';
 
 /** All that watches one file's connections. A file with no claim in a run with no ports has none. */
 export class FileNetwork {
@@ -26,7 +25,6 @@ export class FileNetwork {
   readonly #violations: Violations;
   readonly #redirects: Redirects;
   readonly #databases: DatabaseGuard;
-  readonly #recorder: Recorder | undefined;
   readonly #undo: (() => void)[] = [];
   #leaks: Leaks | undefined;
   #unredirected: string | undefined;
@@ -42,12 +40,8 @@ export class FileNetwork {
     const held = (): Slot[] => holds.slots;
     this.#redirects = new Redirects(held);
     this.#databases = new DatabaseGuard(held, (problem) => this.#violations.fail(problem));
-    if (plan.record) {
-      this.#recorder = new (
-        require('./recording/recorder') as typeof import('./recording/recorder')
-      ).Recorder(isLoading);
-      this.#undo.push(watchNetwork(ownUses(this.#recorder)), this.#recorder.watch());
-    } else {
+    // What a discovery is there to find must not fail it.
+    if (!plan.record) {
       const guard = new PortGuard(plan, (resource) => this.#slotsOf(resource), this.#violations);
       this.#undo.push(watchNetwork(ownUses(guard)), watchNetwork(this.#databases));
     }
@@ -84,7 +78,7 @@ export class FileNetwork {
     this.#leaks?.locate();
   }
 
-  end(): Pick<FileReport, 'leaks' | 'uses' | 'unredirected'> & {
+  end(): Pick<FileReport, 'leaks' | 'unredirected'> & {
     violation: LanesError | undefined;
   } {
     for (const undo of this.#undo.reverse()) undo();
@@ -96,7 +90,6 @@ export class FileNetwork {
     this.#redirects.closeConnections();
     return {
       leaks: (hasHeld && leaks) || [],
-      uses: this.#recorder?.uses ?? [],
       unredirected: this.#unredirected,
       violation,
     };

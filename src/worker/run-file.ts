@@ -22,6 +22,7 @@ export async function runFile(
   const stopWaiting = onNextRuntime(config, (runtime, args) => {
     if (usesCircus(config)) file.equip(args[1]);
     else file.adopt(args[1]);
+    file.onRuntime(args);
     if (plan.moduleCache) cacheModules(runtime, args);
   });
   Reflect.set(process, UNDER_RUNNER, true);

@@ -1,6 +1,8 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { LanesError } from '../common/errors';
 import { type Environment, exemptFromAutomock, surroundEvents } from '../jest/circus/environment';
 import { interrupterFor, skipperFor } from '../jest/circus/steering';
+import type { RuntimeArguments } from '../jest/runtime';
 import type { Circus } from '../jest/types';
 import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker';
 import { SANDBOX_API } from '../protocol/worker-sandbox';
@@ -9,9 +11,11 @@ import { setVariables } from '../support/environment';
 import { watchChildProcesses } from './child-processes';
 import { FileHolds } from './file-holds';
 import type { FileNetwork } from './file-network';
+import type { Recorder } from './recording/recorder';
 import { TestLocks } from './test-locks';
 
 const LISTEN_EVERY_MS = 200;
+const SETTLE_MS = 2;
 
 /** Everything of ours that surrounds one test file, in the process that runs it. */
 export class RunningFile {
@@ -24,6 +28,7 @@ export class RunningFile {
   readonly #socketsAtStart = countSockets();
   readonly #cpuAtStart = process.cpuUsage();
   readonly #api: HolderApi;
+  readonly #recorder: Recorder | undefined;
   #network: FileNetwork | undefined;
   #loadedAt: number | undefined;
   #arrival: Promise<void> | undefined;
@@ -43,6 +48,10 @@ export class RunningFile {
       watchChildProcesses(api.noteProcess),
     ];
     if (this.judgesUses || this.#holds.hasHeld) this.#watchNetwork();
+    if (plan.record) {
+      const { Recorder } = require('./recording/recorder') as typeof import('./recording/recorder');
+      this.#recorder = new Recorder(this.#holds, () => !this.#isPastLoading);
+    }
   }
 
   /** What it connects to and listens on counts against it, so its code has to be told from other code. */
@@ -50,11 +59,16 @@ export class RunningFile {
     return this.#plan.record || this.#plan.guardedPorts.length > 0 || this.#hasDatabase;
   }
 
+  onRuntime(args: RuntimeArguments): void {
+    this.#recorder?.onRuntime(args);
+  }
+
   /** The file has its sandbox, in which nothing has run yet. */
   adopt(environment: Environment): void {
     this.#network?.adopt(environment);
     const held = this.#holds.slots.map(({ resource }) => resource);
-    if (this.#hasDatabase || this.#plan.wideResources.some((name) => !held.includes(name))) {
+    const mayClaimLater = this.#plan.wideResources.some((name) => !held.includes(name));
+    if (this.#plan.record || this.#hasDatabase || mayClaimLater) {
       this.#holds.variables.watch(environment.global.process);
     }
   }
@@ -100,6 +114,8 @@ export class RunningFile {
       const [checked] = await Promise.allSettled([this.#holds.checkVariables(env)]);
       // Even a file that fails tears its environment down under its claims.
       if (this.#plan.locking === 'late') await this.#holds.arrive(env);
+      // With `preload` it would wait here, and a client that it has made would connect meanwhile.
+      if (this.#recorder) await sleep(SETTLE_MS).then(pendingEvents);
       this.#isPastLoading = true;
       if (checked.status === 'rejected') throw checked.reason;
     })());
@@ -113,8 +129,9 @@ export class RunningFile {
       connectedWhileLoading:
         this.#connectedWhileLoading || this.#network?.usedWhileLoading === true,
       waits: this.#holds.waits,
+      recording: this.#recorder?.end(),
       cpuMs: (user + system) / 1000,
-      ...(this.#network?.end() ?? { leaks: [], uses: [], violation: undefined }),
+      ...(this.#network?.end() ?? { leaks: [], violation: undefined }),
     };
   }
 

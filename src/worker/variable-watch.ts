@@ -10,6 +10,9 @@ export class VariableWatch {
   readonly #held: () => readonly Slot[];
   readonly #readEarly = new Set<string>();
   readonly #readSlots = new WeakSet<Slot>();
+  readonly #read = new Set<string>();
+  /** Weak, or `--detectLeaks` would find the sandbox kept alive. */
+  #sandbox: WeakRef<{ env: NodeJS.ProcessEnv }> | undefined;
   #lastRead: string | undefined;
   #isQuiet = false;
 
@@ -19,6 +22,7 @@ export class VariableWatch {
 
   /** Jest's own `process.env` is a proxy too, so a test cannot tell. */
   watch(sandbox: { env: NodeJS.ProcessEnv }): void {
+    this.#sandbox = new WeakRef(sandbox);
     sandbox.env = new Proxy(sandbox.env, {
       get: (env, name) => {
         if (typeof name === 'string' && !this.#isQuiet) this.#noteRead(name);
@@ -49,6 +53,11 @@ export class VariableWatch {
     return Object.keys(env).filter((name) => this.#readEarly.has(name));
   }
 
+  /** The names that the file has read so far, and all of its variables as they are now. */
+  seen(): { read: ReadonlySet<string>; values: NodeJS.ProcessEnv } {
+    return { read: this.#read, values: this.quietly(() => ({ ...this.#sandbox?.deref()?.env })) };
+  }
+
   wasRead(slot: Slot): boolean {
     return this.#readSlots.has(slot);
   }
@@ -58,6 +67,7 @@ export class VariableWatch {
   }
 
   #noteRead(name: string): void {
+    this.#read.add(name);
     const slot = this.#giverOf(name);
     if (slot) this.#readSlots.add(slot);
     const isNew = !slot && this.isSettingUp && !this.#readEarly.has(name);

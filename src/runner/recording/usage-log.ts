@@ -1,25 +1,15 @@
 import { appendFileSync } from 'node:fs';
-import type { Claim } from '../../common/claim';
 import { hasFailed } from '../../jest/results';
 import type { Outcome } from '../../jest/types';
-import type { FileReport, Use } from '../../protocol/runner-worker';
+import {
+  NODE_OPTIONS_VARIABLE,
+  ONLY_VARIABLE,
+  USAGE_LOG_VARIABLE,
+  type UsageLine,
+} from '../../protocol/recording';
+import type { FileReport } from '../../protocol/runner-worker';
 import { now } from '../../support/async';
 import type { TestFile } from '../test-file';
-
-/** `jest-lanes discover` sets this to the file that the run is to write its findings to. */
-export const USAGE_LOG_VARIABLE = 'JEST_LANES_USAGE_LOG';
-
-/** One line of that file. */
-export interface FileUsage {
-  path: string;
-  claims: Claim[];
-  isolated: boolean;
-  failed: boolean;
-  ms: number;
-  loadMs: number;
-  cpuMs: number;
-  uses: Use[];
-}
 
 export type LogUsage = (
   file: TestFile,
@@ -29,23 +19,37 @@ export type LogUsage = (
 
 /** Present only under `jest-lanes discover`. */
 export function usageLog(): LogUsage | undefined {
-  const log = process.env[USAGE_LOG_VARIABLE];
+  const { env } = process;
+  const log = env[USAGE_LOG_VARIABLE];
   if (!log) return undefined;
   // A Jest run that one of the tests starts is not part of the discovery.
-  const owner = (process.env[`${USAGE_LOG_VARIABLE}_PID`] ??= String(process.pid));
+  const owner = (env[`${USAGE_LOG_VARIABLE}_PID`] ??= String(process.pid));
   if (owner !== String(process.pid)) return undefined;
+  // Nor is any other process that they start.
+  if (env[NODE_OPTIONS_VARIABLE]) env.NODE_OPTIONS = env[NODE_OPTIONS_VARIABLE];
+  else delete env.NODE_OPTIONS;
 
-  return ({ test, claims, isolated }, { outcome, uses, loadedAt, cpuMs }, startedAt) => {
-    const usage: FileUsage = {
-      path: test.path,
-      claims: claims.map(({ resource, mode }) => ({ resource, mode })),
-      isolated,
-      failed: hasFailed(outcome),
-      ms: now() - startedAt,
-      loadMs: (loadedAt ?? startedAt) - startedAt,
-      cpuMs,
-      uses,
-    };
-    appendFileSync(log, `${JSON.stringify(usage)}\n`);
+  const write = (line: UsageLine): void => appendFileSync(log, `${JSON.stringify(line)}\n`);
+  write({ environment: env });
+  return ({ test, claims, isolated }, { outcome, recording, loadedAt, cpuMs }, startedAt) => {
+    const { uses = [], logins = [], compileMs = 0 } = recording ?? {};
+    const warm = (ms: number): number => Math.max(0, ms - compileMs);
+    write({
+      file: {
+        path: test.path,
+        claims: claims.map(({ resource, mode }) => ({ resource, mode })),
+        failed: hasFailed(outcome),
+        ms: warm(now() - startedAt),
+        loadMs: warm((loadedAt ?? startedAt) - startedAt),
+        cpuMs: warm(cpuMs),
+        ...{ isolated, startedAt, uses, logins, compileMs },
+      },
+    });
   };
+}
+
+/** To see whether a test is flaky, `discover` repeats some files alone. */
+export function isToRecord(): (test: { path: string }) => boolean {
+  const only = JSON.parse(process.env[ONLY_VARIABLE] ?? 'null') as string[] | null;
+  return ({ path }) => only?.includes(path) ?? true;
 }

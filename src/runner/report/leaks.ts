@@ -2,6 +2,7 @@ import { sep } from 'node:path';
 import type { FileTiming, Leak } from '../../common/events';
 import { groupBy } from '../../support/collections';
 import { portablePath } from '../../support/paths';
+import { aFew } from '../../support/text';
 
 const MAX_LINES = 8;
 const MAX_NAMES = 5;
@@ -16,8 +17,7 @@ export function describeLeaks(
   );
   const lines = [...groupBy(found, ({ what }) => what)].map(([what, group]) => {
     const names = [...new Set(group.map(({ name }) => name))].sort();
-    const more = names.length > MAX_NAMES ? ` and ${names.length - MAX_NAMES} more` : '';
-    return `${names.slice(0, MAX_NAMES).join(', ')}${more} left ${what}.`;
+    return `${aFew(names, MAX_NAMES)} left ${what}.`;
   });
   const hidden = lines.splice(MAX_LINES).length;
   return hidden > 0 ? [...lines, `And ${hidden} more.`] : lines;

@@ -1,4 +1,5 @@
 /** The little that we read of what clients send to their servers. */
+import type { Login } from '../../protocol/recording';
 
 /** MySQL's COM_QUIT, PostgreSQL's Terminate and Redis's QUIT, after which the server closes. */
 const GOODBYES = ['\x01\0\0\0\x01', 'x\0\0\0\x04', '*1\r\n$4\r\nquit\r\n'];
@@ -6,13 +7,6 @@ const GOODBYES = ['\x01\0\0\0\x01', 'x\0\0\0\x04', '*1\r\n$4\r\nquit\r\n'];
 export function isGoodbye(data: unknown): boolean {
   const isShort = (typeof data === 'string' || Buffer.isBuffer(data)) && data.length < 16;
   return isShort && GOODBYES.includes(String(data).toLowerCase());
-}
-
-/** What a client says to a database server before its first query. */
-export interface Login {
-  type: 'postgres' | 'mysql';
-  user: string;
-  database: string;
 }
 
 /** Of the first bytes on a connection. Under TLS they show nothing. */

@@ -1,96 +1,106 @@
-import fs from 'node:fs';
-import type { Server } from 'node:net';
-import { resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
-import { isOwnWork } from '../../common/own-work';
-import type { Use } from '../../protocol/runner-worker';
-import { intercept, observe } from '../../support/patch';
-import { isInside } from '../../support/paths';
+import type { Server, Socket } from 'node:net';
+import { isAbsolute, resolve } from 'node:path';
+import { isFromElsewhere, isOwnWork } from '../../common/own-work';
+import type { RuntimeArguments } from '../../jest/runtime';
+import { timeCompiling } from '../../jest/runtime/compile-time';
+import type { Action, Recording, SeenLogin, Use } from '../../protocol/recording';
+import { callSites, fileOf, siteToShow } from '../../support/call-sites';
+import { isInside, packageOf } from '../../support/paths';
 import { watchCommands } from '../child-processes';
-import type { Endpoint, NetworkWatcher } from '../network/watch';
+import type { FileHolds } from '../file-holds';
+import { ownUses } from '../network/own-uses';
+import { type Endpoint, watchNetwork } from '../network/watch';
+import { loginIn } from '../network/wire';
+import { watchFiles } from './files';
+import { databasesChangedIn, watchNatives } from './natives';
 
-/** For each function of `fs` that changes something, which of its arguments name what it changes. */
-const WRITTEN_ARGUMENTS = {
-  appendFile: [0],
-  copyFile: [1],
-  cp: [1],
-  createWriteStream: [0],
-  link: [1],
-  rename: [0, 1],
-  rm: [0],
-  rmdir: [0],
-  symlink: [1],
-  truncate: [0],
-  unlink: [0],
-  writeFile: [0],
-};
-
-type Sighting = Use extends infer U ? (U extends Use ? Omit<U, 'whileLoading'> : never) : never;
+const ABOUT_DATABASES = /DB|DATABASE|PG|POSTGRES|SQL|MARIA|TYPEORM/i;
 
 /** Notes the ports, sockets and files that a test file uses, leaving out those that are its own. */
-export class Recorder implements NetworkWatcher {
+export class Recorder {
+  readonly #holds: FileHolds;
   readonly #isLoading: () => boolean;
+  readonly #undo: (() => void)[];
   readonly #uses = new Map<string, Use>();
+  readonly #logins = new Map<string, SeenLogin>();
+  readonly #unheard = new WeakSet<Socket>();
   readonly #ownPorts = new Set<number>();
   /** Servers on a port that the system picks. */
   readonly #ownServers = new Set<Server>();
   readonly #ownFolders: string[] = [];
+  readonly #startedAt = Date.now();
+  #rootDir = process.cwd();
+  #compileMs = 0;
 
-  constructor(isLoading: () => boolean) {
+  constructor(holds: FileHolds, isLoading: () => boolean) {
+    this.#holds = holds;
     this.#isLoading = isLoading;
+    this.#undo = [
+      watchNetwork(
+        ownUses({
+          connect: (to, socket) => this.#connect(to, socket),
+          listen: (on, server) => this.#listen(on, server),
+        }),
+      ),
+      watchNetwork({ write: (data, to, socket) => this.#noteLogin(data, to, socket) }),
+      watchFiles(
+        (kind, path) => this.#note({ kind, path }),
+        (folder) => this.#ownFolders.push(folder),
+      ),
+      watchCommands((command) => this.#note({ kind: 'spawn', command })),
+      watchNatives((command) => this.#note({ kind: 'native', command })),
+    ];
   }
 
-  get uses(): Use[] {
-    return [...this.#uses.values()].filter(
-      (use) => !('path' in use && this.#ownFolders.some((folder) => isInside(folder, use.path))),
-    );
+  onRuntime(args: RuntimeArguments): void {
+    this.#rootDir = args[0].rootDir;
+    timeCompiling(args, (ms) => (this.#compileMs += ms));
   }
 
-  connect(to: Endpoint): undefined {
-    for (const server of this.#ownServers) this.#noteOwnPort(server);
-    if (to.path !== undefined) this.#note({ kind: 'connect-socket', path: absolute(to.path) });
-    else if (!this.#ownPorts.has(to.port)) {
-      this.#note({ kind: 'connect', host: to.host, port: to.port });
+  end(): Recording {
+    for (const undo of this.#undo) undo();
+    const uses = [...this.#uses.values()];
+    const native = uses.find(({ kind }) => kind === 'native');
+    for (const path of native ? databasesChangedIn(this.#rootDir, this.#startedAt) : []) {
+      uses.push({ kind: 'write', path, whileLoading: native?.whileLoading === true });
     }
+    return {
+      uses: uses.filter(
+        (use) => !('path' in use && this.#ownFolders.some((folder) => isInside(folder, use.path))),
+      ),
+      logins: [...this.#logins.values()],
+      compileMs: this.#compileMs,
+    };
   }
 
-  listen(on: Endpoint, server: Server): undefined {
+  #connect(to: Endpoint, socket: Socket): void {
+    for (const server of this.#ownServers) this.#noteOwnPort(server);
+    this.#unheard.add(socket);
+    if (to.path !== undefined) this.#note({ kind: 'connect-socket', path: absolute(to.path) });
+    else if (!this.#ownPorts.has(to.port)) this.#note({ kind: 'connect', ...to, by: openers() });
+  }
+
+  #listen(on: Endpoint, server: Server): void {
     if (on.path !== undefined) this.#note({ kind: 'listen-socket', path: absolute(on.path) });
     else if (on.port === 0) {
       this.#ownServers.add(server.once('listening', () => this.#noteOwnPort(server)));
-    } else if (!this.#ownPorts.has(on.port)) {
-      this.#note({ kind: 'listen', host: on.host, port: on.port });
-    }
+    } else if (!this.#ownPorts.has(on.port)) this.#note({ kind: 'listen', ...on, by: openers() });
   }
 
-  /** Watches the file system and child processes, until the returned function is called. */
-  watch(): () => void {
-    const undo = [
-      ...Object.entries(WRITTEN_ARGUMENTS).flatMap(([name, indexes]) =>
-        observeFs(name, (args) => indexes.forEach((index) => this.#noteWrite(args[index]))),
-      ),
-      ...observeFs('open', ([path, flags]) => opensForWriting(flags) && this.#noteWrite(path)),
-      ...this.#watchTemporaryFolders(),
-      watchCommands((command) => this.#note({ kind: 'spawn', command })),
-    ];
-    return () => undo.forEach((restore) => restore());
-  }
-
-  #watchTemporaryFolders(): (() => void)[] {
-    const own = <T>(folder: T): T => {
-      if (folder) this.#ownFolders.push(absolute(String(folder)));
-      return folder;
-    };
-    return [
-      intercept(fs, 'mkdtempSync', (call, args) => own(call(...args))),
-      intercept(fs.promises, 'mkdtemp', async (call, args) => own(await call(...args))),
-      intercept(fs, 'mkdtemp', (call, args) => {
-        const callback = args.at(-1) as (error: unknown, folder: unknown) => void;
-        return call(...args.slice(0, -1), (error: unknown, folder: unknown) =>
-          callback(error, own(folder)),
-        );
-      }),
-    ];
+  #noteLogin(data: unknown, to: Endpoint, socket: Socket): void {
+    const login = this.#unheard.delete(socket) && loginIn(data);
+    const key = login && JSON.stringify([login, to]);
+    if (!key || to.path !== undefined || this.#logins.has(key)) return;
+    const { read, values } = this.#holds.variables.seen();
+    const mayLeadThere = (name: string): boolean =>
+      ABOUT_DATABASES.test(name)
+        ? read.has(name) || /:\/\//.test(values[name] ?? '')
+        : read.has(name) &&
+          login.database !== '' &&
+          values[name]?.includes(login.database) === true;
+    const names = [...new Set([...read, ...Object.keys(values)])].filter(mayLeadThere);
+    const variables = Object.fromEntries(names.map((name) => [name, values[name] ?? null]));
+    this.#logins.set(key, { ...login, ...to, variables });
   }
 
   #noteOwnPort(server: Server): void {
@@ -98,42 +108,19 @@ export class Recorder implements NetworkWatcher {
     if (typeof address === 'object' && address) this.#ownPorts.add(address.port);
   }
 
-  #noteWrite(target: unknown): void {
-    const path = pathOf(target);
-    if (path !== undefined) this.#note({ kind: 'write', path });
-  }
-
-  #note(sighting: Sighting): void {
-    const key = JSON.stringify(sighting);
-    if (!this.#uses.has(key) && !isOwnWork()) {
-      this.#uses.set(key, { ...sighting, whileLoading: this.#isLoading() });
-    }
+  #note(action: Action): void {
+    if (isOwnWork() || isFromElsewhere()) return;
+    const use = { ...action, under: this.#holds.slots.map(({ resource }) => resource) };
+    const key = JSON.stringify(use);
+    if (!this.#uses.has(key)) this.#uses.set(key, { ...use, whileLoading: this.#isLoading() });
   }
 }
 
-/** The callback, sync and promise forms of a function, as far as they exist. */
-function observeFs(name: string, see: (args: unknown[]) => unknown): (() => void)[] {
-  const forms: [object, string][] = [
-    [fs, name],
-    [fs, `${name}Sync`],
-    [fs.promises, name],
-  ];
-  return forms
-    .filter(([target, key]) => key in target)
-    .map(([target, key]) => observe(target, key, see));
-}
-
-function opensForWriting(flags: unknown): boolean {
-  const { O_WRONLY, O_RDWR } = fs.constants;
-  return typeof flags === 'number'
-    ? (flags & (O_WRONLY | O_RDWR)) !== 0
-    : typeof flags === 'string' && /[wa+]/.test(flags);
-}
-
-function pathOf(target: unknown): string | undefined {
-  if (typeof target === 'string' || Buffer.isBuffer(target)) return absolute(String(target));
-  const href = (target as Partial<URL> | null | undefined)?.href;
-  return href?.startsWith('file:') ? fileURLToPath(href) : undefined;
+/** The nearest module of the project on the stack, and the package that it has called. */
+function openers(): string[] {
+  const sites = callSites();
+  const files = [siteToShow(sites), sites.find((site) => isAbsolute(fileOf(site)))].map(fileOf);
+  return [...new Set(files.filter(Boolean).map((file) => packageOf(file) ?? file))];
 }
 
 /** An abstract socket's name starts with a NUL, and is no path. */

@@ -1,0 +1,81 @@
+/** What a run tells `jest-lanes discover`, one JSON line after another in a file. */
+import type { Claim } from '../common/claim';
+
+/** Names the file. It also turns recording on. */
+export const USAGE_LOG_VARIABLE = 'JEST_LANES_USAGE_LOG';
+/** What NODE_OPTIONS was, before it made each process of `globalSetup` record too. */
+export const NODE_OPTIONS_VARIABLE = 'JEST_LANES_NODE_OPTIONS';
+/** A JSON list of the only files that a recording is to run. */
+export const ONLY_VARIABLE = 'JEST_LANES_ONLY';
+/** Has a run use its workers, even where Jest would stay in band. */
+export const IN_WORKERS_VARIABLE = 'JEST_LANES_IN_WORKERS';
+
+export type Action =
+  | {
+      kind: 'connect' | 'listen';
+      host: string;
+      port: number;
+      /** The project's module and the package that did it. */
+      by?: string[];
+    }
+  | {
+      kind: 'connect-socket' | 'listen-socket' | 'write' | 'append' | 'read' | 'list';
+      path: string;
+    }
+  | { kind: 'spawn' | 'native'; command: string };
+
+export type Use = Action & {
+  whileLoading: boolean;
+  /** The resources that the file or its test held. */
+  under?: string[];
+};
+
+/** What a client says to a database server before its first query. */
+export interface Login {
+  type: 'postgres' | 'mysql';
+  user: string;
+  database: string;
+}
+
+export interface SeenLogin extends Login {
+  host: string;
+  port: number;
+  /** Those that may have led there. One that the file read and found unset is null. */
+  variables: Record<string, string | null>;
+}
+
+export interface Recording {
+  uses: Use[];
+  logins: SeenLogin[];
+  /** Spent on filling the transform cache. */
+  compileMs: number;
+}
+
+export interface FileUsage extends Recording {
+  path: string;
+  claims: Claim[];
+  isolated: boolean;
+  failed: boolean;
+  startedAt: number;
+  /** These three are without `compileMs`. */
+  ms: number;
+  loadMs: number;
+  cpuMs: number;
+}
+
+/** By `globalSetup`, by what it left at work, or by a Node process that it started. */
+export interface OutsideUse {
+  pid: number;
+  at: number;
+  kind: 'listen' | 'send';
+  host: string;
+  port: number;
+  /** The system picked it. */
+  isRandom?: boolean;
+}
+
+export type UsageLine =
+  | { file: FileUsage }
+  | { outside: OutsideUse }
+  /** After `globalSetup`. */
+  | { environment: Record<string, string | undefined> };
