@@ -1,9 +1,8 @@
-import { existsSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { toList, withoutUndefined } from '../../support/collections';
 import { normalizeName } from '../claim';
 import { LanesError } from '../errors';
-import { configFileAbove, configFilesDownTo, DISCOVERED_FILE, jestConfigFolder } from './locate';
+import { configFileAbove, configFilesDownTo, discoveredFilesIn, jestConfigFolder } from './locate';
 import { readConfigFile } from './read-file';
 import { mergeResources } from './resources';
 import type { Layer, Settings } from './settings';
@@ -20,6 +19,8 @@ export interface ConfigSearch {
   inline?: object | undefined;
   /** Jest's command line. */
   args?: readonly string[];
+  /** For `${VARIABLE}`, if not this process's own. */
+  environment?: NodeJS.ProcessEnv | undefined;
 }
 
 /** Later sources win: the workspace's files, what was discovered, the projects' files, the run's file, inline options, environment variables. */
@@ -34,8 +35,8 @@ export async function loadSettings(search: ConfigSearch): Promise<Settings> {
     if (file && file !== configFile) layers.push({ ...(await fileLayer(file)), projectRoot });
   }
   rejectDisagreement(layers);
-  const discovered = join(configFile ? dirname(configFile) : jestFolder, DISCOVERED_FILE);
-  if (existsSync(discovered)) layers.unshift(await fileLayer(discovered));
+  const discovered = discoveredFilesIn(configFile ? dirname(configFile) : jestFolder);
+  layers.unshift(...(await Promise.all(discovered.map(fileLayer))));
   if (configFile) layers.push(await fileLayer(configFile));
   layers.unshift(...(await outerLayers([jestFolder, rootDir], search.projectRoots ?? [], layers)));
   const configFiles = [...new Set(layers.flatMap(({ file }) => file ?? []))];
@@ -46,7 +47,7 @@ export async function loadSettings(search: ConfigSearch): Promise<Settings> {
     });
   }
   layers.push(...environmentLayers());
-  return { rootDir, configFile, configFiles, ...merge(layers, rootDir) };
+  return { rootDir, configFile, configFiles, ...merge(layers, rootDir, search.environment) };
 }
 
 /** The files above those that are known, outermost first. One that is above a project alone applies to it alone. */
@@ -75,7 +76,8 @@ export async function loadResources(file: string): Promise<Settings['resources']
 }
 
 async function fileLayer(file: string): Promise<Layer> {
-  return { config: validate(await readConfigFile(file), file), folder: dirname(file), file };
+  const [config, folder] = [validate(await readConfigFile(file), file), dirname(file)];
+  return { config, folder, file, isDiscovered: discoveredFilesIn(folder).includes(file) };
 }
 
 function validate(config: unknown, origin: string): LanesConfig {
@@ -112,6 +114,7 @@ function rejectDisagreement(projects: readonly Layer[]): void {
 function merge(
   layers: readonly Layer[],
   rootDir: string,
+  environment?: NodeJS.ProcessEnv,
 ): Omit<Settings, 'rootDir' | 'configFile' | 'configFiles'> {
   const last = <K extends keyof LanesConfig>(key: K): LanesConfig[K] | undefined =>
     layers.findLast(({ config }) => config[key] !== undefined)?.config[key];
@@ -137,8 +140,11 @@ function merge(
     toList(config.envFile ?? []).map((path) => pathOf(path, folder)),
   );
   return {
-    ...mergeResources(layers, variablesFrom(envFiles)),
+    ...mergeResources(layers, variablesFrom(envFiles, environment)),
     envFiles,
+    ignored: layers.flatMap(({ config, folder }) =>
+      toList(config.discover?.ignore ?? []).map((entry) => ({ entry, folder })),
+    ),
     strict: last('strict') ?? false,
     compileAhead: last('compileAhead') ?? true,
     moduleCache: last('moduleCache') ?? true,

@@ -1,7 +1,9 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
+import { toList } from '../../support/collections';
 import { foldersUpFrom } from '../../support/paths';
 import { LanesError } from '../errors';
+import { readJson } from './read-file';
 
 const EXTENSIONS = ['js', 'cjs', 'mjs', 'ts', 'cts', 'mts', 'json'];
 const WORKSPACE_FILES = ['pnpm-workspace.yaml', 'lerna.json', 'nx.json', 'rush.json'];
@@ -9,11 +11,36 @@ const WORKSPACE_FILES = ['pnpm-workspace.yaml', 'lerna.json', 'nx.json', 'rush.j
 /** What `jest-lanes discover --write` adds to a hand-written config goes into this file beside it. */
 export const DISCOVERED_FILE = 'jest-lanes.discovered.json';
 
+/** Where it writes when there is no config yet. */
+export const FIRST_CONFIG_FILE = 'jest-lanes.config.json';
+
+function candidatesIn(folder: string): string[] {
+  return EXTENSIONS.map((extension) => join(folder, `jest-lanes.config.${extension}`)).filter(
+    existsSync,
+  );
+}
+
+/** What `discover` has written below the config file. Its own config becomes that once a script is put beside it. */
+export function discoveredFilesIn(folder: string): string[] {
+  const first = join(folder, FIRST_CONFIG_FILE);
+  const isBelowScript =
+    existsSync(first) && candidatesIn(folder).length > 1 && hasOnlyFindings(first);
+  return [join(folder, DISCOVERED_FILE), ...(isBelowScript ? [first] : [])].filter(existsSync);
+}
+
+function hasOnlyFindings(file: string): boolean {
+  try {
+    const keys = Object.keys(readJson(file) as object);
+    return keys.includes('resources') && keys.every((key) => /^(resources|envFile)$/.test(key));
+  } catch {
+    return false;
+  }
+}
+
 /** The config file in this folder, if there is one. */
 function configFileIn(folder: string): string | undefined {
-  const found = EXTENSIONS.map((extension) =>
-    join(folder, `jest-lanes.config.${extension}`),
-  ).filter(existsSync);
+  const discovered = discoveredFilesIn(folder);
+  const found = candidatesIn(folder).filter((file) => !discovered.includes(file));
   if (found.length > 1) {
     throw new LanesError(
       `There is more than one config file. Keep one of these:\n  ${found.join('\n  ')}`,
@@ -38,7 +65,7 @@ export function configFilesDownTo(folder: string): string[] {
   return folders
     .slice(0, folders.indexOf(root ?? '') + 1)
     .reverse()
-    .flatMap((each) => [join(each, DISCOVERED_FILE), configFileIn(each) ?? ''].filter(existsSync));
+    .flatMap((each) => [...discoveredFilesIn(each), ...toList(configFileIn(each) ?? [])]);
 }
 
 /** Of folders from the innermost outwards, the root of the workspace, or else the nearest package. */

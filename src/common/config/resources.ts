@@ -26,7 +26,7 @@ export function mergeResources(
   const merged = new Map<string, Merged>();
   const matchRules = new Map<string, MatchRule>();
   const importRules = new Map<string, ImportRule[]>();
-  for (const { config, folder, file, projectRoot } of layers) {
+  for (const { config, folder, file, projectRoot, isDiscovered } of layers) {
     for (const [key, { match, imports, ports = [], ...rest }] of Object.entries(
       config.resources ?? {},
     )) {
@@ -38,13 +38,14 @@ export function mergeResources(
       if (rest.teardown ?? rest.type) resource.configFile = file;
       merged.set(name, resource);
 
+      const ruleKey = `${name} ${projectRoot} ${isDiscovered ? file : ''}`;
       const rule = { resource: name, folder, projectRoot };
       if (imports !== undefined) {
         const rules = toList(imports).map((entry) => ({ ...rule, entry: entry.trim() }));
-        importRules.set(`${name} ${projectRoot}`, rules);
+        importRules.set(ruleKey, rules);
       }
       if (match !== undefined) {
-        matchRules.set(`${name} ${projectRoot}`, { ...rule, globs: toList(match) });
+        matchRules.set(ruleKey, { ...rule, globs: toList(match) });
       }
     }
   }

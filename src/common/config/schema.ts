@@ -100,6 +100,7 @@ const schema = section({
     const [name, options = {}, ...rest] = [value].flat();
     return isText(name) && isObject(options) && rest.length === 0;
   }),
+  discover: section({ ignore: rule('a name or a glob, or a list of them', oneOrMany(isText)) }),
   locks: section({
     dir: path,
     namespace: rule(

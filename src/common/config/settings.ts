@@ -17,6 +17,8 @@ export interface Layer {
   folder: string;
   file?: string;
   projectRoot?: string;
+  /** `discover` wrote it, so its rules add to those of other layers. */
+  isDiscovered?: boolean;
 }
 
 /** Globs that put files in a lane. Those of a project's own config reach only that project. */
@@ -59,6 +61,8 @@ export interface Settings {
   resources: ReadonlyMap<string, Resource>;
   matchRules: readonly MatchRule[];
   importRules: readonly ImportRule[];
+  /** Each entry of `discover.ignore`, with the folder of its config. */
+  ignored: readonly { entry: string; folder: string }[];
   strict: boolean;
   compileAhead: boolean;
   moduleCache: boolean;

@@ -117,6 +117,8 @@ export interface LanesConfig {
   childRunner?: string | [name: string, options?: object];
   /** A file that runs for longer, in ms and without its waits for locks, is stopped and fails. */
   fileTimeout?: number;
+  /** `ignore` has names of findings, or globs of paths, that `jest-lanes discover` is to leave out. */
+  discover?: { ignore?: string | string[] };
   locks?: LocksConfig;
   report?: ReportConfig;
   shard?: ShardConfig;

@@ -10,7 +10,7 @@ const REFERENCE = /\$\{(\w+)\}/g;
 const MAX_DEPTH = 8;
 
 /** The environment wins over the files, and a later file over an earlier one. One that is missing is skipped. */
-export function variablesFrom(envFiles: readonly string[]): LookUp {
+export function variablesFrom(envFiles: readonly string[], given = process.env): LookUp {
   const inFiles = new Map(
     envFiles
       .filter(existsSync)
@@ -19,7 +19,7 @@ export function variablesFrom(envFiles: readonly string[]): LookUp {
       ),
   );
   // In band a holder's variables are in `process.env`, and the next file must not start from those.
-  const environment = { ...process.env };
+  const environment = { ...given };
   const lookUp = (name: string, depth: number): string | undefined =>
     environment[name] ||
     inFiles
