@@ -20,7 +20,9 @@ export async function runJest(
   args: readonly string[],
   stdio: StdioOptions,
   env: NodeJS.ProcessEnv = {},
+  signal?: AbortSignal,
 ): Promise<{ code: number; stdout: string; stderr: string }> {
+  signal?.throwIfAborted();
   // A debugger's port is taken by this process.
   const nodeArgs = process.execArgv.filter((arg) => !arg.startsWith('--inspect'));
   const child = spawn(process.execPath, [...nodeArgs, jestBin(), ...args], {
@@ -31,7 +33,11 @@ export async function runJest(
   for (const name of ['stdout', 'stderr'] as const) {
     child[name]?.setEncoding('utf8').on('data', (chunk: string) => (output[name] += chunk));
   }
+  const stop = (): void => void child.kill('SIGTERM');
+  signal?.addEventListener('abort', stop);
   const [code] = (await once(child, 'close')) as [number | null];
+  signal?.removeEventListener('abort', stop);
+  signal?.throwIfAborted();
   return { code: code ?? 1, ...output };
 }
 
@@ -50,6 +56,7 @@ export async function showConfig(args: readonly string[]): Promise<JestConfig> {
 export function settingsFor(
   { configs, globalConfig }: JestConfig,
   args: readonly string[],
+  environment?: NodeJS.ProcessEnv,
 ): Promise<Settings> {
   const inline = inlineConfigOf(configs);
   return loadSettings({
@@ -58,6 +65,7 @@ export function settingsFor(
     // Functions do not survive Jest's JSON.
     inline: inline && { ...inline, plugins: undefined },
     args,
+    environment,
   });
 }
 

@@ -1,13 +1,12 @@
-import { readFileSync } from 'node:fs';
 import { resourceOf, type Settings } from '../common/config/settings';
 import type { Declaration } from '../common/declarations/declarations';
 import { warn } from '../common/errors';
 import { inlineConfigOf, usesLanes, usesStockEnvironment } from '../jest/project';
-import { declareWithoutRun, type LocatedFile } from '../runner/declare';
+import { declareWithoutRun } from '../runner/declare';
 import { groupBy } from '../support/collections';
 import { plural } from '../support/text';
-import { askJest, type JestConfig, settingsFor, showConfig, withScratchFile } from './ask-jest';
-import { LIST_VARIABLE, type ListRequest } from './list-sequencer';
+import { type JestConfig, settingsFor, showConfig } from './ask-jest';
+import { listFiles } from './list-files';
 import { columns, shown } from './print';
 
 type Listed = Declaration & { path: string };
@@ -55,28 +54,6 @@ function warnAboutJestConfig({ configs }: JestConfig): void {
       'The list lacks any claims that plugins in the Jest config add. To see them, move the plugins to jest-lanes.config.js.',
     );
   }
-}
-
-function listFiles(
-  jestArgs: readonly string[],
-  asked: Omit<ListRequest, 'output'>,
-): Promise<LocatedFile[]> {
-  // `--showConfig` has already taken the user's own --testSequencer into account.
-  const args = jestArgs.filter(
-    (arg, index) =>
-      !/^--test-?sequencer(=|$)/i.test(arg) &&
-      !/^--test-?sequencer$/i.test(jestArgs[index - 1] ?? ''),
-  );
-  return withScratchFile(async (output) => {
-    const request: ListRequest = { output, ...asked };
-    await askJest(
-      ['--listTests=true', `--testSequencer=${require.resolve('./list-sequencer')}`, ...args],
-      { [LIST_VARIABLE]: JSON.stringify(request) },
-    );
-    return (JSON.parse(readFileSync(output, 'utf8')) as LocatedFile[]).sort((a, b) =>
-      a.path < b.path ? -1 : 1,
-    );
-  });
 }
 
 function render(files: readonly Listed[], settings: Settings): string {

@@ -1,33 +1,15 @@
-import fs from 'node:fs';
-import net from 'node:net';
+import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { freePort } from '../../fixtures/postgres-server';
-import { config, file, nameOf, passed, Project, VERSIONS } from '../support/project';
-import { onLoopback } from '../support/resources';
-
-const connect = (...to) =>
-  `await new Promise((done) => require('net').connect(${to.map((part) => JSON.stringify(part))}).on('error', () => {}).on('close', done).end());`;
-const listen = (on, body = '') =>
-  `const server = require('net').createServer((socket) => socket.on('data', () => socket.destroy()));
-   await new Promise((done) => server.listen(${JSON.stringify(on)}, ${typeof on === 'number' ? "'127.0.0.1', " : ''}done));
-   ${body}
-   await new Promise((done) => server.close(done));`;
-const write = (name) => `require('fs').writeFileSync(${JSON.stringify(name)}, '');`;
-
-const startServer = () =>
-  onLoopback(net.createServer((socket) => socket.on('error', () => {}).end()));
-
-/** A project that has not heard of lanes yet. */
-const before = (contents, options = {}) =>
-  new Project(contents, { ...options, jest: { runner: undefined, ...options.jest } });
-
-async function discover(project, ...args) {
-  const found = JSON.parse(passed(await project.cli(['discover', '--json', ...args])).stdout);
-  const lanes = found.resources.map(({ name, files }) => [
-    name,
-    files.map((each) => nameOf(each.path)),
-  ]);
-  return { ...found, lanes: Object.fromEntries(lanes) };
-}
+import {
+  before,
+  connect,
+  discover,
+  listen,
+  snapshot,
+  startServer,
+  write,
+} from '../support/discover';
+import { config, file, files, passed, PROBE, ROOT, VERSIONS } from '../support/project';
 
 test.each(VERSIONS)('finds shared ports, sockets and files on Jest %s', async (version) => {
   const [service, fixed] = [await startServer(), await freePort()];
@@ -92,7 +74,8 @@ test('runs one file at a time, and says what it may have missed', async () => {
     },
     { jest: { bail: 1, maxWorkers: 3 } },
   );
-  const { stdout } = passed(await project.cli(['discover']));
+  const { stdout, stderr } = passed(await project.cli(['discover', '--verbose']));
+  expect(stderr).toBe('Recording one file at a time\n  FAIL b.test.js: broken\n');
   expect(project.peak()).toBe(1);
   expect(stdout).toMatch(/file-out: 2 files\n {2}a\.test\.js +wrote out\n/);
   expect(stdout).toMatch(/incomplete:\n {2}b\.test\.js +failed\n {2}c\.test\.js +spawned node\n/);
@@ -107,90 +90,199 @@ test('says so when Jest finds no test', async () => {
   expect(stderr).toContain('Jest ran no test file');
 });
 
-describe('--write', () => {
-  const snapshot = (project) =>
-    fs
-      .readdirSync(project.dir)
-      .filter((name) => /\.js(on)?$/.test(name))
-      .map((name) => [name, project.read(name)]);
+test('says once what files have in common, and nothing of what Jest prints', async () => {
+  const project = before(
+    files('a', 6, file('', `console.log('chatter'); setInterval(() => {}, 1000); ${write('out')}`)),
+  );
+  const { stdout, stderr } = passed(await project.cli(['discover']));
+  expect(stdout.match(/wrote out/g)).toHaveLength(1);
+  expect(stdout + stderr).not.toMatch(/chatter|Force exiting|PASS|a1\.test/);
+});
 
-  test('makes the next run safe, and changes nothing the second time', async () => {
-    const [port, early] = [await freePort(), await startServer()];
-    const serves = file('', listen(port, 'if (process.env.TRACE) await span(name);'));
-    const project = before({
-      'a.test.js': `#!/usr/bin/env node\n${serves}`,
-      'b.test.js':
-        `/** @jest-environment jsdom */\n${serves}\ntest('dom', () => void document);`.replaceAll(
-          '\n',
-          '\r\n',
-        ),
-      'c.test.js': file('', connect(early, '127.0.0.1')),
-      'd.test.js': file(`require('net').connect(${early}, '127.0.0.1').end();`, 'await sleep(50);'),
-    });
-    expect((await discover(project, '--write')).incomplete).toEqual([]);
+test('has learned nothing when every file fails in beforeAll', async () => {
+  const project = before(
+    files('a', 2, file("beforeAll(() => { throw new Error('no database'); });")),
+  );
+  const { code, stdout, stderr } = await project.cli(['discover', '--write']);
+  expect([code, stdout]).toEqual([1, '']);
+  expect(stderr).toMatch(/learned nothing[^]*no database/);
+});
 
-    expect(JSON.parse(project.read('jest-lanes.config.json'))).toEqual({
-      resources: {
-        [`port-${port}`]: { ports: [port], preload: true },
-        [`port-${early}`]: { ports: [early] },
-      },
-    });
-    expect(project.read('b.test.js')).not.toMatch(/[^\r]\n/);
-    const { stderr } = await project.pass(['--maxWorkers=4', '--no-cache'], {
-      env: { TRACE: '1' },
-    });
-    expect(stderr).toContain(`port-${port}`);
-    expect(project.peak()).toBe(1);
+describe('files', () => {
+  const FS = "const fs = require('fs');";
+  const lanesOf = async (bodies, more = {}) => {
+    const suite = Object.entries(bodies).map(([name, body]) => [`${name}.test.js`, file(FS, body)]);
+    return (await discover(before({ ...Object.fromEntries(suite), ...more }, { version: '30' })))
+      .lanes;
+  };
+  const APPENDS = {
+    a: "fs.appendFileSync('app.log', 'a');",
+    b: "await new Promise((done) => fs.createWriteStream('app.log', { flags: 'a' }).end('b', done));",
+    c: "await fs.promises.writeFile('app.log', 'c', { flag: 'a' }); fs.closeSync(fs.openSync('app.log', 'a'));",
+  };
 
-    const first = snapshot(project);
-    const { stdout } = passed(await project.cli(['discover', '--write']));
-    expect(stdout).toContain('All of this is declared already.');
-    expect(snapshot(project)).toEqual(first);
+  test('a log that is only added to is no resource', async () => {
+    expect(await lanesOf(APPENDS)).toEqual({});
   });
-
-  test('keeps a hand-written config, and uses its names', async () => {
-    const [port, other] = [await startServer(), await startServer()];
-    const project = new Project({
-      ...config(`{ strict: true, /* ours */ resources: { db: { ports: [${port}] }, mail: {} } }`),
-      'a.test.js': file('// @resource db', connect(port, '127.0.0.1')),
-      'b.test.js': file('// @resource mail', connect(port, '127.0.0.1')),
-      'c.test.js': file('', connect(other, '127.0.0.1')),
-      'd.test.js': file('', connect(other, '127.0.0.1')),
-    });
-    const untouched = ['jest-lanes.config.js', 'jest.config.json', 'a.test.js'];
-    const original = untouched.map((name) => project.read(name));
-    expect((await project.jest()).outcomes.b).toBe('failed');
-
-    expect((await discover(project, '--write')).lanes).toEqual({
-      db: ['a', 'b'],
-      [`port-${other}`]: ['c', 'd'],
-    });
-    expect(untouched.map((name) => project.read(name))).toEqual(original);
-    expect(project.read('b.test.js')).toMatch(/^\/\/ @resource db\n\/\/ @resource mail\n/);
-    await project.pass();
-
-    project.write({ 'forgot.test.js': file('', connect(other, '127.0.0.1')) });
-    expect((await project.jest(['forgot'])).messages.forgot).toContain(`@resource port-${other}`);
-  });
-
-  const sharing = { 'a.test.js': file('', write('out')), 'b.test.js': file('', write('out')) };
 
   test.each([
-    ['no config', {}],
-    ['package.json', { 'package.json': { jest: { transform: {} } } }],
-    ['CommonJS', { 'jest.config.js': 'module.exports = {\n  transform: {},\n};\n' }],
-    ['ESM', { 'jest.config.mjs': 'const config = {};\nexport default config;\n' }],
-  ])('turns the runner on: %s', async (_, contents) => {
-    const project = new Project({ ...sharing, ...contents }, { jest: false });
-    await discover(project, '--write');
-    expect((await project.pass()).stderr).toMatch(/file-out +2 files/);
+    ['reads', "fs.readFileSync('app.log', 'utf8');"],
+    ['truncates', "fs.truncateSync('app.log');"],
+  ])('it is one if a file %s it', async (_, d) => {
+    expect(await lanesOf({ ...APPENDS, d }, { 'app.log': '' })).toEqual({
+      'file-app-log': ['a', 'b', 'c', 'd'],
+    });
   });
 
-  test('leaves a Jest config alone that it cannot edit, and says what to add', async () => {
-    const source = 'module.exports = async () => ({ transform: {} });';
-    const project = new Project({ ...sharing, 'jest.config.js': source }, { jest: false });
-    const { stderr } = passed(await project.cli(['discover', '--write']));
-    expect(stderr).toContain("set runner: 'lanes'");
-    expect(project.read('jest.config.js')).toBe(source);
+  test('a folder that each file fills and empties is one', async () => {
+    const body = `fs.writeFileSync('uploads/' + name, '');
+      for (const each of fs.readdirSync('uploads')) fs.unlinkSync('uploads/' + each);`;
+    expect(await lanesOf({ a: body, b: body }, { 'uploads/.keep': '' })).toEqual({
+      'file-uploads': ['a', 'b'],
+    });
   });
+
+  test('what is written under mock-fs is none', async () => {
+    const body =
+      "const mock = require('mock-fs'); mock({ data: {} }); fs.writeFileSync('data/out', ''); mock.restore();";
+    expect(await lanesOf({ a: body, b: body })).toEqual({});
+  });
+
+  test('discover.ignore leaves out names and paths', async () => {
+    const port = await startServer();
+    const body = `${connect(port, '127.0.0.1')} ${write('logs/a/out')} ${write('kept')}`;
+    const more = {
+      'logs/a/out': '',
+      ...config(`{ discover: { ignore: ['port-${port}', 'logs/**'] } }`),
+    };
+    expect(await lanesOf({ a: body, b: body }, more)).toEqual({ 'file-kept': ['a', 'b'] });
+  });
+
+  test('a file that loads a native addon is marked, and the database that it changed is found', async () => {
+    // Any addon will do, and Jest's resolver has one.
+    const addon = readdirSync(`${ROOT}/node_modules/@unrs`)[0];
+    // A child process stands in for what native code does unseen.
+    const body =
+      "require('./driver.node'); require('child_process').execSync('echo row >> app.sqlite');";
+    const project = before({
+      ...files('a', 2, file('', body)),
+      'driver.node': readFileSync(require.resolve(`@unrs/${addon}`)),
+    });
+    const { lanes, incomplete } = await discover(project);
+    expect(lanes).toEqual({ 'file-app-sqlite': ['a1', 'a2'] });
+    expect(incomplete.map(({ reasons }) => reasons[0])).toEqual(
+      Array(2).fill('loaded the native driver.node'),
+    );
+  });
+});
+
+describe('globalSetup', () => {
+  const SERVER = (database) => `const server = require('http').createServer((_, response) =>
+    require('net').connect(${database}, '127.0.0.1').on('error', () => {}).on('close', () => response.end()).resume().end('query'),
+  ).listen(0, '127.0.0.1');`;
+  const IN_PROCESS = (server) => `module.exports = async () => {
+    ${server}
+    await require('events').once(server.unref(), 'listening');
+    process.env.API_URL = 'http://127.0.0.1:' + server.address().port;
+  };`;
+  const calls = file('', 'await (await fetch(process.env.API_URL)).text();');
+  const withSetup = (contents) => before(contents, { jest: { globalSetup: './setup.js' } });
+
+  test('a server on a random port is named and guarded by its variable', async () => {
+    const project = withSetup({
+      'setup.js': IN_PROCESS(
+        "const server = require('http').createServer((_, response) => response.end()).listen(0, '127.0.0.1');",
+      ),
+      ...files('a', 2, calls),
+    });
+    expect((await discover(project, '--write')).lanes).toEqual({ 'api-url': ['a1', 'a2'] });
+    const written = snapshot(project);
+    expect((await discover(project, '--write', '--no-verify')).written).toEqual([]);
+    expect(snapshot(project)).toEqual(written);
+    project.write({ 'forgot.test.js': calls });
+    expect((await project.jest(['forgot'])).messages.forgot).toContain('@resource api-url');
+  });
+
+  test.each([
+    ["in Jest's process", (server) => ({ 'setup.js': IN_PROCESS(server) })],
+    [
+      'in a child process',
+      (server) => ({
+        'server.js': `${server} server.on('listening', () => process.send(server.address().port)); process.on('disconnect', process.exit);`,
+        'setup.js': `module.exports = async () => {
+          const [port] = await require('events').once(require('child_process').fork('server.js'), 'message');
+          process.env.API_URL = 'http://127.0.0.1:' + port;
+        };`,
+      }),
+    ],
+  ])('a server %s ties its callers to the database that it uses', async (_, setup) => {
+    const port = await startServer();
+    const project = withSetup({
+      ...setup(SERVER(port)),
+      ...files('api', 2, calls),
+      'direct.test.js': file('', connect(port, '127.0.0.1')),
+    });
+    const { lanes, resources } = await discover(project, '--slots=2');
+    expect(lanes).toEqual({ [`port-${port}`]: ['api1', 'api2', 'direct'] });
+    expect(resources[0].whyNarrow).toContain('globalSetup');
+  });
+});
+
+test('names what would keep the run in band, each with its place', async () => {
+  const project = before({
+    ...files('a', 2, file('', write('out'))),
+    'jest.config.js':
+      'module.exports = {\n  // maxWorkers: 1,\n  detectOpenHandles: true,\n  maxWorkers: 1,\n};',
+    'package.json': '{\n"scripts": {\n"lint": "sed -i x",\n"test": "jest --runInBand"\n}\n}',
+  });
+  rmSync(project.path('jest.config.json'));
+  const { stepsLeft, estimate } = await discover(project);
+  expect(stepsLeft.filter((step) => !step.includes('two cores'))).toEqual([
+    'Remove detectOpenHandles: true in jest.config.js, line 3.',
+    'Remove maxWorkers: 1 in jest.config.js, line 4.',
+    `Put --maxWorkers=${estimate.workers} in place of --runInBand in package.json, line 4.`,
+  ]);
+});
+
+test.each(VERSIONS)('on Jest %s, its times are without compiling', async (version) => {
+  const transformer = `${PROBE} exports.process = (code) => {
+    const start = Date.now();
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 700);
+    mark('compiled', String(Date.now() - start));
+    return { code };
+  };`;
+  const project = before(
+    { 'transformer.js': transformer, 'a.test.js': `${PROBE} test('it', () => {});` },
+    { version, jest: { transform: { '\\.test\\.js$': './transformer.js' } } },
+  );
+  const start = Date.now();
+  const { firstRunMs } = await discover(project);
+  // No clock is raced here: what was compiling cannot also be in the rest.
+  expect(firstRunMs + Number(project.markers('compiled')[0].name)).toBeLessThan(Date.now() - start);
+});
+
+test('--check names each file that lacks a claim, and writes nothing', async () => {
+  const port = await startServer();
+  const use = connect(port, '127.0.0.1');
+  const project = before({
+    'a.test.js': file('// @resource db', use),
+    'locks.test.js': `test('it', require('jest-runner-lanes/test').locked('db', async () => { ${use} }));`,
+    'jest-lanes.config.json': { resources: { db: { ports: port } } },
+  });
+  expect(passed(await project.cli(['discover', '--check'])).stdout).toContain('is declared');
+  project.write({ 'forgot.test.js': file('', use) });
+  const original = snapshot(project);
+  const { code, stdout } = await project.cli(['discover', '--check']);
+  expect([code, stdout.match(/\w+\.test\.js.*db/g), snapshot(project)]).toEqual([
+    1,
+    ['forgot.test.js  @resource db'],
+    original,
+  ]);
+});
+
+test.each([
+  [['--slots', 'many'], '--slots takes a whole number'],
+  [['--check', '--write'], '--check writes nothing'],
+])('%j is refused', async (args, message) => {
+  expect((await before({}).cli(['discover', ...args])).stderr).toContain(message);
 });

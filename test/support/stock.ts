@@ -77,7 +77,12 @@ export async function observe(project, args, options?) {
 }
 
 export async function expectSameAsStock(project, args, options?) {
-  const stock = await observe(project, ['--runner=jest-runner', ...args], options);
+  const observeStock = () => observe(project, ['--runner=jest-runner', ...args], options);
+  // With a debugger attached, stock Jest dies now and then without a word.
+  const stock = await observeStock().catch(() => {
+    fs.rmSync(project.path('markers.log'), { force: true });
+    return observeStock();
+  });
   expect(stock.results.numPassedTests).toBeGreaterThan(0);
   expect(await observe(project, args, options)).toEqual(stock);
   return stock;

@@ -13,14 +13,17 @@ async function resourcesOf(...connections) {
     ms: 1000,
     loadMs: 100,
     cpuMs: 100,
+    logins: [],
     uses: endpoints.map(([host, port]) => ({ kind: 'connect', host, port, whileLoading: false })),
   }));
   const settings = await loadSettings({ rootDir, args: ['-c', rootDir] });
-  return findingsFrom(usages, settings, [], 4).resources.map(({ name, ports, files }) => ({
-    name,
-    ports,
-    files: files.length,
-  }));
+  return findingsFrom({ files: usages, outside: [], environment: {} }, settings).resources.map(
+    ({ name, ports, files }) => ({
+      name,
+      ports,
+      files: files.length,
+    }),
+  );
 }
 
 test.each([

@@ -1,5 +1,5 @@
 import { withoutPasswords } from '../../src/support/passwords';
-import { describeServer } from '../../src/common/databases/postgres/client';
+import { describeServer } from '../../src/common/databases/url';
 
 test.each([
   ['postgres://me:hunter2@db:5432/app', 'db:5432/app'],

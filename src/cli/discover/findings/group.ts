@@ -1,21 +1,8 @@
-import { realpathSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
-import type { Use } from '../../../protocol/runner-worker';
-import type { FileUsage } from '../../../runner/recording/usage-log';
-import { getOrCreate, groupBy } from '../../../support/collections';
-import { foldersUpFrom, isInside } from '../../../support/paths';
-
-const LOCAL_HOSTS = new Set([
-  'localhost',
-  '127.0.0.1',
-  '::1',
-  '[::1]',
-  '0.0.0.0',
-  '::',
-  '::ffff:127.0.0.1',
-]);
-const NEVER_CONFLICTS =
-  /^\/dev\/|^\\\\\.\\nul$|[\\/]__snapshots__[\\/]|\.snap(\.\d+)?$|[\\/]node_modules[\\/]\.cache[\\/]/i;
+import { dirname } from 'node:path';
+import type { FileUsage, Use } from '../../../protocol/recording';
+import { getOrCreate, groupBy, unique } from '../../../support/collections';
+import { isLocalHost } from '../../../support/hosts';
+import { conflictsAmong } from './paths';
 
 export type Target =
   { kind: 'port'; host: string; port: number } | { kind: 'socket' | 'files'; path: string };
@@ -23,71 +10,63 @@ export type Target =
 export interface Sighting {
   file: FileUsage;
   use: Use;
+  /** The file has only called a server of `globalSetup`'s, which uses the target. */
+  isIndirect?: boolean;
 }
 
-/** Something that two or more files use. */
+/** Something that files use, with each of those uses. */
 export interface Shared {
   target: Target;
   sightings: Sighting[];
   files: FileUsage[];
 }
 
-/** `ignoredFolders` are Jest's cache and coverage folders. */
-export function findShared(
-  usages: readonly FileUsage[],
-  ignoredFolders: readonly string[],
-): Shared[] {
-  const sightings = usages.flatMap((file) =>
-    file.uses.map((use) => ({
-      file,
-      use: 'path' in use ? { ...use, path: realPath(use.path) } : use,
-    })),
-  );
-  const isIgnored = (path: string): boolean =>
-    NEVER_CONFLICTS.test(path) || ignoredFolders.some((folder) => isInside(realPath(folder), path));
-  const paths = new Set(
-    sightings.flatMap(({ use }) => (use.kind === 'write' && !isIgnored(use.path) ? use.path : [])),
-  );
-  const sockets = new Set(
-    sightings.flatMap(({ use }) => ('path' in use && use.kind !== 'write' ? use.path : [])),
-  );
+export function portTarget({ host, port }: { host: string; port: number }): Target {
+  return { kind: 'port', host: isLocalHost(host) ? 'localhost' : host.toLowerCase(), port };
+}
 
+/** `tiesOf` gives what the server on a port uses in its turn. */
+export function byTarget(
+  usages: readonly FileUsage[],
+  tiesOf: (target: Target) => Target[],
+): Shared[] {
+  const uses = usages.flatMap((file) => file.uses);
+  const conflictOf = conflictsAmong(uses);
+  const sockets = new Set(
+    uses.flatMap((use) => ('path' in use && use.kind.endsWith('socket') ? use.path : [])),
+  );
   const targetOf = (use: Use): Target | undefined => {
-    if ('port' in use) {
-      return {
-        kind: 'port',
-        host: LOCAL_HOSTS.has(use.host.toLowerCase()) ? 'localhost' : use.host.toLowerCase(),
-        port: use.port,
-      };
-    }
+    if ('port' in use) return portTarget(use);
     if (!('path' in use)) return undefined;
     if (sockets.has(use.path)) return { kind: 'socket', path: use.path };
-    // Deleting or renaming a folder touches everything in it.
-    const path =
-      paths.has(use.path) && foldersUpFrom(use.path).findLast((folder) => paths.has(folder));
+    const path = conflictOf(use.path);
     return path ? { kind: 'files', path } : undefined;
   };
 
-  const byTarget = new Map<string, Omit<Shared, 'files'>>();
-  for (const sighting of sightings) {
-    const target = targetOf(sighting.use);
-    if (target) {
-      getOrCreate(byTarget, JSON.stringify(target), () => ({
-        target,
-        sightings: [],
-      })).sightings.push(sighting);
+  const found = new Map<string, Omit<Shared, 'files'>>();
+  const add = (target: Target, sighting: Sighting): unknown =>
+    getOrCreate(found, JSON.stringify(target), () => ({ target, sightings: [] })).sightings.push(
+      sighting,
+    );
+  for (const file of usages) {
+    for (const use of file.uses) {
+      const target = targetOf(use);
+      if (!target) continue;
+      const ties = tiesOf(target);
+      for (const tie of ties) add(tie, { file, use, isIndirect: true });
+      if (ties.length === 0) add(target, { file, use });
     }
   }
-  const shared = [...byTarget]
-    .sort(([a], [b]) => (a < b ? -1 : 1))
-    .map(([, found]) => ({
-      ...found,
-      files: [...new Set(found.sightings.map(({ file }) => file))].sort((a, b) =>
-        a.path < b.path ? -1 : 1,
-      ),
-    }))
-    .filter(({ files }) => files.length > 1);
-  return mergeFilesOfOneFolder(shared);
+  return mergeFilesOfOneFolder(
+    [...found]
+      .sort(([a], [b]) => (a < b ? -1 : 1))
+      .map(([, each]) => ({
+        ...each,
+        files: unique(each.sightings.map(({ file }) => file)).sort((a, b) =>
+          a.path < b.path ? -1 : 1,
+        ),
+      })),
+  );
 }
 
 /** Paths in one folder that the same test files write are one resource, not dozens. */
@@ -101,15 +80,4 @@ function mergeFilesOfOneFolder(shared: readonly Shared[]): Shared[] {
     ...(group[0] as Shared),
     sightings: group.flatMap(({ sightings }) => sightings),
   }));
-}
-
-/** Follows links as far as the path still exists. */
-function realPath(path: string): string {
-  try {
-    return realpathSync.native(path);
-  } catch {
-    return dirname(path) === path || path.startsWith('@')
-      ? path
-      : join(realPath(dirname(path)), basename(path));
-  }
 }

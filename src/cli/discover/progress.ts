@@ -1,0 +1,56 @@
+import { stripVTControlCharacters } from 'node:util';
+import { withoutPasswords } from '../../support/passwords';
+import { shown } from '../print';
+import type { FileResult, ResultLine } from './results-reporter';
+
+/** Without a terminal, a line for each of this many parts. */
+const STEPS = 4;
+const MIN_FILES_FOR_STEPS = 20;
+
+export function hasFailed({ tests }: FileResult): boolean {
+  return Object.values(tests).includes('failed');
+}
+
+/** The first line that says what went wrong. */
+export function causeOf({ message }: FileResult): string {
+  const lines = stripVTControlCharacters(message)
+    .split('\n')
+    .map((line) => line.trim());
+  return withoutPasswords(lines.find((line) => line && !line.startsWith('●')) ?? '');
+}
+
+/** Shows how far one run of the suite has come, and its failures, on stderr. */
+export class Progress {
+  #seen = 0;
+  #done = 0;
+  #total = 0;
+
+  constructor(title: string) {
+    this.#say(title);
+  }
+
+  /** Takes all lines so far. */
+  update(lines: readonly ResultLine[]): void {
+    for (const line of lines.slice(this.#seen)) {
+      if ('total' in line) this.#total = line.total;
+      if (!('path' in line)) continue;
+      const step = (): number => Math.floor((STEPS * this.#done) / this.#total);
+      const before = step();
+      this.#done++;
+      if (hasFailed(line)) this.#say(`  FAIL ${shown(line.path)}: ${causeOf(line)}`);
+      const count = `  ${this.#done} of ${this.#total} files`;
+      if (process.stderr.isTTY) process.stderr.write(`\r${count}`);
+      else if (step() > before && this.#total >= MIN_FILES_FOR_STEPS) this.#say(count);
+    }
+    this.#seen = lines.length;
+  }
+
+  end(): void {
+    if (process.stderr.isTTY) process.stderr.write('\r\x1b[K');
+  }
+
+  #say(line: string): void {
+    this.end();
+    process.stderr.write(`${line}\n`);
+  }
+}
