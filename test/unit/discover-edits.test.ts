@@ -1,5 +1,8 @@
+import fc from 'fast-check';
+import { globMatcher } from '../../src/common/globs';
 import { addPragma } from '../../src/cli/discover/write/add-pragma';
-import { withRunner } from '../../src/cli/discover/write/set-runner';
+import { globsFor } from '../../src/cli/discover/write/rules';
+import { withRunner } from '../../src/cli/discover/write/with-runner';
 
 const PRAGMA = '// @resource db, redis';
 
@@ -32,7 +35,40 @@ test.each([
     'const config: Config = {\n\n  a,\n};',
     "const config: Config = {\n  runner: 'lanes',\n\n  a,\n};",
   ],
+  [
+    'jest.config.js',
+    'module.exports = { a: "b" };',
+    'module.exports = { runner: "lanes", a: "b" };',
+  ],
+  [
+    'jest.config.js',
+    "module.exports = { projects: [{ a: { b: ['{'] } }, './c', { d }], e: [{}] };",
+    "module.exports = { projects: [{ runner: 'lanes', a: { b: ['{'] } }, './c', { runner: 'lanes', d }], e: [{}] };",
+  ],
   ['jest.config.js', 'module.exports = make();', undefined],
 ])('sets the runner in %s: %j', (path, source, expected) => {
-  expect(withRunner(path, source)).toBe(expected);
+  expect(withRunner(path, source)[0]).toBe(expected);
+});
+
+test('globs match the files of a lane, and no others', () => {
+  const folder = fc.constantFrom('', 'db/', 'db/x/', 'app/[id]/', '(shop)/', '!a/', 'a+b {c}/');
+  const name = fc.constantFrom(
+    'a.test.js',
+    'b.test.js',
+    'c.int.test.ts',
+    'd-e.spec.js',
+    '$f.test.js',
+  );
+  const paths = fc.uniqueArray(
+    fc.tuple(folder, name).map((parts) => parts.join('')),
+    { minLength: 1, maxLength: 20 },
+  );
+  fc.assert(
+    fc.property(paths, fc.nat(), (all, cut) => {
+      const lane = all.slice(0, 1 + (cut % all.length));
+      const matches = globMatcher(globsFor(lane, all.slice(lane.length)));
+      expect(all.filter((path) => matches(path))).toEqual(lane);
+    }),
+    { seed: 14, numRuns: 500 },
+  );
 });

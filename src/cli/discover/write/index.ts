@@ -1,61 +1,90 @@
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { loadResources } from '../../../common/config/load';
-import { DISCOVERED_FILE } from '../../../common/config/locate';
-import { readJson } from '../../../common/config/read-file';
+import { readFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { jestConfigFolder } from '../../../common/config/locate';
 import type { Settings } from '../../../common/config/settings';
-import type { LanesConfig } from '../../../common/config/types';
 import { groupBy, toList } from '../../../support/collections';
+import { portablePath } from '../../../support/paths';
+import type { Choice } from '../choices';
+import type { Suite } from '../suite';
 import { addPragma } from './add-pragma';
-import type { FoundResource } from '../findings/resource';
+import { configPathFor, type Rules, writeConfig } from './config';
+import { Edits } from './edits';
+import { generatedAmong, globsFor, importsFor, literal } from './rules';
 
-/** Records the resources in pragmas and config. Returns the files that changed. */
-export async function writeFindings(
-  resources: readonly FoundResource[],
-  settings: Settings,
-  jestFolder: string,
-): Promise<string[]> {
-  const missing = resources.flatMap(({ name, files }) =>
-    files.filter(({ declared }) => !declared).map(({ path }) => ({ path, name })),
-  );
-  const byFile = groupBy(missing, ({ path }) => path);
-  for (const [path, claims] of byFile) {
-    writeFileSync(
-      path,
-      addPragma(readFileSync(path), [...new Set(claims.map(({ name }) => name))]),
-    );
+/** From this many files and this share of the suite on, one rule is better than a pragma in each. */
+const MANY_FILES = 8;
+const NEARLY_ALL = 0.9;
+
+/** Records choices in pragmas and config. */
+export class Writer {
+  readonly edits = new Edits();
+  readonly #suite: Suite;
+  readonly #settings: Settings;
+  readonly #files: readonly string[];
+  readonly #onlyRules: boolean;
+  readonly #configPath: string;
+
+  /** `files` are all test files that ran. */
+  constructor(suite: Suite, settings: Settings, files: readonly string[], onlyRules: boolean) {
+    this.#suite = suite;
+    this.#settings = settings;
+    this.#files = files;
+    this.#onlyRules = onlyRules;
+    this.#configPath = configPathFor(settings, jestConfigFolder(suite.args));
   }
-  return [...byFile.keys(), ...(await writeConfig(resources, settings, jestFolder))];
-}
 
-/** A config that exists is never touched: what it lacks goes into a file beside it. */
-async function writeConfig(
-  resources: readonly FoundResource[],
-  settings: Settings,
-  jestFolder: string,
-): Promise<string[]> {
-  const { configFile } = settings;
-  const path = configFile
-    ? join(dirname(configFile), DISCOVERED_FILE)
-    : join(jestFolder, 'jest-lanes.config.json');
-  const handWritten = configFile ? await loadResources(configFile) : new Map<string, never>();
-  const config = (existsSync(path) ? readJson(path) : {}) as LanesConfig;
-  const before = JSON.stringify(config);
+  /** In place of what it has written before. */
+  async write(choices: readonly Choice[]): Promise<void> {
+    this.edits.undo();
+    const folder = dirname(this.#configPath);
+    const generated = generatedAmong(this.#files, folder);
+    const hasGenerated = ({ missing }: Choice): boolean =>
+      missing.some((path) => generated.includes(path));
+    const byRule = choices.filter(
+      (choice) =>
+        choice.missing.length > 0 &&
+        (this.#onlyRules ||
+          hasGenerated(choice) ||
+          choice.missing.length >= Math.max(MANY_FILES, this.#files.length * NEARLY_ALL)),
+    );
+    // An entry of `imports` that has not been built yet would stop a run.
+    const imports = await importsFor(
+      byRule.filter((choice) => !hasGenerated(choice)),
+      this.#suite,
+      folder,
+    );
+    const rulesFor = (choice: Choice, entry: Rules): Rules =>
+      byRule.includes(choice) ? this.#rulesFor(choice, entry, imports.get(choice.name)) : {};
+    await writeConfig(this.#configPath, choices, rulesFor, this.#settings, this.edits);
 
-  for (const { name, ports, preload } of resources) {
-    const known = settings.resources.get(name);
-    const entry = { ...config.resources?.[name] };
-    const newPorts = ports.filter((port) => !known?.ports.includes(port));
-    if (newPorts.length > 0) entry.ports = [...toList(entry.ports ?? []), ...newPorts];
-    // Hooks may rely on running before the file loads.
-    const hasHooks = known !== undefined && Boolean(known.setup ?? known.reset);
-    if (preload && !hasHooks && handWritten.get(name)?.preload === undefined) entry.preload = true;
-    if (!preload) delete entry.preload;
-    if (!known || Object.keys(entry).length > 0 || config.resources?.[name]) {
-      config.resources = { ...config.resources, [name]: entry };
+    const claims = choices
+      .filter((choice) => !byRule.includes(choice))
+      .flatMap(({ name, missing }) => missing.map((path) => ({ path, name })));
+    for (const [path, own] of groupBy(claims, (claim) => claim.path)) {
+      this.edits.write(
+        path,
+        addPragma(
+          readFileSync(path),
+          own.map(({ name }) => name),
+        ),
+      );
     }
   }
-  if (JSON.stringify(config) === before) return [];
-  writeFileSync(path, `${JSON.stringify(config, null, 2)}\n`);
-  return [path];
+
+  #rulesFor(
+    { files, missing }: Choice,
+    { match, imports }: Rules,
+    entry: string | undefined,
+  ): Rules {
+    if (entry !== undefined) return { imports: [...toList(imports ?? []), entry] };
+    const relative = (paths: readonly string[]): string[] =>
+      paths.map((path) => portablePath(dirname(this.#configPath), path)).sort();
+    if (match === undefined) {
+      const others = this.#files.filter((path) => !files.includes(path));
+      return { match: globsFor(relative(files), relative(others)) };
+    }
+    const added = relative(missing).map(literal);
+    const kept = toList(match).filter((glob) => !added.includes(glob.replace(/^!/, '')));
+    return { match: [...kept, ...added] };
+  }
 }

@@ -1,24 +1,48 @@
-import { basename } from 'node:path';
+import { isUtf8 } from 'node:buffer';
+import { readFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { jestConfigFile } from '../../../common/config/locate';
+import { usesLanes, usesStockRunner } from '../../../jest/project';
+import { unique } from '../../../support/collections';
+import { showConfig } from '../../ask-jest';
+import type { Suite } from '../suite';
+import type { Edits } from './edits';
+import { formatted } from './format';
+import { withRunner } from './with-runner';
 
-const CONFIG_OBJECT =
-  /(?:module\.exports\s*=|export\s+default|const\s+(?:jest)?config\b[^=\n]*=)\s*(?:defineConfig\(\s*)?\{/i;
+/** Each try starts Jest. */
+const MAX_TRIES = 4;
 
-/** A Jest config with `runner: 'lanes'` added, if it has one of the usual shapes. The caller checks the effect. */
-export function withRunner(path: string, source: string): string | undefined {
-  if (!path.endsWith('.json')) return insertAfter(CONFIG_OBJECT, source, "runner: 'lanes'");
-  if (basename(path) !== 'package.json') return insertAfter(/\{/, source, '"runner": "lanes"');
-  return (
-    insertAfter(/"jest"\s*:\s*\{/, source, '"runner": "lanes"') ??
-    insertAfter(/\{/, source, '"jest": { "runner": "lanes" }')
-  );
+/** The Jest config, and those of its projects that have a folder with one. */
+export function jestConfigFiles({ args, config }: Suite): string[] {
+  const ofProjects = config.configs.flatMap(({ rootDir }) => {
+    const file = jestConfigFile(['--config', rootDir]);
+    return config.configs.length > 1 && file && dirname(file) === rootDir ? file : [];
+  });
+  return unique([jestConfigFile(args) ?? [], ofProjects].flat());
 }
 
-/** Adds a first property, spaced as the one that was first. */
-function insertAfter(opening: RegExp, source: string, property: string): string | undefined {
-  const match = opening.exec(source);
-  if (!match) return undefined;
-  const end = match.index + match[0].length;
-  const rest = source.slice(end);
-  const space = /^\s*/.exec(rest)?.[0].replace(/^\s*?(?=\r?\n[ \t]*$)/, '') ?? '';
-  return source.slice(0, end) + space + property + (/^\s*\}/.test(rest) ? '' : ',') + rest;
+/** Claims do nothing until the runner is on. The edits stay only if Jest then uses it in every project. */
+export async function setRunner(suite: Suite, edits: Edits): Promise<boolean> {
+  const { configs } = suite.config;
+  let count = configs.filter(usesLanes).length;
+  if (!configs.every((each) => usesLanes(each) || usesStockRunner(each))) return false;
+  for (const path of jestConfigFiles(suite)) {
+    if (count === configs.length) break;
+    const bytes = readFileSync(path);
+    const encoding = isUtf8(bytes) ? 'utf8' : 'latin1';
+    const source = bytes.toString(encoding);
+    for (const edited of withRunner(path, source).slice(0, MAX_TRIES)) {
+      edits.write(path, Buffer.from(await formatted(path, edited, source), encoding));
+      const after = await showConfig(suite.args).catch(() => undefined);
+      const gained = (after?.configs.filter(usesLanes).length ?? 0) - count;
+      if (gained > 0) {
+        count += gained;
+        break;
+      }
+      edits.undo([path]);
+    }
+  }
+  if (count < configs.length) edits.undo();
+  return count === configs.length;
 }

@@ -1,0 +1,188 @@
+import { execFileSync } from 'node:child_process';
+import { freePort } from '../../fixtures/postgres-server';
+import {
+  before,
+  connect,
+  discover,
+  listen,
+  snapshot,
+  startServer,
+  write,
+} from '../support/discover';
+import { config, file, files, passed, Project } from '../support/project';
+
+const entriesOf = (project) => JSON.parse(project.read('jest-lanes.config.json')).resources;
+const writeOnly = (project, ...args) => discover(project, '--write', '--no-verify', ...args);
+
+test('makes the next run safe, and changes nothing the second time', async () => {
+  const [port, early] = [await freePort(), await startServer()];
+  const serves = file('', listen(port, 'if (process.env.TRACE) await span(name);'));
+  const project = before({
+    'a.test.js': `#!/usr/bin/env node\n${serves}`,
+    'b.test.js':
+      `/** @jest-environment jsdom */\n${serves}\ntest('dom', () => void document);`.replaceAll(
+        '\n',
+        '\r\n',
+      ),
+    'c.test.js': file('', connect(early, '127.0.0.1')),
+    'd.test.js': file(`require('net').connect(${early}, '127.0.0.1').end();`, 'await sleep(50);'),
+  });
+  expect((await discover(project, '--write')).incomplete).toEqual([]);
+
+  expect(JSON.parse(project.read('jest-lanes.config.json'))).toEqual({
+    resources: {
+      [`port-${port}`]: { ports: [port], preload: true },
+      [`port-${early}`]: { ports: [early] },
+    },
+  });
+  expect(project.read('b.test.js')).not.toMatch(/[^\r]\n/);
+  const { stderr } = await project.pass(['--maxWorkers=4', '--no-cache'], {
+    env: { TRACE: '1' },
+  });
+  expect(stderr).toContain(`port-${port}`);
+  expect(project.peak()).toBe(1);
+
+  const first = snapshot(project);
+  const { stdout } = passed(await project.cli(['discover', '--write']));
+  expect(stdout).toContain('All of this is declared already.');
+  expect(snapshot(project)).toEqual(first);
+});
+
+test('keeps a hand-written config, and uses its names', async () => {
+  const [port, other] = [await startServer(), await startServer()];
+  const project = new Project({
+    ...config(`{ strict: true, /* ours */ resources: { db: { ports: [${port}] }, mail: {} } }`),
+    'a.test.js': file('// @resource db', connect(port, '127.0.0.1')),
+    'b.test.js': file('// @resource mail', connect(port, '127.0.0.1')),
+    'c.test.js': file('', connect(other, '127.0.0.1')),
+    'd.test.js': file('', connect(other, '127.0.0.1')),
+  });
+  const untouched = ['jest-lanes.config.js', 'jest.config.json', 'a.test.js'];
+  const original = untouched.map((name) => project.read(name));
+  expect((await project.jest()).outcomes.b).toBe('failed');
+
+  expect((await discover(project, '--write')).lanes).toEqual({
+    db: ['a', 'b'],
+    [`port-${other}`]: ['c', 'd'],
+  });
+  expect(untouched.map((name) => project.read(name))).toEqual(original);
+  expect(project.read('b.test.js')).toMatch(/^\/\/ @resource db\n\/\/ @resource mail\n/);
+  await project.pass();
+
+  project.write({ 'forgot.test.js': file('', connect(other, '127.0.0.1')) });
+  expect((await project.jest(['forgot'])).messages.forgot).toContain(`@resource port-${other}`);
+});
+
+const sharing = { 'a.test.js': file('', write('out')), 'b.test.js': file('', write('out')) };
+
+test.each([
+  ['no config', {}],
+  ['package.json', { 'package.json': { jest: { transform: {} } } }],
+  ['CommonJS', { 'jest.config.js': 'module.exports = {\n  transform: {},\n};\n' }],
+  ['an async function', { 'jest.config.js': 'module.exports = async () => ({ transform: {} });' }],
+  [
+    'as for next/jest',
+    {
+      'jest.config.js':
+        'const wrap = (given) => async () => ({ ...given });\nconst customJestConfig = {};\nmodule.exports = wrap(customJestConfig);',
+    },
+  ],
+  [
+    'projects',
+    {
+      'jest.config.js':
+        "module.exports = { projects: [{ testMatch: ['**/a.test.js'] }, { testMatch: ['**/b.test.js'] }] };",
+    },
+  ],
+  ['ESM', { 'jest.config.mjs': 'const config = {};\nexport default config;\n' }],
+])('turns the runner on: %s', async (_, contents) => {
+  const project = new Project({ ...sharing, ...contents }, { jest: false });
+  await discover(project, '--write', '--no-verify');
+  expect((await project.pass()).stderr).toMatch(/file-out +2 files/);
+});
+
+test('leaves a Jest config alone that it cannot edit, and says what to add', async () => {
+  const source = "module.exports = JSON.parse('{}');";
+  const project = new Project({ ...sharing, 'jest.config.js': source }, { jest: false });
+  const { stdout } = passed(await project.cli(['discover', '--write']));
+  expect(stdout).toMatch(
+    /--runner=lanes[^]*In jest\.config\.js, set runner: 'lanes' in the object that it exports\.\n$/,
+  );
+  expect(project.read('jest.config.js')).toBe(source);
+});
+
+test('a client that is made at import rules preload out, and one that was taken out stays out', async () => {
+  const [early, late] = [await startServer(), await startServer()];
+  const client = `const redis = new (require('ioredis'))(${early}, '127.0.0.1').on('error', () => {});`;
+  const project = before(
+    { ...files('a', 2, file(client)), ...files('b', 2, file('', connect(late, '127.0.0.1'))) },
+    { version: '30' },
+  );
+  await writeOnly(project);
+  const resources = entriesOf(project);
+  expect([resources[`port-${early}`].preload, resources[`port-${late}`].preload]).toEqual([
+    undefined,
+    true,
+  ]);
+  delete resources[`port-${late}`].preload;
+  project.write({ 'jest-lanes.config.json': { resources } });
+  expect((await writeOnly(project)).written).toEqual([]);
+});
+
+test('a config of your own may be put beside the one that it wrote', async () => {
+  const project = before({ ...sharing, 'c.test.js': file() });
+  await writeOnly(project, '--rules');
+  project.write(config("{ resources: { 'file-out': { capacity: 2, match: 'c.test.js' } } }"));
+  expect((await project.pass()).stderr).toMatch(/file-out +3 files, .* over 2 slots/);
+});
+
+describe('rules', () => {
+  test.each([true, false])(
+    'are for files that git ignores, in a repository: %s',
+    async (isRepository) => {
+      const built = {
+        'dist/a.test.js': sharing['a.test.js'],
+        'dist/b.test.js': sharing['b.test.js'],
+      };
+      const project = before({ ...built, '.gitignore': '/dist\n' });
+      if (isRepository) execFileSync('git', ['init', '-q'], { cwd: project.dir });
+      await writeOnly(project);
+      expect(entriesOf(project)['file-out'].match).toEqual(['dist/**/*.test.js']);
+      expect(project.read('dist/a.test.js')).toBe(built['dist/a.test.js']);
+    },
+  );
+
+  test('name the module that exactly these files import, and later the files that it misses', async () => {
+    const port = await startServer();
+    const users = files('a', 2, file("const db = require('./db');", 'await db();'));
+    const project = before({
+      'db.js': `module.exports = async () => { ${connect(port, '127.0.0.1')} };`,
+      'unit.test.js': file(),
+      ...users,
+    });
+    await writeOnly(project, '--rules');
+    expect(entriesOf(project)[`port-${port}`].imports).toEqual(['./db.js']);
+    project.write({ 'late [1].test.js': file('', connect(port, '127.0.0.1')) });
+    await writeOnly(project, '--rules');
+    expect(passed(await project.cli(['list'])).stdout).toContain(`port-${port}: 3 files`);
+    expect(project.read('a1.test.js')).toBe(users['a1.test.js']);
+  });
+});
+
+test("what it writes passes the project's Prettier", async () => {
+  const port = await startServer();
+  const project = new Project(
+    {
+      ...files('a', 2, file('', connect(port, '127.0.0.1'))),
+      '.prettierrc': { useTabs: true },
+      'jest.config.js':
+        'module.exports = { testEnvironment: "node", testTimeout: 30000, transform: {} };',
+    },
+    { version: '30', jest: false },
+  );
+  const prettier = (flag) =>
+    project.node([require.resolve('prettier/bin/prettier.cjs'), flag, '*.js', '*.json']).done;
+  passed(await prettier('--write'));
+  expect((await writeOnly(project)).written).toHaveLength(4);
+  passed(await prettier('--check'));
+});
