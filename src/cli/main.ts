@@ -72,7 +72,12 @@ program
   )
   .argument('[jest-arguments...]')
   .option('--json', 'print JSON')
-  .option('--write', 'record the result in pragmas and config')
+  .option('--verbose', "show each file's evidence")
+  .option('--write', 'record the result in pragmas and config, and prove it with a parallel run')
+  .option('--slots <count>', 'give that many slots to each lane that can be widened')
+  .option('--rules', 'write match or imports into the config, and edit no test file')
+  .option('--no-verify', 'skip the parallel run')
+  .option('--check', 'write nothing, and exit with 1 if a file lacks a claim')
   .allowUnknownOption()
   .action((args: string[], options: object) =>
     exitWith(() =>

@@ -1,0 +1,35 @@
+import type { FileResult } from '../results-reporter';
+
+/** A file whose result in a later run is not that of the first. */
+export interface Difference {
+  result: FileResult;
+  tests: string[];
+  /** It has a failure that it did not have before. */
+  isWorse: boolean;
+}
+
+/** Tests are matched by name. Where a name differs between runs, as with a date in it, only a new failure counts. */
+export function differences(
+  first: readonly FileResult[],
+  later: readonly FileResult[],
+): Difference[] {
+  const keyOf = ({ project, path }: FileResult): string => `${project}\0${path}`;
+  const before = new Map(first.map((result) => [keyOf(result), result]));
+  return later.flatMap((result) => {
+    const known = before.get(keyOf(result));
+    const was = (name: string): string | undefined => known?.tests[name];
+    const failuresIn = (tests: object = {}): number =>
+      Object.values(tests).filter((status) => status === 'failed').length;
+    // A file that fails as a whole has one failure, and none of the tests that passed.
+    const hasMoreFailures =
+      failuresIn(result.tests) > failuresIn(known?.tests) ||
+      Object.keys(result.tests).length < Object.keys(known?.tests ?? {}).length;
+    const tests = Object.entries(result.tests)
+      .filter(([name, status]) =>
+        was(name) === undefined ? status === 'failed' && hasMoreFailures : was(name) !== status,
+      )
+      .map(([name]) => name);
+    const isWorse = tests.some((name) => result.tests[name] !== 'passed');
+    return tests.length > 0 ? [{ result, tests, isWorse }] : [];
+  });
+}

@@ -1,0 +1,186 @@
+import { freePort } from '../../fixtures/postgres-server';
+import { IS_FRESH, POOL, SCHEMA, usePostgresApps } from '../support/databases';
+import {
+  before,
+  connect,
+  discover,
+  listen,
+  snapshot,
+  startServer,
+  write,
+} from '../support/discover';
+import { file, files, nameOf, passed } from '../support/project';
+
+const postgres = usePostgresApps();
+const entriesOf = (project) => JSON.parse(project.read('jest-lanes.config.json')).resources;
+/** True in a worker, and so in no run of one file at a time. */
+const IN_PARALLEL = "!process.argv[1].endsWith('jest.js')";
+
+test('it ends with the lanes, both times and the command', async () => {
+  const project = before(
+    files('a', 3, file('', listen(await freePort(), `if (${IN_PARALLEL}) await meet('all', 3);`))),
+  );
+  const { stdout } = passed(await project.cli(['discover', '--write', '--slots', '3', '-w', '3']));
+  expect(stdout).toMatch(/port-\d+: 3 files on 3 slots\n/);
+  expect(stdout).toMatch(
+    /the suite took \d.* On 3 workers it took \d.*\nFrom now on, run: npx jest --maxWorkers=3\n/,
+  );
+  expect(Object.values(entriesOf(project))[0].redirect).toEqual({
+    [/port-(\d+)/.exec(stdout)[1]]: 'auto',
+  });
+});
+
+test('it takes preload back when the guard objects to it', async () => {
+  const port = await startServer();
+  const early = `if (${IN_PARALLEL}) require('net').connect(${port}, '127.0.0.1').on('error', () => {}).end();`;
+  const project = before(files('a', 2, file(early, connect(port, '127.0.0.1'))));
+  const { proof } = await discover(project, '--write');
+  expect(proof).toMatchObject({
+    holds: true,
+    runs: 2,
+    steppedBack: [`no preload for "port-${port}"`],
+  });
+  expect(entriesOf(project)).toEqual({ [`port-${port}`]: { ports: [port] } });
+});
+
+test('it adds a file that the guard catches', async () => {
+  const use = connect(await startServer(), '127.0.0.1');
+  const project = before({
+    ...files('a', 2, file('', use)),
+    'b.test.js': file('', `if (${IN_PARALLEL}) { ${use} }`),
+  });
+  expect(Object.values((await discover(project, '--write')).lanes)).toEqual([['a1', 'a2', 'b']]);
+  expect(project.read('b.test.js')).toMatch(/^\/\/ @resource port-/);
+});
+
+describe('what the files share unseen', () => {
+  // The first to come waits for a rival, but gives up in time for a run in which none can come.
+  const exclusive = (mkdir, rmdir) => `${mkdir};
+    for (let tries = 0; ${IN_PARALLEL} && tries < 100 && !seen('clash', String(process.ppid)); tries++) await sleep(20);
+    ${rmdir};`;
+  const clashing = (work) =>
+    `try { ${work} } catch (error) { mark('clash', String(process.ppid)); throw error; }`;
+
+  test('gets a lane', async () => {
+    const run = (command) =>
+      `require('child_process').execSync('${command} work', { stdio: 'ignore' })`;
+    const project = before({
+      ...files('a', 2, file('', clashing(exclusive(run('mkdir'), run('rmdir'))))),
+      'unit.test.js': file(),
+    });
+    const { lanes, proof } = await discover(project, '--write', '-w3');
+    expect([Object.keys(lanes), lanes.unseen.sort(), proof.holds]).toEqual([
+      ['unseen'],
+      ['a1', 'a2'],
+      true,
+    ]);
+    expect(project.read('jest.config.json')).toContain('"lanes"');
+  });
+
+  test('costs their lane its slots', async () => {
+    const work = exclusive("require('fs').mkdirSync('work')", "require('fs').rmdirSync('work')");
+    const project = before({
+      ...files('a', 2, file('', listen(await freePort(), clashing(work)))),
+      'jest-lanes.config.json': { discover: { ignore: 'work' } },
+    });
+    const { resources, proof } = await discover(project, '--write', '--slots=2');
+    expect([resources.length, resources[0].capacity, proof.holds]).toEqual([1, 1, true]);
+    expect(resources[0].whyNarrow).toMatch(/with several, a\d\.test\.js failed/);
+  });
+});
+
+test('a test that also fails by itself is flaky, and changes nothing', async () => {
+  const flaky = `mark('run', name); ${write('out')} expect(seen('run') % 2).toBe(1);`;
+  const project = before({ 'flaky.test.js': file('', flaky), 'b.test.js': file('', write('out')) });
+  const { proof } = await discover(project, '--write');
+  expect(proof).toMatchObject({ holds: true, runs: 1, steppedBack: [] });
+  expect(proof.flaky.map(({ path, tests }) => [nameOf(path), tests])).toEqual([['flaky', ['it']]]);
+  expect(entriesOf(project)).toEqual({ 'file-out': { preload: true } });
+});
+
+test('if no set-up holds, it names the files and puts everything back', async () => {
+  const project = before({
+    'a.test.js': file(
+      '',
+      `${write('out')} if (${IN_PARALLEL}) throw new Error('needs the main process');`,
+    ),
+    'b.test.js': file('', write('out')),
+  });
+  const original = snapshot(project);
+  const { code, stdout } = await project.cli(['discover', '--write']);
+  expect([code, snapshot(project)]).toEqual([1, original]);
+  expect(stdout).toMatch(/a\.test\.js +it +needs the main process[^]*no preload[^]*What to try/);
+});
+
+test('Ctrl-C during the proof puts everything back', async () => {
+  const waits = `${write('out')} if (${IN_PARALLEL}) await span(name, () => until('never'));`;
+  const project = before(files('a', 2, file('', waits)));
+  const original = snapshot(project);
+  const run = project.startCli(['discover', '--write']);
+  await project.until('begin');
+  expect(snapshot(project)).not.toEqual(original);
+  run.child.kill('SIGINT');
+  expect([(await run.done).code, snapshot(project)]).toEqual([130, original]);
+});
+
+describe('a database', () => {
+  const create = async (dbJs) => {
+    const project = await postgres.create(
+      files('a', 2, file("const query = require('./db');", IS_FRESH)),
+      {
+        schema: SCHEMA,
+        options: false,
+      },
+    );
+    project.write({ 'db.js': `// The pool.\n${dbJs(project)}\nmodule.exports = query;` });
+    return project;
+  };
+  const hardCoded = ({ url }) => POOL.replace('process.env.DATABASE_URL', `'${url}'`);
+
+  test('plain discover copies none, and gives the command and the time', async () => {
+    const project = await create(() => POOL);
+    const { stdout } = passed(await project.cli(['discover']));
+    expect(stdout).toMatch(
+      /npx jest-lanes discover --write --slots 4\nWith --maxWorkers=\d+, expect about \d/,
+    );
+    expect(await project.databases()).toEqual([]);
+  });
+
+  test('whose name is fixed keeps one slot, and the place is named', async () => {
+    const project = await create(hardCoded);
+    const { stdout } = passed(
+      await project.cli(['discover', '--write', '--slots=2'], { env: { DATABASE_URL: undefined } }),
+    );
+    expect(stdout).toContain('It has one slot: the name is fixed in db.js, line 2.');
+  });
+
+  test('so it does when a variable only seems to lead there', async () => {
+    const project = await create(hardCoded);
+    const { resources, proof } = await discover(project, '--write', '--slots=2');
+    expect([proof.runs, resources[0].whyNarrow]).toEqual([
+      2,
+      expect.stringContaining('fixed in db.js, line 2'),
+    ]);
+    expect(entriesOf(project).postgres.type).toBeUndefined();
+  });
+
+  test('whose password only the code has is not written', async () => {
+    const project = await create(({ url }) => `process.env.DATABASE_URL = '${url}';\n${POOL}`);
+    const env = { DATABASE_URL: undefined };
+    const { stdout } = passed(
+      await project.cli(['discover', '--write', '--slots=2', '--no-verify'], { env }),
+    );
+    expect(stdout).toContain('its password is set in code in db.js, line 2');
+    expect(project.read('jest-lanes.config.json')).not.toContain('url');
+  });
+
+  test('gets its slots later, and keeps them', async () => {
+    const project = await create(() => POOL);
+    await discover(project, '--write', '--no-verify');
+    const { resources } = await discover(project, '--write', '--slots=2');
+    expect(resources).toMatchObject([{ capacity: 2 }]);
+    const again = await discover(project, '--write', '--slots=2', '--no-verify');
+    expect([again.written, again.resources.length]).toEqual([[], 1]);
+    expect((await project.pass(['-w2'])).stderr).toContain('over 2 slots');
+  });
+});
