@@ -88,6 +88,7 @@ if (process.argv.includes('--unit')) {
   install(root);
 } else {
   projects.forEach(install);
+  install(path.join(root, 'fixtures', 'apps'));
   if (process.argv.includes('--bench')) install(path.join(root, 'bench', 'packages'));
   build();
   buildRelease();

@@ -4,6 +4,7 @@ const os = require('node:os');
 const SECTIONS = {
   ...require('./runs'),
   ...require('./wide'),
+  ...require('./apps'),
   ...require('./leaks'),
   ...require('./estimates'),
   ...require('./scale'),
