@@ -28,6 +28,14 @@ test("the README's first screen gives a lane", async () => {
   expect((await project.pass()).stderr).toContain('db  1 file');
 });
 
+test('the page on discover shows a valid config', async () => {
+  const project = new Project({
+    ...examples('docs/discover.md', 'What it finds'),
+    'a.test.js': file(),
+  });
+  expect(passed(await project.cli(['list'])).stdout).toContain('No claim: 1 file');
+});
+
 test('the config reference shows a valid config', async () => {
   const project = new Project({ ...examples('docs/config.md', 'Config'), 'a.int.test.ts': file() });
   expect(passed(await project.cli(['list'])).stdout).toContain('db: 1 file');

@@ -5,7 +5,7 @@ import type { FileResult, ResultLine } from './results-reporter';
 
 /** Without a terminal, a line for each of this many parts. */
 const STEPS = 4;
-const MIN_FILES_FOR_STEPS = 20;
+const MIN_FILES_FOR_STEPS = 8;
 
 export function hasFailed({ tests }: FileResult): boolean {
   return Object.values(tests).includes('failed');
