@@ -11,6 +11,7 @@ import { setVariables } from '../support/environment';
 import { watchChildProcesses } from './child-processes';
 import { FileHolds } from './file-holds';
 import type { FileNetwork } from './file-network';
+import { keepSilent } from './leaks/released';
 import type { Recorder } from './recording/recorder';
 import { TestLocks } from './test-locks';
 
@@ -107,6 +108,7 @@ export class RunningFile {
   /** The file has loaded. If it did so without its claims, it now waits for them. */
   arrive(environment: Environment): Promise<void> {
     return (this.#arrival ??= (async () => {
+      keepSilent();
       this.#loadedAt = this.#listenedAt = now();
       this.#connectedWhileLoading = countSockets() > this.#socketsAtStart;
       this.#holds.variables.isSettingUp = false;
@@ -122,6 +124,7 @@ export class RunningFile {
   }
 
   end(): Omit<FileReport, 'outcome'> & { violation: LanesError | undefined } {
+    keepSilent();
     for (const undo of this.#undo) undo();
     const { user, system } = process.cpuUsage(this.#cpuAtStart);
     return {

@@ -199,3 +199,33 @@ test('the timer of a holder that never connected runs no more, and --detectOpenH
   const { results } = await project.pass(['--detectOpenHandles', '--forceExit']);
   expect([results.openHandles.length, project.markers('wrote')]).toEqual([1, []]);
 });
+
+test("an environment's server stays, also when a test has given it a listener", async () => {
+  const port = await freePort();
+  const environment = `let server;
+    module.exports = class extends require('jest-environment-node').TestEnvironment {
+      async setup() {
+        await super.setup();
+        this.global.server = server ??= require('http').createServer().listen(${port}, '127.0.0.1').unref();
+      }
+    };`;
+  const answers = `server.removeAllListeners('request').on('request', (_, response) => response.end(name));
+    expect(await (await fetch('http://127.0.0.1:${port}')).text()).toBe(name);`;
+  const project = new Project(
+    { 'environment.js': environment, ...files('a', 2, file('// @resource api', answers)) },
+    { jest: { testEnvironment: './environment.js' } },
+  );
+  await project.pass(['-i']);
+});
+
+test('a leaked rejection fails no file that Jest has just compiled', async () => {
+  const leak = "void (async () => { await until('begin', 'next'); throw new Error('leaked'); })();";
+  const project = new Project(
+    {
+      'leaky.test.js': file(`// @resource db\n${FIRST}`, leak),
+      'next.test.js': file('', 'await span(name, () => sleep(100));'),
+    },
+    { jest: { transform: undefined } },
+  );
+  await project.pass(['-i']);
+});

@@ -15,8 +15,8 @@ import { TimerWatch } from './timers';
 type Handle = Socket | Server;
 
 interface Opening extends Leak {
-  /** The module that opened it is loaded in no other place than a sandbox. */
-  isSurelyOwn: boolean;
+  /** Whether it is the file's, where the stack of its opening tells. */
+  isOwn: boolean | undefined;
   /** It keeps the sandbox alive, so it is dropped once `openedAt` is known. */
   site: NodeJS.CallSite | undefined;
   saidGoodbye?: boolean;
@@ -99,18 +99,17 @@ export class Leaks {
   #note(kind: Leak['kind'], endpoint: Endpoint, handle: Handle): void {
     this.#hasConnected ||= kind === 'connection';
     const sites = callSites();
-    const opener = fileOf(sites.find((site) => !/^node:(net|_?tls)/.test(fileOf(site))));
     if (!this.#openings.has(handle)) this.#handles.add(handle);
     this.#openings.set(handle, {
       kind,
       address: endpoint.path ?? `port ${endpoint.port}`,
       site: siteToShow(sites),
-      isSurelyOwn: isAbsolute(opener) && !(opener in require.cache),
+      isOwn: isOwnBy(sites),
     });
   }
 
   #isOwn(handle: Handle): boolean {
-    return this.#openings.get(handle)?.isSurelyOwn === true || this.#own.listenTo(handle);
+    return this.#openings.get(handle)?.isOwn ?? this.#own.listenTo(handle);
   }
 
   #isClosing(handle: Handle): boolean {
@@ -121,4 +120,16 @@ export class Leaks {
 
 function isOpen(handle: Handle): boolean {
   return 'destroy' in handle ? !handle.destroyed : handle.listening;
+}
+
+/** A module that is loaded outside the sandbox too may be at work for either side, but for an environment's `setup`. */
+function isOwnBy(sites: readonly NodeJS.CallSite[]): boolean | undefined {
+  const isOutside = (site: NodeJS.CallSite | undefined): boolean =>
+    !isAbsolute(fileOf(site)) || fileOf(site) in require.cache;
+  if (!isOutside(sites.find((site) => !/^node:(net|_?tls)/.test(fileOf(site))))) return true;
+  const isInSetUp = sites.some(
+    (site) =>
+      site.getFunctionName() === 'setup' && !fileOf(site).startsWith('node:') && isOutside(site),
+  );
+  return isInSetUp ? false : undefined;
 }

@@ -1,12 +1,34 @@
 /** What the code of a holder that has ended may still do, although its timers and connections are gone. */
-import { lazy } from '../../support/lazy';
 import { intercept } from '../../support/patch';
-import { sever } from '../../support/sockets';
-import { watchNetwork } from '../network/watch';
 import { Realms } from './realm';
 
-const released = lazy(() => {
-  const realms = new Realms();
+let released: Realms | undefined;
+let filteredEmit: unknown;
+
+/** From now on, the sandbox's connections are cut before they carry a byte, and its errors are dropped. */
+export function silence(objectPrototype: object): void {
+  if (!released) cutConnectionsOf((released = new Realms()));
+  released.add(objectPrototype);
+  keepSilent();
+}
+
+/** Whenever Jest writes to its cache, signal-exit puts back the `process.emit` that it first found. */
+export function keepSilent(): void {
+  if (!released || process.emit === filteredEmit) return;
+  // Circus would fail whichever test is running.
+  intercept(process, 'emit', (emit, args) => {
+    const [name, error, promise] = args;
+    const isLeaked =
+      (name === 'unhandledRejection' && released?.made(promise)) ||
+      (name === 'uncaughtException' && released?.made(error));
+    return isLeaked || emit(...args);
+  });
+  filteredEmit = process.emit;
+}
+
+function cutConnectionsOf(realms: Realms): void {
+  const { watchNetwork } = require('../network/watch') as typeof import('../network/watch');
+  const { sever } = require('../../support/sockets') as typeof import('../../support/sockets');
   watchNetwork({
     connect(_, socket) {
       const check = (): void => void (realms.listenTo(socket) && sever(socket));
@@ -15,18 +37,4 @@ const released = lazy(() => {
       socket.prependOnceListener('connect', check);
     },
   });
-  // Circus would fail whichever test is running.
-  intercept(process, 'emit', (emit, args) => {
-    const [name, error, promise] = args;
-    const isLeaked =
-      (name === 'unhandledRejection' && realms.made(promise)) ||
-      (name === 'uncaughtException' && realms.made(error));
-    return isLeaked || emit(...args);
-  });
-  return realms;
-});
-
-/** From now on, the sandbox's connections are cut before they carry a byte, and its errors are dropped. */
-export function silence(objectPrototype: object): void {
-  released().add(objectPrototype);
 }
