@@ -4,6 +4,7 @@ import {
   before,
   connect,
   discover,
+  entriesOf,
   listen,
   snapshot,
   startServer,
@@ -12,7 +13,6 @@ import {
 import { file, files, nameOf, passed } from '../support/project';
 
 const postgres = usePostgresApps();
-const entriesOf = (project) => JSON.parse(project.read('jest-lanes.config.json')).resources;
 /** True in a worker, and so in no run of one file at a time. */
 const IN_PARALLEL = "!process.argv[1].endsWith('jest.js')";
 

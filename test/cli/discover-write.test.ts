@@ -4,6 +4,7 @@ import {
   before,
   connect,
   discover,
+  entriesOf,
   listen,
   snapshot,
   startServer,
@@ -11,7 +12,6 @@ import {
 } from '../support/discover';
 import { config, file, files, passed, Project } from '../support/project';
 
-const entriesOf = (project) => JSON.parse(project.read('jest-lanes.config.json')).resources;
 const writeOnly = (project, ...args) => discover(project, '--write', '--no-verify', ...args);
 
 test('makes the next run safe, and changes nothing the second time', async () => {

@@ -34,3 +34,5 @@ export const snapshot = (project) =>
     .readdirSync(project.dir)
     .filter((name) => /\.(js|json|tmp)$/.test(name))
     .map((name) => [name, project.read(name)]);
+
+export const entriesOf = (project) => JSON.parse(project.read('jest-lanes.config.json')).resources;

@@ -80,7 +80,7 @@ const resource = section({
     (value) => isObject(value) && Object.entries(value).every(isRedirect),
   ),
   type: oneOf('postgres', 'mysql'),
-  url: rule('a URL or a function', (value) => typeof value === 'string' || isFunction(value)),
+  url: rule('a URL or a function', (value) => value === '' || isText(value) || isFunction(value)),
   copy: flag,
   fresh: oneOf('file', 'run'),
   migrate: hook,

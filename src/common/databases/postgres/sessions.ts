@@ -30,8 +30,11 @@ export async function waitUntilUnused(sql: Sql, name: string, signal: AbortSigna
     if (sessions.length === 0) return;
     if (now() < deadline && !sessions.some(({ pid }) => waitedFor.has(pid))) continue;
     for (const { pid } of sessions) waitedFor.add(pid);
+    const advice = sessions.some((session) => session.application_name === 'jest-lanes')
+      ? 'give locks.url another database'
+      : 'end the pool that globalSetup leaves open';
     throw new LanesError(
-      `PostgreSQL cannot copy "${name}" while it is in use. Close these sessions, or end the pool that globalSetup leaves open:\n` +
+      `PostgreSQL cannot copy "${name}" while it is in use. Close these sessions, or ${advice}:\n` +
         sessions.map(describe).join('\n'),
     );
   }
