@@ -174,6 +174,22 @@ describe('a database', () => {
     expect(project.read('jest-lanes.config.json')).not.toContain('url');
   });
 
+  test('that is only a default in the code gets the variable that would override it', async () => {
+    const project = await create(
+      ({
+        database,
+      }) => `const pool = new (require('pg').Pool)({ host: '127.0.0.1', port: ${postgres.server.port},
+        user: '${database}', database: process.env.DB_NAME || '${database}' });
+      const query = async (text) => (await pool.query(text)).rows;`,
+    );
+    Object.assign(project.env, { DATABASE_URL: undefined, PGPASSWORD: project.password });
+    expect((await discover(project, '--write', '--slots=2')).proof.runs).toBe(1);
+    expect(entriesOf(project).postgres).toMatchObject({
+      url: `postgres://${project.database}:\${PGPASSWORD}@127.0.0.1:${postgres.server.port}/${project.database}`,
+      env: { DB_NAME: '{database}' },
+    });
+  });
+
   test('gets its slots later, and keeps them', async () => {
     const project = await create(() => POOL);
     await discover(project, '--write', '--no-verify');

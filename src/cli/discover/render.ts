@@ -74,7 +74,7 @@ function renderWritten(
       : resources.length > 0 && 'All of this is declared already.',
     proof && proof.steppedBack.length > 0 && `It holds with ${proof.steppedBack.join(', and ')}.`,
     proof
-      ? `One at a time, the suite took ${formatDuration(firstRunMs)}. On ${plural(proof.workers, 'worker')} it took ${formatDuration(proof.ms)}, with the same results.`
+      ? `One at a time, the suite took ${formatDuration(firstRunMs)}. On ${plural(proof.workers, 'worker')} it took ${formatDuration(proof.ms)}, with the same results${proof.flaky.length > 0 ? ' but for the flaky tests' : ''}.`
       : 'It has not been run in parallel yet.',
     `From now on, run: ${command}`,
   ]

@@ -37,7 +37,9 @@ export function copyOfDatabase(
   }
   if (login.database === '') return 'its files connect without naming a database';
 
-  const seen: Seen = Object.entries(Object.assign({}, ...chosen.map(({ variables }) => variables)));
+  const all = chosen.flatMap(({ variables }) => Object.entries(variables));
+  // A variable that any file had set counts as set.
+  const seen: Seen = [...new Map([...all, ...all.filter(([, value]) => value !== null)])];
   const carriers = carriersOf(login, seen);
   const where = (): string => whereFixed(login.database, files, settings.rootDir);
   if (Object.keys(carriers).length === 0) {
@@ -68,15 +70,12 @@ function carriersOf({ database, port }: SeenLogin, seen: Seen): Record<string, s
     ...(likely.length > 0 ? likely : named).map(([name]) => [name, '{database}']),
   ];
   // With none, the code may have fallen back on a default.
-  const unset = seen.flatMap(([name, value]) => {
-    if (value !== null) return [];
-    return URL_NAME.test(name)
-      ? [[name, '{url}']]
-      : DATABASE_NAME.test(name)
-        ? [[name, '{database}']]
-        : [];
-  });
-  return Object.fromEntries(carriers.length > 0 ? carriers : unset) as Record<string, string>;
+  const unset = seen.filter(([, value]) => value === null).map(([name]) => name);
+  const defaults = [
+    ...unset.filter((name) => URL_NAME.test(name)).map((name) => [name, '{url}']),
+    ...unset.filter((name) => DATABASE_NAME.test(name)).map((name) => [name, '{database}']),
+  ];
+  return Object.fromEntries(carriers.length > 0 ? carriers : defaults) as Record<string, string>;
 }
 
 function isUrlOf(value: string | null, database: string, port: number): boolean {
