@@ -5,6 +5,7 @@ import { requireFromRunner } from '../installation';
 import type { Config } from '../types';
 import { shareScripts } from './compiling';
 import { shareTexts, shareTransformOptions } from './reading';
+import { speedUpResolver } from './resolving';
 import type { LoadingSteps, Method, ModuleStore, Runtime, RuntimeArguments } from './types';
 
 export type { Importer, ModuleSource, ModuleStore, Runtime, RuntimeArguments } from './types';
@@ -32,6 +33,7 @@ export function lendToRuntime(runtime: Runtime, args: RuntimeArguments, store: M
   if (!Object.values(steps).every(exists) || !(args[4] instanceof Map)) return;
   shareTexts(steps, args[4], store);
   shareTransformOptions(runtime);
+  speedUpResolver(runtime, args);
   shareScripts(steps, runtime, args, store);
 }
 

@@ -10,10 +10,12 @@ export function shareTexts(
 ): void {
   // Jest reads each module for a transformer that mostly has the result in memory, and can read for itself.
   let unread: string | undefined;
+  let internal: string | undefined;
   override(
     ...steps.transform,
     (transform, path: string, options?: { isInternalModule?: boolean }) => {
-      if (options?.isInternalModule) return transform(path, options);
+      internal = options?.isInternalModule ? path : undefined;
+      if (internal) return transform(path, options);
       unread = path;
       try {
         return transform(path, options);
@@ -35,7 +37,7 @@ export function shareTexts(
     if (!texts.has(path)) {
       texts.set(
         path,
-        store.textOf(path, () => read(path) as string),
+        store.textOf(path, () => read(path) as string, internal === path),
       );
     }
     return texts.get(path);

@@ -16,7 +16,8 @@ export type Importer = (from: string, specifier: string, attributes: unknown) =>
 
 /** What a runtime can take its modules from. */
 export interface ModuleStore {
-  textOf(path: string, read: () => string): string;
+  /** `isFixed` is for Jest's own modules, which a running Jest can take to stay as they are. */
+  textOf(path: string, read: () => string, isFixed: boolean): string;
   scriptOf(source: ModuleSource, importer: Importer): vm.Script | undefined;
 }
 

@@ -23,7 +23,7 @@ let maxCharacters = Math.min(
 );
 
 const store: ModuleStore = {
-  textOf: (path, read) => textOf(cache, path, read),
+  textOf: (path, read, isFixed) => textOf(cache, path, read, isFixed),
   scriptOf: (source, importer) => scriptOf(cache, source, importer),
 };
 

@@ -13,8 +13,13 @@ interface Text {
 }
 
 /** A file's text. `read` is called unless the file is surely as it was last time. */
-export function textOf(cache: BoundedCache, path: string, read: () => string): string {
-  const version = versionOf(path);
+export function textOf(
+  cache: BoundedCache,
+  path: string,
+  read: () => string,
+  isFixed: boolean,
+): string {
+  const version = isFixed ? 'fixed' : versionOf(path);
   if (version === undefined) return read();
   const known = cache.get<Text>(path);
   if (known?.version === version) return known.text;
