@@ -31,7 +31,7 @@ export function readText(path: string): string {
 }
 
 /** Names a few of many. */
-export function aFew(items: readonly string[], limit: number): string {
+export function aFew(items: readonly string[], limit: number, separator = ', '): string {
   const more = items.length > limit ? ` and ${items.length - limit} more` : '';
-  return items.slice(0, limit).join(', ') + more;
+  return items.slice(0, limit).join(separator) + more;
 }

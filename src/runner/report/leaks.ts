@@ -1,26 +1,33 @@
 import { sep } from 'node:path';
 import type { FileTiming, Leak } from '../../common/events';
-import { groupBy } from '../../support/collections';
+import { groupBy, unique } from '../../support/collections';
 import { portablePath } from '../../support/paths';
 import { aFew } from '../../support/text';
 
 const MAX_LINES = 8;
-const MAX_NAMES = 5;
+const MAX_NAMES = 10;
+const MAX_PLACES = 3;
 
-/** One line for each place that opened something which files left open. */
+/** Names each file once. Files that left the same things share a line. */
 export function describeLeaks(
   files: readonly Pick<FileTiming, 'testPath' | 'leaks'>[],
   rootDir: string,
 ): string[] {
-  const found = files.flatMap(({ testPath, leaks = [] }) =>
-    leaks.map((leak) => ({ name: portablePath(rootDir, testPath), what: describe(leak, rootDir) })),
-  );
-  const lines = [...groupBy(found, ({ what }) => what)].map(([what, group]) => {
-    const names = [...new Set(group.map(({ name }) => name))].sort();
-    return `${aFew(names, MAX_NAMES)} left ${what}.`;
-  });
-  const hidden = lines.splice(MAX_LINES).length;
-  return hidden > 0 ? [...lines, `And ${hidden} more.`] : lines;
+  const found = files
+    .map(({ testPath, leaks = [] }) => ({
+      name: portablePath(rootDir, testPath),
+      what: aFew(unique(leaks.map((leak) => describe(leak, rootDir))).sort(), MAX_PLACES, '; '),
+    }))
+    .filter(({ what }) => what !== '')
+    .sort((a, b) => a.name.localeCompare(b.name));
+  const namesOf = (some: typeof found): string =>
+    aFew(unique(some.map(({ name }) => name)), MAX_NAMES);
+  const groups = [...groupBy(found, ({ what }) => what)];
+  const rest = groups.splice(MAX_LINES).flatMap(([, group]) => group);
+  return [
+    ...groups.map(([what, group]) => `${namesOf(group)} left ${what}.`),
+    ...(rest.length > 0 ? [`So did ${namesOf(rest)}.`] : []),
+  ];
 }
 
 function describe({ kind, address, openedAt }: Leak, rootDir: string): string {
