@@ -188,35 +188,38 @@ export function keepsThePromises({ type, server, test, create, current }) {
     expect(await server.query('select * from items', project.database)).toHaveLength(1);
   });
 
-  test('in watch mode, each run reads the URL that globalSetup has just set', async () => {
-    const other = await create({}, { schema: SCHEMA.replace('seed', 'other') });
-    const reads = file(
-      `// @resource db\n${POOL}`,
-      "mark('row', (await query('select * from items'))[0].name);",
-    );
-    const project = await create(
-      { 'a.test.js': reads },
-      {
-        ...COPY,
-        options: "url: '${CONTAINER_URL}', env: ({ database }) => ({ DB: database })",
-        jest: { globalSetup: './setup.js' },
-      },
-    );
-    const down = project.url.replace(`:${server.port}`, ':1');
-    project.write({
-      'setup.js': `${PROBE} module.exports = () => {
+  test.each(["'${CONTAINER_URL}'", 'process.env.CONTAINER_URL'])(
+    'in watch mode, each run reads %s as globalSetup has just set it',
+    async (url) => {
+      const other = await create({}, { schema: SCHEMA.replace('seed', 'other') });
+      const reads = file(
+        `// @resource db\n${POOL}`,
+        "mark('row', (await query('select * from items'))[0].name);",
+      );
+      const project = await create(
+        { 'a.test.js': reads },
+        {
+          ...COPY,
+          options: `url: ${url}, env: ({ database }) => ({ DB: database })`,
+          jest: { globalSetup: './setup.js' },
+        },
+      );
+      const down = project.url.replace(`:${server.port}`, ':1');
+      project.write({
+        'setup.js': `${PROBE} module.exports = () => {
         process.env.CONTAINER_URL = ${JSON.stringify([down, project.url, other.url])}[seen('run')];
         mark('run', 'jest');
       };`,
-    });
-    const run = project.watch([]);
-    for (const count of [1, 2, 3]) {
-      await eventually(() => run.stderr.split('Ran all test suites').length > count);
-      if (count < 3) project.write({ 'change.js': `// ${count}` });
-    }
-    expect(run.stderr).toContain('Could not connect to');
-    expect(project.story(/^row/)).toEqual(['row seed', 'row other']);
-  });
+      });
+      const run = project.watch([]);
+      for (const count of [1, 2, 3]) {
+        await eventually(() => run.stderr.split('Ran all test suites').length > count);
+        if (count < 3) project.write({ 'change.js': `// ${count}` });
+      }
+      expect(run.stderr).toContain('Could not connect to');
+      expect(project.story(/^row/)).toEqual(['row seed', 'row other']);
+    },
+  );
 
   test.each([
     ["inputs: 'migrashuns'", 'the input "migrashuns" matches no file'],

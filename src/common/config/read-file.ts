@@ -5,7 +5,10 @@ import { messageOf } from '../../support/errors';
 import { readText } from '../../support/text';
 import { LanesError } from '../errors';
 
-const loaded = new Map<string, { edition: number; stamps: Map<string, string> }>();
+const loaded = new Map<
+  string,
+  { edition: number; stamps: Map<string, string>; variables?: string }
+>();
 
 /** What the config file exports, not yet validated. */
 export async function readConfigFile(path: string): Promise<unknown> {
@@ -24,11 +27,14 @@ export function readJson(path: string): unknown {
   return text.trim() === '' ? {} : (require('json5') as typeof import('json5')).parse(text);
 }
 
-/** In watch mode, a config is loaded anew once it, or a module of the project that it requires, has changed. */
+/**
+ * In watch mode, a config is loaded anew once it, or a module of the project that it requires, has
+ * changed. So it is once `globalSetup` has changed a variable, which it may read.
+ */
 async function importLatest(path: string): Promise<unknown> {
-  const { edition = -1, stamps = new Map<string, string>() } = loaded.get(path) ?? {};
+  const { edition = -1, stamps = new Map<string, string>(), variables } = loaded.get(path) ?? {};
   const isCurrent =
-    stamps.size > 0 && [...stamps].every(([file, stamp]) => stampOf(file) === stamp);
+    variables === variablesNow() && [...stamps].every(([file, stamp]) => stampOf(file) === stamp);
   if (isCurrent) return importModule(path, edition);
 
   for (const file of stamps.keys()) delete require.cache[file];
@@ -42,7 +48,12 @@ async function importLatest(path: string): Promise<unknown> {
       if (filename && !filename.split(sep).includes('node_modules')) files.add(filename);
     }
   }
+  loaded.set(path, { edition: edition + 1, stamps: fresh, variables: variablesNow() });
   return namespace;
+}
+
+function variablesNow(): string {
+  return JSON.stringify(Object.entries(process.env).filter(([name]) => !name.startsWith('JEST_')));
 }
 
 function stampOf(file: string): string {
