@@ -23,7 +23,7 @@ test('it ends with the lanes, both times and the command', async () => {
   const { stdout } = passed(await project.cli(['discover', '--write', '--slots', '3', '-w', '3']));
   expect(stdout).toMatch(/port-\d+: 3 files on 3 slots\n/);
   expect(stdout).toMatch(
-    /the suite took \d.* On 3 workers it took \d.*\nFrom now on, run: npx jest --maxWorkers=3\n/,
+    /the suite took \d.* On 3 workers it took \d[^]*\nFrom now on, run: npx jest --maxWorkers=3\n/,
   );
   expect(Object.values(entriesOf(project))[0].redirect).toEqual({
     [/port-(\d+)/.exec(stdout)[1]]: 'auto',

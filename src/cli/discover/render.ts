@@ -18,7 +18,7 @@ export function render(outcome: Outcome, wrote: boolean, verbose: boolean): stri
       ? resources.map((lane) => renderLane(lane, verbose)).join('\n')
       : `Of ${plural(files, 'file')}, no two share a port, a socket or a file.`,
     table('The record of these may be incomplete:', gaps, verbose),
-    table('These are flaky, since they also fail by themselves:', flaky, verbose),
+    table('These are flaky, since they have also failed one at a time:', flaky, verbose),
     proof ? '' : blindSpots,
     wrote ? renderWritten(outcome, verbose) : renderEstimate(outcome),
     list(stepsLeft.length === 1 ? 'One step is left:' : 'These steps are left:', stepsLeft),
@@ -68,6 +68,9 @@ function renderWritten(
   { resources, written, proof, firstRunMs, command }: Outcome,
   verbose: boolean,
 ): string {
+  const hasEditedTests = resources.some(({ files }) =>
+    files.some(({ path }) => written.includes(path)),
+  );
   return [
     written.length > 0
       ? `Wrote ${aFew(written.map(shown), verbose ? Infinity : SHOWN_FILES)}.`
@@ -76,6 +79,7 @@ function renderWritten(
     proof
       ? `One at a time, the suite took ${formatDuration(firstRunMs)}. On ${plural(proof.workers, 'worker')} it took ${formatDuration(proof.ms)}, with the same results${proof.flaky.length > 0 ? ' but for the flaky tests' : ''}.`
       : 'It has not been run in parallel yet.',
+    proof && hasEditedTests && 'That run also had to compile the files that got a pragma.',
     `From now on, run: ${command}`,
   ]
     .filter(Boolean)
