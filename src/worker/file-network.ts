@@ -11,6 +11,7 @@ import { DatabaseGuard } from './network/database-guard';
 import { ownUses } from './network/own-uses';
 import { PortGuard } from './network/port-guard';
 import { Redirects } from './network/redirects';
+import { hangUpOn } from './network/slot-connections';
 import { Violations } from './network/violations';
 import { watchNetwork } from './network/watch';
 
@@ -24,7 +25,6 @@ export class FileNetwork {
   readonly #violated = new AbortController();
   readonly #violations: Violations;
   readonly #redirects: Redirects;
-  readonly #databases: DatabaseGuard;
   readonly #undo: (() => void)[] = [];
   #leaks: Leaks | undefined;
   #unredirected: string | undefined;
@@ -39,12 +39,13 @@ export class FileNetwork {
     });
     const held = (): Slot[] => holds.slots;
     this.#redirects = new Redirects(held);
-    this.#databases = new DatabaseGuard(held, (problem) => this.#violations.fail(problem));
+    const ports = new PortGuard(plan, (resource) => this.#slotsOf(resource), this.#violations);
     // What a discovery is there to find must not fail it.
-    if (!plan.record) {
-      const guard = new PortGuard(plan, (resource) => this.#slotsOf(resource), this.#violations);
-      this.#undo.push(watchNetwork(ownUses(guard)), watchNetwork(this.#databases));
-    }
+    if (!plan.record) this.#undo.push(watchNetwork(ownUses(ports)));
+    const databases = new DatabaseGuard(held, (problem) =>
+      plan.record ? undefined : this.#violations.fail(problem),
+    );
+    this.#undo.push(watchNetwork(databases));
     if (!plan.hasRedirects) return;
     this.#undo.push(
       watchNetwork(this.#redirects),
@@ -71,7 +72,10 @@ export class FileNetwork {
 
   /** A block or test is about to release this slot. */
   leave(slot: Slot): void {
-    this.#databases.hangUpOn(slot);
+    const isStillHeld = this.#holds.slots.some(
+      ({ database }) => database?.name === slot.database?.name,
+    );
+    if (!isStillHeld) hangUpOn(toBeReset([slot]));
   }
 
   beforeTeardown(): void {
@@ -88,6 +92,7 @@ export class FileNetwork {
     // A client that was refused would retry for ever, and keep Jest from exiting.
     const leaks = hasHeld || violation ? this.#leaks?.cutOff() : [];
     this.#redirects.closeConnections();
+    hangUpOn(toBeReset(this.#holds.slots));
     return {
       leaks: (hasHeld && leaks) || [],
       unredirected: this.#unredirected,
@@ -104,4 +109,8 @@ export class FileNetwork {
       .slice(holdsOwn ? 0 : 1)
       .flatMap(({ slots }) => slots.filter((slot) => slot.resource === resource));
   }
+}
+
+function toBeReset(slots: readonly Slot[]): string[] {
+  return slots.flatMap(({ database }) => (database?.template ? database.name : []));
 }

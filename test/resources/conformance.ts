@@ -115,6 +115,20 @@ export function keepsThePromises({ type, server, test, create, current }) {
     await project.pass();
   });
 
+  test.each(['file', 'run'])(
+    "a pool that an environment leaves open kills nothing, with fresh: '%s'",
+    async (fresh) => {
+      const environment = `module.exports = class extends require('jest-environment-node').TestEnvironment {
+      async setup() { await super.setup(); this.global.query = require('./pool')(process.env.DATABASE_URL); }
+    };`;
+      const project = await create(
+        { 'environment.js': environment, ...files('a', 2, file('// @resource db', IS_FRESH)) },
+        { ...COPY, options: `fresh: '${fresh}'`, jest: { testEnvironment: './environment.js' } },
+      );
+      await project.pass(['-i']);
+    },
+  );
+
   test('copy starts from what globalSetup left, changes nothing there, and leaves nothing', async () => {
     const setup = `module.exports = () => require('child_process').execFileSync(process.execPath, ['-e',
       \`${POOL} query("update items set name = 'seed'").then(() => process.exit())\`]);`;

@@ -1,6 +1,7 @@
 import { type Runner, runThrough, StockRunner } from '../../jest/runners';
 import type { JestRun } from '../../jest/types';
 import type { FileReport } from '../../protocol/runner-worker';
+import { hangUpOn } from '../../worker/network/slot-connections';
 import { runFile } from '../../worker/run-file';
 import type { Ending } from '../ending';
 import type { Pool, RunArguments } from './pool';
@@ -33,6 +34,8 @@ export class InBandPool implements Pool {
   }
 
   async end(): Promise<boolean> {
+    // A worker would have taken them with it, before the teardown.
+    hangUpOn();
     return false;
   }
 }

@@ -2,26 +2,23 @@ import type { Socket } from 'node:net';
 import type { Slot } from '../../common/claim';
 import { isNameOfSlot } from '../../common/databases/names';
 import { isFromElsewhere } from '../../common/own-work';
-import { WeakList } from '../../support/collections';
-import { hangUp } from '../../support/sockets';
+import { noteConnection } from './slot-connections';
 import type { Endpoint, NetworkWatcher } from './watch';
 import { databaseSwitchedTo, loginIn } from './wire';
 
 /** Keeps a holder of a database off the base database, and off those of other slots. */
 export class DatabaseGuard implements NetworkWatcher {
   readonly #held: () => readonly Slot[];
-  readonly #refuse: (problem: string) => Error;
-  readonly #sockets = new WeakList<Socket>();
+  readonly #refuse: (problem: string) => Error | undefined;
   /** Empty for a connection to something else, or to no database. */
   readonly #databases = new WeakMap<Socket, string>();
 
-  constructor(held: () => readonly Slot[], refuse: (problem: string) => Error) {
+  constructor(held: () => readonly Slot[], refuse: (problem: string) => Error | undefined) {
     this.#held = held;
     this.#refuse = refuse;
   }
 
   connect(_: Endpoint, socket: Socket): void {
-    this.#sockets.add(socket);
     this.#databases.delete(socket);
   }
 
@@ -30,16 +27,9 @@ export class DatabaseGuard implements NetworkWatcher {
     const known = this.#databases.get(socket);
     const name = known === undefined ? loginIn(data)?.database : databaseSwitchedTo(data);
     if (name !== undefined || known === undefined) this.#databases.set(socket, name ?? '');
+    if (name && this.#holds(name)) noteConnection(name, socket);
     const problem = this.#problemWith(name ?? known, port);
     return problem && !isFromElsewhere() ? this.#refuse(problem) : undefined;
-  }
-
-  /** The next reset would end them, with an error that a pool throws. This way it just connects anew. */
-  hangUpOn({ database }: Slot): void {
-    if (!database?.template || this.#holds(database.name)) return;
-    for (const socket of this.#sockets.items) {
-      if (this.#databases.get(socket) === database.name && !socket.destroyed) hangUp(socket);
-    }
   }
 
   #holds(name: string): boolean {
