@@ -1,5 +1,6 @@
 /** Runs the project's tests for `discover`, without Jest's own output. */
 import { closeSync, existsSync, openSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { LanesError } from '../../common/errors';
 import { RUNNER_PATH, usesLanes } from '../../jest/project';
 import {
@@ -58,7 +59,7 @@ export class Suite {
   record(title: string, only?: readonly string[]): Promise<SuiteRecord> {
     return withScratchFile(async (log) => {
       const { NODE_OPTIONS = '' } = process.env;
-      const outside = JSON.stringify(require.resolve('../../runner/recording/outside'));
+      const outside = JSON.stringify(this.#outsideRecorder);
       const run = await this.#run(title, [], {
         [USAGE_LOG_VARIABLE]: log,
         [`${USAGE_LOG_VARIABLE}_PID`]: undefined,
@@ -78,6 +79,15 @@ export class Suite {
 
   runInParallel(title: string, workers: number): Promise<SuiteRun> {
     return this.#run(title, [`--maxWorkers=${workers}`], { [IN_WORKERS_VARIABLE]: '1' });
+  }
+
+  /** From the copy of this package that Jest is going to load, since the two share their state. */
+  get #outsideRecorder(): string {
+    const { configs } = this.config;
+    const runners = [configs.every(usesLanes) ? configs[0]?.runner : undefined, RUNNER_PATH];
+    return runners
+      .map((runner = RUNNER_PATH) => join(dirname(runner), 'runner', 'recording', 'outside.js'))
+      .find(existsSync) as string;
   }
 
   #run(title: string, more: readonly string[], env: NodeJS.ProcessEnv): Promise<SuiteRun> {
