@@ -129,6 +129,25 @@ export function keepsThePromises({ type, server, test, create, current }) {
     },
   );
 
+  test("an environment's connection from an earlier file does not lead to the base database either", async () => {
+    const environment = `${POOL} module.exports = class extends require('jest-environment-node').TestEnvironment {
+      async setup() { await super.setup(); this.global.query = query; }
+    };`;
+    const project = await create(
+      {
+        'environment.js': environment,
+        'first.test.js': file(`// @resource other\n//${' '.repeat(999)}`, IS_FRESH),
+        'second.test.js': file('// @resource db', IS_FRESH),
+      },
+      { ...COPY, jest: { testEnvironment: './environment.js' } },
+    );
+    const { outcomes, messages } = await project.jest(['-i', '--forceExit']);
+    expect([outcomes.first, messages.second]).toEqual([
+      'passed',
+      expect.stringContaining('which all slots share'),
+    ]);
+  });
+
   test('copy starts from what globalSetup left, changes nothing there, and leaves nothing', async () => {
     const setup = `module.exports = () => require('child_process').execFileSync(process.execPath, ['-e',
       \`${POOL} query("update items set name = 'seed'").then(() => process.exit())\`]);`;

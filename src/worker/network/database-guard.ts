@@ -6,12 +6,13 @@ import { noteConnection } from './slot-connections';
 import type { Endpoint, NetworkWatcher } from './watch';
 import { databaseSwitchedTo, loginIn } from './wire';
 
+/** Empty for a connection to something else, or to no database. An environment's may outlive a file. */
+const databases = new WeakMap<Socket, string>();
+
 /** Keeps a holder of a database off the base database, and off those of other slots. */
 export class DatabaseGuard implements NetworkWatcher {
   readonly #held: () => readonly Slot[];
   readonly #refuse: (problem: string) => Error | undefined;
-  /** Empty for a connection to something else, or to no database. */
-  readonly #databases = new WeakMap<Socket, string>();
 
   constructor(held: () => readonly Slot[], refuse: (problem: string) => Error | undefined) {
     this.#held = held;
@@ -19,14 +20,14 @@ export class DatabaseGuard implements NetworkWatcher {
   }
 
   connect(_: Endpoint, socket: Socket): void {
-    this.#databases.delete(socket);
+    databases.delete(socket);
   }
 
   /** Each write counts, since the connection may have been made before the claim. */
   write(data: unknown, { port }: Endpoint, socket: Socket): Error | undefined {
-    const known = this.#databases.get(socket);
+    const known = databases.get(socket);
     const name = known === undefined ? loginIn(data)?.database : databaseSwitchedTo(data);
-    if (name !== undefined || known === undefined) this.#databases.set(socket, name ?? '');
+    if (name !== undefined || known === undefined) databases.set(socket, name ?? '');
     if (name && this.#holds(name)) noteConnection(name, socket);
     const problem = this.#problemWith(name ?? known, port);
     return problem && !isFromElsewhere() ? this.#refuse(problem) : undefined;
