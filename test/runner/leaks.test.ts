@@ -98,7 +98,10 @@ mariadb.test('files that close their clients are not named', async () => {
     const server = require('http').createServer((_, response) => response.end()).listen(0, '127.0.0.1');
     await require('events').once(server, 'listening');
     await (await fetch('http://127.0.0.1:' + server.address().port)).text();
-    server.close();
+    // As axios does, to a connection that Node's agent then keeps alive.
+    const request = require('http').get('http://127.0.0.1:' + server.address().port).on('socket', (socket) => socket.on('error', () => {}));
+    await require('events').once((await require('events').once(request, 'response'))[0].resume(), 'end');
+    server.unref();
     await Promise.all([pool.end(), other.end()]);`;
   const project = new Project(files('a', 3, file('// @resource db', body)), ON_30);
   expect((await project.pass(['-i'])).stderr).not.toContain(' left ');

@@ -76,7 +76,9 @@ export class Leaks {
     if (root) silence(root);
 
     const own = this.#handles.items.filter((handle) => this.#isOwn(handle));
-    const leaked = own.filter((handle) => isOpen(handle) && !this.#isClosing(handle));
+    const leaked = own.filter(
+      (handle) => isOpen(handle) && !this.#isClosing(handle) && !isKeptAlive(handle),
+    );
     const served = this.#accepted.items.filter((socket) =>
       own.includes(Reflect.get(socket, 'server') as Server),
     );
@@ -120,6 +122,14 @@ export class Leaks {
 
 function isOpen(handle: Handle): boolean {
   return 'destroy' in handle ? !handle.destroyed : handle.listening;
+}
+
+/** Node's own agents do that unasked. */
+function isKeptAlive(handle: Handle): boolean {
+  const idle = ['node:http', 'node:https'].flatMap((name) =>
+    Object.values((require(name) as typeof import('node:http')).globalAgent.freeSockets ?? {}),
+  );
+  return idle.flat().includes(handle as Socket);
 }
 
 /** A module that is loaded outside the sandbox too may be at work for either side, but for an environment's `setup`. */

@@ -52,15 +52,9 @@ function patch(): () => void {
       const on = isOwnWork() ? undefined : endpointOf(args, '0.0.0.0');
       if (!on) return listen(...args);
       const refusal = firstAnswer((watcher) => watcher.listen?.(on, server));
+      const port = refusal ? undefined : firstAnswer((each) => each.listenInstead?.(on, server));
       if (refusal) process.nextTick(() => server.emit('error', refusal));
-      else {
-        listen(
-          ...withPort(
-            args,
-            firstAnswer((each) => each.listenInstead?.(on, server)),
-          ),
-        );
-      }
+      else listen(...withPort(args, port));
       return server;
     }),
   ];
