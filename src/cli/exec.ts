@@ -1,4 +1,3 @@
-import { constants } from 'node:os';
 import spawn from 'cross-spawn';
 import { mergeClaims, normalizeName } from '../common/claim';
 import { claimProblem } from '../common/declarations/declarations';
@@ -10,6 +9,7 @@ import type { Variables } from '../support/environment';
 import { codeOf, messageOf } from '../support/errors';
 import { withoutPasswords } from '../support/passwords';
 import { isRunning, membersOf, type ProcessId } from '../support/process-tree';
+import { exitCodeOf } from './exit-code';
 import { settingsHere } from './settings-here';
 import { SignalWitness } from './signal-witness';
 
@@ -100,8 +100,4 @@ async function run(
   for (const signal of FORWARDED) process.off(signal, forward);
   witness.end();
   return code;
-}
-
-function exitCodeOf(signal: NodeJS.Signals): number {
-  return 128 + constants.signals[signal];
 }

@@ -1,7 +1,7 @@
-import { constants } from 'node:os';
 import { MAX_CAPACITY } from '../../common/claim';
 import { LanesError, warn } from '../../common/errors';
 import { showConfig } from '../ask-jest';
+import { exitCodeOf } from '../exit-code';
 import { Discovery } from './discovery';
 import { render, renderMissing } from './render';
 import { Suite } from './suite';
@@ -30,7 +30,7 @@ export async function discover(
   } catch (error) {
     if (!stopping.signal.aborted) throw error;
     warn('Stopped. Nothing was changed.');
-    return 128 + constants.signals[stopping.signal.reason as NodeJS.Signals];
+    return exitCodeOf(stopping.signal.reason as NodeJS.Signals);
   } finally {
     for (const signal of SIGNALS) process.off(signal, stop);
   }
