@@ -1,6 +1,5 @@
 import type { Socket } from 'node:net';
 import type { Connection as Client } from 'mysql2/promise';
-import { ignore } from '../../../support/async';
 import { requirePeer } from '../../peer';
 import { Queries } from '../queries';
 import { connectionError } from '../url';
@@ -12,7 +11,6 @@ const A_WEEK_S = 604_800;
 export class Connection {
   readonly #client: Client;
   readonly #queries: Queries;
-  #hasFailed = false;
 
   static async open(url: string): Promise<Connection> {
     const mysql = requirePeer<typeof import('mysql2/promise')>('mysql2/promise', NEEDED_BY);
@@ -34,12 +32,11 @@ export class Connection {
   private constructor(client: Client) {
     this.#client = client;
     const { stream } = Reflect.get(client, 'connection') as { stream: Socket };
-    this.#queries = new Queries(stream);
-    client.on('error', () => (this.#hasFailed = true));
+    this.#queries = new Queries(client, stream);
   }
 
   get isBroken(): boolean {
-    return this.#hasFailed || this.#queries.isBroken;
+    return this.#queries.isBroken;
   }
 
   /** Values go as parameters, since how a literal is escaped depends on the session's `sql_mode`. */
@@ -50,8 +47,8 @@ export class Connection {
     return rows as Row[];
   }
 
-  async close(): Promise<void> {
-    await this.#queries.run(() => this.#client.end()).catch(ignore);
+  close(): Promise<void> {
+    return this.#queries.close();
   }
 }
 

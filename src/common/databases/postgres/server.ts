@@ -19,7 +19,6 @@ export class PostgresServer implements Server, Sql {
   readonly #client: Client;
   readonly #queries: Queries;
   readonly #base: string;
-  #hasFailed = false;
 
   static async connect(url: string, copies: boolean): Promise<Server> {
     // A connection to a database keeps other runs from copying it.
@@ -31,12 +30,11 @@ export class PostgresServer implements Server, Sql {
   private constructor(client: Client, base: string) {
     this.#client = client;
     this.#base = base;
-    this.#queries = new Queries(client.connection.stream as Socket);
-    client.on('error', () => (this.#hasFailed = true));
+    this.#queries = new Queries(client, client.connection.stream as Socket);
   }
 
   get isBroken(): boolean {
-    return this.#hasFailed || this.#queries.isBroken;
+    return this.#queries.isBroken;
   }
 
   async query<Row = unknown>(text: string, values?: unknown[]): Promise<Row[]> {
@@ -133,8 +131,8 @@ export class PostgresServer implements Server, Sql {
     await this.query(`drop database if exists ${this.id(name)}`);
   }
 
-  async close(): Promise<void> {
-    await this.#queries.run(() => this.#client.end()).catch(ignore);
+  close(): Promise<void> {
+    return this.#queries.close();
   }
 
   async #create(name: string, clauses: string, mark: Mark): Promise<void> {
