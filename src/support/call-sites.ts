@@ -1,7 +1,7 @@
-import { isAbsolute, join, sep } from 'node:path';
+import { isAbsolute } from 'node:path';
+import { OWN_FOLDER } from './errors';
 import { packageOf } from './paths';
 
-const OWN_FOLDER = join(__dirname, '..') + sep;
 const DEPTH = 40;
 
 /** The calls that led here, innermost first, without those of this package. It reads no source map. */

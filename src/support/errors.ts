@@ -1,7 +1,7 @@
 import { join, sep } from 'node:path';
 import { inspect } from 'node:util';
 
-const OWN_FOLDER = join(__dirname, '..') + sep;
+export const OWN_FOLDER = join(__dirname, '..') + sep;
 
 /** The parts of an error that survive a trip to another process. */
 export interface PlainError {

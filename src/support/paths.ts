@@ -16,7 +16,8 @@ export function foldersUpFrom(folder: string): string[] {
   return dirname(start) === start ? [start] : [start, ...foldersUpFrom(dirname(start))];
 }
 
-/** The name of the installed package that a file belongs to. */
-export function packageOf(path: string): string | undefined {
-  return /.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^\\/]+)/.exec(path)?.[1]?.replace('\\', '/');
+/** The installed package that a file belongs to. */
+export function packageOf(path: string): { name: string; folder: string } | undefined {
+  const [folder, name] = /^.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^\\/]+)/.exec(path) ?? [];
+  return folder && name ? { name: name.replace('\\', '/'), folder } : undefined;
 }

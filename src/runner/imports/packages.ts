@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { getOrCreate } from '../../support/collections';
-import { foldersUpFrom } from '../../support/paths';
+import { foldersUpFrom, packageOf } from '../../support/paths';
 
 const KINDS = ['dependencies', 'optionalDependencies', 'peerDependencies'];
 
@@ -14,10 +14,9 @@ export class InstalledPackages {
 
   /** The names on the shortest way from the package that has this file to the package `name`. */
   wayTo(name: string, file: string): string[] | undefined {
-    const [, folder, own] =
-      /^(.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^\\/]+))/.exec(file) ?? [];
-    if (folder === undefined || own === undefined) return undefined;
-    const ways = new Map([[folder, [own.replace('\\', '/')]]]);
+    const own = packageOf(file);
+    if (!own) return undefined;
+    const ways = new Map([[own.folder, [own.name]]]);
     for (const [each, way] of ways) {
       if (way.at(-1) === name) return way;
       for (const [dependency, itsFolder] of this.#dependenciesOf(each)) {

@@ -14,7 +14,7 @@ const DATABASE_FILE = /\.(db3?|sqlite3?|duckdb)$/i;
 /** Tells of each native addon that test code loads, until the returned function is called. */
 export function watchNatives(onLoad: (name: string) => void): () => void {
   const note = (path: string): void => {
-    const name = packageOf(path);
+    const name = packageOf(path)?.name;
     if (!HARMLESS.test(name ?? '')) onLoad(name ?? basename(path));
   };
   const undo = [

@@ -5,6 +5,7 @@ import type { RuntimeArguments } from '../../jest/runtime';
 import { timeCompiling } from '../../jest/runtime/compile-time';
 import type { Action, Recording, SeenLogin, Use } from '../../protocol/recording';
 import { callSites, fileOf, siteToShow } from '../../support/call-sites';
+import { unique } from '../../support/collections';
 import { isInside, packageOf } from '../../support/paths';
 import { watchCommands } from '../child-processes';
 import type { FileHolds } from '../file-holds';
@@ -98,7 +99,7 @@ export class Recorder {
         : read.has(name) &&
           login.database !== '' &&
           values[name]?.includes(login.database) === true;
-    const names = [...new Set([...read, ...Object.keys(values)])].filter(mayLeadThere);
+    const names = unique([...read, ...Object.keys(values)]).filter(mayLeadThere);
     const variables = Object.fromEntries(names.map((name) => [name, values[name] ?? null]));
     this.#logins.set(key, { ...login, ...to, variables });
   }
@@ -120,7 +121,7 @@ export class Recorder {
 function openers(): string[] {
   const sites = callSites();
   const files = [siteToShow(sites), sites.find((site) => isAbsolute(fileOf(site)))].map(fileOf);
-  return [...new Set(files.filter(Boolean).map((file) => packageOf(file) ?? file))];
+  return unique(files.filter(Boolean).map((file) => packageOf(file)?.name ?? file));
 }
 
 /** An abstract socket's name starts with a NUL, and is no path. */
