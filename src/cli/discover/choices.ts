@@ -2,7 +2,7 @@
 import type { Settings } from '../../common/config/settings';
 import type { ResourceConfig } from '../../common/config/types';
 import { unique } from '../../support/collections';
-import type { FoundResource } from './findings/resource';
+import { type FoundResource, openersIn } from './findings/resource';
 
 /** How a lane gets its slots. */
 export interface Widening {
@@ -33,7 +33,7 @@ export function choiceFor(found: FoundResource, settings: Settings): Choice {
     name,
     files: unique(files.map(({ path }) => path)),
     missing: unique(files.filter(({ declared }) => !declared).map(({ path }) => path)),
-    openers: unique(uses.flatMap((use) => ('by' in use && use.by) || [])),
+    openers: openersIn(uses),
     ports,
     // Whoever has a resource in the config has had the chance to turn it on, or has turned it off.
     preload: preload && (!known || known.preload === true),

@@ -82,6 +82,11 @@ export function claimsOn(sightings: readonly Sighting[], file: FileUsage): strin
   return unique([...file.claims.map(({ resource }) => resource), ...always]);
 }
 
+/** The modules and packages that opened these connections and listeners. */
+export function openersIn(uses: readonly Use[]): string[] {
+  return unique(uses.flatMap((use) => ('by' in use && use.by) || []));
+}
+
 /** Why a file's record may lack something. */
 export function gapsOf({ failed, uses }: FileUsage): string[] {
   return unique([

@@ -2,7 +2,7 @@ import { unique } from '../../../support/collections';
 import type { Choice } from '../choices';
 import type { FileResult } from '../results-reporter';
 import type { SuiteRecord } from '../suite';
-import { whereFixed } from '../widen/where-fixed';
+import { nameIsFixed } from '../widen/where-fixed';
 import { type Step, stepsNamedIn, stepsToTry } from './step-back';
 
 /** Looks for choices that hold. A step that a message calls for stays. A guess is tried alone, and at last with all others. */
@@ -37,7 +37,7 @@ export class Search {
   /** Whether any failure names its cause. */
   followMessages(failures: readonly FileResult[]): boolean {
     const named = stepsNamedIn(failures, this.choices, (database) =>
-      whereFixed(database, this.#first.files, this.#rootDir),
+      nameIsFixed(database, this.#first.files, this.#rootDir),
     );
     this.#certain.push(...named);
     return named.length > 0;

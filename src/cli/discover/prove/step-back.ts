@@ -38,11 +38,11 @@ function joining(
   return { files: [...files, ...added], missing: [...missing, ...added] };
 }
 
-/** The steps that our own messages call for. `whereFixed` says where a database's name is spelt out. */
+/** The steps that our own messages call for. `nameIsFixed` says where a database's name is spelt out. */
 export function stepsNamedIn(
   failures: readonly FileResult[],
   choices: readonly Choice[],
-  whereFixed: (database: string) => string,
+  nameIsFixed: (database: string) => string,
 ): Step[] {
   const steps = failures.flatMap((failure): Step[] => {
     const message = stripVTControlCharacters(failure.message);
@@ -61,9 +61,7 @@ export function stepsNamedIn(
     if (!wide?.widening) return [];
     const base = /connected to the database "(.*?)", which all/.exec(message)?.[1];
     const whyNarrow =
-      base === undefined
-        ? causeOf(failure).replace(/^jest-lanes: |[.:]$/g, '')
-        : `the name is fixed${whereFixed(base)}. Read it from a variable, such as DATABASE_URL`;
+      base === undefined ? causeOf(failure).replace(/^jest-lanes: |[.:]$/g, '') : nameIsFixed(base);
     return [
       changing([wide.name], `one slot for "${wide.name}"`, () => ({
         widening: undefined,

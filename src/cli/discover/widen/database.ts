@@ -7,7 +7,7 @@ import { aFew } from '../../../support/text';
 import type { Widening } from '../choices';
 import type { SuiteRecord } from '../suite';
 import { Sources } from './sources';
-import { whereFixed } from './where-fixed';
+import { nameIsFixed, whereFixed } from './where-fixed';
 
 const ADMIN_DATABASES = ['', 'postgres', 'template1', 'mysql'];
 const URL_NAME = /(DB|DATABASE|POSTGRES\w*|PG|MYSQL|MARIADB)_?(URL|URI|DSN|CONNECTION_STRING)$/i;
@@ -41,14 +41,13 @@ export function copyOfDatabase(
   // A variable that any file had set counts as set.
   const seen: Seen = [...new Map([...all, ...all.filter(([, value]) => value !== null)])];
   const carriers = carriersOf(login, seen);
-  const where = (): string => whereFixed(login.database, files, settings.rootDir);
   if (Object.keys(carriers).length === 0) {
-    return `the name is fixed${where()}. Read it from a variable, such as DATABASE_URL`;
+    return nameIsFixed(login.database, files, settings.rootDir);
   }
   const sources = new Sources(files, environment, settings.envFiles);
   const url = urlFor(login, seen, sources);
   if (url === undefined) {
-    return `its password is set in code${where()}. Move its variables to a .env file that the tests load`;
+    return `its password is set in code${whereFixed(login.database, files, settings.rootDir)}. Move its variables to a .env file that the tests load`;
   }
   const { DATABASE_URL, ...env } = carriers;
   const entry = {

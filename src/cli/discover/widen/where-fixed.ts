@@ -4,6 +4,7 @@ import type { FileUsage } from '../../../protocol/recording';
 import { portablePath } from '../../../support/paths';
 import { projectFilesIn } from '../../../support/walk';
 import { shown } from '../../print';
+import { openersIn } from '../findings/resource';
 
 const SOURCE = /\.([cm]?[jt]sx?|json|ya?ml|toml)$/;
 const SKIPPED = /(^|\/)(\.|package(-lock)?\.json$|jest-lanes\.)/;
@@ -15,9 +16,7 @@ export function whereFixed(database: string, files: readonly FileUsage[], rootDi
     `://.*/${name}(?![\\w-])|(database|db\\w*|name)\\W+${name}(?![\\w-])`,
     'i',
   );
-  const openers = files
-    .flatMap(({ uses }) => uses.flatMap((use) => ('by' in use && use.by) || []))
-    .filter((opener) => isAbsolute(opener));
+  const openers = openersIn(files.flatMap(({ uses }) => uses)).filter((path) => isAbsolute(path));
   const sources = projectFilesIn(rootDir).filter(
     (path) => SOURCE.test(path) && !SKIPPED.test(portablePath(rootDir, path)),
   );
@@ -28,4 +27,13 @@ export function whereFixed(database: string, files: readonly FileUsage[], rootDi
     if (index >= 0) return ` in ${shown(path)}, line ${index + 1}`;
   }
   return '';
+}
+
+/** Why a lane on this database has one slot. */
+export function nameIsFixed(
+  database: string,
+  files: readonly FileUsage[],
+  rootDir: string,
+): string {
+  return `the name is fixed${whereFixed(database, files, rootDir)}. Read it from a variable, such as DATABASE_URL`;
 }
