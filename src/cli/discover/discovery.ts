@@ -5,7 +5,7 @@ import { sum, unique } from '../../support/collections';
 import { settingsFor } from '../ask-jest';
 import { shown } from '../print';
 import { capacityOf, type Choice, choiceFor } from './choices';
-import { type Estimate, estimate } from './estimate';
+import { type Estimate, estimate, workersFor } from './estimate';
 import { type Findings, findingsFrom } from './findings';
 import type { Lane, Outcome } from './outcome';
 import { causeOf, hasFailed } from './progress';
@@ -108,7 +108,7 @@ export class Discovery {
 
       const command = commandLine(
         'jest',
-        `--maxWorkers=${this.#estimate(choices).workers}`,
+        `--maxWorkers=${workersFor(choices, settings, suite.config.globalConfig.maxWorkers)}`,
         ...(isOn ? [] : ['--runner=lanes']),
         ...(suite.config.globalConfig.detectOpenHandles ? ['--detectOpenHandles=false'] : []),
         ...suite.argsForAnyWorkers,

@@ -21,7 +21,6 @@ export function causeOf({ message }: FileResult): string {
 
 /** Shows how far one run of the suite has come, and its failures, on stderr. */
 export class Progress {
-  #seen = 0;
   #done = 0;
   #total = 0;
 
@@ -29,20 +28,16 @@ export class Progress {
     this.#say(title);
   }
 
-  /** Takes all lines so far. */
-  update(lines: readonly ResultLine[]): void {
-    for (const line of lines.slice(this.#seen)) {
-      if ('total' in line) this.#total = line.total;
-      if (!('path' in line)) continue;
-      const step = (): number => Math.floor((STEPS * this.#done) / this.#total);
-      const before = step();
-      this.#done++;
-      if (hasFailed(line)) this.#say(`  FAIL ${shown(line.path)}: ${causeOf(line)}`);
-      const count = `  ${this.#done} of ${this.#total} files`;
-      if (process.stderr.isTTY) process.stderr.write(`\r${count}`);
-      else if (step() > before && this.#total >= MIN_FILES_FOR_STEPS) this.#say(count);
-    }
-    this.#seen = lines.length;
+  note(line: ResultLine): void {
+    if ('total' in line) this.#total = line.total;
+    if (!('path' in line)) return;
+    const step = (): number => Math.floor((STEPS * this.#done) / this.#total);
+    const before = step();
+    this.#done++;
+    if (hasFailed(line)) this.#say(`  FAIL ${shown(line.path)}: ${causeOf(line)}`);
+    const count = `  ${this.#done} of ${this.#total} files`;
+    if (process.stderr.isTTY) process.stderr.write(`\r${count}`);
+    else if (step() > before && this.#total >= MIN_FILES_FOR_STEPS) this.#say(count);
   }
 
   end(): void {

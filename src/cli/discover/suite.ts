@@ -106,7 +106,14 @@ export class Suite {
       // A file, since a server that outlives Jest would keep a pipe open.
       const output = openSync(`${log}.txt`, 'w');
       const [progress, start] = [new Progress(title), now()];
-      const poll = setInterval(() => progress.update(linesOf(log)), POLL_MS);
+      const lines: ResultLine[] = [];
+      const catchUp = (): void => {
+        for (const line of linesOf<ResultLine>(log, lines.length)) {
+          lines.push(line);
+          progress.note(line);
+        }
+      };
+      const poll = setInterval(catchUp, POLL_MS);
       try {
         await runJest(
           args,
@@ -114,13 +121,12 @@ export class Suite {
           { ...env, [RESULTS_VARIABLE]: log },
           this.#signal,
         );
-        progress.update(linesOf(log));
+        catchUp();
       } finally {
         clearInterval(poll);
         progress.end();
         closeSync(output);
       }
-      const lines = linesOf<ResultLine>(log);
       const results = lines.filter((line) => 'path' in line);
       const total = lines.find((line) => 'total' in line)?.total ?? 0;
       // A childRunner, or the list of files to repeat, may leave some out.
@@ -137,7 +143,7 @@ export class Suite {
 }
 
 /** The last one may still be on its way. */
-function linesOf<T>(log: string): T[] {
-  const lines = existsSync(log) ? readFileSync(log, 'utf8').split('\n').slice(0, -1) : [];
+function linesOf<T>(log: string, skip = 0): T[] {
+  const lines = existsSync(log) ? readFileSync(log, 'utf8').split('\n').slice(skip, -1) : [];
   return lines.map((line) => JSON.parse(line) as T);
 }

@@ -67,9 +67,8 @@ export class Leaks {
     }
   }
 
-  /** Makes all that is left harmless, and gives what the file had not begun to close. */
+  /** After `stopWatching`. Makes all that is left harmless, and gives what the file had not begun to close. */
   cutOff(): Leak[] {
-    this.stopWatching();
     this.locate();
     this.#timers.end(this.#hasConnected ? 'clear' : 'mute');
     const root = this.#root.deref();

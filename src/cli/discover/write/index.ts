@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import { jestConfigFolder } from '../../../common/config/locate';
 import type { Settings } from '../../../common/config/settings';
 import { groupBy, toList } from '../../../support/collections';
+import { lazy } from '../../../support/lazy';
 import { portablePath } from '../../../support/paths';
 import type { Choice } from '../choices';
 import type { Suite } from '../suite';
@@ -23,6 +24,7 @@ export class Writer {
   readonly #files: readonly string[];
   readonly #onlyRules: boolean;
   readonly #configPath: string;
+  readonly #generated = lazy(() => generatedAmong(this.#files, dirname(this.#configPath)));
 
   /** `files` are all test files that ran. */
   constructor(suite: Suite, settings: Settings, files: readonly string[], onlyRules: boolean) {
@@ -37,9 +39,8 @@ export class Writer {
   async write(choices: readonly Choice[]): Promise<void> {
     this.edits.undo();
     const folder = dirname(this.#configPath);
-    const generated = generatedAmong(this.#files, folder);
     const hasGenerated = ({ missing }: Choice): boolean =>
-      missing.some((path) => generated.includes(path));
+      missing.some((path) => this.#generated().includes(path));
     const byRule = choices.filter(
       (choice) =>
         choice.missing.length > 0 &&
