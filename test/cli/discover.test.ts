@@ -1,4 +1,5 @@
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { freePort } from '../../fixtures/postgres-server';
 import {
   before,
@@ -97,6 +98,11 @@ test('says once what files have in common, and nothing of what Jest prints', asy
   const { stdout, stderr } = passed(await project.cli(['discover']));
   expect(stdout.match(/wrote out/g)).toHaveLength(1);
   expect(stdout + stderr).not.toMatch(/chatter|Force exiting|PASS|a1\.test/);
+});
+
+test('shows its progress', async () => {
+  const { stderr } = passed(await before(files('a', 8, file('', ''))).cli(['discover']));
+  expect(stderr.match(/\d of 8 files/g)).toEqual([2, 4, 6, 8].map((done) => `${done} of 8 files`));
 });
 
 test('has learned nothing when every file fails in beforeAll', async () => {
@@ -237,6 +243,7 @@ test('names what would keep the run in band, each with its place', async () => {
   });
   rmSync(project.path('jest.config.json'));
   const { stepsLeft, estimate } = await discover(project);
+  expect(stepsLeft.some((step) => step.includes('two cores'))).toBe(availableParallelism() <= 2);
   expect(stepsLeft.filter((step) => !step.includes('two cores'))).toEqual([
     'Remove detectOpenHandles: true in jest.config.js, line 3.',
     'Remove maxWorkers: 1 in jest.config.js, line 4.',
@@ -247,7 +254,7 @@ test('names what would keep the run in band, each with its place', async () => {
 test.each(VERSIONS)('on Jest %s, its times are without compiling', async (version) => {
   const transformer = `${PROBE} exports.process = (code) => {
     const start = Date.now();
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 700);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 4000);
     mark('compiled', String(Date.now() - start));
     return { code };
   };`;

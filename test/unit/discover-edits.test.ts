@@ -1,8 +1,11 @@
+import path from 'node:path';
 import fc from 'fast-check';
 import { globMatcher } from '../../src/common/globs';
 import { addPragma } from '../../src/cli/discover/write/add-pragma';
-import { globsFor } from '../../src/cli/discover/write/rules';
+import { jsonLike } from '../../src/cli/discover/write/format';
+import { generatedAmong, globsFor } from '../../src/cli/discover/write/rules';
 import { withRunner } from '../../src/cli/discover/write/with-runner';
+import { tempFolder, writeFiles } from '../support/resources';
 
 const PRAGMA = '// @resource db, redis';
 
@@ -71,4 +74,19 @@ test('globs match the files of a lane, and no others', () => {
     }),
     { seed: 14, numRuns: 500 },
   );
+});
+
+test("with no formatter, JSON takes its model's indentation and line ends", () => {
+  expect(jsonLike('{\r\n\t"name": "a"\r\n}', { b: 1 })).toBe('{\r\n\t"b": 1\r\n}\r\n');
+});
+
+test('a file with a source map or a @generated tag counts as generated', () => {
+  const sources = {
+    'a.js': 'a();\n//# sourceMappingURL=a.js.map',
+    'b.js': '/** @generated */',
+    'c.js': 'c();',
+  };
+  const folder = writeFiles(tempFolder(), sources);
+  const paths = Object.keys(sources).map((name) => path.join(folder, name));
+  expect(generatedAmong(paths, folder)).toEqual(paths.slice(0, 2));
 });
