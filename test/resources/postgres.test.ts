@@ -98,12 +98,15 @@ const RELEASE = path.join(ROOT, 'node_modules', '.release', 'dist');
 (fs.existsSync(RELEASE) || process.env.CI ? test : test.skip)(
   "the first release's template is used as it is",
   async () => {
-    const project = await create({ 'a.test.js': writer() }, { migrate: 'await query.end();' });
+    const project = await create({ 'a.test.js': writer() });
     project.write({
-      'pool.js': apps.pool.replace(
-        /return (async.*);/,
-        'return Object.assign($1, { end: () => pool.end() });',
-      ),
+      // That release dies of a connection that outlasts `migrate`, as a pool's can even after end().
+      'pool.js': `const { Client } = require('pg');
+        module.exports = (url) => async (text) => {
+          const client = new Client(url);
+          await client.connect();
+          return client.query(text).then(({ rows }) => rows).finally(() => client.end());
+        };`,
       'release.js': `const Module = require('module');
         const resolve = Module._resolveFilename;
         Module._resolveFilename = (name, ...rest) =>
