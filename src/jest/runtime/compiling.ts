@@ -1,5 +1,6 @@
 import { isAbsolute } from 'node:path';
 import vm from 'node:vm';
+import { isInspected } from '../../support/inspector';
 import { lazy } from '../../support/lazy';
 import { override } from '../../support/patch';
 import { requireFromRunner } from '../installation';
@@ -39,6 +40,7 @@ export function shareScripts(
   args: RuntimeArguments,
   store: ModuleStore,
 ): void {
+  // It would see the wrapper.
   if (isInspected()) return;
   const [, environment, , , , , testPath] = args;
   const compileAnew = (Reflect.get(...steps.compile) as Compile).bind(steps.compile[0]);
@@ -109,13 +111,4 @@ function coveredByV8([config, , , , , coverage]: RuntimeArguments): (path: strin
     shouldInstrument(path: string, options: object, config: object): boolean;
   }>('@jest/transform');
   return (path) => shouldInstrument(path, coverage, config);
-}
-
-/** A debugger, or a coverage tool outside Jest, would see the wrapper. */
-function isInspected(): boolean {
-  return (
-    Boolean(process.env.NODE_V8_COVERAGE) ||
-    (process.features.inspector &&
-      (require('node:inspector') as typeof import('node:inspector')).url() !== undefined)
-  );
 }
