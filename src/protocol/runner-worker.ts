@@ -9,7 +9,8 @@ import type { PlainError } from '../support/errors';
 import type { Recording } from './recording';
 
 export interface WorkerApi {
-  setUp(testWorkerPath: string, setup: WorkerSetup): void;
+  /** `codeFolder` is for the module cache's bytecode, if that is to be kept. */
+  setUp(testWorkerPath: string, setup: WorkerSetup, codeFolder: string | null): void;
   run(request: WorkerRequest, plan: FilePlan): Promise<FileReport & { isTooLarge: boolean }>;
   /** The running file is to start no new test. */
   stop(): void;

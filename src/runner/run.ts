@@ -11,6 +11,7 @@ import { messageOf, toPlainError } from '../support/errors';
 import { Ending } from './ending';
 import { Dispatcher } from './holding/dispatcher';
 import type { Plan } from './plan';
+import { codeFolderOf } from './pool/code-folder';
 import type { CompileAhead } from './pool/compile-ahead';
 import type { Pool } from './pool/pool';
 import { recordTimeline, type Timeline } from './report/timeline';
@@ -122,14 +123,14 @@ export class Run {
 
 // These two load only what the run needs, since they come before its first file.
 
-function openPool({ jest, inBand, ownRunner }: Plan, ending: Ending): Pool {
+function openPool(plan: Plan, ending: Ending): Pool {
+  const { jest, inBand, ownRunner } = plan;
   if (inBand) {
     const { InBandPool } = require('./pool/in-band-pool') as typeof import('./pool/in-band-pool');
-    return new InBandPool(jest, ending, ownRunner?.create);
+    return new InBandPool(jest, codeFolderOf(plan), ending, ownRunner?.create);
   }
-  return new (require('./pool/worker-pool') as typeof import('./pool/worker-pool')).WorkerPool(
-    jest,
-  );
+  const { WorkerPool } = require('./pool/worker-pool') as typeof import('./pool/worker-pool');
+  return new WorkerPool(jest, codeFolderOf(plan));
 }
 
 function startCompileAhead({

@@ -7,7 +7,7 @@ import type { HolderApi, RunnerApi, WorkerApi } from '../protocol/runner-worker'
 import { ignore } from '../support/async';
 import { portable, postAnyhow } from '../support/portable';
 import { Rpc } from '../support/rpc';
-import { fitsInHeap } from './module-cache';
+import { cacheNodeModules, fitsInHeap, keepCodeIn } from './module-cache';
 import { runFile } from './run-file';
 
 const post = parentPort
@@ -37,7 +37,9 @@ let setup: WorkerSetup;
 let testWorker: ReturnType<typeof startTestWorker>;
 
 const api: WorkerApi = {
-  setUp(testWorkerPath, given) {
+  setUp(testWorkerPath, given, codeFolder) {
+    keepCodeIn(codeFolder);
+    cacheNodeModules();
     setup = given;
     testWorker = startTestWorker(testWorkerPath, setup, report);
     testWorker.catch(ignore);

@@ -5,7 +5,7 @@ import type { Config, Outcome } from '../jest/types';
 import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker';
 import { ignore } from '../support/async';
 import { toPlainError } from '../support/errors';
-import { cacheModules } from './module-cache';
+import { cacheModules, saveCode } from './module-cache';
 import { RunningFile } from './running-file';
 import { UNDER_RUNNER } from './under-runner';
 
@@ -33,6 +33,7 @@ export async function runFile(
   stopWaiting();
   leaveCircus();
   const { violation, ...report } = file.end();
+  await saveCode();
   return { ...report, outcome: violation ? { error: toPlainError(violation) } : outcome };
 }
 

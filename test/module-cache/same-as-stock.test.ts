@@ -7,6 +7,17 @@ const ONE_WORKER = ['-w1', '--workerIdleMemoryLimit=16GB'];
 const BABEL = { transform: undefined };
 const VM_MODULES = { NODE_OPTIONS: '--experimental-vm-modules' };
 
+const CACHED = { isCached: true };
+
+/** The bytecode of a short module is not kept on disk. */
+const lengthened = (contents) =>
+  Object.fromEntries(
+    Object.entries(contents).map(([name, text]) => [
+      name,
+      text && name.endsWith('.js') ? text + ' '.repeat(1000) : text,
+    ]),
+  );
+
 const failedTests = ({ results }) =>
   results.testResults.flatMap(({ assertionResults, message }) =>
     assertionResults.length === 0
@@ -15,11 +26,12 @@ const failedTests = ({ results }) =>
   );
 
 describe.each(ALL_VERSIONS)('on Jest %s', (version) => {
-  const create = (contents, jest = {}, env = {}) => new Project(contents, { version, jest, env });
+  const create = (contents, jest = {}, env = {}) =>
+    new Project(lengthened(contents), { version, jest, env });
 
   /** Equal failures would prove nothing where the suite is meant to pass. */
-  async function expectPassesAsStock(project, args = ONE_WORKER) {
-    const stock = await expectSameAsStock(project, args);
+  async function expectPassesAsStock(project, args = ONE_WORKER, options = {}) {
+    const stock = await expectSameAsStock(project, args, options);
     expect(failedTests(stock)).toEqual([]);
     return stock;
   }
@@ -62,7 +74,7 @@ describe.each(ALL_VERSIONS)('on Jest %s', (version) => {
       transformIgnorePatterns: ['/node_modules/', '/raw/'],
       prettierPath: null,
     };
-    const stock = await expectSameAsStock(create(ERRORS, jest), args);
+    const stock = await expectSameAsStock(create(ERRORS, jest), args, CACHED);
     expect(stock.written['./calls3.test.js']).toContain('"a": [');
     expect(stock.results.testResults[2].message).toMatch(/nested\.js:4:9/);
   });
@@ -226,11 +238,52 @@ describe.each(ALL_VERSIONS)('on Jest %s', (version) => {
       { sandboxInjectedGlobals: ['Math'], testMatch: ['**/*.test.?(m)js'] },
       env,
     );
-    const { events } = await expectPassesAsStock(project);
+    const { events } = await expectPassesAsStock(project, ONE_WORKER, CACHED);
     const own = JSON.stringify(project.path('odd2.test.js'));
     expect(events[project.path('odd2.test.js')].filter((event) => event === own)).toHaveLength(
       env === VM_MODULES ? 2 : 0,
     );
+  });
+
+  test('what an environment loads outside the sandbox', async () => {
+    const environment = (name, source) => `${PROBE}
+      module.exports = class extends require('jest-environment-node').TestEnvironment {
+        async setup() { await super.setup(); mark(JSON.stringify(await (${source})), '${name}'); }
+      };`;
+    const sources = {
+      describes: "require('./describes')",
+      imports: "require('./imports')().then((esm) => esm.default)",
+      evaluates: `require('./evaluates')('imp' + 'ort("./esm.mjs")').then((esm) => esm.default)`,
+      shebang: "require('./shebang')",
+      throws: "require('./nested')",
+      broken: "require('./broken')",
+      absent: "require('./resolves')",
+    };
+    const project = create({
+      'describes.js': `module.exports = [new Error().stack.split('\\n')[1], this === exports, arguments.length,
+        __dirname, module.parent.id, require.main === process.mainModule, Object.keys(require)];`,
+      'imports.js': "module.exports = () => import('./esm.mjs');",
+      'evaluates.js': "module.exports = (text) => new Function('return ' + text)();",
+      'esm.mjs': 'export default 1;',
+      'shebang.js': '#!/usr/bin/env node\nmodule.exports = 2;',
+      'nested.js': "require('./throws');",
+      'throws.js': "throw new Error('while loading');",
+      'broken.js': 'global.ran = true; }); String(function () {',
+      'resolves.js': `try { require.resolve('./absent'); } catch (error) { module.exports = error.requireStack.slice(0, 2); }`,
+      ...Object.fromEntries(
+        Object.entries(sources).flatMap(([name, source]) => [
+          [`${name}-environment.js`, environment(name, source)],
+          [
+            `${name}.test.js`,
+            `/** @jest-environment ./${name}-environment.js */\ntest('it', () => {});`,
+          ],
+        ]),
+      ),
+    });
+    const { events, results } = await expectSameAsStock(project, ONE_WORKER, CACHED);
+    expect(events).toMatchObject({ imports: ['1'], evaluates: ['1'], shebang: ['2'] });
+    expect(events.describes[0]).toContain('describes.js:1:19');
+    expect(results.numFailedTestSuites).toBe(2);
   });
 
   test("a debugger sees each module's own text, and stops at the same place", async () => {

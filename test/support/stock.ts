@@ -49,11 +49,11 @@ function sourcesOf(project) {
 }
 
 /** All that a user can see of a run, without what differs between any two runs. It undoes what the run wrote. */
-export async function observe(project, args, options?) {
+export async function observe(project, args, { isCached = false, ...options } = {}) {
   const before = sourcesOf(project);
   const reporter = './reporter.js' in before ? ['--reporters=./reporter.js'] : [];
   const { code, results, stderr } = await project.jest(
-    ['--no-cache', '--ci=false', ...reporter, '--reporters=default', ...args],
+    [`--cache=${isCached}`, '--ci=false', ...reporter, '--reporters=default', ...args],
     options,
   );
   if (!results) throw new Error(stderr);
@@ -76,6 +76,7 @@ export async function observe(project, args, options?) {
   };
 }
 
+/** With `isCached`, on a cold cache and again on a warm one. */
 export async function expectSameAsStock(project, args, options?) {
   const observeStock = () => observe(project, ['--runner=jest-runner', ...args], options);
   // With a debugger attached, stock Jest dies now and then without a word.
@@ -85,5 +86,6 @@ export async function expectSameAsStock(project, args, options?) {
   });
   expect(stock.results.numPassedTests).toBeGreaterThan(0);
   expect(await observe(project, args, options)).toEqual(stock);
+  if (options?.isCached) expect(await observe(project, args, options)).toEqual(stock);
   return stock;
 }

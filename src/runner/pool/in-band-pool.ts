@@ -1,6 +1,7 @@
 import { type Runner, runThrough, StockRunner } from '../../jest/runners';
 import type { JestRun } from '../../jest/types';
 import type { FileReport } from '../../protocol/runner-worker';
+import { keepCodeIn } from '../../worker/module-cache';
 import { hangUpOn } from '../../worker/network/slot-connections';
 import { runFile } from '../../worker/run-file';
 import type { Ending } from '../ending';
@@ -12,7 +13,8 @@ export class InBandPool implements Pool {
   readonly #newRunner: () => Runner;
   readonly #ending: Ending;
 
-  constructor(jest: JestRun, ending: Ending, newRunner?: () => Runner) {
+  constructor(jest: JestRun, codeFolder: string | null, ending: Ending, newRunner?: () => Runner) {
+    keepCodeIn(codeFolder);
     this.#newRunner = newRunner ?? (() => new StockRunner(jest.globalConfig, jest.context));
     this.#jest = jest;
     this.#ending = ending;

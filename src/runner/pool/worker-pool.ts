@@ -1,19 +1,21 @@
+import { testWorkerPath } from '../../jest/installation';
 import { workerSetup } from '../../jest/test-worker';
 import type { JestRun } from '../../jest/types';
 import type { FileReport } from '../../protocol/runner-worker';
 import { getOrCreate } from '../../support/collections';
 import { lazy } from '../../support/lazy';
 import type { Pool, RunArguments } from './pool';
-import { Worker } from './worker';
+import { type SetUpArguments, Worker } from './worker';
 
 /** The processes or threads that files with and without claims share. Each starts when it is first needed. */
 export class WorkerPool implements Pool {
   readonly #jest: JestRun;
-  readonly #setup = lazy(() => workerSetup(this.#jest.tests));
+  readonly #setup: () => SetUpArguments;
   readonly #workers = new Map<number, Worker>();
 
-  constructor(jest: JestRun) {
+  constructor(jest: JestRun, codeFolder: string | null) {
     this.#jest = jest;
+    this.#setup = lazy(() => [testWorkerPath(), workerSetup(jest.tests), codeFolder]);
   }
 
   warmUp(worker: number): void {

@@ -1,5 +1,4 @@
-import { testWorkerPath } from '../../jest/installation';
-import { workerRequest, type WorkerSetup } from '../../jest/test-worker';
+import { workerRequest } from '../../jest/test-worker';
 import type { JestRun } from '../../jest/types';
 import type { FileReport, RunnerApi, WorkerApi } from '../../protocol/runner-worker';
 import { settlesWithin, unlessAborted } from '../../support/async';
@@ -12,6 +11,8 @@ import type { RunArguments } from './pool';
 const MAX_ATTEMPTS = 4;
 const DEFAULT_EXIT_MS = 500;
 
+export type SetUpArguments = Parameters<WorkerApi['setUp']>;
+
 interface Live {
   child: Child;
   rpc: Rpc<WorkerApi>;
@@ -21,13 +22,13 @@ interface Live {
 export class Worker {
   readonly #id: number;
   readonly #jest: JestRun;
-  readonly #setup: () => WorkerSetup;
+  readonly #setup: () => SetUpArguments;
   #live: Live | undefined;
   /** The processes that finished files left running. */
   #leftovers: number[] = [];
   #api: RunnerApi | undefined;
 
-  constructor(id: number, jest: JestRun, setup: () => WorkerSetup) {
+  constructor(id: number, jest: JestRun, setup: () => SetUpArguments) {
     this.#id = id;
     this.#jest = jest;
     this.#setup = setup;
@@ -125,7 +126,7 @@ export class Worker {
     });
     this.#live = { child, rpc };
     this.#leftovers = [];
-    rpc.notify('setUp', testWorkerPath(), this.#setup());
+    rpc.notify('setUp', ...this.#setup());
     return this.#live;
   }
 }

@@ -8,7 +8,10 @@ import {
 } from '../../jest/runtime';
 import { deferTsJestProgram } from '../../jest/ts-jest';
 import { collectGarbage } from '../../support/garbage';
+import { isInspected } from '../../support/inspector';
 import { BoundedCache } from './bounded-cache';
+import { CodeCache } from './code-cache';
+import { lendToNode } from './node-loader';
 import { scriptOf } from './scripts';
 import { textOf } from './texts';
 
@@ -17,6 +20,7 @@ const BYTES_PER_CHARACTER = 8;
 const MAX_CHARACTERS = 64_000_000;
 
 const cache = new BoundedCache();
+let onDisk: CodeCache | undefined;
 let maxCharacters = Math.min(
   MAX_CHARACTERS,
   getHeapStatistics().heap_size_limit / 4 / BYTES_PER_CHARACTER,
@@ -24,8 +28,22 @@ let maxCharacters = Math.min(
 
 const store: ModuleStore = {
   textOf: (path, read, isFixed) => textOf(cache, path, read, isFixed),
-  scriptOf: (source, importer) => scriptOf(cache, source, importer),
+  scriptOf: (source, importer) => scriptOf(cache, source, importer, onDisk),
 };
+
+/** Until it is called again, bytecode also comes from this folder, and goes there. */
+export function keepCodeIn(folder: string | null): void {
+  onDisk = folder === null || isInspected() ? undefined : new CodeCache(folder);
+}
+
+/** For a worker, which has all of Jest yet to load. */
+export function cacheNodeModules(): void {
+  if (onDisk) lendToNode(onDisk);
+}
+
+export async function saveCode(): Promise<void> {
+  await onDisk?.save();
+}
 
 /** Serves the runtime of the test file that is about to run. */
 export function cacheModules(runtime: Runtime, args: RuntimeArguments): void {

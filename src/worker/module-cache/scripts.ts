@@ -1,6 +1,7 @@
 import vm from 'node:vm';
 import type { Importer, ModuleSource } from '../../jest/runtime';
 import type { BoundedCache } from './bounded-cache';
+import type { CodeCache } from './code-cache';
 
 const MAY_IMPORT = /\bimport\s*[(./]/;
 const EVALUATES_ON_FIRST_LINE = /^.*\b(?:eval|Function)\(/;
@@ -18,13 +19,14 @@ export function scriptOf(
   cache: BoundedCache,
   source: ModuleSource,
   importer: Importer,
+  onDisk: CodeCache | undefined,
 ): vm.Script | undefined {
   const { path, code, head, columnOffset } = source;
   // The length tells apart what several projects make of one file, so that they do not evict each other.
   const key = `${path}\0${head}\0${columnOffset}\0${code.length}`;
   const known = cache.get<Compiled>(key);
   if (known?.code === code) return known.script;
-  const script = canShare(source) ? compile(source, importer) : undefined;
+  const script = canShare(source) ? compile(source, importer, onDisk) : undefined;
   return cache.set(key, { code, script }, code.length).script;
 }
 
@@ -35,16 +37,22 @@ function canShare({ code, columnOffset }: ModuleSource): boolean {
   return columnOffset >= 0 || !EVALUATES_ON_FIRST_LINE.test(code);
 }
 
-function compile(source: ModuleSource, importer: Importer): vm.Script | undefined {
+function compile(
+  source: ModuleSource,
+  importer: Importer,
+  onDisk: CodeCache | undefined,
+): vm.Script | undefined {
   const { path, head, code, tail, columnOffset } = source;
+  const text = head + code + tail;
+  const options: vm.ScriptOptions = {
+    filename: path,
+    columnOffset,
+    // For an `import()` in text that the module evaluates.
+    importModuleDynamically: (specifier, _, attributes) =>
+      importer(path, specifier, attributes) as Promise<vm.Module>,
+  };
   try {
-    return new vm.Script(head + code + tail, {
-      filename: path,
-      columnOffset,
-      // For an `import()` in text that the module evaluates.
-      importModuleDynamically: (specifier, _, attributes) =>
-        importer(path, specifier, attributes) as Promise<vm.Module>,
-    });
+    return onDisk?.compile(text, options) ?? new vm.Script(text, options);
   } catch {
     return undefined;
   }

@@ -1,0 +1,85 @@
+import crypto from 'node:crypto';
+import fs from 'node:fs';
+import Module from 'node:module';
+import { join, sep } from 'node:path';
+import { cachedDataVersionTag } from 'node:v8';
+import vm from 'node:vm';
+import { asOwnWork } from '../../common/own-work';
+import { ignore } from '../../support/async';
+
+// Taken now, since tests mock these. `readFileSync` would call the mocks.
+const { closeSync, fstatSync, openSync, readSync } = fs;
+const { createHash } = crypto;
+
+/** Less than this compiles as fast as it is read. */
+const MIN_CHARACTERS = 1000;
+const DIGEST_BYTES = 32;
+const MAY_IMPORT_OR_EVALUATE =
+  /\b(?:import\s*(?:\(|\/[*/])|eval\s*[()]|Function\(|new \w*Function\b)/;
+
+interface CompileCache {
+  enableCompileCache(folder: string): unknown;
+  flushCompileCache(): void;
+}
+
+/** From Node 22.10. */
+export const compileCacheOfNode =
+  'flushCompileCache' in Module ? (Module as unknown as CompileCache) : undefined;
+
+/** V8's bytecode on disk, from one run to the next. Whatever goes wrong there only costs time. */
+export class CodeCache {
+  readonly folder: string;
+  readonly #unsaved = new Map<string, vm.Script>();
+
+  constructor(folder: string) {
+    this.folder = join(folder, `${process.version}-${cachedDataVersionTag()}`);
+  }
+
+  /** Nothing for a text that is not to be kept. */
+  compile(text: string, options: vm.ScriptOptions): vm.Script | undefined {
+    if (text.length < MIN_CHARACTERS) return undefined;
+    // V8 would take the bytecode of any text with the same length.
+    const name = digestOf(`${options.filename}\0${options.columnOffset}\0`, text).toString('hex');
+    const path = this.folder + sep + name;
+    const cachedData = readWhole(path);
+    // An older Node forgets how code from disk does an `import()`.
+    if (!cachedData && !compileCacheOfNode && MAY_IMPORT_OR_EVALUATE.test(text)) return undefined;
+    const script = new vm.Script(text, { ...options, ...(cachedData && { cachedData }) });
+    if (!cachedData || script.cachedDataRejected) this.#unsaved.set(path, script);
+    return script;
+  }
+
+  /** For when the new scripts have run, so that the functions which they called are compiled too. */
+  async save(): Promise<void> {
+    compileCacheOfNode?.flushCompileCache();
+    if (this.#unsaved.size === 0) return;
+    await asOwnWork(() => {
+      fs.mkdirSync(this.folder, { recursive: true });
+      for (const [path, script] of this.#unsaved) {
+        const data = script.createCachedData();
+        fs.writeFileSync(path, Buffer.concat([digestOf(data), data]));
+      }
+    }).catch(ignore);
+    this.#unsaved.clear();
+  }
+}
+
+/** Nothing if the file is damaged or half written, since V8 runs it unchecked. */
+function readWhole(path: string): Buffer | undefined {
+  let descriptor: number | undefined;
+  try {
+    descriptor = openSync(path, 'r');
+    const content = Buffer.allocUnsafe(fstatSync(descriptor).size);
+    readSync(descriptor, content, 0, content.length, 0);
+    const data = content.subarray(DIGEST_BYTES);
+    return digestOf(data).equals(content.subarray(0, DIGEST_BYTES)) ? data : undefined;
+  } catch {
+    return undefined;
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
+
+function digestOf(...parts: (string | Buffer)[]): Buffer {
+  return parts.reduce((hash, part) => hash.update(part), createHash('sha256')).digest();
+}
