@@ -8,6 +8,7 @@ import { ignore } from '../support/async';
 import { portable, postAnyhow } from '../support/portable';
 import { Rpc } from '../support/rpc';
 import { cacheNodeModules, fitsInHeap, keepCodeIn } from './module-cache';
+import { optimiseLater } from './optimiser';
 import { runFile } from './run-file';
 
 const post = parentPort
@@ -30,6 +31,9 @@ const report: CaseListener = (name, payload) =>
 function isTooLarge(limit: number | undefined): boolean {
   return typeof limit === 'number' && !fitsInHeap(limit <= 1 ? limit * memory : limit);
 }
+
+// Before the module cache opens, since bytecode is only good for the flags that it was made with.
+optimiseLater();
 
 const memory = totalmem();
 let stopping: AbortController | undefined;
