@@ -4,7 +4,7 @@ const fs = require('node:fs');
 const path = require('node:path');
 const { promisify } = require('node:util');
 const { copyApp } = require('../fixtures/apps/copy');
-const { figure, inTurn, print, printTimes, speedUp } = require('./measure');
+const { figure, inTurn, print, printTimes, speedUp, warmUp } = require('./measure');
 const { MODULES, withFolder } = require('./workspace');
 
 const JEST = path.join(MODULES[30], 'jest', 'bin', 'jest.js');
@@ -24,7 +24,7 @@ function measureApp(name) {
     };
     const inBand = () => node(JEST, '--runner=jest-runner', '--runInBand', '--forceExit');
     const sideBySide = async (contenders) => {
-      await inTurn(contenders, 1);
+      await warmUp(contenders);
       const results = await inTurn(contenders);
       printTimes(results);
       return results;

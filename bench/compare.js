@@ -10,6 +10,7 @@ const {
   printTimes,
   speedUp,
   sum,
+  warmUp,
 } = require('./measure');
 const { withPeakMemory } = require('./peak-memory');
 const { MODULES, onLanes, timeAfter, withSuite } = require('./workspace');
@@ -34,7 +35,7 @@ function compare(suite, targets, { cold = false, rounds = ROUNDS } = {}) {
           : (env) => jest(RIVALS[rival](workers), { cold, env });
     }
     // The runner is part of a transformer's cache key, so each contender warms a cache of its own.
-    if (!cold) await inTurn(contenders, 1);
+    if (!cold) await warmUp(contenders);
     const results = await inTurn(contenders, rounds);
 
     printTimes(results);

@@ -1,6 +1,6 @@
 // A suite that leaks in every file, beside the same suite when it cleans up.
 const { startPostgres } = require('../fixtures/postgres-server');
-const { ROUNDS, figure, inTurn, printTimes, speedUp } = require('./measure');
+const { ROUNDS, figure, inTurn, printTimes, speedUp, warmUp } = require('./measure');
 const { many } = require('./suites');
 const { onLanes, withSuite } = require('./workspace');
 
@@ -27,7 +27,7 @@ async function leaks() {
       'cleans up': () => jest(onLanes(2)),
       leaks: () => jest(onLanes(2), { env: { LEAK: '1' } }),
     };
-    await inTurn(contenders, 1);
+    await warmUp(contenders);
     const results = await inTurn(contenders, ROUNDS * 2);
     printTimes(results);
     figure('time when it leaks', speedUp(results['cleans up'], results.leaks), 'x', {

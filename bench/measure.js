@@ -21,6 +21,9 @@ async function inTurn(contenders, rounds = ROUNDS) {
   return results;
 }
 
+/** Twice, since bytecode is kept from a cache's second run on. */
+const warmUp = (contenders) => inTurn(contenders, 2);
+
 async function medianOfMany(count, measure) {
   const values = [];
   for (let index = 0; index < count; index++) values.push(await measure(index));
@@ -67,4 +70,5 @@ module.exports = {
   printTimes,
   speedUp,
   sum,
+  warmUp,
 };

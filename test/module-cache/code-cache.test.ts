@@ -21,6 +21,7 @@ const create = (contents = {}, version = VERSIONS[0]) =>
   new Project(
     {
       '.spy.js': SPY,
+      '.cache/jest-lanes-code/from-an-earlier-run': '',
       'inside.js': `module.exports = () => 'a';${LONG}`,
       'outside.js': `module.exports = class extends require('jest-environment-node').TestEnvironment {
         async setup() { await super.setup(); this.global.outside = 'a'; }
@@ -47,7 +48,7 @@ const storedIn = (project) =>
   fs
     .readdirSync(folderOf(project), { recursive: true })
     .map((name) => path.join(folderOf(project), name))
-    .filter((each) => fs.statSync(each).isFile());
+    .filter((each) => fs.statSync(each).isFile() && !each.endsWith('earlier-run'));
 
 // A newer Node keeps the code of its own modules by itself.
 const ALL_REUSED = require('node:module').flushCompileCache
@@ -82,8 +83,24 @@ test.each([
   expect(await run(project)).toEqual(ALL_REUSED);
 });
 
+test('a cache that may not outlast its first run gets no bytecode', async () => {
+  const project = create();
+  fs.rmSync(project.path('.cache'), { recursive: true });
+  await run(project);
+  expect(storedIn(project)).toEqual([]);
+  await run(project);
+  expect(await run(project)).toEqual(ALL_REUSED);
+});
+
 test('a folder that cannot be written fails nothing', async () => {
-  expect(await run(create({ '.cache/jest-lanes-code': 'a file' }))).toEqual(['saw aa']);
+  const project = create();
+  await run(project);
+  const inner = fs.readdirSync(folderOf(project)).find((name) => name.startsWith(process.version));
+  for (const folder of [path.join(folderOf(project), inner), folderOf(project)]) {
+    fs.rmSync(folder, { recursive: true });
+    fs.writeFileSync(folder, 'a file');
+    expect(await run(project)).toEqual(['saw aa']);
+  }
 });
 
 test.each([
@@ -93,7 +110,7 @@ test.each([
 ])('nothing is kept with %s', async (_, contents, args) => {
   const project = create(contents);
   await run(project, [...ONE_WORKER, ...args]);
-  expect(fs.existsSync(folderOf(project))).toBe(false);
+  expect(storedIn(project)).toEqual([]);
 });
 
 test("a test's spies see no reading or writing of bytecode, even if they stay on", async () => {

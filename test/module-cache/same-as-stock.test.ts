@@ -27,7 +27,10 @@ const failedTests = ({ results }) =>
 
 describe.each(ALL_VERSIONS)('on Jest %s', (version) => {
   const create = (contents, jest = {}, env = {}) =>
-    new Project(lengthened(contents), { version, jest, env });
+    new Project(
+      { ...lengthened(contents), '.cache/jest-lanes-code/from-an-earlier-run': '' },
+      { version, jest, env },
+    );
 
   /** Equal failures would prove nothing where the suite is meant to pass. */
   async function expectPassesAsStock(project, args = ONE_WORKER, options = {}) {

@@ -1,3 +1,4 @@
+import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Plan } from '../plan';
 
@@ -8,5 +9,15 @@ export function codeFolderOf({ jest, settings }: Plan): string | null {
   // While V8 counts, it compiles counters into everything.
   const isCounting = collectCoverage && coverageProvider === 'v8';
   if (!settings.moduleCache || isCounting || configs.some(({ cache }) => !cache)) return null;
-  return configs[0] ? join(configs[0].cacheDirectory, 'jest-lanes-code') : null;
+  const folder = configs[0] && join(configs[0].cacheDirectory, 'jest-lanes-code');
+  return folder && hasLasted(folder) ? folder : null;
+}
+
+/** Many CI jobs start with no cache, and would write for nothing. So a first run only leaves the folder. */
+function hasLasted(folder: string): boolean {
+  try {
+    return mkdirSync(folder, { recursive: true }) === undefined;
+  } catch {
+    return false;
+  }
 }
