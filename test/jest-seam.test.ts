@@ -81,6 +81,22 @@ describe.each(ALL_VERSIONS)('Jest %s', (version) => {
     expect((await project.jest()).messages.a).toContain('missing: []');
   });
 
+  test('resolves and transforms with the methods that we wrap', async () => {
+    const methods = {
+      'jest-resolve': ['getModuleID', 'resolveModuleFromDirIfExists'],
+      '@jest/transform': ['transformSource', 'transformSourceAsync', '_buildTransformResult'],
+    };
+    const missing = await evaluate(`(async () => {
+      const config = { id: 'a', transform: [], transformIgnorePatterns: [] };
+      const owners = {
+        'jest-resolve': installation.requireFromRunner('jest-resolve').default.prototype,
+        '@jest/transform': await installation.requireFromRunner('@jest/transform').createScriptTransformer(config),
+      };
+      return Object.entries(${JSON.stringify(methods)}).flatMap(([name, keys]) => keys.filter((key) => !owners[name][key]));
+    })()`);
+    expect(missing).toEqual([]);
+  });
+
   test('names its transform cache as we expect', async () => {
     const project = new Project(
       { 'a.test.js': file() },
