@@ -13,7 +13,7 @@ const { createHash } = crypto;
 
 /** Less than this compiles as fast as it is read. */
 const MIN_CHARACTERS = 1000;
-const DIGEST_BYTES = 32;
+const DIGEST_BYTES = 20;
 const MAY_IMPORT_OR_EVALUATE =
   /\b(?:import\s*(?:\(|\/[*/])|eval\s*[()]|Function\(|new \w*Function\b)/;
 
@@ -81,5 +81,5 @@ function readWhole(path: string): Buffer | undefined {
 }
 
 function digestOf(...parts: (string | Buffer)[]): Buffer {
-  return parts.reduce((hash, part) => hash.update(part), createHash('sha256')).digest();
+  return parts.reduce((hash, part) => hash.update(part), createHash('sha1')).digest();
 }
