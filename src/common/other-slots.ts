@@ -1,5 +1,5 @@
 /** What tells one slot of a resource from the others, as far as its `env` shows that. */
-import { oneTo } from '../support/collections';
+import { oneTo, unique } from '../support/collections';
 import type { Variables } from '../support/environment';
 import { type Slot, type SlotPorts, slotVariable } from './claim';
 import type { Resource } from './config/settings';
@@ -29,7 +29,7 @@ export async function portsOfSlots(
   };
   const named = resource.ports.length > 1 ? portsIn(variables) : [];
   const lists = resource.redirect.flatMap(([, to]) => (Array.isArray(to) ? [to] : []));
-  const own = [...new Set([...named, ...lists.flatMap((list) => list[slot - 1] ?? [])])];
+  const own = unique([...named, ...lists.flatMap((list) => list[slot - 1] ?? [])]);
   if (own.length === 0) return undefined;
   const others = [
     ...(named.length > 0 ? (await variablesOfOthers(resource, slot)).flatMap(portsIn) : []),

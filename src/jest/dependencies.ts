@@ -1,4 +1,5 @@
 /** What a module imports, by Jest's file map and resolver. */
+import { unique } from '../support/collections';
 import { requireFromRunner } from './installation';
 import type { TestContext } from './types';
 
@@ -22,7 +23,7 @@ export function resolveImport(from: string, name: string, { resolver }: TestCont
       return [];
     }
   });
-  return [...new Set(paths)];
+  return unique(paths);
 }
 
 /** Jest remembers that a file is missing, and a hook or a test may yet generate it. */

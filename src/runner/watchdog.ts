@@ -6,7 +6,7 @@ const LOOK_EVERY_MS = 100;
 const NOTICE_AFTER_MS = 60_000;
 const NOTICE_AFTER_DURATIONS = 3;
 
-export interface Watched {
+export interface TimedFile {
   name: string;
   /** Of its last run. */
   lastMs: number | undefined;
@@ -18,7 +18,7 @@ export interface Watched {
 
 /** Names a file that keeps a lane for too long, and stops one that passes `fileTimeout`. Waiting does not count. */
 export class Watchdog {
-  readonly #file: Watched;
+  readonly #file: TimedFile;
   readonly #tests = new Set<string>();
   #timer: NodeJS.Timeout | undefined;
   #lookedAt = 0;
@@ -27,7 +27,7 @@ export class Watchdog {
   #waits = 0;
   #hasNoticed = false;
 
-  constructor(file: Watched) {
+  constructor(file: TimedFile) {
     this.#file = file;
   }
 

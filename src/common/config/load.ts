@@ -1,5 +1,5 @@
 import { dirname, resolve } from 'node:path';
-import { toList, withoutUndefined } from '../../support/collections';
+import { toList, withoutUndefined, unique } from '../../support/collections';
 import { normalizeName } from '../claim';
 import { LanesError } from '../errors';
 import { configFileAbove, configFilesDownTo, discoveredFilesIn, jestConfigFolder } from './locate';
@@ -39,7 +39,7 @@ export async function loadSettings(search: ConfigSearch): Promise<Settings> {
   layers.unshift(...(await Promise.all(discovered.map(fileLayer))));
   if (configFile) layers.push(await fileLayer(configFile));
   layers.unshift(...(await outerLayers([jestFolder, rootDir], search.projectRoots ?? [], layers)));
-  const configFiles = [...new Set(layers.flatMap(({ file }) => file ?? []))];
+  const configFiles = unique(layers.flatMap(({ file }) => file ?? []));
   if (search.inline && Object.keys(search.inline).length > 0) {
     layers.push({
       config: validate(search.inline, "the options of Jest's `runner`"),
@@ -57,7 +57,7 @@ async function outerLayers(
   known: readonly Layer[],
 ): Promise<Layer[]> {
   const taken = new Set(known.map(({ file }) => file));
-  const ofRun = [...new Set([...new Set(runFolders)].flatMap(configFilesDownTo))];
+  const ofRun = unique(unique(runFolders).flatMap(configFilesDownTo));
   const layers: Layer[] = [];
   for (const file of ofRun) if (!taken.has(file)) layers.push(await fileLayer(file));
   for (const projectRoot of new Set(projectRoots)) {
@@ -153,6 +153,6 @@ function merge(
     locks: { timeout: DEFAULT_LOCK_TIMEOUT_MS, ...section('locks', ['dir']) },
     report: section('report', ['trace', 'html', 'timings']),
     shard: section('shard', ['timings']),
-    plugins: [...new Set(layers.flatMap(({ config }) => config.plugins ?? []))],
+    plugins: unique(layers.flatMap(({ config }) => config.plugins ?? [])),
   };
 }

@@ -1,4 +1,4 @@
-import { toList, withoutUndefined } from '../../support/collections';
+import { toList, withoutUndefined, unique } from '../../support/collections';
 import { messageOf } from '../../support/errors';
 import { normalizeName } from '../claim';
 import { LanesError } from '../errors';
@@ -107,6 +107,6 @@ function resolve(name: string, merged: Merged, variable: LookUp): Resource {
     return portsOf([from], 'redirect').map((port) => [port, targets] as const);
   });
   const redirected = redirect.flatMap(([from, to]) => [from, ...(Array.isArray(to) ? to : [])]);
-  const ports = [...new Set([...portsOf(toList(givenPorts), 'ports'), ...redirected])];
+  const ports = unique([...portsOf(toList(givenPorts), 'ports'), ...redirected]);
   return { ...resource, ports, redirect, variable, fault };
 }

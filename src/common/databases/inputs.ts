@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { isAbsolute, join, resolve } from 'node:path';
+import { unique } from '../../support/collections';
 import { hashOf } from '../../support/hash';
 import { portablePath } from '../../support/paths';
 import { LanesError } from '../errors';
@@ -29,7 +30,7 @@ export function digestOfInputs(inputs: readonly string[], rootDir: string): stri
     createHash('sha256')
       .update(readFileSync(join(rootDir, file)))
       .digest('hex');
-  return hashOf(...[...new Set(files)].sort().flatMap((file) => [file, contentOf(file)]));
+  return hashOf(...unique(files).sort().flatMap((file) => [file, contentOf(file)]));
 }
 
 function filesUnder(path: string): string[] {

@@ -1,3 +1,4 @@
+import { unique } from '../../support/collections';
 import { editDistance } from '../../support/text';
 
 const MIN_LENGTH = 4;
@@ -9,7 +10,7 @@ export function nearNames(
 ): [string, string][] {
   const standing = (name: string): number =>
     configured.has(name) ? Infinity : (uses.get(name) ?? 0);
-  const names = [...new Set([...configured, ...uses.keys()])].sort(
+  const names = unique([...configured, ...uses.keys()]).sort(
     (a, b) => standing(b) - standing(a) || 0,
   );
   return names.flatMap((name, index): [string, string][] => {

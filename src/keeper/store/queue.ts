@@ -1,6 +1,6 @@
 import { conflict } from '../../common/claim';
 import type { Entry, LockClaim } from '../../protocol/runner-keeper';
-import { oneTo } from '../../support/collections';
+import { oneTo, unique } from '../../support/collections';
 
 export interface Placement {
   /** With the slot that each claim gets, or is waiting for. */
@@ -72,7 +72,7 @@ function fitClaim(entry: Entry, asked: LockClaim, taken: readonly Entry[]): Plac
   if (slot !== undefined) return { claims: [{ ...claim, slot }], blockers: [] };
   return {
     claims: [claim],
-    blockers: [...new Set(candidates.flatMap(inTheWay))].map((rival) => ({
+    blockers: unique(candidates.flatMap(inTheWay)).map((rival) => ({
       entry: rival.entry,
       resource,
     })),

@@ -7,6 +7,7 @@ import { asOwnWork } from '../../common/own-work';
 import type { Hold } from '../../common/schedule/hold';
 import { FILE_HOLD, type HoldInfo, type HoldRequest } from '../../protocol/runner-worker';
 import { ignore, now } from '../../support/async';
+import { unique } from '../../support/collections';
 import { messageOf } from '../../support/errors';
 import { lazy } from '../../support/lazy';
 import { killTree } from '../../support/process-tree';
@@ -83,11 +84,9 @@ export class Holder<J extends NamedJob = NamedJob> {
 
   /** What it holds now, in any of its holds. */
   get resources(): string[] {
-    return [
-      ...new Set(
+    return unique(
         [...this.#holds.values()].flatMap(({ own }) => own.map(({ resource }) => resource)),
-      ),
-    ];
+      );
   }
 
   /** The slots that the file itself holds. */

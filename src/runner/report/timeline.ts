@@ -1,7 +1,7 @@
 import type { FileTiming, Span } from '../../common/events';
 import type { Config } from '../../jest/types';
 import { now } from '../../support/async';
-import { sum } from '../../support/collections';
+import { sum, unique } from '../../support/collections';
 import type { Bus } from '../bus';
 
 /** Where the time of a run went. */
@@ -71,7 +71,7 @@ export function phasesOf(file: FileTiming): Phase[] {
     file.to,
     ...[...file.waits, ...file.holds].flatMap(({ from, to }) => [from, to]),
   ];
-  const cuts = [...new Set(edges)]
+  const cuts = unique(edges)
     .filter((time) => time >= file.from && time <= file.to)
     .sort((a, b) => a - b);
   const phases: Phase[] = [];
