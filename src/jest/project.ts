@@ -1,4 +1,6 @@
-import { join } from 'node:path';
+import { join, sep } from 'node:path';
+import { isInside } from '../support/paths';
+import type { Config } from './types';
 
 export const RUNNER_PATH = join(__dirname, '..', 'index.js');
 
@@ -35,4 +37,14 @@ export function onlyCollectsTests(globalConfig: object): boolean {
 export function hasOwnSequencer({ testSequencer }: { testSequencer: string }): boolean {
   const isOurs = testSequencer === join(__dirname, '..', 'runner', 'sequencer', 'index.js');
   return !isOurs && !/[\\/]@jest[\\/]test-sequencer[\\/]build[\\/]index\.js$/.test(testSequencer);
+}
+
+/** Whether watch mode follows what happens in this folder. */
+export function watchesFolder(config: Config.ProjectConfig, folder: string): boolean {
+  const ignored = [...config.modulePathIgnorePatterns, ...config.watchPathIgnorePatterns];
+  return (
+    config.roots.some((root) => isInside(root, folder)) &&
+    !isInside(config.cacheDirectory, folder) &&
+    !ignored.some((pattern) => new RegExp(pattern).test(folder + sep))
+  );
 }

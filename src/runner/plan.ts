@@ -1,9 +1,10 @@
 import { loadSettings } from '../common/config/load';
 import { resourceOf, type Settings } from '../common/config/settings';
 import { warn } from '../common/errors';
-import { onlyCollectsTests } from '../jest/project';
+import { onlyCollectsTests, watchesFolder } from '../jest/project';
 import type { JestRun } from '../jest/types';
 import { IN_WORKERS_VARIABLE } from '../protocol/recording';
+import { unique } from '../support/collections';
 import type { Bus } from './bus';
 import { declare, locate, startPlugins } from './declare';
 import { Slots } from './holding/slots';
@@ -51,6 +52,7 @@ export async function planRun(jest: JestRun, inline: object | undefined, bus: Bu
   const declarations = await declare(locate(tests, settings.importRules), settings, steps);
   for (const warning of new Set(declarations.flatMap(({ warnings }) => warnings))) warn(warning);
 
+  warnOfWatchedLocks(jest, settings);
   const slots = new Slots(settings);
   const onlyLoads = onlyCollectsTests(globalConfig);
   if (settings.locks.url && !onlyLoads && declarations.some(({ claims }) => claims.length > 0)) {
@@ -74,4 +76,14 @@ export async function planRun(jest: JestRun, inline: object | undefined, bus: Bu
       ? planned.map((file) => ({ ...file, preload: false }))
       : planned;
   return { jest, settings, files, inBand, bus, steps, plugins, slots, logUsage, ownRunner, since };
+}
+
+function warnOfWatchedLocks({ tests, watcher }: JestRun, { locks: { dir, url } }: Settings): void {
+  if (!watcher.isWatchMode() || dir === undefined || url) return;
+  const configs = unique(tests.map(({ context }) => context.config));
+  if (!configs.some((config) => watchesFolder(config, dir))) return;
+  warn(
+    `Jest watches the lock folder ${dir}, so each lock can start another run, or crash Jest 29. ` +
+      'Move locks.dir out of the project, or add it to watchPathIgnorePatterns.',
+  );
 }

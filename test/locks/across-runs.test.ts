@@ -239,6 +239,16 @@ test('a watch interruption releases only once the file has stopped', async () =>
   expect(isRunning(pid)).toBe(false);
 });
 
+test.each([
+  ['warns', {}, true],
+  ['is silent if Jest ignores it', { watchPathIgnorePatterns: ['<rootDir>/locks'] }, false],
+])('with the lock folder in a watched project, it %s', async (_, jest, warns) => {
+  const project = new Project({ 'db.test.js': file(DB) }, { jest });
+  const run = project.watch(['-i'], project.path('locks'));
+  await run.says('Ran all test suites');
+  expect(run.stderr.includes(`Jest watches the lock folder ${project.path('locks')}`)).toBe(warns);
+});
+
 test('a run inside a reader cannot write, and says so', async () => {
   const project = new Project({ 'db.test.js': file(DB) });
   const { code, stderr } = await project.cli([

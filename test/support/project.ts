@@ -149,9 +149,9 @@ export class Project {
   }
 
   /** Jest reads keys only from a terminal, so its stdin poses as one. */
-  watch(args) {
-    // Outside the project, as by default: Jest 29's watcher dies if a new folder is gone before it looks.
-    this.env.JEST_LANES_LOCK_DIR = tempFolder();
+  watch(args, lockDir = tempFolder()) {
+    // Outside the project, as by default, where Jest does not watch it.
+    this.env.JEST_LANES_LOCK_DIR = lockDir;
     this.write({ 'terminal.cjs': 'process.stdin.setRawMode = () => {};' });
     return this.node(['--require', this.path('terminal.cjs'), this.jestBin, '--watchAll', ...args]);
   }
