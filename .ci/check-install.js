@@ -31,6 +31,12 @@ function check({ manager, source, jest, project, typed = false }) {
   fs.cpSync(fixture(project), dir, { recursive: true });
   const types = typed ? ['typescript@5', '@types/node@20'] : [];
   run(dir, ...INSTALL[manager], source, `jest@${jest}`, ...types);
+  // Neither the optional peers nor what the fixtures need.
+  const lockFile = manager === 'npm' ? 'package-lock.json' : 'pnpm-lock.yaml';
+  assert.doesNotMatch(
+    fs.readFileSync(path.join(dir, lockFile), 'utf8'),
+    /node_modules\/(pg|mysql2|typeorm|express|ioredis)"|^ {2}(pg|mysql2|typeorm|express|ioredis)@/m,
+  );
 
   assert.match(run(dir, bin('jest-lanes'), 'list'), /folder: 2 files/);
   assert.match(run(dir, 'npm', 'test', '--', '--maxWorkers=3'), /folder +3 files/);

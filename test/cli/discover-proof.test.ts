@@ -30,6 +30,19 @@ test('it ends with the lanes, both times and the command', async () => {
   });
 });
 
+test('a port is not redirected for files that start a process', async () => {
+  const body = listen(await freePort(), "require('child_process').execSync('exit 0');");
+  const { resources } = await discover(
+    before(files('a', 2, file('', body))),
+    '--write',
+    '--slots=2',
+    '--no-verify',
+  );
+  expect(resources).toMatchObject([
+    { capacity: 1, whyNarrow: expect.stringContaining('starts a process') },
+  ]);
+});
+
 test('it takes preload back when the guard objects to it', async () => {
   const port = await startServer();
   const early = `if (${IN_PARALLEL}) require('net').connect(${port}, '127.0.0.1').on('error', () => {}).end();`;

@@ -105,6 +105,15 @@ test('shows its progress', async () => {
   expect(stderr.match(/\d of 8 files/g)).toEqual([2, 4, 6, 8].map((done) => `${done} of 8 files`));
 });
 
+test('on a terminal, it counts the files on one line, and clears it', async () => {
+  const project = before({
+    ...files('a', 2, file()),
+    'terminal.cjs': 'process.stderr.isTTY = true;',
+  });
+  const { stderr } = await project.node(['-r', './terminal.cjs', project.cliBin, 'discover']).done;
+  expect(stderr).toContain('\r  1 of 2 files\r  2 of 2 files\r\x1b[K');
+});
+
 test('has learned nothing when every file fails in beforeAll', async () => {
   const project = before(
     files('a', 2, file("beforeAll(() => { throw new Error('no database'); });")),
