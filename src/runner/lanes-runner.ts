@@ -2,6 +2,7 @@ import { LanesError } from '../common/errors';
 import { EmittingTestRunner } from '../jest/stock-runner';
 import type {
   Config,
+  JestRun,
   Test,
   TestEvents,
   TestRunnerContext,
@@ -9,6 +10,7 @@ import type {
   TestWatcher,
 } from '../jest/types';
 import { Bus } from './bus';
+import type { Launcher } from './pool/launcher';
 
 class Runner extends EmittingTestRunner {
   readonly #bus = new Bus();
@@ -28,11 +30,7 @@ class Runner extends EmittingTestRunner {
 
   async runTests(tests: Test[], watcher: TestWatcher, options: TestRunnerOptions): Promise<void> {
     // Not imported above: Jest puts whatever loads with the runner through the project's transformer.
-    const { planRun } = require('./plan') as typeof import('./plan');
-    const { Run } = require('./run') as typeof import('./run');
-    const { ParallelRunner } = require('./parallel-runner') as typeof import('./parallel-runner');
-    const { LaneRunner } = require('./lane-runner') as typeof import('./lane-runner');
-
+    const { Launcher } = require('./pool/launcher') as typeof import('./pool/launcher');
     const jest = {
       tests,
       watcher,
@@ -40,7 +38,17 @@ class Runner extends EmittingTestRunner {
       globalConfig: this._globalConfig,
       context: this._context,
     };
-    const run = new Run(await planRun(jest, this.#inlineConfig, this.#bus));
+    const launcher = new Launcher(jest);
+    await this.#run(jest, launcher).finally(() => launcher.dismissUnused());
+  }
+
+  async #run(jest: JestRun, launcher: Launcher): Promise<void> {
+    const { planRun } = require('./plan') as typeof import('./plan');
+    const { Run } = require('./run') as typeof import('./run');
+    const { ParallelRunner } = require('./parallel-runner') as typeof import('./parallel-runner');
+    const { LaneRunner } = require('./lane-runner') as typeof import('./lane-runner');
+
+    const run = new Run(await planRun(jest, this.#inlineConfig, this.#bus), launcher);
     const children = [
       [new ParallelRunner(run), run.plan.files.filter(({ claims }) => claims.length === 0)],
       [new LaneRunner(run), run.plan.files.filter(({ claims }) => claims.length > 0)],

@@ -13,6 +13,7 @@ import { Dispatcher } from './holding/dispatcher';
 import type { Plan } from './plan';
 import { codeFolderOf } from './pool/code-folder';
 import type { CompileAhead } from './pool/compile-ahead';
+import type { Launcher } from './pool/launcher';
 import type { Pool } from './pool/pool';
 import { recordTimeline, type Timeline } from './report/timeline';
 import type { TestFile } from './test-file';
@@ -27,7 +28,7 @@ export class Run {
   readonly #workers: number;
   readonly #ending: Ending;
 
-  constructor(plan: Plan) {
+  constructor(plan: Plan, launcher: Launcher) {
     const { files, settings, inBand, jest } = plan;
     this.plan = plan;
     this.#workers = inBand ? 1 : jest.globalConfig.maxWorkers;
@@ -38,7 +39,7 @@ export class Run {
       moduleCache: settings.moduleCache,
       childRunner: plan.ownRunner?.info,
     };
-    this.pool = openPool(plan, this.#ending);
+    this.pool = openPool(plan, launcher, this.#ending);
     this.compileAhead = startCompileAhead(plan);
     this.dispatcher = new Dispatcher(files, {
       workers: this.#workers,
@@ -123,14 +124,14 @@ export class Run {
 
 // These two load only what the run needs, since they come before its first file.
 
-function openPool(plan: Plan, ending: Ending): Pool {
+function openPool(plan: Plan, launcher: Launcher, ending: Ending): Pool {
   const { jest, inBand, ownRunner } = plan;
   if (inBand) {
     const { InBandPool } = require('./pool/in-band-pool') as typeof import('./pool/in-band-pool');
     return new InBandPool(jest, codeFolderOf(plan), ending, ownRunner?.create);
   }
   const { WorkerPool } = require('./pool/worker-pool') as typeof import('./pool/worker-pool');
-  return new WorkerPool(jest, codeFolderOf(plan));
+  return new WorkerPool(jest, codeFolderOf(plan), launcher);
 }
 
 function startCompileAhead({

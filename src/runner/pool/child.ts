@@ -22,6 +22,8 @@ export class WorkerExit extends Error {
   }
 }
 
+export type MessageListener = (message: unknown) => void;
+
 /** A worker process or thread. */
 export interface Child {
   /** A thread has none. */
@@ -35,7 +37,7 @@ export interface Child {
 const mainPath = require.resolve('../../worker/main');
 const outOfMemory = (): WorkerExit => new WorkerExit('Jest worker ran out of memory and crashed');
 
-export function startProcess(id: number, onMessage: (message: unknown) => void): Child {
+export function startProcess(id: number, onMessage: MessageListener): Child {
   const child = fork(mainPath, [], {
     env: {
       ...process.env,
@@ -80,7 +82,7 @@ export function startProcess(id: number, onMessage: (message: unknown) => void):
   };
 }
 
-export function startThread(id: number, onMessage: (message: unknown) => void): Child {
+export function startThread(id: number, onMessage: MessageListener): Child {
   const thread = new Thread(mainPath, {
     env: { ...process.env, JEST_WORKER_ID: String(id) },
     stdout: true,

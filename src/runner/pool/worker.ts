@@ -4,7 +4,8 @@ import type { FileReport, RunnerApi, WorkerApi } from '../../protocol/runner-wor
 import { settlesWithin, unlessAborted } from '../../support/async';
 import { Rpc } from '../../support/rpc';
 import { graceFor } from '../ending';
-import { type Child, startProcess, startThread, WorkerExit } from './child';
+import { type Child, WorkerExit } from './child';
+import type { Launcher } from './launcher';
 import type { RunArguments } from './pool';
 
 /** As in the stock runner: the first try and three more. */
@@ -22,15 +23,17 @@ interface Live {
 export class Worker {
   readonly #id: number;
   readonly #jest: JestRun;
+  readonly #launcher: Launcher;
   readonly #setup: () => SetUpArguments;
   #live: Live | undefined;
   /** The processes that finished files left running. */
   #leftovers: number[] = [];
   #api: RunnerApi | undefined;
 
-  constructor(id: number, jest: JestRun, setup: () => SetUpArguments) {
+  constructor(id: number, jest: JestRun, launcher: Launcher, setup: () => SetUpArguments) {
     this.#id = id;
     this.#jest = jest;
+    this.#launcher = launcher;
     this.#setup = setup;
   }
 
@@ -109,7 +112,6 @@ export class Worker {
   }
 
   #spawn(): Live {
-    const { globalConfig } = this.#jest;
     // Looked up on each call, since it changes with the file.
     const api = new Proxy(
       {},
@@ -117,7 +119,7 @@ export class Worker {
     );
     const rpc = new Rpc<WorkerApi>((message) => child.send(message), api);
     // Jest does not await its reporters on a test case, so two events in one tick could overtake each other.
-    const child = (globalConfig.workerThreads ? startThread : startProcess)(this.#id, (message) =>
+    const child = this.#launcher.start(this.#id, (message) =>
       setImmediate(() => rpc.receive(message)),
     );
     void child.exited.then((exit) => {
