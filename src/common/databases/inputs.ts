@@ -30,7 +30,11 @@ export function digestOfInputs(inputs: readonly string[], rootDir: string): stri
     createHash('sha256')
       .update(readFileSync(join(rootDir, file)))
       .digest('hex');
-  return hashOf(...unique(files).sort().flatMap((file) => [file, contentOf(file)]));
+  return hashOf(
+    ...unique(files)
+      .sort()
+      .flatMap((file) => [file, contentOf(file)]),
+  );
 }
 
 function filesUnder(path: string): string[] {

@@ -85,8 +85,8 @@ export class Holder<J extends NamedJob = NamedJob> {
   /** What it holds now, in any of its holds. */
   get resources(): string[] {
     return unique(
-        [...this.#holds.values()].flatMap(({ own }) => own.map(({ resource }) => resource)),
-      );
+      [...this.#holds.values()].flatMap(({ own }) => own.map(({ resource }) => resource)),
+    );
   }
 
   /** The slots that the file itself holds. */
