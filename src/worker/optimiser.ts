@@ -6,7 +6,7 @@ const BYTECODE_BUDGET = 500_000;
 
 /**
  * Node 20 optimises functions so early that a worker spends more on it than it gets back, since
- * optimised code goes with its file's context. Later versions wait longer by themselves.
+ * optimised code goes with its file's context. Later versions showed no clear gain.
  */
 export function optimiseLater(): void {
   const isChosen = process.execArgv.some((arg) => /^--interrupt[-_]budget=/.test(arg));
