@@ -19,7 +19,7 @@ export class Launcher {
   start(id: number, onMessage: MessageListener): Child {
     if (this.#usesThreads) return startThread(id, onMessage);
     // The config or a plugin may have set a variable since.
-    if (this.#ahead?.inherited !== inheritance()) void this.dismissUnused();
+    if (this.#ahead && this.#ahead.inherited !== inheritance()) void this.dismissUnused();
     if (!this.#ahead || id !== FIRST_WORKER) return startProcess(id, onMessage);
     const { child } = this.#ahead;
     this.#ahead = undefined;

@@ -8,7 +8,7 @@ import type { Launcher } from './launcher';
 import type { Pool, RunArguments } from './pool';
 import { type SetUpArguments, Worker } from './worker';
 
-/** The processes or threads that files with and without claims share. Each starts when it is first needed. */
+/** The processes or threads that files with and without claims share. Each is set up when it is first needed. */
 export class WorkerPool implements Pool {
   readonly #jest: JestRun;
   readonly #launcher: Launcher;
