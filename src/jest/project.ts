@@ -1,12 +1,18 @@
 import { join, sep } from 'node:path';
+import { unique } from '../support/collections';
 import { isInside } from '../support/paths';
-import type { Config } from './types';
+import type { Config, Test } from './types';
 
 export const RUNNER_PATH = join(__dirname, '..', 'index.js');
 
 interface Project {
   runner: string;
   runnerOptions?: object | undefined;
+}
+
+/** The projects that these files belong to. */
+export function projectsOf(tests: readonly Test[]): Config.ProjectConfig[] {
+  return unique(tests.map(({ context }) => context.config));
 }
 
 /** By the package's name, or by where this copy of it lies when it is linked. */

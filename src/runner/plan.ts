@@ -1,10 +1,9 @@
 import { loadSettings } from '../common/config/load';
 import { resourceOf, type Settings } from '../common/config/settings';
 import { warn } from '../common/errors';
-import { onlyCollectsTests, watchesFolder } from '../jest/project';
+import { onlyCollectsTests, projectsOf, watchesFolder } from '../jest/project';
 import type { JestRun } from '../jest/types';
 import { IN_WORKERS_VARIABLE } from '../protocol/recording';
-import { unique } from '../support/collections';
 import type { Bus } from './bus';
 import { declare, locate, startPlugins } from './declare';
 import { Slots } from './holding/slots';
@@ -80,8 +79,7 @@ export async function planRun(jest: JestRun, inline: object | undefined, bus: Bu
 
 function warnOfWatchedLocks({ tests, watcher }: JestRun, { locks: { dir, url } }: Settings): void {
   if (!watcher.isWatchMode() || dir === undefined || url) return;
-  const configs = unique(tests.map(({ context }) => context.config));
-  if (!configs.some((config) => watchesFolder(config, dir))) return;
+  if (!projectsOf(tests).some((config) => watchesFolder(config, dir))) return;
   warn(
     `Jest watches the lock folder ${dir}, so each lock can start another run, or crash Jest 29. ` +
       'Move locks.dir out of the project, or add it to watchPathIgnorePatterns.',

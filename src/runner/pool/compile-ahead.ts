@@ -1,4 +1,5 @@
 import { importsOf } from '../../jest/dependencies';
+import { projectsOf } from '../../jest/project';
 import { workerRequest } from '../../jest/test-worker';
 import { transformCacheWrites } from '../../jest/transform';
 import type { Config, Test, TestRunnerContext } from '../../jest/types';
@@ -94,7 +95,7 @@ export class CompileAhead {
   #lookForColdCaches(): void {
     if (performance.now() - this.#lookedAt < LOOK_EVERY_MS / 2) return;
     this.#lookedAt = performance.now();
-    for (const config of new Set([...this.#waiting].map(({ context }) => context.config))) {
+    for (const config of projectsOf([...this.#waiting])) {
       if (this.#cold.has(config) || config.transform.length === 0) continue;
       const writes = transformCacheWrites(config);
       const recent = writes.filter((time) => time >= this.#options.since).length;

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import type { Settings } from '../../common/config/settings';
 import { warn } from '../../common/errors';
 import { requireFromJestConfig } from '../../jest/installation';
-import { inlineConfigOf } from '../../jest/project';
+import { inlineConfigOf, projectsOf } from '../../jest/project';
 import type { Config, Test } from '../../jest/types';
 import { median } from '../../support/collections';
 import { portablePath } from '../../support/paths';
@@ -43,7 +43,7 @@ export default class LanesSequencer extends StockSequencer {
     const settings = await loadSettings({
       rootDir: this.#rootDir,
       projectRoots: tests.map(({ context }) => context.config.rootDir).sort(),
-      inline: inlineConfigOf(tests.map(({ context }) => context.config)),
+      inline: inlineConfigOf(projectsOf(tests)),
     });
     const declarations = await declareWithoutRun(locate(tests, settings.importRules), settings);
     const weightOf = weights(settings);
