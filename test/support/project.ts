@@ -45,8 +45,9 @@ export function config(source) {
 export function start(command, args, options) {
   const child = spawn(command, args, options);
   const run = { child, stdout: '', stderr: '', done: undefined, says: undefined };
-  child.stdout.on('data', (chunk) => (run.stdout += chunk));
-  child.stderr.on('data', (chunk) => (run.stderr += chunk));
+  for (const name of ['stdout', 'stderr']) {
+    child[name].setEncoding('utf8').on('data', (text) => (run[name] += text));
+  }
   run.done = new Promise((resolve, reject) => {
     child
       .on('error', reject)
