@@ -2,7 +2,8 @@
 const { createConnection } = require('mysql2/promise');
 const { Client } = require('pg');
 const { startMariaDb } = require('../fixtures/mariadb-server');
-const { freePort, startPostgres } = require('../fixtures/postgres-server');
+const { freePort } = require('../fixtures/free-port');
+const { startPostgres } = require('../fixtures/postgres-server');
 const { figure, median, print } = require('./measure');
 const { compare } = require('./compare');
 const { many } = require('./suites');

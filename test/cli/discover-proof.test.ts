@@ -1,4 +1,4 @@
-import { freePort } from '../../fixtures/postgres-server';
+import { freePort } from '../../fixtures/free-port';
 import { IS_FRESH, POOL, SCHEMA, usePostgresApps } from '../support/databases';
 import {
   before,

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { freePort } from '../../fixtures/postgres-server';
+import { freePort } from '../../fixtures/free-port';
 import {
   before,
   connect,

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { freePort } from '../../fixtures/postgres-server';
+import { freePort } from '../../fixtures/free-port';
 import {
   before,
   connect,

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import fs from 'node:fs';
 import net from 'node:net';
-import { freePort } from '../../fixtures/postgres-server';
+import { freePort } from '../../fixtures/free-port';
 import { examples } from '../support/manual';
 import { usePostgres } from '../support/postgres';
 import { file, files, Project } from '../support/project';

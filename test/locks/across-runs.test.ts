@@ -1,5 +1,5 @@
 import fs from 'node:fs';
-import { freePort } from '../../fixtures/postgres-server';
+import { freePort } from '../../fixtures/free-port';
 import { usePostgres } from '../support/postgres';
 import { config, file, files, passed, Project } from '../support/project';
 import {

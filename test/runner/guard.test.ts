@@ -1,5 +1,5 @@
 import http from 'node:http';
-import { freePort } from '../../fixtures/postgres-server';
+import { freePort } from '../../fixtures/free-port';
 import { usePostgres } from '../support/postgres';
 import { config, file, files, PROBE, Project, VERSIONS } from '../support/project';
 import { onLoopback } from '../support/resources';

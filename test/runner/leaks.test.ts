@@ -1,5 +1,5 @@
 import net from 'node:net';
-import { freePort } from '../../fixtures/postgres-server';
+import { freePort } from '../../fixtures/free-port';
 import { useMariaDb } from '../support/mariadb';
 import { usePostgres } from '../support/postgres';
 import { config, file, files, PROBE, Project, VERSIONS } from '../support/project';

@@ -1,4 +1,4 @@
-import { freePort } from '../../fixtures/postgres-server';
+import { freePort } from '../../fixtures/free-port';
 import { start } from './project';
 import { tempFolder, testWith } from './resources';
 
