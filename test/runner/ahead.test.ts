@@ -8,26 +8,29 @@ describe.each(VERSIONS)('on Jest %s', (version) => {
     const transformer = `${PROBE} module.exports = { process(code, path, options) {
       const name = require('path').basename(path);
       if (name === 'bad.js') throw new Error('does not compile');
-      mark('compile', name, { priority: require('os').getPriority() });
+      mark('compile', name);
       return { code };
     },
     createTransformer() { mark('load', 'transformer'); return { process: module.exports.process,
       getCacheKey: (code, path, o) => JSON.stringify([code, path, o.instrument, o.supportsStaticESM, o.supportsDynamicImport, o.supportsTopLevelAwait, o.supportsExportNamespaceFrom]) }; } };`;
+    /** At the priority that it asks for, a process may get no time at all beside the other tests. */
+    const spy = `${PROBE} require('node:os').setPriority = (pid, priority) => mark('priority', pid, { priority });`;
+    const SPYING = '--require ./spy.js';
     const jest = { transform: { '[\\\\/]src[\\\\/].*\\.m?js$': '<rootDir>/transformer.js' } };
 
     test.each([
-      ['CommonJS with coverage', 'js', ['--coverage', '--coverageReporters=none'], {}],
-      ['ESM', 'mjs', [], { NODE_OPTIONS: '--experimental-vm-modules' }],
+      ['CommonJS with coverage', 'js', ['--coverage', '--coverageReporters=none'], ''],
+      ['ESM', 'mjs', [], '--experimental-vm-modules'],
     ])(
       'fills a cold cache for %s without running anything, and leaves a warm one alone',
-      async (_, extension, args, env) => {
+      async (_, extension, args, nodeFlag) => {
         const load = (path) =>
           extension === 'js' ? `require('${path}.js');` : `import '${path}.mjs';`;
         const probe =
           extension === 'js'
             ? PROBE
             : "import probe from '../probe.js'; const { mark, until } = probe;";
-        const contents = { 'transformer.js': transformer };
+        const contents = { 'transformer.js': transformer, 'spy.js': spy };
         for (const n of [1, 2, 3]) {
           contents[`src/t${n}.test.${extension}`] =
             `// @resource db\n${probe} ${load(`./direct${n}`)}
@@ -37,7 +40,7 @@ describe.each(VERSIONS)('on Jest %s', (version) => {
         }
         const project = new Project(contents, {
           version,
-          env,
+          env: { NODE_OPTIONS: `${SPYING} ${nodeFlag}` },
           jest: { ...jest, testMatch: ['**/*.test.*js'], workerIdleMemoryLimit: '4GB' },
         });
 
@@ -49,7 +52,9 @@ describe.each(VERSIONS)('on Jest %s', (version) => {
         project.mark('go', 'on');
         passed(await run.done);
         expect([project.markers('compile').length, project.markers('run').length]).toEqual([9, 3]);
-        expect(ahead().map(({ priority }) => priority)).toEqual(Array(6).fill(19));
+        const priorityOf = ({ pid }) =>
+          project.markers('priority').find(({ name }) => name === pid)?.priority;
+        expect(ahead().map(priorityOf)).toEqual(Array(6).fill(19));
 
         const before = project.markers().length;
         await project.pass(['-w3', ...args]);
@@ -66,6 +71,7 @@ describe.each(VERSIONS)('on Jest %s', (version) => {
       const project = new Project(
         {
           'transformer.js': transformer,
+          'spy.js': spy,
           'src/first.test.js': file(
             `// @resource db\n//${' '.repeat(99)}`,
             "await until('compile', 'second.test.js');",
@@ -73,7 +79,7 @@ describe.each(VERSIONS)('on Jest %s', (version) => {
           'src/second.test.js': file("// @resource db\nrequire('./bad');"),
           'src/bad.js': '',
         },
-        { version, jest },
+        { version, jest, env: { NODE_OPTIONS: SPYING } },
       );
       const { outcomes, messages } = await project.jest(['-w2']);
       expect(outcomes).toEqual({ first: 'passed', second: 'failed' });
