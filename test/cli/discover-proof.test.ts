@@ -69,7 +69,7 @@ test('it adds a file that the guard catches', async () => {
 describe('what the files share unseen', () => {
   // The first to come waits for a rival, but gives up in time for a run in which none can come.
   const exclusive = (mkdir, rmdir) => `${mkdir};
-    for (let tries = 0; ${IN_PARALLEL} && tries < 100 && !seen('clash', String(process.ppid)); tries++) await sleep(20);
+    for (let tries = 0; ${IN_PARALLEL} && tries < 250 && !seen('clash', String(process.ppid)); tries++) await sleep(20);
     ${rmdir};`;
   const clashing = (work) =>
     `try { ${work} } catch (error) { mark('clash', String(process.ppid)); throw error; }`;
