@@ -54,8 +54,13 @@ export class VariableWatch {
   }
 
   /** The names that the file has read so far, and all of its variables as they are now. */
-  seen(): { read: ReadonlySet<string>; values: NodeJS.ProcessEnv } {
-    return { read: this.#read, values: this.quietly(() => ({ ...this.#sandbox?.deref()?.env })) };
+  seen(): { read: ReadonlySet<string>; values: ReadonlyMap<string, string> } {
+    // Unlike Node's, Jest's `process.env` keeps whatever it is given.
+    const given: object = this.#sandbox?.deref()?.env ?? {};
+    const values = this.quietly(() => Object.entries(given))
+      .filter(([, value]) => value !== undefined && Object(value) !== value)
+      .map(([name, value]) => [name, String(value)] as const);
+    return { read: this.#read, values: new Map(values) };
   }
 
   wasRead(slot: Slot): boolean {

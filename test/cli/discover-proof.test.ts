@@ -203,6 +203,14 @@ describe('a database', () => {
     });
   });
 
+  test('is found although a file has put odd values in process.env, and asked for its methods', async () => {
+    const odd = `process.env.RETRIES = 3; process.env.DB_PORT = ${postgres.server.port}; process.env.DB_CLIENT = 1n;
+      void [process.env.hasOwnProperty('DEBUG'), process.env.RETRIES, process.env.DB_CLIENT];`;
+    const project = await create(() => odd + POOL);
+    const { resources } = await discover(project, '--write', '--slots=2', '--no-verify');
+    expect(resources).toMatchObject([{ capacity: 2 }]);
+  });
+
   test('gets its slots later, and keeps them', async () => {
     const project = await create(() => POOL);
     await discover(project, '--write', '--no-verify');

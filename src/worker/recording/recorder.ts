@@ -95,12 +95,12 @@ export class Recorder {
     const { read, values } = this.#holds.variables.seen();
     const mayLeadThere = (name: string): boolean =>
       ABOUT_DATABASES.test(name)
-        ? read.has(name) || /:\/\//.test(values[name] ?? '')
+        ? read.has(name) || /:\/\//.test(values.get(name) ?? '')
         : read.has(name) &&
           login.database !== '' &&
-          values[name]?.includes(login.database) === true;
-    const names = unique([...read, ...Object.keys(values)]).filter(mayLeadThere);
-    const variables = Object.fromEntries(names.map((name) => [name, values[name] ?? null]));
+          values.get(name)?.includes(login.database) === true;
+    const names = unique([...read, ...values.keys()]).filter(mayLeadThere);
+    const variables = Object.fromEntries(names.map((name) => [name, values.get(name) ?? null]));
     this.#logins.set(key, { ...login, ...to, variables });
   }
 
