@@ -173,22 +173,24 @@ describe('files', () => {
     expect(await lanesOf({ a: body, b: body }, more)).toEqual({ 'file-kept': ['a', 'b'] });
   });
 
-  test('a file that loads a native addon is marked, and the database that it changed is found', async () => {
-    // Any addon will do, and Jest's resolver has one.
-    const addon = readdirSync(`${ROOT}/node_modules/@unrs`)[0];
-    // A child process stands in for what native code does unseen.
-    const body =
-      "require('./driver.node'); require('child_process').execSync('echo row >> app.sqlite');";
-    const project = before({
-      ...files('a', 2, file('', body)),
-      'driver.node': readFileSync(require.resolve(`@unrs/${addon}`)),
-    });
-    const { lanes, incomplete } = await discover(project);
-    expect(lanes).toEqual({ 'file-app-sqlite': ['a1', 'a2'] });
-    expect(incomplete.map(({ reasons }) => reasons[0])).toEqual(
-      Array(2).fill('loaded the native driver.node'),
-    );
-  });
+  test.each(['app.sqlite', 'app.sqlite-wal'])(
+    'a file that loads a native addon is marked, and a change to %s is found',
+    async (changed) => {
+      // Any addon will do, and Jest's resolver has one.
+      const addon = readdirSync(`${ROOT}/node_modules/@unrs`)[0];
+      // A child process stands in for what native code does unseen.
+      const body = `require('./driver.node'); require('child_process').execSync('echo row >> ${changed}');`;
+      const project = before({
+        ...files('a', 2, file('', body)),
+        'driver.node': readFileSync(require.resolve(`@unrs/${addon}`)),
+      });
+      const { lanes, incomplete } = await discover(project);
+      expect(lanes).toEqual({ 'file-app-sqlite': ['a1', 'a2'] });
+      expect(incomplete.map(({ reasons }) => reasons[0])).toEqual(
+        Array(2).fill('loaded the native driver.node'),
+      );
+    },
+  );
 });
 
 describe('globalSetup', () => {

@@ -2,6 +2,7 @@
 import { statSync } from 'node:fs';
 import Module from 'node:module';
 import { basename } from 'node:path';
+import { unique } from '../../support/collections';
 import { observe } from '../../support/patch';
 import { packageOf } from '../../support/paths';
 import { projectFilesIn } from '../../support/walk';
@@ -10,6 +11,8 @@ import { projectFilesIn } from '../../support/walk';
 const HARMLESS =
   /argon2|bcrypt|bufferutil|canvas|cpu-features|fsevents|msgpackr|sharp|snappy|swc|utf-8-validate|re2|unrs|oxc|rollup|lightningcss/i;
 const DATABASE_FILE = /\.(db3?|sqlite3?|duckdb)$/i;
+/** Changes may be in such a file beside the database for as long as that is open. */
+const WRITE_AHEAD_LOG = /[-.]wal$/;
 
 /** Tells of each native addon that test code loads, until the returned function is called. */
 export function watchNatives(onLoad: (name: string) => void): () => void {
@@ -30,7 +33,9 @@ export function watchNatives(onLoad: (name: string) => void): () => void {
 export function databasesChangedIn(folder: string, since: number): string[] {
   const changedAt = (path: string): number =>
     statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
-  return projectFilesIn(folder).filter(
-    (path) => DATABASE_FILE.test(path) && changedAt(path) >= since,
+  const databaseOf = (path: string): string => path.replace(WRITE_AHEAD_LOG, '');
+  const changed = projectFilesIn(folder).filter(
+    (path) => DATABASE_FILE.test(databaseOf(path)) && changedAt(path) >= since,
   );
+  return unique(changed.map(databaseOf));
 }
