@@ -62,3 +62,10 @@ test('the environment wins over .env files, a later file over an earlier one, an
     undefined,
   ]);
 });
+
+test('a .env file may give a default for a variable that is unset or empty', () => {
+  const folder = writeFiles(tempFolder(), {
+    '.env': 'EMPTY=\nA=1\nURL=${A:-no}/${NONE:-local:host}/${EMPTY:-}x',
+  });
+  expect(variablesFrom([path.join(folder, '.env')])('URL')).toBe('1/local:host/x');
+});

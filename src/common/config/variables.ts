@@ -7,6 +7,8 @@ import { LanesError } from '../errors';
 export type LookUp = (name: string) => string | undefined;
 
 const REFERENCE = /\$\{(\w+)\}/g;
+/** Within a .env file, as dotenv-expand and Docker Compose read it. */
+const INNER_REFERENCE = /\$\{(\w+)(?::-([^{}]*))?\}/g;
 const MAX_DEPTH = 8;
 
 /** The environment wins over the files, and a later file over an earlier one. One that is missing is skipped. */
@@ -20,14 +22,13 @@ export function variablesFrom(envFiles: readonly string[], given = process.env):
   );
   // In band a holder's variables are in `process.env`, and the next file must not start from those.
   const environment = { ...given };
+  const expand = (text: string | undefined, depth: number): string | undefined =>
+    text?.replace(INNER_REFERENCE, (reference, name: string, fallback: string | undefined) => {
+      const value = depth < MAX_DEPTH ? lookUp(name, depth + 1) : undefined;
+      return value || (fallback ?? value ?? reference);
+    });
   const lookUp = (name: string, depth: number): string | undefined =>
-    environment[name] ||
-    inFiles
-      .get(name)
-      ?.replace(REFERENCE, (text, inner: string) =>
-        depth < MAX_DEPTH ? (lookUp(inner, depth + 1) ?? text) : text,
-      ) ||
-    environment[name];
+    environment[name] || expand(inFiles.get(name), depth) || environment[name];
   return (name) => lookUp(name, 0) ?? inFiles.get(name);
 }
 
