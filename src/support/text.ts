@@ -35,3 +35,7 @@ export function aFew(items: readonly string[], limit: number, separator = ', '):
   const more = items.length > limit ? ` and ${items.length - limit} more` : '';
   return items.slice(0, limit).join(separator) + more;
 }
+
+export function withoutEnding(text: string, ending: string): string {
+  return text.endsWith(ending) ? text.slice(0, text.length - ending.length) : text;
+}

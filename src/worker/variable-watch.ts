@@ -85,11 +85,18 @@ export class VariableWatch {
 function isBase(value: unknown, name: string, slot: Slot | undefined): boolean {
   const { database, env = {} } = slot ?? {};
   const own = env[name];
-  if (!database || !own?.includes(database.name)) return false;
-  const text = String(value);
-  if (text === own.replaceAll(database.name, () => database.base)) return true;
-  // A URL may spell its host and its options in another way.
+  if (!database || own === undefined) return false;
+  const { stemOf } =
+    require('../common/databases/names') as typeof import('../common/databases/names');
   const { databaseIn } =
     require('../common/databases/url') as typeof import('../common/databases/url');
-  return databaseIn(own) === database.name && databaseIn(text) === database.base;
+  const text = String(value);
+  const leadsBack = (from: string, to: string): boolean =>
+    (own.includes(from) && text === own.replaceAll(from, () => to)) ||
+    // A URL may spell its host and its options in another way.
+    (databaseIn(own) === from && databaseIn(text) === to);
+  return (
+    leadsBack(database.name, database.base) ||
+    leadsBack(stemOf(database.name), stemOf(database.base))
+  );
 }

@@ -164,6 +164,21 @@ export function keepsThePromises({ type, server, test, create, current }) {
     expect(await project.databases()).toEqual([]);
   });
 
+  test("a copy's name ends in _test if the original's does, and a variable may leave that out", async () => {
+    const body = `expect(process.env.DATABASE_URL).toMatch(/_lanes_.*_test$/);
+      process.env.DB_NAME = process.env.DB_NAME.split('_')[0];
+      expect((await query('${current}'))[0].name).toBe(process.env.DB_NAME + '_test');`;
+    const other = writer().replace('process.env.DATABASE_URL', "$&.replace(/_1_test$/, '_2_test')");
+    const project = await create(
+      { ...files('a', 2, writer(body)), 'other.test.js': other },
+      { ...COPY, ending: '_test', options: "env: { DB_NAME: '{database%_test}' }" },
+    );
+    const { outcomes, messages } = await project.jest(['-i']);
+    expect(outcomes).toEqual({ a1: 'passed', a2: 'passed', other: 'failed' });
+    expect(messages.other).toContain('belongs to another slot');
+    expect(await project.databases()).toEqual([]);
+  });
+
   test("fresh: 'run' makes one copy a slot", async () => {
     const counts = file(
       `// @resource db\n${POOL}`,

@@ -61,8 +61,11 @@ function apps(engine) {
   let count = 0;
 
   /** A project with a database and a role of its own. `options` go to the helper, and `migrate` into its function. */
-  async function create(contents, { options = '', migrate = '', schema = '', ...settings } = {}) {
-    const database = `app${++count}`;
+  async function create(
+    contents,
+    { options = '', migrate = '', schema = '', ending = '', ...settings } = {},
+  ) {
+    const database = `app${++count}${ending}`;
     for (const statement of engine.setUp(database)) await server.query(statement);
     if (schema) await server.query(engine.as(database, schema), database);
     const url = `${type}://${database}:${encodeURIComponent(PASSWORD)}@127.0.0.1:${server.port}/${database}`;

@@ -1,7 +1,7 @@
 import path from 'node:path';
 import { portIn } from '../../src/common/config/ports';
 import { fillIn, variablesFrom } from '../../src/common/config/variables';
-import { derivedName } from '../../src/common/databases/names';
+import { derivedName, markOf, nameOfSlot, signed } from '../../src/common/databases/names';
 import { urlOf } from '../../src/common/databases/url';
 import { tempFolder, writeFiles } from '../support/resources';
 
@@ -68,4 +68,17 @@ test('a .env file may give a default for a variable that is unset or empty', () 
     '.env': 'EMPTY=\nA=1\nURL=${A:-no}/${NONE:-local:host}/${EMPTY:-}x',
   });
   expect(variablesFrom([path.join(folder, '.env')])('URL')).toBe('1/local:host/x');
+});
+
+test.each([
+  ['app', '_2'],
+  ['app_test', '_2_test'],
+  ['app-e2e', '_2-e2e'],
+  ['test', '_2_test'],
+  [`${'a'.repeat(55)}_testing`, '_2_testing'],
+])("a slot's copy of %s ends in %s, and is known for ours", (base, ending) => {
+  const run = signed('0123456789ab');
+  const name = nameOfSlot(base, run, 2);
+  expect([name.endsWith(run + ending), name.length <= 63]).toEqual([true, true]);
+  expect(markOf(name)).toEqual({ kind: 'run', run });
 });

@@ -1,5 +1,5 @@
 import { ignore } from '../../support/async';
-import { derivedName, type Mark } from './names';
+import { derivedName, type Mark, nameOfSlot } from './names';
 import type { Server } from './server';
 
 /** One slot's database. It has a connection of its own, so that slots reset side by side. */
@@ -14,7 +14,7 @@ export class Clone {
   #hasNext = Promise.resolve(false);
 
   constructor(base: string, run: string, slot: number, connect: () => Promise<Server>) {
-    this.name = derivedName(base, `${run}_${slot}`);
+    this.name = nameOfSlot(base, run, slot);
     this.#next = derivedName(base, `${run}_${slot}_next`);
     this.#old = derivedName(base, `${run}_${slot}_old`);
     this.#mark = { kind: 'run', run };

@@ -5,6 +5,14 @@ const MAX_NAME_BYTES = 63;
 const SIGNATURE_LENGTH = 6;
 const MARK_PREFIX = 'jest-runner-lanes ';
 const MARK_VERSION = 1;
+/** Many suites refuse a database whose name does not end so, or add the ending themselves. */
+const TEST_WORD = '(?:tests?|testing|e2e)';
+const SLOT = `\\d+(?:[_-]${TEST_WORD})?`;
+const TEST_ENDING = new RegExp(`[_-]?${TEST_WORD}$`);
+const NAME_OF_SLOT = new RegExp(`_lanes_[0-9a-f]{12,}_${SLOT}$`);
+const SIGNED_NAME = new RegExp(
+  `_lanes_(template_)?([0-9a-f]{18})(?:_(?:draft|${SLOT}|\\d+_next|\\d+_old))?$`,
+);
 
 /** What says that we made a database. */
 export type Mark =
@@ -20,8 +28,22 @@ export function derivedName(base: string, suffix: string): string {
   return start.slice(0, MAX_NAME_BYTES - ending.length) + ending;
 }
 
+/** Such as `_test`, or empty. */
+export function testEndingOf(name: string): string {
+  return TEST_ENDING.exec(name)?.[0] ?? '';
+}
+
+/** The name without such an ending. */
+export function stemOf(name: string): string {
+  return name.replace(TEST_ENDING, '');
+}
+
+export function nameOfSlot(base: string, run: string, slot: number): string {
+  return derivedName(base, `${run}_${slot}${testEndingOf(base).replace(/^[a-z]/, '_$&')}`);
+}
+
 export function isNameOfSlot(name: string): boolean {
-  return /_lanes_[0-9a-f]{12,}_\d+$/.test(name);
+  return NAME_OF_SLOT.test(name);
 }
 
 /** With a checksum in its name, a database is known to be ours from the moment that it exists. */
@@ -36,8 +58,7 @@ export function markText(mark: Mark): string {
 /** By the text that was left on it, or else by its name. */
 export function markOf(name: string, text?: string | null): Mark | undefined {
   if (text?.startsWith(MARK_PREFIX)) return parseMark(text.slice(MARK_PREFIX.length));
-  const [, template, id = ''] =
-    /_lanes_(template_)?([0-9a-f]{18})(?:_(?:draft|\d+(?:_next|_old)?))?$/.exec(name) ?? [];
+  const [, template, id = ''] = SIGNED_NAME.exec(name) ?? [];
   if (signed(id.slice(0, -SIGNATURE_LENGTH)) !== id) return undefined;
   // A template that has no mark was never finished.
   return { kind: 'run', run: template ? name : id };

@@ -1,4 +1,5 @@
 import { getOrCreate, toList } from '../../support/collections';
+import { withoutEnding } from '../../support/text';
 import type { SlotDatabase } from '../claim';
 import type {
   DatabaseConfig,
@@ -15,6 +16,8 @@ import type { Engine } from './server';
 import { databaseIn, urlOf } from './url';
 
 const MIGRATION_TIMEOUT_MS = 600_000;
+/** As in a shell, `%` takes an ending off. */
+const PLACEHOLDER = /\{(url|database|slot)(?:%([\w-]+))?\}/g;
 
 export interface DatabaseContext extends SlotContext {
   url: string;
@@ -26,7 +29,7 @@ export interface DatabaseOptions
     DatabaseConfig,
     Pick<ResourceConfig, 'capacity' | 'match' | 'imports' | 'preload' | 'ports' | 'hookTimeout'> {
   url: DatabaseConfig['url'];
-  /** More variables for a file. In the object form, `{url}`, `{database}` and `{slot}` stand for its own. */
+  /** More variables for a file. In the object form, `{url}`, `{database}` and `{slot}` stand for its own, and `{database%_test}` for the name without that ending. */
   env?: SlotVariables | ((context: DatabaseContext) => SlotVariables | Promise<SlotVariables>);
 }
 
@@ -105,8 +108,8 @@ async function variablesFor(
     name,
     typeof value === 'string'
       ? fillIn(value, variable, `resources.${resource}.env.${name}`).replace(
-          /\{(url|database|slot)\}/g,
-          (_, key: keyof typeof own) => own[key],
+          PLACEHOLDER,
+          (_, key: keyof typeof own, ending: string = '') => withoutEnding(own[key], ending),
         )
       : value,
   ];

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Slot } from '../../common/claim';
-import { isNameOfSlot } from '../../common/databases/names';
+import { isNameOfSlot, stemOf } from '../../common/databases/names';
 import { isFromElsewhere } from '../../common/own-work';
 import { noteConnection } from './slot-connections';
 import type { Endpoint, NetworkWatcher } from './watch';
@@ -47,7 +47,7 @@ export class DatabaseGuard implements NetworkWatcher {
     const slot = ofBase ?? (isNameOfSlot(name) ? onServer[0] : undefined);
     if (!slot?.database) return undefined;
     const { env, resource, database } = slot;
-    const variables = Object.keys(env).filter((key) => env[key]?.includes(database.name));
+    const variables = Object.keys(env).filter((key) => env[key]?.includes(stemOf(database.name)));
     return (
       `This file holds slot ${slot.slot} of "${resource}", but connected to the database "${name}", which ` +
       `${ofBase ? 'all slots share' : 'belongs to another slot'}. ` +
