@@ -137,12 +137,13 @@ test('Ctrl-C during the proof puts everything back', async () => {
 });
 
 describe('a database', () => {
-  const create = async (dbJs) => {
+  const create = async (dbJs, ending = '') => {
     const project = await postgres.create(
       files('a', 2, file("const query = require('./db');", IS_FRESH)),
       {
         schema: SCHEMA,
         options: false,
+        ending,
       },
     );
     project.write({ 'db.js': `// The pool.\n${dbJs(project)}\nmodule.exports = query;` });
@@ -201,6 +202,28 @@ describe('a database', () => {
       url: `postgres://${project.database}:\${PGPASSWORD}@127.0.0.1:${postgres.server.port}/${project.database}`,
       env: { DB_NAME: '{database}' },
     });
+  });
+
+  test.each([
+    ['DATABASE_URL', ({ url }) => url, () => "process.env.DATABASE_URL + '_test'"],
+    [
+      'DB_NAME',
+      ({ database }) => database,
+      () => `'postgres://127.0.0.1:${postgres.server.port}/' + process.env.DB_NAME + '_test'`,
+    ],
+  ])('whose name is %s with _test added gets slots', async (variable, valueOf, urlOf) => {
+    const project = await create(
+      (each) => POOL.replace('process.env.DATABASE_URL', urlOf(each)),
+      '_test',
+    );
+    Object.assign(project.env, {
+      DATABASE_URL: undefined,
+      PGUSER: project.database,
+      PGPASSWORD: project.password,
+      [variable]: valueOf(project).replace(/_test$/, ''),
+    });
+    const { resources, proof } = await discover(project, '--write', '--slots=2');
+    expect([resources[0].capacity, proof.runs]).toEqual([2, 1]);
   });
 
   test('is found although a file has put odd values in process.env, and asked for its methods', async () => {
