@@ -98,7 +98,7 @@ describe('what the files share unseen', () => {
     });
     const { resources, proof } = await discover(project, '--write', '--slots=2');
     expect([resources.length, resources[0].capacity, proof.holds]).toEqual([1, 1, true]);
-    expect(resources[0].whyNarrow).toMatch(/with several, a\d\.test\.js failed/);
+    expect(resources[0].whyNarrow).toMatch(/^with several, a\d\.test\.js failed: .*EEXIST/);
   });
 });
 

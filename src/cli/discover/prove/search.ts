@@ -12,7 +12,8 @@ export class Search {
   readonly #rootDir: string;
   readonly #certain: Step[] = [];
   readonly #tried = new Map<string, Step>();
-  readonly #victims = new Set<string>();
+  /** The last one of each file. */
+  readonly #failures = new Map<string, FileResult>();
   #guesses: Step[] = [];
 
   constructor(wanted: readonly Choice[], first: SuiteRecord, rootDir: string) {
@@ -45,8 +46,7 @@ export class Search {
 
   /** Whether there is anything left to try. `all` are the results of the run with these failures. */
   guess(failures: readonly FileResult[], all: readonly FileResult[]): boolean {
-    for (const { path } of failures) this.#victims.add(path);
-    const victims = [...this.#victims].sort();
+    for (const failure of failures) this.#failures.set(failure.path, failure);
     const partlySeen = this.#first.files
       .filter(({ uses }) => uses.some((use) => 'command' in use))
       .map(({ path }) => path);
@@ -55,7 +55,7 @@ export class Search {
       .map(({ path }) => path);
     const choices = this.#after(this.#certain);
     const steps = [partlySeen, unique([...partlySeen, ...beside])].flatMap((suspects) =>
-      stepsToTry(victims, suspects, choices),
+      stepsToTry([...this.#failures.values()], suspects, choices),
     );
     const next = steps.find(({ what }) => !this.#tried.has(what));
     if (next) this.#tried.set(next.what, next);

@@ -38,6 +38,11 @@ function joining(
   return { files: [...files, ...added], missing: [...missing, ...added] };
 }
 
+function failedWithSlots(failure: FileResult): string {
+  const cause = causeOf(failure).replace(/^jest-lanes: |[.:]$/g, '');
+  return `with several, ${shown(failure.path)} failed: ${cause}`;
+}
+
 /** The steps that our own messages call for. `nameIsFixed` says where a database's name is spelt out. */
 export function stepsNamedIn(
   failures: readonly FileResult[],
@@ -60,8 +65,7 @@ export function stepsNamedIn(
     const wide = named(/(?:holds slot \d+|hook) of "(.+?)"/);
     if (!wide?.widening) return [];
     const base = /connected to the database "(.*?)", which all/.exec(message)?.[1];
-    const whyNarrow =
-      base === undefined ? causeOf(failure).replace(/^jest-lanes: |[.:]$/g, '') : nameIsFixed(base);
+    const whyNarrow = base === undefined ? failedWithSlots(failure) : nameIsFixed(base);
     return [
       changing([wide.name], `one slot for "${wide.name}"`, () => ({
         widening: undefined,
@@ -72,13 +76,15 @@ export function stepsNamedIn(
   return [...new Map(steps.map((step) => [step.what, step])).values()];
 }
 
-/** The steps that may help where no message names a cause, the cheapest first. `suspects` may conflict with the victims. */
+/** The steps that may help where no message names a cause, the cheapest first. `suspects` may conflict with the files that failed. */
 export function stepsToTry(
-  victims: readonly string[],
+  failures: readonly FileResult[],
   suspects: readonly string[],
   choices: readonly Choice[],
 ): Step[] {
-  const lanes = choices.filter(({ files }) => victims.some((path) => files.includes(path)));
+  const failureIn = ({ files }: Choice): FileResult | undefined =>
+    failures.find(({ path }) => files.includes(path));
+  const lanes = choices.filter(failureIn);
   const step = (
     isCandidate: (choice: Choice) => unknown,
     what: string,
@@ -89,7 +95,6 @@ export function stepsToTry(
       ? [changing(names, `${what} for "${names.join('" and "')}"`, change)]
       : [];
   };
-  const whyNarrow = `with several, ${aFew(victims.map(shown), 3)} failed. Look for what else its files share`;
   return [
     ...step(
       ({ preload, widening }) => preload && !widening,
@@ -106,9 +111,13 @@ export function stepsToTry(
     ...step(
       ({ widening }) => widening,
       'one slot',
-      () => ({ widening: undefined, preload: false, whyNarrow }),
+      (choice) => ({
+        widening: undefined,
+        preload: false,
+        whyNarrow: failedWithSlots(failureIn(choice) as FileResult),
+      }),
     ),
-    ...unseenLane(unique([...victims, ...suspects]).sort()),
+    ...unseenLane(unique([...failures.map(({ path }) => path), ...suspects]).sort()),
   ];
 }
 
