@@ -111,6 +111,13 @@ test('a test that also fails by itself is flaky, and changes nothing', async () 
   expect(entriesOf(project)).toEqual({ 'file-out': { preload: true } });
 });
 
+test('so is one that passes only once, whatever runs before it', async () => {
+  const once = `mark('run', name); ${write('out')} expect(seen('run')).toBe(1);`;
+  const project = before({ 'once.test.js': file('', once), 'b.test.js': file('', write('out')) });
+  const { proof } = await discover(project, '--write');
+  expect(proof).toMatchObject({ holds: true, runs: 1, flaky: [{ tests: ['it'] }] });
+});
+
 test('if no set-up holds, it names the files and puts everything back', async () => {
   const project = before({
     'a.test.js': file(
@@ -224,6 +231,26 @@ describe('a database', () => {
     });
     const { resources, proof } = await discover(project, '--write', '--slots=2');
     expect([resources[0].capacity, proof.runs]).toEqual([2, 1]);
+  });
+
+  test('keeps one slot if its files need the rows of those before them, which is not flaky', async () => {
+    const project = await create(() => POOL);
+    const nth = (count) =>
+      file(
+        "const query = require('./db');",
+        `await query("${count === 1 ? 'delete from items;' : ''} insert into items values ('new')");
+        expect(await query('table items')).toHaveLength(${count});`,
+      );
+    project.write({
+      'a1.test.js': nth(1),
+      'a2.test.js': nth(2),
+      'sequencer.js': `module.exports = class extends require('@jest/test-sequencer').default {
+        sort(tests) { return tests.sort((a, b) => a.path.localeCompare(b.path)); } };`,
+    });
+    const sorted = '--testSequencer=./sequencer.js';
+    const { resources, proof } = await discover(project, '--write', '--slots=2', sorted);
+    expect([resources[0].capacity, proof.holds, proof.flaky]).toEqual([1, true, []]);
+    await project.pass(['-w2', sorted]);
   });
 
   test('is found although a file has put odd values in process.env, and asked for its methods', async () => {

@@ -1,6 +1,5 @@
 /** Runs the suite in parallel until each test's result is that of the first run. */
 import type { Settings } from '../../../common/config/settings';
-import { unique } from '../../../support/collections';
 import { plural } from '../../../support/text';
 import type { Choice } from '../choices';
 import { workersFor } from '../estimate';
@@ -9,10 +8,10 @@ import type { FileResult } from '../results-reporter';
 import type { Suite, SuiteRecord, SuiteRun } from '../suite';
 import type { Writer } from '../write';
 import { type Difference, differences } from './compare';
+import { FlakyTests } from './flaky';
 import { Search } from './search';
 
 const MAX_RUNS = 7;
-const RUNS_ALONE = 2;
 
 export interface Proof {
   /** The last parallel run agreed with the first run. */
@@ -31,15 +30,14 @@ export class Prover {
   readonly #first: SuiteRecord;
   readonly #settings: Settings;
   readonly #writer: Writer;
-  /** Of each file that was repeated alone, the tests that did not pass there. */
-  readonly #failAlone = new Map<string, string[]>();
-  readonly #flaky = new Map<string, string[]>();
+  readonly #flaky: FlakyTests;
 
   constructor(suite: Suite, first: SuiteRecord, settings: Settings, writer: Writer) {
     this.#suite = suite;
     this.#first = first;
     this.#settings = settings;
     this.#writer = writer;
+    this.#flaky = new FlakyTests(suite, first);
   }
 
   /** It leaves the choices written that it gives back, or nothing if none hold. */
@@ -61,7 +59,9 @@ export class Prover {
 
       const worse = this.#worseIn(run);
       const isExplained = search.followMessages(resultsOf(worse));
-      const left = isExplained ? worse : await this.#withoutFlaky(worse);
+      const left = isExplained
+        ? worse
+        : await this.#flaky.without(worse, () => this.#writer.edits.undo());
       const goesOn = left.length > 0 && runs < MAX_RUNS;
       if (goesOn && (isExplained || search.guess(resultsOf(left), run.results))) continue;
 
@@ -70,7 +70,7 @@ export class Prover {
       const proof = {
         ...{ holds: left.length === 0, workers, ms: Math.round(run.ms), runs },
         steppedBack: left.length > 0 ? search.tried : steps,
-        flaky: [...this.#flaky].map(([path, tests]) => ({ path, tests })),
+        flaky: this.#flaky.found,
         disagreeing: left.map(({ result, tests }) => ({
           path: result.path,
           tests,
@@ -84,43 +84,8 @@ export class Prover {
   /** A test that failed in the first run, and passes now, has failed by itself. */
   #worseIn({ results }: SuiteRun): Difference[] {
     const found = differences(this.#first.results, results);
-    for (const { result, tests } of found.filter(({ isWorse }) => !isWorse)) {
-      this.#noteFlaky(result.path, tests);
-    }
+    for (const better of found.filter(({ isWorse }) => !isWorse)) this.#flaky.note(better);
     return found.filter(({ isWorse }) => isWorse);
-  }
-
-  /** Repeats files one at a time, as the project was, so that none of our choices is to blame. */
-  async #withoutFlaky(worse: readonly Difference[]): Promise<Difference[]> {
-    const unknown = unique(worse.map(({ result }) => result.path)).filter(
-      (path) => !this.#failAlone.has(path),
-    );
-    if (unknown.length > 0) this.#writer.edits.undo();
-    for (let round = 0; round < RUNS_ALONE && unknown.length > 0; round++) {
-      const { results } = await this.#suite.record(
-        `Repeating ${plural(unknown.length, 'file')} one at a time`,
-        unknown,
-      );
-      const found = differences(this.#first.results, results);
-      for (const path of unknown) {
-        const tests = found.flatMap((each) => (each.result.path === path ? each.tests : []));
-        this.#failAlone.set(path, [...(this.#failAlone.get(path) ?? []), ...tests]);
-      }
-    }
-    return worse.flatMap((difference) => {
-      const { path } = difference.result;
-      const isFlaky = (name: string): boolean =>
-        [this.#failAlone.get(path), this.#flaky.get(path)].some((names) => names?.includes(name));
-      this.#noteFlaky(path, difference.tests.filter(isFlaky));
-      const tests = difference.tests.filter((name) => !isFlaky(name));
-      return tests.length > 0 ? [{ ...difference, tests }] : [];
-    });
-  }
-
-  #noteFlaky(path: string, tests: readonly string[]): void {
-    if (tests.length > 0) {
-      this.#flaky.set(path, unique([...(this.#flaky.get(path) ?? []), ...tests]));
-    }
   }
 }
 
