@@ -111,6 +111,14 @@ test('leaves a Jest config alone that it cannot edit, and says what to add', asy
   expect(project.read('jest.config.js')).toBe(source);
 });
 
+test.each([
+  ['package.json', { jest: {} }, 'In package.json, set "runner": "lanes" under "jest".'],
+  ['jest.config.json', {}, 'In jest.config.json, set "runner": "lanes".'],
+])('spells the step for %s as JSON', async (name, content, step) => {
+  const project = new Project({ 'a.test.js': file(), [name]: content }, { jest: false });
+  expect((await writeOnly(project)).stepsLeft.at(-1)).toBe(step);
+});
+
 test('a client that is made at import rules preload out, and one that was taken out stays out', async () => {
   const [early, late] = [await startServer(), await startServer()];
   const client = `const redis = new (require('ioredis'))(${early}, '127.0.0.1').on('error', () => {});`;

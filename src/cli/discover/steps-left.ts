@@ -1,7 +1,7 @@
 /** What keeps a project in band, or off the runner, each with its place. */
 import { existsSync, readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { jestConfigFolder } from '../../common/config/locate';
 import { usesLanes, usesStockRunner } from '../../jest/project';
 import { unique } from '../../support/collections';
@@ -53,13 +53,16 @@ export function stepToSetRunner(suite: Suite): string {
   if (own) {
     return `In ${where}, set runner: 'lanes', and move ${shown(own.runner)} to childRunner in the lanes config.`;
   }
-  if (configs.length === 1) {
-    return `In ${where}, set runner: 'lanes' in the object that it exports.`;
-  }
+  if (configs.length === 1) return `In ${where}, set ${runnerSettingIn(where)}.`;
   const names = configs
     .filter((each) => !usesLanes(each))
     .map(({ displayName, rootDir }) => displayName?.name ?? (shown(rootDir) || '.'));
   return `In ${where}, set runner: 'lanes' in each of these projects: ${names.join(', ')}.`;
+}
+
+function runnerSettingIn(file: string): string {
+  if (!file.endsWith('.json')) return "runner: 'lanes' in the object that it exports";
+  return `"runner": "lanes"${basename(file) === 'package.json' ? ' under "jest"' : ''}`;
 }
 
 function placesIn(files: readonly string[], stepsFor: (line: string) => string[]): string[] {
