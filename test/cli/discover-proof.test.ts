@@ -253,6 +253,26 @@ describe('a database', () => {
     await project.pass(['-w2', sorted]);
   });
 
+  test('that a second URL reaches as another role keeps that role, and its password stays unwritten', async () => {
+    const project = await create(
+      () => `${POOL}
+      beforeAll(async () => {
+        const asAdmin = require('./pool')(process.env.ADMIN_URL);
+        const who = 'select current_user as role, current_database() as name';
+        const [[own], [admin]] = [await query(who), await asAdmin(who)];
+        expect([admin.role, admin.name]).toEqual(['postgres', own.name]);
+        expect(own.role).not.toBe('postgres');
+      });`,
+    );
+    project.write({
+      '.env': `ADMIN_URL=${postgres.server.url(project.database)}`,
+      'db.js': `require('dotenv').config({ quiet: true });\n${project.read('db.js')}`,
+    });
+    const { resources, proof } = await discover(project, '--write', '--slots=2');
+    expect([resources[0].capacity, proof.runs]).toEqual([2, 1]);
+    expect(project.read('jest-lanes.config.json')).not.toContain(postgres.server.password);
+  });
+
   test('is found although a file has put odd values in process.env, and asked for its methods', async () => {
     const odd = `process.env.RETRIES = 3; process.env.DB_PORT = ${postgres.server.port}; process.env.DB_CLIENT = 1n;
       void [process.env.hasOwnProperty('DEBUG'), process.env.RETRIES, process.env.DB_CLIENT];`;

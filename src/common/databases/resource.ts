@@ -16,8 +16,8 @@ import type { Engine } from './server';
 import { databaseIn, urlOf } from './url';
 
 const MIGRATION_TIMEOUT_MS = 600_000;
-/** As in a shell, `%` takes an ending off. */
-const PLACEHOLDER = /\{(url|database|slot)(?:%([\w-]+))?\}/g;
+/** `{url:NAME}` is that variable's URL, led to the slot. As in a shell, `%` takes an ending off. */
+const PLACEHOLDER = /\{(?:(url|database|slot)|url:(\w+))(?:%([\w-]+))?\}/g;
 
 export interface DatabaseContext extends SlotContext {
   url: string;
@@ -29,7 +29,7 @@ export interface DatabaseOptions
     DatabaseConfig,
     Pick<ResourceConfig, 'capacity' | 'match' | 'imports' | 'preload' | 'ports' | 'hookTimeout'> {
   url: DatabaseConfig['url'];
-  /** More variables for a file. In the object form, `{url}`, `{database}` and `{slot}` stand for its own, and `{database%_test}` for the name without that ending. */
+  /** More variables for a file. In the object form, `{url}`, `{database}` and `{slot}` stand for its own. */
   env?: SlotVariables | ((context: DatabaseContext) => SlotVariables | Promise<SlotVariables>);
 }
 
@@ -101,22 +101,24 @@ async function variablesFor(
   const { resource, slot, variable = (name) => process.env[name] } = context;
   const url = urlOf(await urlNow(engine, given, context), database);
   const own = { url, database, slot: String(slot) };
-  const fill = ([name, value]: [string, SlotVariables[string]]): [
-    string,
-    SlotVariables[string],
-  ] => [
-    name,
-    typeof value === 'string'
-      ? fillIn(value, variable, `resources.${resource}.env.${name}`).replace(
-          PLACEHOLDER,
-          (_, key: keyof typeof own, ending: string = '') => withoutEnding(own[key], ending),
-        )
-      : value,
-  ];
+  const fill = (text: string, key: string): string =>
+    fillIn(text, variable, key).replace(
+      PLACEHOLDER,
+      (_, part: keyof typeof own | undefined, other: string, ending: string = '') =>
+        withoutEnding(
+          part ? own[part] : urlOf(fillIn(`\${${other}}`, variable, key), database),
+          ending,
+        ),
+    );
   const more =
     typeof env === 'function'
       ? await env({ ...context, url, database })
-      : Object.fromEntries(Object.entries(env).map(fill));
+      : Object.fromEntries(
+          Object.entries(env).map(([name, value]) => [
+            name,
+            typeof value === 'string' ? fill(value, `resources.${resource}.env.${name}`) : value,
+          ]),
+        );
   return { ...(envVar && { [envVar]: url }), ...more };
 }
 

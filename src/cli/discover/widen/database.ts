@@ -35,12 +35,13 @@ export function copyOfDatabase(
   const place = (): string => whereFixed(login.database, files, settings.rootDir);
   const carriers = carriersOf(login, seen, () => place() !== '');
   if (!carriers) return nameIsFixed(login.database, files, settings.rootDir);
-  const { env, ending } = carriers;
+  const { ending } = carriers;
   const sources = new Sources(files, environment, settings.envFiles);
   const url = urlFor({ ...login, database: withoutEnding(login.database, ending) }, seen, sources);
   if (url === undefined) {
     return `its password is set in code${place()}. Move its variables to a .env file that the tests load`;
   }
+  const env = withOwnLogins(carriers.env, url, seen, sources);
   const hasUsualVariable = env.DATABASE_URL === '{url}';
   if (hasUsualVariable) delete env.DATABASE_URL;
   const entry = {
@@ -50,6 +51,24 @@ export function copyOfDatabase(
     ports: [/^\$\{\w+\}$/.test(url) ? url : (/:(\$\{\w+\})\//.exec(url)?.[1] ?? login.port)],
   };
   return { entry, envFiles: sources.usedFiles };
+}
+
+/** A second URL of the database may have another role or other options, and has to keep them. */
+function withOwnLogins(
+  env: Record<string, string>,
+  url: string,
+  seen: Seen,
+  sources: Sources,
+): Record<string, string> {
+  const values = new Map(seen);
+  const ofBase = values.get(url.replace(/^\$\{(\w+)\}$/, '$1'));
+  const entries = Object.entries(env).map(([name, placeholder]) => {
+    const value = values.get(name);
+    const isOther =
+      placeholder.startsWith('{url') && value && value !== ofBase && sources.use(name, value);
+    return [name, isOther ? placeholder.replace('url', `url:${name}`) : placeholder] as const;
+  });
+  return Object.fromEntries(entries);
 }
 
 /** It refers to variables wherever a run can read them. None if that would take writing a password. */
