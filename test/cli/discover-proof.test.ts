@@ -114,8 +114,9 @@ test('a test that also fails by itself is flaky, and changes nothing', async () 
 test('so is one that passes only once, whatever runs before it', async () => {
   const once = `mark('run', name); ${write('out')} expect(seen('run')).toBe(1);`;
   const project = before({ 'once.test.js': file('', once), 'b.test.js': file('', write('out')) });
-  const { proof } = await discover(project, '--write');
-  expect(proof).toMatchObject({ holds: true, runs: 1, flaky: [{ tests: ['it'] }] });
+  expect(passed(await project.cli(['discover', '--write'])).stdout).toMatch(
+    /flaky.*\n +once\.test\.js +it\n.*proves nothing about them.*fresh database/,
+  );
 });
 
 test('if no set-up holds, it names the files and puts everything back', async () => {

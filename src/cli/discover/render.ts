@@ -6,6 +6,9 @@ import type { Proof } from './prove';
 
 const SHOWN = 3;
 const SHOWN_FILES = 5;
+const FLAKY = 'These are flaky, since they have also failed one at a time:';
+const UNPROVEN =
+  'So the parallel run proves nothing about them. If they need a fresh database, reset it before the next run.';
 
 /** One screen, unless it is `verbose`. The steps that are left come last. */
 export function render(outcome: Outcome, wrote: boolean, verbose: boolean): string {
@@ -18,7 +21,7 @@ export function render(outcome: Outcome, wrote: boolean, verbose: boolean): stri
       ? resources.map((lane) => renderLane(lane, verbose)).join('\n')
       : `Of ${plural(files, 'file')}, no two share a port, a socket or a file.`,
     table('The record of these may be incomplete:', gaps, verbose),
-    table('These are flaky, since they have also failed one at a time:', flaky, verbose),
+    flaky.length > 0 && `${table(FLAKY, flaky, verbose)}\n${UNPROVEN}`,
     proof ? '' : blindSpots,
     wrote ? renderWritten(outcome, verbose) : renderEstimate(outcome),
     list(stepsLeft.length === 1 ? 'One step is left:' : 'These steps are left:', stepsLeft),
