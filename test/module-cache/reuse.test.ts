@@ -1,6 +1,15 @@
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ALL_VERSIONS, config, file, files, PROBE, Project, ROOT } from '../support/project';
+import {
+  ALL_VERSIONS,
+  config,
+  file,
+  files,
+  passed,
+  PROBE,
+  Project,
+  ROOT,
+} from '../support/project';
 
 /** Marks each time that the process reads or compiles one of the project's modules. */
 const SPY = `${PROBE}
@@ -82,13 +91,34 @@ describe.each(ALL_VERSIONS)('on Jest %s', (version) => {
     expect(messages.a1 + messages.a2).toMatch(/ENOENT: no such file or directory, open .*gone/);
   });
 
-  test('--detectLeaks finds no leak', async () => {
+  test('--detectLeaks finds no leak, and has Jest compile', async () => {
     const project = new Project(SHARING, { version });
-    await project.pass(['-i', '--detectLeaks']);
-    // With native ESM, Jest 29 leaks by itself.
-    const env = version === '29' ? {} : { NODE_OPTIONS: '--experimental-vm-modules' };
-    await project.pass(['-w2', '--detectLeaks'], { env });
+    expect((await counts(project, ['-i', '--detectLeaks'])).compiled).toBe(4);
   });
+
+  // With native ESM, Jest 29 leaks by itself.
+  test.each(version === '29' ? [''] : ['', '--experimental-vm-modules'])(
+    "no finished file's context stays alive %s",
+    async (flag) => {
+      const environment = `${PROBE} const contexts = [];
+        module.exports = class extends require('jest-environment-node').TestEnvironment {
+          async setup() {
+            await super.setup();
+            await sleep(100);
+            gc();
+            mark('alive', contexts.filter((context) => context.deref()).length);
+            contexts.push(new WeakRef(this.global.Object));
+          }
+        };`;
+      const project = new Project(
+        { ...SHARING, 'environment.js': environment },
+        { version, jest: { testEnvironment: './environment.js' } },
+      );
+      const flags = ['--expose-gc', '--no-concurrent-recompilation', flag].filter(Boolean);
+      passed(await project.node([...flags, project.jestBin, '-i']).done);
+      expect(project.story()).toEqual(Array(4).fill('alive 0'));
+    },
+  );
 });
 
 test('a watch run in band sees an edit, also in node_modules', async () => {

@@ -19,7 +19,7 @@ type Compile = (code: string, path: string) => unknown;
 const mentionsJest = new WeakMap<vm.Script, boolean>();
 
 const importers = new WeakMap<Runtime, Importer>();
-/** Weak, since scripts outlive a file, and `--detectLeaks` looks before we hear of its end. */
+/** Weak, since scripts outlive a file. */
 let running: WeakRef<Runtime> | undefined;
 
 const importer: Importer = async (...args) => {
@@ -42,7 +42,9 @@ export function shareScripts(
 ): void {
   // It would see the wrapper.
   if (isInspected()) return;
-  const [, environment, , , , , testPath] = args;
+  const [config, environment, , , , , testPath] = args;
+  // Shared code gets hot, and while V8 optimises it in the background, its context looks leaked.
+  if (config.detectLeaks) return;
   const compileAnew = (Reflect.get(...steps.compile) as Compile).bind(steps.compile[0]);
   const wrapper = lazy(() => wrapperOf(runtime, compileAnew));
   const isCovered = coveredByV8(args);
