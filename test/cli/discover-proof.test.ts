@@ -43,6 +43,17 @@ test('a port is not redirected for files that start a process', async () => {
   ]);
 });
 
+test('nor if a file calls it without listening, which is named', async () => {
+  const port = await freePort();
+  const project = before({
+    ...files('a', 2, file('', listen(port))),
+    'caller.test.js': file('', connect(port, '127.0.0.1')),
+  });
+  expect((await discover(project)).resources[0].whyNarrow).toContain(
+    `caller.test.js calls port ${port} without listening on it`,
+  );
+});
+
 test('it takes preload back when the guard objects to it', async () => {
   const port = await startServer();
   const early = `if (${IN_PARALLEL}) require('net').connect(${port}, '127.0.0.1').on('error', () => {}).end();`;

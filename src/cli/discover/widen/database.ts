@@ -27,7 +27,9 @@ export function copyOfDatabase(
   if (databases.length > 1) {
     return `its files use several databases (${aFew(databases, 3)}). If each has its own, list it in discover.ignore`;
   }
-  if (login.database === '') return 'its files connect without naming a database';
+  if (login.database === '') {
+    return "its files connect without naming a database. Give it in the connection's options, from a variable";
+  }
 
   const all = chosen.flatMap(({ variables }) => Object.entries(variables));
   // A variable that any file had set counts as set.

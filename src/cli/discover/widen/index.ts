@@ -1,5 +1,6 @@
 /** Finds a way to give a lane several slots with no edit to its tests, or else says what is in the way. */
 import type { Settings } from '../../../common/config/settings';
+import { shown } from '../../print';
 import type { Choice, Widening } from '../choices';
 import type { Shared } from '../findings/group';
 import type { FoundResource } from '../findings/resource';
@@ -40,14 +41,19 @@ function wayToWiden(
   if (logins.length > 0) return copyOfDatabase(logins, files, capacity, settings, record);
 
   const listeners = sightings.filter(({ use }) => use.kind === 'listen').map(({ file }) => file);
-  if (!files.every((file) => listeners.includes(file))) {
+  if (listeners.length === 0) {
     return (
       `port ${target.port} needs a server for each slot, as the manual's page on ports shows for Redis. ` +
       'A database under TLS needs a resource written by hand'
     );
   }
-  if (files.some(({ uses }) => uses.some(({ kind }) => kind === 'spawn'))) {
-    return `a file starts a process, whose use of port ${target.port} would not be redirected`;
+  const caller = files.find((file) => !listeners.includes(file));
+  if (caller) {
+    return `${shown(caller.path)} calls port ${target.port} without listening on it. Have it start its own server there, or use another port`;
+  }
+  const spawner = files.find(({ uses }) => uses.some(({ kind }) => kind === 'spawn'));
+  if (spawner) {
+    return `${shown(spawner.path)} starts a process, whose use of port ${target.port} would not be redirected`;
   }
   return { entry: { capacity, redirect: { [target.port]: 'auto' } }, envFiles: [] };
 }
