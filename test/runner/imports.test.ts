@@ -115,3 +115,19 @@ test('a module that a hook generates is found, although it was missing when impo
   });
   await project.pass(['-i']);
 });
+
+test("an import counts that Jest's file map takes for part of a comment", async () => {
+  const project = new Project({
+    'db.js': '',
+    'route.test.js': file("const route = '/api/*';\nrequire('./db');\n/** The test. */"),
+    'url.test.js': file("const url = 'http://localhost'; require('./db');"),
+    'pattern.test.js': file("const slashes = /a\\/*b/;\nrequire('./db');\n/** The test. */"),
+    'comment.test.js': file("// require('./db');"),
+    'jest-lanes.config.json': { resources: { db: { imports: ['./db.js'] } } },
+  });
+  const { files: listed } = JSON.parse((await project.cli(['list', '--json'])).stdout);
+  const claiming = listed.filter(({ claims }) => claims.length > 0);
+  expect(claiming.map(({ path }) => path).sort()).toEqual(
+    ['pattern', 'route', 'url'].map((name) => project.path(`${name}.test.js`)),
+  );
+});

@@ -5,6 +5,8 @@ import type { TestContext } from '../../jest/types';
 import { getOrCreate } from '../../support/collections';
 
 const IMPORT = /\b(?:from|import|require(?:Actual)?)\s*\(?\s*(['"`])([^'"`\n]+)\1/g;
+/** A string or a pattern in which Jest's file map sees a comment begin, and so loses the imports after it. */
+const FALSE_COMMENT = /['"`][^'"`\n]*\/(?:\*|\/.*\b(?:import|require))|\\\/\*/;
 const SCRIPT = /\.[cm]?[jt]sx?$/;
 
 /** Who imports what, from some files of a project down to the packages that they use. */
@@ -17,7 +19,7 @@ export class ImportGraph {
   constructor(roots: readonly string[], context: TestContext) {
     const files = new Set(roots);
     for (const file of files) {
-      for (const name of knownImportsOf(file, context) ?? scanImports(file)) {
+      for (const name of importNamesOf(file, context)) {
         if (!name.startsWith('.')) getOrCreate(this.importersByName, name, () => []).push(file);
         for (const path of resolveImport(file, name, context)) {
           getOrCreate(this.importers, path, () => []).push(file);
@@ -44,8 +46,11 @@ export function isInstalled(path: string): boolean {
   return path.includes(`${sep}node_modules${sep}`);
 }
 
-/** For a file outside the project's `roots`, as that of a sibling package is. */
-function scanImports(file: string): string[] {
-  if (!SCRIPT.test(file)) return [];
-  return [...readFileSync(file, 'utf8').matchAll(IMPORT)].map(([, , name = '']) => name);
+/** Jest knows nothing of a file outside the project's `roots`, as that of a sibling package is. */
+function importNamesOf(file: string, context: TestContext): Iterable<string> {
+  const known = knownImportsOf(file, context);
+  const source = SCRIPT.test(file) ? readFileSync(file, 'utf8') : '';
+  if (known && !FALSE_COMMENT.test(source)) return known;
+  const scanned = [...source.matchAll(IMPORT)].map(([, , name = '']) => name);
+  return new Set([...(known ?? []), ...scanned]);
 }
