@@ -2,20 +2,28 @@ import js from '@eslint/js';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
 
-const BASE = ['common', 'support'];
-const SPOKEN = ['protocol', 'jest', ...BASE];
+const BASE = ['model', 'support'];
+const ANYWHERE = ['declarations', 'config', 'schedule', 'resources', 'network', ...BASE];
+const SPOKEN = ['protocol', 'jest', ...ANYWHERE];
 
 /** Each folder of src, with the others that it may import. docs/architecture.md says what each is. */
 const MAY_IMPORT = {
-  cli: ['runner', 'keeper/store', ...SPOKEN],
+  cli: ['discover', 'project', 'runner', 'keeper/store', ...SPOKEN],
+  discover: ['project', ...SPOKEN],
+  project: ['runner', ...SPOKEN],
   environment: ['runner', 'worker', ...SPOKEN],
   runner: ['worker', ...SPOKEN],
   worker: SPOKEN,
   sandbox: ['protocol'],
-  keeper: ['protocol', ...BASE],
+  keeper: ['protocol', 'config', 'resources', ...BASE],
   protocol: ['jest', ...BASE],
   jest: BASE,
-  common: ['support'],
+  declarations: BASE,
+  config: ['resources', ...BASE],
+  schedule: BASE,
+  resources: ['network', ...BASE],
+  network: BASE,
+  model: ['support'],
   support: [],
 };
 

@@ -8,8 +8,8 @@ const WORKERS = 8;
 async function plan(dir) {
   const start = performance.now();
   const { declareWithoutRun } = require('../dist/runner/declare');
-  const { loadSettings } = require('../dist/common/config/load');
-  const { replay } = require('../dist/common/schedule/replay');
+  const { loadSettings } = require('../dist/config/load');
+  const { replay } = require('../dist/schedule/replay');
   const files = fs
     .readdirSync(dir)
     .map((name) => ({ path: path.join(dir, name), projectRoot: dir }));

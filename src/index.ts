@@ -1,5 +1,5 @@
 export { LanesRunner as default, LanesRunner } from './runner/lanes-runner';
-export { defineConfig } from './common/config/types';
+export { defineConfig } from './model/config';
 export type {
   HookContext,
   LanesConfig,
@@ -9,7 +9,7 @@ export type {
   ShardConfig,
   SlotContext,
   SlotVariables,
-} from './common/config/types';
+} from './model/config';
 export type {
   EventName,
   FileTiming,
@@ -18,7 +18,7 @@ export type {
   LanesEvents,
   Leak,
   SlotEvent,
-} from './common/events';
+} from './model/events';
 export type {
   HeldFile,
   Interceptor,
@@ -28,5 +28,5 @@ export type {
   Plugin,
   PluginBus,
   Subscription,
-} from './common/plugin-api';
-export type { Claim, Mode } from './common/claim';
+} from './model/plugin-api';
+export type { Claim, Mode } from './model/claim';

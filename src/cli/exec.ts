@@ -1,15 +1,15 @@
 import spawn from 'cross-spawn';
-import { mergeClaims, normalizeName } from '../common/claim';
-import { claimProblem } from '../common/declarations/declarations';
-import { LanesError, warn, warnUnredirected } from '../common/errors';
+import { claimProblem } from '../declarations/declarations';
+import { mergeClaims, normalizeName } from '../model/claim';
 import { holdAlone } from '../runner/holding/hold-alone';
 import type { Holder } from '../runner/holding/holder';
 import { pendingEvents } from '../support/async';
 import type { Variables } from '../support/environment';
 import { codeOf, messageOf } from '../support/errors';
+import { exitCodeOf } from '../support/exit-code';
+import { LanesError, warn, warnUnredirected } from '../support/messages';
 import { withoutPasswords } from '../support/passwords';
 import { isRunning, membersOf, type ProcessId } from '../support/process-tree';
-import { exitCodeOf } from './exit-code';
 import { settingsHere } from './settings-here';
 import { SignalWitness } from './signal-witness';
 

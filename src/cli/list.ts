@@ -1,13 +1,13 @@
-import { resourceOf, type Settings } from '../common/config/settings';
-import type { Declaration } from '../common/declarations/declarations';
-import { warn } from '../common/errors';
+import type { Declaration } from '../declarations/declarations';
 import { inlineConfigOf, usesLanes, usesStockEnvironment } from '../jest/project';
+import { resourceOf, type Settings } from '../model/settings';
+import { type JestConfig, settingsFor, showConfig } from '../project/ask-jest';
+import { listFiles } from '../project/list-files';
+import { columns, shown } from '../project/print';
 import { declareWithoutRun } from '../runner/declare';
 import { groupBy } from '../support/collections';
+import { warn } from '../support/messages';
 import { plural } from '../support/text';
-import { type JestConfig, settingsFor, showConfig } from './ask-jest';
-import { listFiles } from './list-files';
-import { columns, shown } from './print';
 
 type Listed = Declaration & { path: string };
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
-import { LanesError, warn } from '../common/errors';
+import { LanesError, warn } from '../support/messages';
 
 const { version } = require('../../package.json') as { version: string };
 
@@ -81,7 +81,7 @@ program
   .allowUnknownOption()
   .action((args: string[], options: object) =>
     exitWith(() =>
-      (require('./discover/command') as typeof import('./discover/command')).discover(
+      (require('../discover/command') as typeof import('../discover/command')).discover(
         args,
         options,
       ),

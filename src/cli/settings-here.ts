@@ -1,8 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
-import { loadSettings } from '../common/config/load';
-import { jestConfigFile } from '../common/config/locate';
-import type { Settings } from '../common/config/settings';
-import { settingsFor, showConfig } from './ask-jest';
+import { loadSettings } from '../config/load';
+import { jestConfigFile } from '../config/locate';
+import type { Settings } from '../model/settings';
+import { settingsFor, showConfig } from '../project/ask-jest';
 
 /** The settings that a Jest run in this folder would have. */
 export async function settingsHere(jestConfig: string | undefined): Promise<Settings> {

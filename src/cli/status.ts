@@ -1,9 +1,9 @@
-import { describeServer } from '../common/databases/url';
 import { readEntries } from '../keeper/store/open';
+import { columns } from '../project/print';
+import { describeServer } from '../resources/database/url';
 import { storeAddress } from '../runner/holding/store-address';
 import { groupBy } from '../support/collections';
 import { formatDuration } from '../support/text';
-import { columns } from './print';
 import { settingsHere } from './settings-here';
 
 export async function status({

@@ -1,16 +1,16 @@
-import { loadSettings } from '../common/config/load';
-import { watchedIn } from '../common/config/settings';
-import { DeclarationReader } from '../common/declarations/declarations';
-import { LanesError, warn, warnUnredirected } from '../common/errors';
-import { asOwnWork, asTestCode } from '../common/own-work';
+import { loadSettings } from '../config/load';
+import { DeclarationReader } from '../declarations/declarations';
 import type { Environment } from '../jest/circus/environment';
 import { onlyCollectsTests } from '../jest/project';
 import type { Config } from '../jest/types';
+import { watchedIn } from '../model/settings';
 import type { FilePlan } from '../protocol/runner-worker';
 import { foreseeHold } from '../runner/holding/foresee';
 import { holdAlone } from '../runner/holding/hold-alone';
 import { holderApi } from '../runner/holding/holder-api';
 import { describeLeaks } from '../runner/report/leaks';
+import { LanesError, warn, warnUnredirected } from '../support/messages';
+import { asOwnWork, asTestCode } from '../support/own-work';
 import { RunningFile } from '../worker/running-file';
 
 export interface Configs {

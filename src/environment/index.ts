@@ -1,8 +1,8 @@
-import { asOwnWork } from '../common/own-work';
 import { allowSecondTeardown, type Environment } from '../jest/circus/environment';
 import { precedeSetupFiles } from '../jest/setup-files';
 import { ignore } from '../support/async';
 import { lazy } from '../support/lazy';
+import { asOwnWork } from '../support/own-work';
 import { UNDER_RUNNER } from '../worker/under-runner';
 import type { Configs, holdFile } from './hold-file';
 

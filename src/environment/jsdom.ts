@@ -1,5 +1,5 @@
 import type { TestEnvironment as JsdomEnvironment } from 'jest-environment-jsdom';
-import { requirePeer } from '../common/peer';
+import { requirePeer } from '../support/peer';
 import { withLanes } from './index';
 
 export const TestEnvironment: typeof JsdomEnvironment = withLanes(

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { LanesError, warn } from '../common/errors';
 import { lazy } from '../support/lazy';
+import { LanesError, warn } from '../support/messages';
 
 /**
  * A second copy of Jest's packages at another version loses coverage or crashes, and pnpm does not

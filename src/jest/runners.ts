@@ -1,9 +1,9 @@
 /** Loading a Jest runner, and running one file through it. */
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { LanesError } from '../common/errors';
 import { outOfStacks } from '../support/async';
 import type { PlainError } from '../support/errors';
+import { LanesError } from '../support/messages';
 import { intercept } from '../support/patch';
 import { requireFromRunner } from './installation';
 import { transformerFor } from './transform';

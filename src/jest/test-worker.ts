@@ -1,7 +1,7 @@
 import { parentPort } from 'node:worker_threads';
-import { LanesError } from '../common/errors';
 import { outOfStacks } from '../support/async';
 import { type PlainError, toPlainError } from '../support/errors';
+import { LanesError } from '../support/messages';
 import { intercept } from '../support/patch';
 import { movedInJest, requireFromRunner } from './installation';
 import type {

@@ -3,7 +3,6 @@
  * Its event loop is never blocked by a test or stopped by Ctrl-Z, and however its runner ends, it is
  * there to stop the workers first and let go afterwards.
  */
-import { warn } from '../common/errors';
 import type {
   CleanUp,
   KeeperApi,
@@ -16,6 +15,7 @@ import type {
 import { ignore } from '../support/async';
 import { groupBy } from '../support/collections';
 import { messageOf } from '../support/errors';
+import { warn } from '../support/messages';
 import { killTree } from '../support/process-tree';
 import { Rpc } from '../support/rpc';
 import { openStore } from './store/open';
@@ -115,9 +115,8 @@ class Keeper implements KeeperApi {
 }
 
 async function tearDown(configFile: string, teardowns: readonly PendingTeardown[]): Promise<void> {
-  const { loadResources } =
-    require('../common/config/load') as typeof import('../common/config/load');
-  const { runHook } = require('../common/hooks') as typeof import('../common/hooks');
+  const { loadResources } = require('../config/load') as typeof import('../config/load');
+  const { runHook } = require('../resources/hooks') as typeof import('../resources/hooks');
   const resources = await loadResources(configFile);
   for (const { resource: name, slot } of teardowns) {
     const resource = resources.get(name);

@@ -1,5 +1,5 @@
 /** What a run tells `jest-lanes discover`, one JSON line after another in a file. */
-import type { Claim } from '../common/claim';
+import type { Claim, Login } from '../model/claim';
 
 /** Names the file. It also turns recording on. */
 export const USAGE_LOG_VARIABLE = 'JEST_LANES_USAGE_LOG';
@@ -29,13 +29,6 @@ export type Use = Action & {
   /** The resources that the file or its test held. */
   under?: string[];
 };
-
-/** What a client says to a database server before its first query. */
-export interface Login {
-  type: 'postgres' | 'mysql';
-  user: string;
-  database: string;
-}
 
 export interface SeenLogin extends Login {
   host: string;

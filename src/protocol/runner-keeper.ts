@@ -1,5 +1,5 @@
 /** What the runner and its keeper say to each other. */
-import type { Claim } from '../common/claim';
+import type { Claim } from '../model/claim';
 import type { ProcessTree } from '../support/process-tree';
 
 export interface LockClaim extends Claim {

@@ -1,9 +1,9 @@
 /** What the runner and a worker say to each other. In band, they are plain calls. */
-import type { Claim, Slot } from '../common/claim';
-import type { Watched } from '../common/config/settings';
-import type { Leak, Span } from '../common/events';
 import type { WorkerRequest, WorkerSetup } from '../jest/test-worker';
 import type { Outcome, TestEvents } from '../jest/types';
+import type { Claim, Slot } from '../model/claim';
+import type { Leak, Span } from '../model/events';
+import type { Watched } from '../model/settings';
 import type { Variables } from '../support/environment';
 import type { PlainError } from '../support/errors';
 import type { Recording } from './recording';

@@ -1,5 +1,5 @@
 /** What a test's sandbox can call in the process that runs it. */
-import type { Mode } from '../common/claim';
+import type { Mode } from '../model/claim';
 
 export interface SlotInfo {
   slot: number;

@@ -1,12 +1,12 @@
-import { warnUnredirected } from '../common/errors';
-import type { FileTiming, LanesEvents } from '../common/events';
-import type { HeldFile } from '../common/plugin-api';
 import { discountWaiting, hasFailed, skippedResult } from '../jest/results';
 import type { Outcome } from '../jest/types';
+import type { FileTiming, LanesEvents } from '../model/events';
+import type { HeldFile } from '../model/plugin-api';
 import type { FilePlan, FileReport, HoldInfo, RunnerApi } from '../protocol/runner-worker';
 import { now } from '../support/async';
 import { sum } from '../support/collections';
 import { toPlainError } from '../support/errors';
+import { warnUnredirected } from '../support/messages';
 import { Bus } from './bus';
 import { Holder } from './holding/holder';
 import { holderApi } from './holding/holder-api';

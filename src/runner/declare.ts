@@ -1,14 +1,14 @@
-import { mergeClaims, normalizeName } from '../common/claim';
-import type { ImportRule, Settings } from '../common/config/settings';
 import {
   claimProblem,
   type Declaration,
   DeclarationReader,
   type DeclaredClaim,
-} from '../common/declarations/declarations';
-import { nearNames } from '../common/declarations/near-names';
-import type { PlannedFile } from '../common/plugin-api';
+} from '../declarations/declarations';
+import { nearNames } from '../declarations/near-names';
 import type { Test } from '../jest/types';
+import { mergeClaims, normalizeName } from '../model/claim';
+import type { PlannedFile } from '../model/plugin-api';
+import type { ImportRule, Settings } from '../model/settings';
 import { messageOf } from '../support/errors';
 import { Bus } from './bus';
 import type { Plugins } from './plugins/plugins';

@@ -1,7 +1,7 @@
-import { LanesError } from '../common/errors';
 import { bailPredictor, untilJestExits } from '../jest/results';
 import type { Config, Outcome, TestWatcher } from '../jest/types';
 import { pendingEvents } from '../support/async';
+import { LanesError } from '../support/messages';
 import type { Holder } from './holding/holder';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;

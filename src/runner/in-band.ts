@@ -1,6 +1,6 @@
-import { replay } from '../common/schedule/replay';
-import { WORTH_LEAVING_BAND_MS } from '../common/schedule/worker-costs';
 import type { Config } from '../jest/types';
+import { replay } from '../schedule/replay';
+import { WORTH_LEAVING_BAND_MS } from '../schedule/worker-costs';
 import { sum } from '../support/collections';
 import type { TestFile } from './test-file';
 

@@ -1,4 +1,3 @@
-import { LanesError } from '../common/errors';
 import { EmittingTestRunner } from '../jest/stock-runner';
 import type {
   Config,
@@ -9,6 +8,7 @@ import type {
   TestRunnerOptions,
   TestWatcher,
 } from '../jest/types';
+import { LanesError } from '../support/messages';
 import { Bus } from './bus';
 import type { Launcher } from './pool/launcher';
 

@@ -1,9 +1,9 @@
-import type { Settings } from '../common/config/settings';
-import { LanesError } from '../common/errors';
 import { usesLanes } from '../jest/project';
 import { filesKeptBy, loadRunner, resolveRunner, type Runner } from '../jest/runners';
 import type { JestRun, Test } from '../jest/types';
+import type { Settings } from '../model/settings';
 import type { ChildRunnerInfo } from '../protocol/runner-worker';
+import { LanesError } from '../support/messages';
 
 /** The runner that `childRunner` names. */
 export interface OwnRunner {

@@ -1,9 +1,9 @@
-import { loadSettings } from '../common/config/load';
-import { resourceOf, type Settings } from '../common/config/settings';
-import { warn } from '../common/errors';
+import { loadSettings } from '../config/load';
 import { onlyCollectsTests, projectsOf, watchesFolder } from '../jest/project';
 import type { JestRun } from '../jest/types';
+import { resourceOf, type Settings } from '../model/settings';
 import { IN_WORKERS_VARIABLE } from '../protocol/recording';
+import { warn } from '../support/messages';
 import type { Bus } from './bus';
 import { declare, locate, startPlugins } from './declare';
 import { Slots } from './holding/slots';
@@ -11,8 +11,8 @@ import { shouldLeaveBand } from './in-band';
 import type { OwnRunner } from './own-runner';
 import type { Plugins } from './plugins/plugins';
 import { PluginSteps } from './plugins/steps';
-import { type TestFile, toTestFiles } from './test-file';
 import { isToRecord, type LogUsage, usageLog } from './recording/usage-log';
+import { type TestFile, toTestFiles } from './test-file';
 
 /** All that is settled before the first file starts. */
 export interface Plan {

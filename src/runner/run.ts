@@ -1,13 +1,13 @@
 import { join } from 'node:path';
-import { resourceOf, watchedIn } from '../common/config/settings';
-import { warn } from '../common/errors';
-import type { EventName, LanesEvents } from '../common/events';
-import { asOwnWork } from '../common/own-work';
 import { hasOwnSequencer } from '../jest/project';
 import type { Outcome } from '../jest/types';
+import type { EventName, LanesEvents } from '../model/events';
+import { resourceOf, watchedIn } from '../model/settings';
 import type { FilePlan } from '../protocol/runner-worker';
 import { outOfStacks } from '../support/async';
 import { messageOf, toPlainError } from '../support/errors';
+import { warn } from '../support/messages';
+import { asOwnWork } from '../support/own-work';
 import { Ending } from './ending';
 import { Dispatcher } from './holding/dispatcher';
 import type { Plan } from './plan';

@@ -1,8 +1,8 @@
-import { type Claim, mayLoadAhead } from '../common/claim';
-import type { Settings } from '../common/config/settings';
-import type { Declaration } from '../common/declarations/declarations';
+import type { Declaration } from '../declarations/declarations';
 import { usesCircus } from '../jest/circus/framework';
 import type { Test } from '../jest/types';
+import { type Claim, mayLoadAhead } from '../model/claim';
+import type { Settings } from '../model/settings';
 import { sum } from '../support/collections';
 import { portablePath } from '../support/paths';
 import type { NamedJob } from './holding/dispatcher';

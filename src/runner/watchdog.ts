@@ -1,5 +1,5 @@
-import { LanesError, warn } from '../common/errors';
 import { now } from '../support/async';
+import { LanesError, warn } from '../support/messages';
 import { formatDuration } from '../support/text';
 
 const LOOK_EVERY_MS = 100;

@@ -1,6 +1,6 @@
 import childProcess, { type ChildProcess } from 'node:child_process';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { isOwnWork } from '../common/own-work';
+import { isOwnWork } from '../support/own-work';
 import { observe } from '../support/patch';
 
 /** Tells of each process that test code starts, and of its end, until the returned function is called. */

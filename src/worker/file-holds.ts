@@ -1,11 +1,11 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { Socket } from 'node:net';
-import type { Claim, Slot } from '../common/claim';
-import { LanesError } from '../common/errors';
-import type { Span } from '../common/events';
+import type { Claim, Slot } from '../model/claim';
+import type { Span } from '../model/events';
 import { FILE_HOLD, type HolderApi, type HoldInfo } from '../protocol/runner-worker';
 import { ignore, now } from '../support/async';
 import { setVariables, type Variables } from '../support/environment';
+import { LanesError } from '../support/messages';
 import { VariableWatch } from './variable-watch';
 
 interface Connections {

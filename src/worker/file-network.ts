@@ -1,19 +1,19 @@
 import type { Socket } from 'node:net';
-import type { Slot } from '../common/claim';
-import type { LanesError } from '../common/errors';
 import type { Environment } from '../jest/circus/environment';
+import type { Slot } from '../model/claim';
+import { ownUses } from '../network/own-uses';
+import { watchNetwork } from '../network/watch';
 import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker';
 import { toPlainError } from '../support/errors';
+import type { LanesError } from '../support/messages';
 import { watchCommands } from './child-processes';
 import type { FileHolds } from './file-holds';
 import { Leaks } from './leaks';
 import { DatabaseGuard } from './network/database-guard';
-import { ownUses } from './network/own-uses';
 import { PortGuard } from './network/port-guard';
 import { Redirects } from './network/redirects';
 import { hangUpOn } from './network/slot-connections';
 import { Violations } from './network/violations';
-import { watchNetwork } from './network/watch';
 
 /** All that watches one file's connections. A file with no claim in a run with no ports has none. */
 export class FileNetwork {

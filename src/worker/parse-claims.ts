@@ -1,4 +1,4 @@
-import { type Claim, mergeClaims, type Mode, nameProblem, normalizeName } from '../common/claim';
+import { type Claim, mergeClaims, type Mode, nameProblem, normalizeName } from '../model/claim';
 
 /** Checks what a test passed for `resources`. */
 export function parseClaims(resources: unknown, mode: Mode): Claim[] {

@@ -1,10 +1,10 @@
-import { asTestCode } from '../common/own-work';
 import { aroundCircus, usesCircus } from '../jest/circus/framework';
 import { onNextRuntime } from '../jest/runtime';
 import type { Config, Outcome } from '../jest/types';
 import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker';
 import { ignore } from '../support/async';
 import { toPlainError } from '../support/errors';
+import { asTestCode } from '../support/own-work';
 import { cacheModules, saveCode } from './module-cache';
 import { RunningFile } from './running-file';
 import { UNDER_RUNNER } from './under-runner';

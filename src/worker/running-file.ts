@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { LanesError } from '../common/errors';
 import { type Environment, exemptFromAutomock, surroundEvents } from '../jest/circus/environment';
 import { interrupterFor, skipperFor } from '../jest/circus/steering';
 import type { RuntimeArguments } from '../jest/runtime';
@@ -8,6 +7,7 @@ import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker'
 import { SANDBOX_API } from '../protocol/worker-sandbox';
 import { ignore, now, pendingEvents } from '../support/async';
 import { setVariables } from '../support/environment';
+import type { LanesError } from '../support/messages';
 import { watchChildProcesses } from './child-processes';
 import { FileHolds } from './file-holds';
 import type { FileNetwork } from './file-network';

@@ -1,5 +1,4 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { type Claim, mergeClaims, type Mode, normalizeName } from '../common/claim';
 import type { Environment } from '../jest/circus/environment';
 import { TestMarks } from '../jest/circus/marks';
 import {
@@ -11,6 +10,7 @@ import {
 } from '../jest/circus/steering';
 import { blocksAround, type TestOrBlock, titleOf, willRun } from '../jest/circus/tree';
 import type { Circus } from '../jest/types';
+import { type Claim, mergeClaims, type Mode, normalizeName } from '../model/claim';
 import type { HoldInfo } from '../protocol/runner-worker';
 import type { SandboxApi, SlotInfo } from '../protocol/worker-sandbox';
 import type { FileHolds } from './file-holds';

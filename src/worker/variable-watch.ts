@@ -1,4 +1,4 @@
-import type { Slot } from '../common/claim';
+import type { Slot } from '../model/claim';
 
 /**
  * Sees a file use `process.env`. A value that it has taken before its tests run, as for a pool, is not
@@ -87,9 +87,9 @@ function isBase(value: unknown, name: string, slot: Slot | undefined): boolean {
   const own = env[name];
   if (!database || own === undefined) return false;
   const { stemOf } =
-    require('../common/databases/names') as typeof import('../common/databases/names');
+    require('../resources/database/names') as typeof import('../resources/database/names');
   const { databaseIn } =
-    require('../common/databases/url') as typeof import('../common/databases/url');
+    require('../resources/database/url') as typeof import('../resources/database/url');
   const text = String(value);
   const leadsBack = (from: string, to: string): boolean =>
     (own.includes(from) && text === own.replaceAll(from, () => to)) ||

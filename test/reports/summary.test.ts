@@ -1,4 +1,4 @@
-import { loadSettings } from '../../src/common/config/load';
+import { loadSettings } from '../../src/config/load';
 import { summarize } from '../../src/runner/report/summary';
 import { config, file, files, Project } from '../support/project';
 import { onLoopback, tempFolder, writeFiles } from '../support/resources';

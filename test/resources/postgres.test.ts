@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { Client } from 'pg';
-import { derivedName, signed } from '../../src/common/databases/names';
+import { derivedName, signed } from '../../src/resources/database/names';
 import { POOL, SCHEMA, usePostgresApps, writer } from '../support/databases';
 import { file, files, passed, ROOT } from '../support/project';
 import { afterTest } from '../support/resources';

@@ -1,6 +1,6 @@
 import path from 'node:path';
-import { loadSettings } from '../../src/common/config/load';
-import { validateConfig } from '../../src/common/config/schema';
+import { loadSettings } from '../../src/config/load';
+import { validateConfig } from '../../src/config/schema';
 import { setVariables } from '../../src/support/environment';
 import { afterTest, tempFolder, writeFiles } from '../support/resources';
 

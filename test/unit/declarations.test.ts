@@ -1,6 +1,6 @@
 import path from 'node:path';
-import { DeclarationReader } from '../../src/common/declarations/declarations';
-import { loadSettings } from '../../src/common/config/load';
+import { loadSettings } from '../../src/config/load';
+import { DeclarationReader } from '../../src/declarations/declarations';
 import { tempFolder, writeFiles } from '../support/resources';
 
 async function read(source, { name = 'a.test.js', config = {} } = {}) {

@@ -1,10 +1,10 @@
 import path from 'node:path';
 import fc from 'fast-check';
-import { globMatcher } from '../../src/common/globs';
-import { addPragma } from '../../src/cli/discover/write/add-pragma';
-import { jsonLike } from '../../src/cli/discover/write/format';
-import { generatedAmong, globsFor } from '../../src/cli/discover/write/rules';
-import { withRunner } from '../../src/cli/discover/write/with-runner';
+import { addPragma } from '../../src/discover/write/add-pragma';
+import { jsonLike } from '../../src/discover/write/format';
+import { generatedAmong, globsFor } from '../../src/discover/write/rules';
+import { withRunner } from '../../src/discover/write/with-runner';
+import { globMatcher } from '../../src/support/globs';
 import { tempFolder, writeFiles } from '../support/resources';
 
 const PRAGMA = '// @resource db, redis';

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { Edits } from '../../src/cli/discover/write/edits';
+import { Edits } from '../../src/discover/write/edits';
 import { tempFolder } from '../support/resources';
 
 test('a file is replaced in one step, and keeps its mode and the links to it', () => {

@@ -1,5 +1,5 @@
-import { loadSettings } from '../../src/common/config/load';
-import { findingsFrom } from '../../src/cli/discover/findings/index';
+import { loadSettings } from '../../src/config/load';
+import { findingsFrom } from '../../src/discover/findings/index';
 import { tempFolder, writeFiles } from '../support/resources';
 
 /** Each list of `[host, port]` is what one file connected to. */

@@ -1,4 +1,4 @@
-import { nearNames } from '../../src/common/declarations/near-names';
+import { nearNames } from '../../src/declarations/near-names';
 
 const pairsOf = (used, configured = []) =>
   nearNames(new Map(Object.entries(used)), new Set(configured));

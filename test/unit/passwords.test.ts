@@ -1,5 +1,5 @@
+import { describeServer } from '../../src/resources/database/url';
 import { withoutPasswords } from '../../src/support/passwords';
-import { describeServer } from '../../src/common/databases/url';
 
 test.each([
   ['postgres://me:hunter2@db:5432/app', 'db:5432/app'],

@@ -1,4 +1,4 @@
-import { Prover } from '../../src/cli/discover/prove';
+import { Prover } from '../../src/discover/prove';
 
 test('it gives up after seven runs, even if each names a new cause', async () => {
   const paths = Array.from({ length: 20 }, (_, index) => `/project/${index}.test.js`);

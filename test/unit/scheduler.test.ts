@@ -1,6 +1,6 @@
 import fc from 'fast-check';
-import { replay } from '../../src/common/schedule/replay';
-import { Scheduler } from '../../src/common/schedule/scheduler';
+import { replay } from '../../src/schedule/replay';
+import { Scheduler } from '../../src/schedule/scheduler';
 
 const RESOURCES = ['a', 'b', 'c', 'd'];
 const PROPERTY = { seed: 20261219, numRuns: 1500 };

@@ -1,4 +1,4 @@
-import { Search } from '../../src/cli/discover/prove/search';
+import { Search } from '../../src/discover/prove/search';
 
 test('with no cause named, it tries each step alone, then all together, and then gives up', () => {
   const widening = { entry: { type: 'postgres', fresh: 'run', capacity: 4 }, envFiles: [] };

@@ -1,8 +1,8 @@
 import path from 'node:path';
-import { portIn } from '../../src/common/config/ports';
-import { fillIn, variablesFrom } from '../../src/common/config/variables';
-import { derivedName, markOf, nameOfSlot, signed } from '../../src/common/databases/names';
-import { urlOf } from '../../src/common/databases/url';
+import { fillIn, variablesFrom } from '../../src/model/variables';
+import { derivedName, markOf, nameOfSlot, signed } from '../../src/resources/database/names';
+import { urlOf } from '../../src/resources/database/url';
+import { portIn } from '../../src/resources/port/numbers';
 import { tempFolder, writeFiles } from '../support/resources';
 
 test('names fit 63 bytes and keep their ending', () => {

@@ -1,11 +1,11 @@
 import { Watchdog } from '../../src/runner/watchdog';
 
 jest.mock('../../src/support/async', () => ({ now: () => Date.now() }));
-jest.mock('../../src/common/errors', () => ({
-  ...jest.requireActual('../../src/common/errors'),
+jest.mock('../../src/support/messages', () => ({
+  ...jest.requireActual('../../src/support/messages'),
   warn: jest.fn(),
 }));
-const { warn } = require('../../src/common/errors');
+const { warn } = require('../../src/support/messages');
 
 beforeEach(() => {
   jest.useFakeTimers();

@@ -1,7 +1,7 @@
-import { LanesError } from '../../common/errors';
 import type { Entry, LockEvents, LockRequest, LockStore } from '../../protocol/runner-keeper';
 import { ignore } from '../../support/async';
 import { messageOf } from '../../support/errors';
+import { LanesError } from '../../support/messages';
 import { type Ledger, SessionLost, UnsafeStore, type View } from './ledger';
 import { place } from './queue';
 import { StalledWaiters } from './stalled-waiters';

@@ -1,5 +1,5 @@
-import { LanesError } from '../../common/errors';
 import type { Entry } from '../../protocol/runner-keeper';
+import { LanesError } from '../../support/messages';
 
 /** Of the entries, in the file and on the wire. */
 export const LEDGER_VERSION = 1;

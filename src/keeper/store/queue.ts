@@ -1,4 +1,4 @@
-import { conflict } from '../../common/claim';
+import { conflict } from '../../model/claim';
 import type { Entry, LockClaim } from '../../protocol/runner-keeper';
 import { oneTo, unique } from '../../support/collections';
 

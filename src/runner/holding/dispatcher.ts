@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Claim, describeClaims, type SlotNumbers } from '../../common/claim';
-import { LanesError } from '../../common/errors';
-import type { Hold, Job } from '../../common/schedule/hold';
-import { Scheduler, type SchedulerOptions } from '../../common/schedule/scheduler';
+import { type Claim, describeClaims, type SlotNumbers } from '../../model/claim';
+import type { Hold, Job } from '../../schedule/hold';
+import { Scheduler, type SchedulerOptions } from '../../schedule/scheduler';
 import { deferred, settlesWithin, unlessAborted } from '../../support/async';
+import { LanesError } from '../../support/messages';
 
 /** A file that only loads ahead leaves the cores to a lane's hand-over for this long. */
 const HAND_OVER_MS = 10;

@@ -1,7 +1,7 @@
-import type { Claim, Slot, SlotNumbers } from '../../common/claim';
-import { resourceOf, type Settings } from '../../common/config/settings';
-import { checkResource, describeSlot } from '../../common/hooks';
+import type { Claim, Slot, SlotNumbers } from '../../model/claim';
+import { resourceOf, type Settings } from '../../model/settings';
 import { FILE_HOLD, type HoldInfo } from '../../protocol/runner-worker';
+import { checkResource, describeSlot } from '../../resources/hooks';
 import type { Variables } from '../../support/environment';
 
 /** What a file that loads without its claims is told of the slots that it is bound for. */

@@ -1,9 +1,9 @@
-import type { Claim } from '../../common/claim';
-import { resourceOf, type Settings } from '../../common/config/settings';
-import { LanesError, warn } from '../../common/errors';
+import type { Claim } from '../../model/claim';
+import { resourceOf, type Settings } from '../../model/settings';
 import type { HoldInfo } from '../../protocol/runner-worker';
 import { deferred } from '../../support/async';
 import { messageOf } from '../../support/errors';
+import { LanesError, warn } from '../../support/messages';
 import { Dispatcher } from './dispatcher';
 import { Holder } from './holder';
 import { Slots } from './slots';

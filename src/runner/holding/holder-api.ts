@@ -1,6 +1,6 @@
-import { resourceOf, type Settings } from '../../common/config/settings';
-import { slotSpecific } from '../../common/other-slots';
+import { resourceOf, type Settings } from '../../model/settings';
 import type { HolderApi } from '../../protocol/runner-worker';
+import { slotSpecific } from '../../resources/other-slots';
 import { fromPlainError } from '../../support/errors';
 import type { NamedJob } from './dispatcher';
 import type { Holder } from './holder';

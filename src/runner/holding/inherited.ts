@@ -1,5 +1,5 @@
-import type { Mode, SlotDatabase } from '../../common/claim';
-import type { Resource } from '../../common/config/settings';
+import type { Mode, SlotDatabase } from '../../model/claim';
+import type { Resource } from '../../model/settings';
 import type { LockRef } from '../../protocol/runner-keeper';
 import type { Variables } from '../../support/environment';
 

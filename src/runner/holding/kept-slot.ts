@@ -1,10 +1,10 @@
-import type { Mode } from '../../common/claim';
-import type { Resource } from '../../common/config/settings';
-import { LanesError } from '../../common/errors';
-import { runHook, runReset } from '../../common/hooks';
-import { asOwnWork } from '../../common/own-work';
+import type { Mode } from '../../model/claim';
+import type { Resource } from '../../model/settings';
+import { runHook, runReset } from '../../resources/hooks';
 import { deferred, ignore, now } from '../../support/async';
 import { messageOf } from '../../support/errors';
+import { LanesError } from '../../support/messages';
+import { asOwnWork } from '../../support/own-work';
 import type { KeeperClient } from './keeper-client';
 import type { Lock, Locks } from './locks';
 

@@ -1,5 +1,4 @@
 import { hostname } from 'node:os';
-import { LanesError } from '../../common/errors';
 import type {
   Entry,
   LockClaim,
@@ -10,6 +9,7 @@ import type {
 import { type Deferred, deferred, ignore, unlessAborted } from '../../support/async';
 import { messageOf } from '../../support/errors';
 import { randomId } from '../../support/hash';
+import { LanesError } from '../../support/messages';
 import { WaitTimer } from './wait-timer';
 
 export interface Lock {

@@ -1,12 +1,12 @@
-import type { Claim, Slot, SlotNumbers } from '../../common/claim';
-import { type Resource, resourceOf, type Settings } from '../../common/config/settings';
-import { LanesError } from '../../common/errors';
-import { checkResource, describeSlot, runReset, slotRedirects } from '../../common/hooks';
-import { portsOfSlots } from '../../common/other-slots';
+import type { Claim, Slot, SlotNumbers } from '../../model/claim';
+import { type Resource, resourceOf, type Settings } from '../../model/settings';
+import { checkResource, describeSlot, runReset, slotRedirects } from '../../resources/hooks';
+import { portsOfSlots } from '../../resources/other-slots';
 import { deferred, unlessAborted } from '../../support/async';
 import { groupBy } from '../../support/collections';
 import type { Variables } from '../../support/environment';
 import { lazy } from '../../support/lazy';
+import { LanesError } from '../../support/messages';
 import { type InheritedLock, inheritedLocks, underHolder, variablesToInherit } from './inherited';
 import { KeeperClient } from './keeper-client';
 import { type Keeping, KeptSlot } from './kept-slot';

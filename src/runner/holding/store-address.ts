@@ -1,10 +1,10 @@
 import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join, resolve } from 'node:path';
-import { workspaceOf } from '../../common/config/locate';
-import type { Settings } from '../../common/config/settings';
-import { describeServer } from '../../common/databases/url';
+import { workspaceOf } from '../../config/locate';
+import type { Settings } from '../../model/settings';
 import type { StoreAddress } from '../../protocol/runner-keeper';
+import { describeServer } from '../../resources/database/url';
 import { hashOf } from '../../support/hash';
 import { foldersUpFrom } from '../../support/paths';
 

@@ -1,7 +1,7 @@
-import { LanesError, warn } from '../../common/errors';
 import type { Entry, LockRequest } from '../../protocol/runner-keeper';
 import { now } from '../../support/async';
 import { getOrCreate } from '../../support/collections';
+import { LanesError, warn } from '../../support/messages';
 import { formatDuration } from '../../support/text';
 
 const NOTICE_AFTER_MS = 2000;

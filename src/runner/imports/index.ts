@@ -1,11 +1,11 @@
 /** The claims that files have by what they import. */
 import { join } from 'node:path';
-import type { ImportRule } from '../../common/config/settings';
-import type { DeclaredClaim } from '../../common/declarations/declarations';
-import { LanesError } from '../../common/errors';
+import type { DeclaredClaim } from '../../declarations/declarations';
 import { forgetMissingFiles, resolveImport } from '../../jest/dependencies';
 import type { Test, TestContext } from '../../jest/types';
+import type { ImportRule } from '../../model/settings';
 import { getOrCreate, groupBy } from '../../support/collections';
+import { LanesError } from '../../support/messages';
 import { portablePath } from '../../support/paths';
 import { ImportGraph, isInstalled } from './graph';
 import { InstalledPackages, packageFolder } from './packages';

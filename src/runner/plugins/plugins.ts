@@ -1,17 +1,17 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { LanesError, warn } from '../../common/errors';
-import { EVENT_NAMES, type EventName } from '../../common/events';
+import { deepCopy } from '../../jest/results';
+import { EVENT_NAMES, type EventName } from '../../model/events';
 import type {
   AnyListener,
   ListenerOptions,
   Plugin,
   PluginBus,
   Subscription,
-} from '../../common/plugin-api';
-import { deepCopy } from '../../jest/results';
+} from '../../model/plugin-api';
 import { settlesWithin } from '../../support/async';
 import { toList } from '../../support/collections';
 import { messageOf } from '../../support/errors';
+import { LanesError, warn } from '../../support/messages';
 import { nearest } from '../../support/text';
 import { Bus } from '../bus';
 import type { PluginSteps } from './steps';

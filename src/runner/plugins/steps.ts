@@ -1,15 +1,15 @@
-import { LanesError } from '../../common/errors';
+import { hasFailed } from '../../jest/results';
+import type { Outcome } from '../../jest/types';
 import type {
   HeldFile,
   Interceptor,
   Middleware,
   PlannedFile,
   StepOptions,
-} from '../../common/plugin-api';
-import { hasFailed } from '../../jest/results';
-import type { Outcome } from '../../jest/types';
+} from '../../model/plugin-api';
 import { deferred, withTimeout } from '../../support/async';
 import { messageOf } from '../../support/errors';
+import { LanesError } from '../../support/messages';
 
 const DEFAULT_TIMEOUT_MS = 30_000;
 

@@ -1,9 +1,9 @@
-import { warn } from '../../common/errors';
-import type { EventName } from '../../common/events';
-import { asOwnWork } from '../../common/own-work';
-import type { ListenerOptions } from '../../common/plugin-api';
+import type { EventName } from '../../model/events';
+import type { ListenerOptions } from '../../model/plugin-api';
 import { settlesWithin } from '../../support/async';
 import { messageOf } from '../../support/errors';
+import { warn } from '../../support/messages';
+import { asOwnWork } from '../../support/own-work';
 
 const DEFAULT_TIMEOUT_MS = 5000;
 

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
-import { resourceOf, type Settings } from '../../common/config/settings';
-import { WORTH_LEAVING_BAND_MS } from '../../common/schedule/worker-costs';
+import { resourceOf, type Settings } from '../../model/settings';
+import { WORTH_LEAVING_BAND_MS } from '../../schedule/worker-costs';
 import type { Analysis, LaneUse } from './analysis';
 import { type Change, estimator } from './estimator';
 import { lengthOf, type Timeline } from './timeline';

@@ -1,4 +1,4 @@
-import { resourceOf, type Settings } from '../../common/config/settings';
+import { resourceOf, type Settings } from '../../model/settings';
 import { groupBy, sum } from '../../support/collections';
 import { lengthOf, type Timeline, unionOf, workOf } from './timeline';
 

@@ -1,10 +1,10 @@
 import { availableParallelism } from 'node:os';
-import { mayLoadAhead } from '../../common/claim';
-import { resourceOf, type Settings } from '../../common/config/settings';
-import type { FileTiming } from '../../common/events';
-import { replay, type TimedJob } from '../../common/schedule/replay';
-import type { Stretch } from '../../common/schedule/simulated-machine';
-import { USUAL_WORKER_START } from '../../common/schedule/worker-costs';
+import { mayLoadAhead } from '../../model/claim';
+import type { FileTiming } from '../../model/events';
+import { resourceOf, type Settings } from '../../model/settings';
+import { replay, type TimedJob } from '../../schedule/replay';
+import type { Stretch } from '../../schedule/simulated-machine';
+import { USUAL_WORKER_START } from '../../schedule/worker-costs';
 import { groupBy, median } from '../../support/collections';
 import { type Timeline, workOf } from './timeline';
 

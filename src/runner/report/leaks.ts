@@ -1,5 +1,5 @@
 import { sep } from 'node:path';
-import type { FileTiming, Leak } from '../../common/events';
+import type { FileTiming, Leak } from '../../model/events';
 import { groupBy, unique } from '../../support/collections';
 import { portablePath } from '../../support/paths';
 import { aFew } from '../../support/text';

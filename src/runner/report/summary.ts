@@ -1,4 +1,4 @@
-import type { Settings } from '../../common/config/settings';
+import type { Settings } from '../../model/settings';
 import { formatDuration, plural } from '../../support/text';
 import { bestChange } from './advice';
 import { analyze } from './analysis';

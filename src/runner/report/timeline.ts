@@ -1,5 +1,5 @@
-import type { FileTiming, Span } from '../../common/events';
 import type { Config } from '../../jest/types';
+import type { FileTiming, Span } from '../../model/events';
 import { now } from '../../support/async';
 import { sum, unique } from '../../support/collections';
 import type { Bus } from '../bus';

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { readJson } from '../../common/config/read-file';
-import { LanesError } from '../../common/errors';
+import { readJson } from '../../config/read-file';
 import { messageOf } from '../../support/errors';
+import { LanesError } from '../../support/messages';
 import { portablePath } from '../../support/paths';
 import { type Timeline, workOf } from './timeline';
 

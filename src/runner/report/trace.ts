@@ -1,5 +1,5 @@
-import { describeClaims } from '../../common/claim';
-import type { Span } from '../../common/events';
+import { describeClaims } from '../../model/claim';
+import type { Span } from '../../model/events';
 import { portablePath } from '../../support/paths';
 import type { Timeline } from './timeline';
 import { tracksOf } from './tracks';

@@ -1,4 +1,4 @@
-import type { FileTiming, Span } from '../../common/events';
+import type { FileTiming, Span } from '../../model/events';
 import { groupBy, oneTo } from '../../support/collections';
 import { type Phase, phasesOf, type Timeline } from './timeline';
 

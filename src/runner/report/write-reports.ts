@@ -1,8 +1,8 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import type { Settings } from '../../common/config/settings';
-import { warn } from '../../common/errors';
+import type { Settings } from '../../model/settings';
 import { messageOf } from '../../support/errors';
+import { warn } from '../../support/messages';
 import type { Timeline } from './timeline';
 
 /** A report that cannot be written is no reason to lose the run's results. */

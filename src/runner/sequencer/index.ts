@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
-import type { Settings } from '../../common/config/settings';
-import { warn } from '../../common/errors';
 import { requireFromJestConfig } from '../../jest/installation';
 import { inlineConfigOf, projectsOf } from '../../jest/project';
 import type { Config, Test } from '../../jest/types';
+import type { Settings } from '../../model/settings';
 import { median } from '../../support/collections';
+import { warn } from '../../support/messages';
 import { portablePath } from '../../support/paths';
 import { split } from './split';
 
@@ -37,8 +37,7 @@ export default class LanesSequencer extends StockSequencer {
   }
 
   override async shard(tests: Test[], { shardIndex, shardCount }: ShardOptions): Promise<Test[]> {
-    const { loadSettings } =
-      require('../../common/config/load') as typeof import('../../common/config/load');
+    const { loadSettings } = require('../../config/load') as typeof import('../../config/load');
     const { declareWithoutRun, locate } = require('../declare') as typeof import('../declare');
     const settings = await loadSettings({
       rootDir: this.#rootDir,

@@ -1,13 +1,13 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { Server, Socket } from 'node:net';
 import { isAbsolute } from 'node:path';
-import type { Leak } from '../../common/events';
 import type { Environment } from '../../jest/circus/environment';
+import type { Leak } from '../../model/events';
+import { type Endpoint, watchNetwork } from '../../network/watch';
+import { isGoodbye } from '../../network/wire';
 import { callSites, fileOf, placeOf, siteToShow } from '../../support/call-sites';
 import { WeakList } from '../../support/collections';
 import { sever } from '../../support/sockets';
-import { type Endpoint, watchNetwork } from '../network/watch';
-import { isGoodbye } from '../network/wire';
 import { Realms } from './realm';
 import { silence } from './released';
 import { TimerWatch } from './timers';

@@ -27,7 +27,7 @@ export function keepSilent(): void {
 }
 
 function cutConnectionsOf(realms: Realms): void {
-  const { watchNetwork } = require('../network/watch') as typeof import('../network/watch');
+  const { watchNetwork } = require('../../network/watch') as typeof import('../../network/watch');
   const { sever } = require('../../support/sockets') as typeof import('../../support/sockets');
   watchNetwork({
     connect(_, socket) {

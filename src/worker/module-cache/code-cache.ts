@@ -4,8 +4,8 @@ import Module from 'node:module';
 import { join, sep } from 'node:path';
 import { cachedDataVersionTag } from 'node:v8';
 import vm from 'node:vm';
-import { asOwnWork } from '../../common/own-work';
 import { ignore } from '../../support/async';
+import { asOwnWork } from '../../support/own-work';
 
 // Taken now, since tests mock these. `readFileSync` would call the mocks.
 const { closeSync, fstatSync, openSync, readSync } = fs;

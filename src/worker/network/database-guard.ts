@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
-import type { Slot } from '../../common/claim';
-import { isNameOfSlot, stemOf } from '../../common/databases/names';
-import { isFromElsewhere } from '../../common/own-work';
+import type { Slot } from '../../model/claim';
+import type { Endpoint, NetworkWatcher } from '../../network/watch';
+import { databaseSwitchedTo, loginIn } from '../../network/wire';
+import { isNameOfSlot, stemOf } from '../../resources/database/names';
+import { isFromElsewhere } from '../../support/own-work';
 import { noteConnection } from './slot-connections';
-import type { Endpoint, NetworkWatcher } from './watch';
-import { databaseSwitchedTo, loginIn } from './wire';
 
 /** Empty for a connection to something else, or to no database. An environment's may outlive a file. */
 const databases = new WeakMap<Socket, string>();

@@ -1,7 +1,7 @@
-import type { Slot } from '../../common/claim';
+import type { Slot } from '../../model/claim';
+import type { Endpoint, NetworkWatcher } from '../../network/watch';
 import type { FilePlan } from '../../protocol/runner-worker';
 import type { Violations } from './violations';
-import type { Endpoint, NetworkWatcher } from './watch';
 
 /** Refuses the use of a resource's port to a file that does not hold the resource, or that slot of it. */
 export class PortGuard implements NetworkWatcher {

@@ -1,10 +1,10 @@
 import { errorMonitor } from 'node:events';
 import { type AddressInfo, Server, type Socket } from 'node:net';
-import type { Slot } from '../../common/claim';
+import type { Slot } from '../../model/claim';
+import type { Endpoint, NetworkWatcher } from '../../network/watch';
 import { getOrCreate, WeakList } from '../../support/collections';
 import { isLocalHost } from '../../support/hosts';
 import { hangUp } from '../../support/sockets';
-import type { Endpoint, NetworkWatcher } from './watch';
 
 /** Leads a holder's use of a fixed local port to the port of its slot, or to a free one. */
 export class Redirects implements NetworkWatcher {

@@ -1,4 +1,4 @@
-import { LanesError } from '../../common/errors';
+import { LanesError } from '../../support/messages';
 
 /** What the guards hold against a file. It fails for that even if the test swallows the error. */
 export class Violations {

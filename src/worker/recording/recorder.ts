@@ -1,17 +1,17 @@
 import type { Server, Socket } from 'node:net';
 import { isAbsolute, resolve } from 'node:path';
-import { isFromElsewhere, isOwnWork } from '../../common/own-work';
 import type { RuntimeArguments } from '../../jest/runtime';
 import { timeCompiling } from '../../jest/runtime/compile-time';
+import { ownUses } from '../../network/own-uses';
+import { type Endpoint, watchNetwork } from '../../network/watch';
+import { loginIn } from '../../network/wire';
 import type { Action, Recording, SeenLogin, Use } from '../../protocol/recording';
 import { callSites, fileOf, siteToShow } from '../../support/call-sites';
 import { unique } from '../../support/collections';
+import { isFromElsewhere, isOwnWork } from '../../support/own-work';
 import { isInside, packageOf } from '../../support/paths';
 import { watchCommands } from '../child-processes';
 import type { FileHolds } from '../file-holds';
-import { ownUses } from '../network/own-uses';
-import { type Endpoint, watchNetwork } from '../network/watch';
-import { loginIn } from '../network/wire';
 import { watchFiles } from './files';
 import { databasesChangedIn, watchNatives } from './natives';
 

@@ -1,11 +1,11 @@
 import { type FSWatcher, watch } from 'node:fs';
 import { hostname, uptime } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { LanesError } from '../../../common/errors';
 import type { Entry } from '../../../protocol/runner-keeper';
 import { ignore } from '../../../support/async';
 import { codeOf, messageOf } from '../../../support/errors';
 import { lazy } from '../../../support/lazy';
+import { LanesError } from '../../../support/messages';
 import { identify } from '../../../support/process-tree';
 import type { Ledger, View } from '../ledger';
 import { prepareFolder } from './folder';

@@ -1,8 +1,8 @@
 import { chmodSync, chownSync, lstatSync, mkdirSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { LanesError } from '../../../common/errors';
 import { codeOf } from '../../../support/errors';
 import { hashOf } from '../../../support/hash';
+import { LanesError } from '../../../support/messages';
 
 /** The hash tells namespaces apart; the rest only helps a person to find the folder. */
 export function namespaceFolder(dir: string, namespace: string): string {

@@ -11,12 +11,12 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { LanesError } from '../../../common/errors';
 import type { Entry } from '../../../protocol/runner-keeper';
 import { ignore } from '../../../support/async';
 import { codeOf } from '../../../support/errors';
 import { randomId } from '../../../support/hash';
 import { lazy } from '../../../support/lazy';
+import { LanesError } from '../../../support/messages';
 import type { ProcessId } from '../../../support/process-tree';
 import { isEntry, LEDGER_VERSION } from '../ledger';
 import { shareLikeFolder } from './folder';

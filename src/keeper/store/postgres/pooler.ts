@@ -1,6 +1,6 @@
 import type { Client } from 'pg';
-import { connect } from '../../../common/databases/postgres/client';
-import { describeServer } from '../../../common/databases/url';
+import { describeServer } from '../../../resources/database/url';
+import { connect } from '../../../resources/postgres/client';
 import { ignore, settlesWithin } from '../../../support/async';
 import { UnsafeStore } from '../ledger';
 

@@ -1,9 +1,9 @@
 import type { Client, QueryArrayResult } from 'pg';
-import { LanesError } from '../../../common/errors';
 import type { Entry } from '../../../protocol/runner-keeper';
 import { deferred, ignore, settlesWithin } from '../../../support/async';
 import { getOrCreate } from '../../../support/collections';
 import { messageOf } from '../../../support/errors';
+import { LanesError } from '../../../support/messages';
 import { isEntry, LEDGER_VERSION } from '../ledger';
 import { classKey, selectLocks } from './advisory-locks';
 import { connectAlone } from './pooler';

@@ -1,4 +1,4 @@
-import { describeClaims, mergeClaims } from '../../../common/claim';
+import { describeClaims, mergeClaims } from '../../../model/claim';
 import { portablePath } from '../../../support/paths';
 import { lengthOf, phasesOf, type Timeline } from '../timeline';
 import { tracksOf } from '../tracks';

@@ -1,0 +1,112 @@
+import { normalizeName } from '../model/claim';
+import type { ResourceConfig } from '../model/config';
+import {
+  type ImportRule,
+  type Layer,
+  type MatchRule,
+  type Resource,
+  resourceOf,
+  type Settings,
+} from '../model/settings';
+import type { LookUp } from '../model/variables';
+import { resolvePort } from '../resources/port/numbers';
+import { toList, unique, withoutUndefined } from '../support/collections';
+import { messageOf } from '../support/errors';
+import { LanesError } from '../support/messages';
+
+const DATABASE_KEYS = ['url', 'copy', 'fresh', 'migrate', 'inputs', 'envVar'] as const;
+
+/** What the layers say of one resource. */
+type Merged = Omit<ResourceConfig, 'match' | 'imports'> & Pick<Resource, 'rootDir' | 'configFile'>;
+
+export function mergeResources(
+  layers: readonly Layer[],
+  variable: LookUp,
+): Pick<Settings, 'resources' | 'matchRules' | 'importRules'> {
+  const merged = new Map<string, Merged>();
+  const matchRules = new Map<string, MatchRule>();
+  const importRules = new Map<string, ImportRule[]>();
+  for (const { config, folder, file, projectRoot, isDiscovered } of layers) {
+    for (const [key, { match, imports, ports = [], ...rest }] of Object.entries(
+      config.resources ?? {},
+    )) {
+      const name = normalizeName(key);
+      const known = merged.get(name);
+      const resource: Merged = { rootDir: folder, ...known, ...withoutUndefined(rest) };
+      resource.ports = [...toList(known?.ports ?? []), ...toList(ports)];
+      if (rest.setup ?? rest.reset ?? rest.teardown ?? rest.type) resource.rootDir = folder;
+      if (rest.teardown ?? rest.type) resource.configFile = file;
+      merged.set(name, resource);
+
+      const ruleKey = `${name} ${projectRoot} ${isDiscovered ? file : ''}`;
+      const rule = { resource: name, folder, projectRoot };
+      if (imports !== undefined) {
+        const rules = toList(imports).map((entry) => ({ ...rule, entry: entry.trim() }));
+        importRules.set(ruleKey, rules);
+      }
+      if (match !== undefined) {
+        matchRules.set(ruleKey, { ...rule, globs: toList(match) });
+      }
+    }
+  }
+  return {
+    resources: new Map(
+      [...merged].map(([name, each]) => [name, resolve(name, withDatabase(name, each), variable)]),
+    ),
+    matchRules: [...matchRules.values()],
+    importRules: [...importRules.values()].flat(),
+  };
+}
+
+/** `type` is JSON's way to call `postgres()` or `mysql()`. A call in a later layer takes its place. */
+function withDatabase(name: string, merged: Merged): Merged {
+  if (merged.database) return merged;
+  const { type } = merged;
+  const misplaced = (type ? (['setup', 'reset', 'teardown'] as const) : DATABASE_KEYS).find(
+    (key) => merged[key] !== undefined,
+  );
+  if (misplaced) {
+    throw new LanesError(
+      type
+        ? `resources.${name} has both type and a ${misplaced} hook. A database has hooks of its own: use migrate to prepare it.`
+        : `resources.${name}.${misplaced} is for a database. Add type: 'postgres' or 'mysql'.`,
+    );
+  }
+  if (!type) return merged;
+  const helper =
+    type === 'postgres'
+      ? (require('../resources/postgres') as typeof import('../resources/postgres')).postgres
+      : (require('../resources/mysql') as typeof import('../resources/mysql')).mysql;
+  return { ...merged, ...helper({ ...merged, url: merged.url }) };
+}
+
+function resolve(name: string, merged: Merged, variable: LookUp): Resource {
+  const { ports: givenPorts = [], redirect: givenRedirect = {}, ...rest } = merged;
+  const resource = {
+    ...resourceOf({ resources: new Map(), rootDir: merged.rootDir }, name),
+    ...rest,
+  };
+  let fault: string | undefined;
+  const portsOf = (given: readonly (number | string)[], key: string): number[] =>
+    given.flatMap((port) => {
+      try {
+        return resolvePort(port, variable, `resources.${name}.${key}`);
+      } catch (error) {
+        fault ??= messageOf(error);
+        return [];
+      }
+    });
+
+  const redirect: Resource['redirect'] = Object.entries(givenRedirect).flatMap(([from, to]) => {
+    if (Array.isArray(to) && to.length < resource.capacity) {
+      throw new LanesError(
+        `resources.${name}.redirect.${from} needs a port for each of its ${resource.capacity} slots, and lists ${to.length}.`,
+      );
+    }
+    const targets = Array.isArray(to) ? portsOf(to, 'redirect') : to;
+    return portsOf([from], 'redirect').map((port) => [port, targets] as const);
+  });
+  const redirected = redirect.flatMap(([from, to]) => [from, ...(Array.isArray(to) ? to : [])]);
+  const ports = unique([...portsOf(toList(givenPorts), 'ports'), ...redirected]);
+  return { ...resource, ports, redirect, variable, fault };
+}

@@ -1,0 +1,53 @@
+import type { OutsideUse } from '../../protocol/recording';
+import { portIn } from '../../resources/port/numbers';
+import type { SuiteRecord } from '../suite';
+import { portTarget, type Target } from './group';
+
+/** The servers that `globalSetup` started, and the variables that it set. */
+export class GlobalSetup {
+  readonly #servers: OutsideUse[];
+  /** What its processes sent while the files ran. A migration that came before ties nothing. */
+  readonly #sent: OutsideUse[];
+  readonly #variables: [name: string, value: string][];
+
+  constructor({
+    outside,
+    files,
+    environment,
+  }: Pick<SuiteRecord, 'outside' | 'files' | 'environment'>) {
+    const firstFileAt = files[0]?.startedAt ?? 0;
+    this.#servers = outside.filter(({ kind }) => kind === 'listen');
+    this.#sent = outside.filter(({ kind, at }) => kind === 'send' && at >= firstFileAt);
+    this.#variables = Object.entries(environment).flatMap(([name, value = '']) =>
+      value === process.env[name] || name.startsWith('JEST_') ? [] : [[name, value]],
+    );
+  }
+
+  /** What the server on this port uses in the end, through any others. */
+  tiesOf(target: Target, passed: readonly number[] = []): Target[] {
+    const { pid } = this.#serverOn(target) ?? {};
+    if (pid === undefined || passed.includes(pid)) return [];
+    const used = this.#sent.filter((use) => use.pid === pid).map(portTarget);
+    const others = used.filter((other) => this.#serverOn(other)?.pid !== pid);
+    return [...new Map(others.map((other) => [JSON.stringify(other), other])).values()].flatMap(
+      (other) => {
+        const further = this.tiesOf(other, [...passed, pid]);
+        return further.length > 0 ? further : [other];
+      },
+    );
+  }
+
+  /** The variable in which it has exported a port. */
+  variableFor(port: number): string | undefined {
+    return this.#variables.find(([, value]) => portIn(value) === port)?.[0];
+  }
+
+  isRandom(port: number): boolean {
+    return this.#servers.some((server) => server.port === port && server.isRandom);
+  }
+
+  #serverOn(target: Target): OutsideUse | undefined {
+    const isLocal = target.kind === 'port' && target.host === 'localhost';
+    return isLocal ? this.#servers.find(({ port }) => port === target.port) : undefined;
+  }
+}

@@ -1,0 +1,83 @@
+import { dirname } from 'node:path';
+import type { FileUsage, Use } from '../../protocol/recording';
+import { getOrCreate, groupBy, unique } from '../../support/collections';
+import { isLocalHost } from '../../support/hosts';
+import { conflictsAmong } from './paths';
+
+export type Target =
+  { kind: 'port'; host: string; port: number } | { kind: 'socket' | 'files'; path: string };
+
+export interface Sighting {
+  file: FileUsage;
+  use: Use;
+  /** The file has only called a server of `globalSetup`'s, which uses the target. */
+  isIndirect?: boolean;
+}
+
+/** Something that files use, with each of those uses. */
+export interface Shared {
+  target: Target;
+  sightings: Sighting[];
+  files: FileUsage[];
+}
+
+export function portTarget({ host, port }: { host: string; port: number }): Target {
+  return { kind: 'port', host: isLocalHost(host) ? 'localhost' : host.toLowerCase(), port };
+}
+
+/** `tiesOf` gives what the server on a port uses in its turn. */
+export function byTarget(
+  usages: readonly FileUsage[],
+  tiesOf: (target: Target) => Target[],
+): Shared[] {
+  const uses = usages.flatMap((file) => file.uses);
+  const conflictOf = conflictsAmong(uses);
+  const sockets = new Set(
+    uses.flatMap((use) => ('path' in use && use.kind.endsWith('socket') ? use.path : [])),
+  );
+  const targetOf = (use: Use): Target | undefined => {
+    if ('port' in use) return portTarget(use);
+    if (!('path' in use)) return undefined;
+    if (sockets.has(use.path)) return { kind: 'socket', path: use.path };
+    const path = conflictOf(use.path);
+    return path ? { kind: 'files', path } : undefined;
+  };
+
+  const found = new Map<string, Omit<Shared, 'files'>>();
+  const add = (target: Target, sighting: Sighting): unknown =>
+    getOrCreate(found, JSON.stringify(target), () => ({ target, sightings: [] })).sightings.push(
+      sighting,
+    );
+  for (const file of usages) {
+    for (const use of file.uses) {
+      const target = targetOf(use);
+      if (!target) continue;
+      const ties = tiesOf(target);
+      for (const tie of ties) add(tie, { file, use, isIndirect: true });
+      if (ties.length === 0) add(target, { file, use });
+    }
+  }
+  return mergeFilesOfOneFolder(
+    [...found]
+      .sort(([a], [b]) => (a < b ? -1 : 1))
+      .map(([, each]) => ({
+        ...each,
+        files: unique(each.sightings.map(({ file }) => file)).sort((a, b) =>
+          a.path < b.path ? -1 : 1,
+        ),
+      })),
+  );
+}
+
+/** Paths in one folder that the same test files write are one resource, not dozens. */
+function mergeFilesOfOneFolder(shared: readonly Shared[]): Shared[] {
+  const groups = groupBy(shared, (found) =>
+    found.target.kind === 'files'
+      ? JSON.stringify([dirname(found.target.path), found.files.map(({ path }) => path)])
+      : found,
+  );
+  return [...groups.values()].map((group) => ({
+    ...(group[0] as Shared),
+    sightings: group.flatMap(({ sightings }) => sightings),
+  }));
+}

@@ -1,0 +1,53 @@
+import type { Settings } from '../../model/settings';
+import { globMatcher } from '../../support/globs';
+import { isInside, portablePath } from '../../support/paths';
+import type { SuiteRecord } from '../suite';
+import { GlobalSetup } from './global-setup';
+import { byTarget } from './group';
+import { byResourceName } from './names';
+import { realPath, usesThatCount } from './paths';
+import { type FoundResource, gapsOf, toResource } from './resource';
+
+export interface Findings {
+  resources: FoundResource[];
+  /** Files whose record may lack something. */
+  incomplete: { path: string; reasons: string[] }[];
+}
+
+export interface FindingOptions {
+  /** Jest's cache and coverage folders. */
+  ignoredFolders?: readonly string[];
+  namesDatabases?: boolean;
+}
+
+export function findingsFrom(
+  record: Pick<SuiteRecord, 'files' | 'outside' | 'environment'>,
+  settings: Settings,
+  { ignoredFolders = [], namesDatabases = false }: FindingOptions = {},
+): Findings {
+  const folders = ignoredFolders.map(realPath);
+  const globs = settings.ignored.map(({ entry, folder }) => ({
+    matches: globMatcher([entry]),
+    from: [folder, settings.rootDir].map(realPath),
+  }));
+  const isIgnored = (path: string): boolean =>
+    folders.some((folder) => isInside(folder, path)) ||
+    globs.some(({ matches, from }) =>
+      matches([path, ...from.map((each) => portablePath(each, path))]),
+    );
+  const usages = record.files.map((file) => ({
+    ...file,
+    uses: usesThatCount(file.uses, isIgnored, settings.rootDir),
+  }));
+  const project = { usages, settings, setup: new GlobalSetup(record) };
+  const shared = byTarget(usages, (target) => project.setup.tiesOf(target));
+  return {
+    resources: [...byResourceName(shared, project, namesDatabases)].map(([name, group]) =>
+      toResource(name, group, project),
+    ),
+    incomplete: usages
+      .map((file) => ({ path: file.path, reasons: gapsOf(file) }))
+      .filter(({ reasons }) => reasons.length > 0)
+      .sort((a, b) => (a.path < b.path ? -1 : 1)),
+  };
+}

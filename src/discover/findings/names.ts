@@ -1,0 +1,113 @@
+import { basename } from 'node:path';
+import { resourceOf, type Settings } from '../../model/settings';
+import type { FileUsage } from '../../protocol/recording';
+import { groupBy } from '../../support/collections';
+import { isInside, portablePath } from '../../support/paths';
+import type { Shared, Target } from './group';
+import { claimsOn, declares, type Project } from './resource';
+
+const WELL_KNOWN_PORTS = new Map([
+  [1433, 'mssql'],
+  [3306, 'mysql'],
+  [5432, 'postgres'],
+  [5672, 'rabbitmq'],
+  [6379, 'redis'],
+  [9092, 'kafka'],
+  [9200, 'elasticsearch'],
+  [11211, 'memcached'],
+  [27017, 'mongodb'],
+]);
+
+/**
+ * Those that two files share, or that belong to a resource of the project. They come out under its name.
+ * With `namesDatabases`, a server on an unusual port is called after its kind.
+ */
+export function byResourceName(
+  all: readonly Shared[],
+  project: Project,
+  namesDatabases: boolean,
+): Map<string, Shared[]> {
+  const { settings } = project;
+  const ignored = settings.ignored.map(({ entry }) => entry.trim().toLowerCase());
+  const taken = new Set<string>();
+  const named = all
+    .filter(({ target, files }) => files.length > 1 || ownersOf(target, settings).length > 0)
+    .map((shared) => {
+      const { target } = shared;
+      const [natural, kind] = [baseName(target, project), databaseOn(shared)];
+      const wanted = namesDatabases && natural.startsWith('port-') ? (kind ?? natural) : natural;
+      const name = knownName(shared, natural, project) ?? newName(wanted, taken);
+      const aliases = [name, natural, kind, target.kind === 'port' && `port-${target.port}`];
+      return { shared, name, isIgnored: ignored.some((entry) => aliases.includes(entry)) };
+    })
+    .filter(({ isIgnored }) => !isIgnored);
+  const groups = groupBy(named, ({ name }) => name);
+  return new Map([...groups].map(([name, group]) => [name, group.map(({ shared }) => shared)]));
+}
+
+function databaseOn({ target, files }: Shared): string | undefined {
+  const logins = files.flatMap((file) => file.logins);
+  return logins.find(({ port }) => target.kind === 'port' && port === target.port)?.type;
+}
+
+function ownersOf(target: Target, { resources }: Settings): string[] {
+  return [...resources.values()]
+    .filter(({ ports }) => target.kind === 'port' && ports.includes(target.port))
+    .map(({ name }) => name);
+}
+
+/** The resource that the project already has for this target. */
+function knownName(
+  shared: Shared,
+  natural: string,
+  { usages, settings }: Project,
+): string | undefined {
+  const { target, files, sightings } = shared;
+  const claimants = (name: string): FileUsage[] => usages.filter((file) => declares(file, name));
+  const owners = ownersOf(target, settings);
+  const common = claimsOn(sightings, files[0] as FileUsage)
+    .filter((name) => files.every((file) => claimsOn(sightings, file).includes(name)))
+    // A resource with several slots keeps its files apart only if it stands for this very target.
+    .filter((name) => {
+      const { capacity, database, redirect } = resourceOf(settings, name);
+      if (capacity === 1 || owners.includes(name)) return true;
+      if (database || redirect.length > 0) return Boolean(database && databaseOn(shared));
+      return claimants(name).every((file) => files.includes(file));
+    });
+  const candidates = [...owners, ...common];
+  return (
+    candidates.find((name) => name === natural) ??
+    owners.find((name) => common.includes(name)) ??
+    candidates[0]
+  );
+}
+
+function newName(base: string, taken: Set<string>): string {
+  let name = base;
+  for (let count = 2; taken.has(name); count++) name = `${base}-${count}`;
+  taken.add(name);
+  return name;
+}
+
+function baseName(target: Target, { settings: { rootDir }, setup }: Project): string {
+  const slug = (text: string): string =>
+    text
+      .toLowerCase()
+      .replace(/[^a-z0-9]+/g, '-')
+      .slice(-60)
+      .replace(/^-|-$/g, '');
+  if (target.kind === 'port') {
+    const known = WELL_KNOWN_PORTS.get(target.port);
+    // Its number may be another one next time.
+    const variable = setup.variableFor(target.port);
+    if (!known && variable) return slug(variable);
+    if (setup.isRandom(target.port)) return 'global-setup';
+    const service = known ?? `port-${target.port}`;
+    return target.host === 'localhost' ? service : `${slug(target.host)}-${service}`;
+  }
+  if (/\.s\.PGSQL\.\d+$/.test(target.path)) return 'postgres-socket';
+  const shown = isInside(rootDir, target.path)
+    ? portablePath(rootDir, target.path)
+    : basename(target.path);
+  return `${target.kind === 'socket' ? 'socket' : 'file'}-${slug(shown) || 'shared'}`;
+}

@@ -1,0 +1,50 @@
+/** Which uses of the file system can conflict. */
+import { realpathSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, dirname, join } from 'node:path';
+import type { Use } from '../../protocol/recording';
+import { foldersUpFrom, isInside } from '../../support/paths';
+
+const NEVER_CONFLICTS =
+  /^\/dev\/|^\\\\\.\\nul$|[\\/]__snapshots__[\\/]|\.snap(\.\d+)?$|[\\/]node_modules[\\/]\.cache[\\/]/i;
+
+/** One file's uses, with links followed, and without those of paths that are not to count. */
+export function usesThatCount(
+  uses: readonly Use[],
+  isIgnored: (path: string) => boolean,
+  rootDir: string,
+): Use[] {
+  const real = uses
+    .map((use) => ('path' in use ? { ...use, path: realPath(use.path) } : use))
+    .filter((use) => !('path' in use && (NEVER_CONFLICTS.test(use.path) || isIgnored(use.path))));
+  const filled = new Set(real.flatMap((use) => (use.kind === 'write' ? dirname(use.path) : [])));
+  const isEverybodys = (folder: string): boolean =>
+    isInside(folder, realPath(rootDir)) || folder === realPath(tmpdir());
+  // To list a folder and change what is in it, as in emptying it, is to rely on all of it.
+  return real.flatMap((use): Use[] => {
+    if (use.kind !== 'list') return [use];
+    return filled.has(use.path) && !isEverybodys(use.path) ? [{ ...use, kind: 'write' }] : [];
+  });
+}
+
+/** Gives the file or folder in which a path conflicts with others, if it does. */
+export function conflictsAmong(uses: readonly Use[]): (path: string) => string | undefined {
+  const pathsOf = (kind: Use['kind']): Set<string> =>
+    new Set(uses.flatMap((use) => (use.kind === kind && 'path' in use ? use.path : [])));
+  const [written, appended, read] = [pathsOf('write'), pathsOf('append'), pathsOf('read')];
+  // Deleting or renaming a folder touches everything in it. A log that is only added to is safe.
+  return (path) =>
+    foldersUpFrom(path).findLast((folder) => written.has(folder)) ??
+    (appended.has(path) && read.has(path) ? path : undefined);
+}
+
+/** Follows links as far as the path still exists. */
+export function realPath(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return dirname(path) === path || path.startsWith('@')
+      ? path
+      : join(realPath(dirname(path)), basename(path));
+  }
+}

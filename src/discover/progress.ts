@@ -1,0 +1,51 @@
+import { stripVTControlCharacters } from 'node:util';
+import { shown } from '../project/print';
+import { withoutPasswords } from '../support/passwords';
+import type { FileResult, ResultLine } from './results-reporter';
+
+/** Without a terminal, a line for each of this many parts. */
+const STEPS = 4;
+const MIN_FILES_FOR_STEPS = 8;
+
+export function hasFailed({ tests }: FileResult): boolean {
+  return Object.values(tests).includes('failed');
+}
+
+/** The first line that says what went wrong. */
+export function causeOf({ message }: FileResult): string {
+  const lines = stripVTControlCharacters(message)
+    .split('\n')
+    .map((line) => line.trim());
+  return withoutPasswords(lines.find((line) => line && !line.startsWith('●')) ?? '');
+}
+
+/** Shows how far one run of the suite has come, and its failures, on stderr. */
+export class Progress {
+  #done = 0;
+  #total = 0;
+
+  constructor(title: string) {
+    this.#say(title);
+  }
+
+  note(line: ResultLine): void {
+    if ('total' in line) this.#total = line.total;
+    if (!('path' in line)) return;
+    const step = (): number => Math.floor((STEPS * this.#done) / this.#total);
+    const before = step();
+    this.#done++;
+    if (hasFailed(line)) this.#say(`  FAIL ${shown(line.path)}: ${causeOf(line)}`);
+    const count = `  ${this.#done} of ${this.#total} files`;
+    if (process.stderr.isTTY) process.stderr.write(`\r${count}`);
+    else if (step() > before && this.#total >= MIN_FILES_FOR_STEPS) this.#say(count);
+  }
+
+  end(): void {
+    if (process.stderr.isTTY) process.stderr.write('\r\x1b[K');
+  }
+
+  #say(line: string): void {
+    this.end();
+    process.stderr.write(`${line}\n`);
+  }
+}

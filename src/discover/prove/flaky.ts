@@ -1,0 +1,77 @@
+import { getOrCreate, unique } from '../../support/collections';
+import { plural } from '../../support/text';
+import type { Suite, SuiteRun } from '../suite';
+import { type Difference, differences } from './compare';
+
+const RUNS_ALONE = 2;
+
+/** Tells the tests that fail by themselves from those that one of our choices has made fail. */
+export class FlakyTests {
+  readonly #suite: Suite;
+  readonly #first: SuiteRun;
+  readonly #repeated = new Set<string>();
+  /** As keys of a file and a test. They count as flaky only once a parallel run has failed them too. */
+  readonly #failByThemselves = new Set<string>();
+  readonly #found = new Map<string, Set<string>>();
+
+  constructor(suite: Suite, first: SuiteRun) {
+    this.#suite = suite;
+    this.#first = first;
+  }
+
+  get found(): { path: string; tests: string[] }[] {
+    return [...this.#found].map(([path, tests]) => ({ path, tests: [...tests] }));
+  }
+
+  note({ result, tests }: Difference): void {
+    for (const name of tests) {
+      this.#failByThemselves.add(keyOf(result.path, name));
+      getOrCreate(this.#found, result.path, () => new Set()).add(name);
+    }
+  }
+
+  /** `restore` puts the project back as it was, so that none of our choices is to blame in a repeat. */
+  async without(worse: readonly Difference[], restore: () => void): Promise<Difference[]> {
+    const paths = unique(worse.map(({ result }) => result.path));
+    const unknown = paths.filter((path) => !this.#repeated.has(path));
+    if (unknown.length > 0) {
+      restore();
+      await this.#repeat(unknown);
+    }
+    return worse.flatMap((difference) => {
+      const isFlaky = (name: string): boolean =>
+        this.#failByThemselves.has(keyOf(difference.result.path, name));
+      this.note({ ...difference, tests: difference.tests.filter(isFlaky) });
+      const tests = difference.tests.filter((name) => !isFlaky(name));
+      return tests.length > 0 ? [{ ...difference, tests }] : [];
+    });
+  }
+
+  async #repeat(paths: readonly string[]): Promise<void> {
+    const rounds: string[][] = [];
+    while (rounds.length < RUNS_ALONE) {
+      rounds.push(await this.#differing(`Repeating ${plural(paths.length, 'file')}`, paths));
+    }
+    const differing = unique(rounds.flat());
+    // One that never passes alone may need what the files before it have left, as rows or an upload.
+    const always = differing.filter((key) => rounds.every((round) => round.includes(key)));
+    const hasOthers = this.#first.results.some(({ path }) => !paths.includes(path));
+    const inSuite =
+      always.length > 0 && hasOthers ? await this.#differing('Repeating all files') : always;
+    for (const key of differing) {
+      if (!always.includes(key) || inSuite.includes(key)) this.#failByThemselves.add(key);
+    }
+    for (const path of paths) this.#repeated.add(path);
+  }
+
+  async #differing(title: string, only?: readonly string[]): Promise<string[]> {
+    const { results } = await this.#suite.record(`${title} one at a time`, only);
+    return differences(this.#first.results, results).flatMap(({ result, tests }) =>
+      tests.map((name) => keyOf(result.path, name)),
+    );
+  }
+}
+
+function keyOf(path: string, test: string): string {
+  return `${path}\0${test}`;
+}

@@ -1,0 +1,132 @@
+/** Which of its own choices `discover` takes back when a parallel run disagrees with the first. */
+import { stripVTControlCharacters } from 'node:util';
+import { shown } from '../../project/print';
+import { unique } from '../../support/collections';
+import { aFew } from '../../support/text';
+import type { Choice } from '../choices';
+import { causeOf } from '../progress';
+import type { FileResult } from '../results-reporter';
+
+/** The lane for files that conflict over something that a recording does not show. */
+const UNSEEN = 'unseen';
+
+export interface Step {
+  /** For the user. */
+  what: string;
+  apply(choices: readonly Choice[]): Choice[];
+}
+
+function changing(
+  names: readonly string[],
+  what: string,
+  change: (choice: Choice) => Partial<Choice>,
+): Step {
+  return {
+    what,
+    apply: (choices) =>
+      choices.map((choice) =>
+        names.includes(choice.name) ? { ...choice, ...change(choice) } : choice,
+      ),
+  };
+}
+
+function joining(
+  { files, missing }: Pick<Choice, 'files' | 'missing'>,
+  paths: readonly string[],
+): Pick<Choice, 'files' | 'missing'> {
+  const added = paths.filter((path) => !files.includes(path));
+  return { files: [...files, ...added], missing: [...missing, ...added] };
+}
+
+function failedWithSlots(failure: FileResult): string {
+  const cause = causeOf(failure).replace(/^jest-lanes: |[.:]$/g, '');
+  return `with several, ${shown(failure.path)} failed: ${cause}`;
+}
+
+/** The steps that our own messages call for. `nameIsFixed` says where a database's name is spelt out. */
+export function stepsNamedIn(
+  failures: readonly FileResult[],
+  choices: readonly Choice[],
+  nameIsFixed: (database: string) => string,
+): Step[] {
+  const steps = failures.flatMap((failure): Step[] => {
+    const message = stripVTControlCharacters(failure.message);
+    const named = (pattern: RegExp): Choice | undefined =>
+      choices.find(({ name }) => name === pattern.exec(message)?.[1]);
+    const early = named(/while it was loading, before it held "(.+?)"/);
+    if (early?.preload) {
+      return [changing([early.name], `no preload for "${early.name}"`, () => ({ preload: false }))];
+    }
+    const guarded = named(/which belongs to "(.+?)".*without holding it/);
+    if (guarded && !guarded.files.includes(failure.path)) {
+      const what = `${shown(failure.path)} in "${guarded.name}" too`;
+      return [changing([guarded.name], what, (choice) => joining(choice, [failure.path]))];
+    }
+    const wide = named(/(?:holds slot \d+|hook) of "(.+?)"/);
+    if (!wide?.widening) return [];
+    const base = /connected to the database "(.*?)", which all/.exec(message)?.[1];
+    const whyNarrow = base === undefined ? failedWithSlots(failure) : nameIsFixed(base);
+    return [
+      changing([wide.name], `one slot for "${wide.name}"`, () => ({
+        widening: undefined,
+        whyNarrow,
+      })),
+    ];
+  });
+  return [...new Map(steps.map((step) => [step.what, step])).values()];
+}
+
+/** The steps that may help where no message names a cause, the cheapest first. `suspects` may conflict with the files that failed. */
+export function stepsToTry(
+  failures: readonly FileResult[],
+  suspects: readonly string[],
+  choices: readonly Choice[],
+): Step[] {
+  const failureIn = ({ files }: Choice): FileResult | undefined =>
+    failures.find(({ path }) => files.includes(path));
+  const lanes = choices.filter(failureIn);
+  const step = (
+    isCandidate: (choice: Choice) => unknown,
+    what: string,
+    change: (choice: Choice) => Partial<Choice>,
+  ): Step[] => {
+    const names = lanes.filter(isCandidate).map(({ name }) => name);
+    return names.length > 0
+      ? [changing(names, `${what} for "${names.join('" and "')}"`, change)]
+      : [];
+  };
+  return [
+    ...step(
+      ({ preload, widening }) => preload && !widening,
+      'no preload',
+      () => ({ preload: false }),
+    ),
+    ...step(
+      ({ widening }) => widening?.entry.fresh === 'run',
+      'a new copy of the database in each file',
+      ({ widening }) => ({
+        widening: widening && { ...widening, entry: { ...widening.entry, fresh: 'file' } },
+      }),
+    ),
+    ...step(
+      ({ widening }) => widening,
+      'one slot',
+      (choice) => ({
+        widening: undefined,
+        preload: false,
+        whyNarrow: failedWithSlots(failureIn(choice) as FileResult),
+      }),
+    ),
+    ...unseenLane(unique([...failures.map(({ path }) => path), ...suspects]).sort()),
+  ];
+}
+
+function unseenLane(paths: readonly string[]): Step[] {
+  if (paths.length < 2) return [];
+  const apply = (choices: readonly Choice[]): Choice[] => {
+    const empty = { name: UNSEEN, files: [], missing: [], openers: [], ports: [], preload: false };
+    const lane = choices.find(({ name }) => name === UNSEEN) ?? empty;
+    return [...choices.filter((choice) => choice !== lane), { ...lane, ...joining(lane, paths) }];
+  };
+  return [{ what: `a lane "${UNSEEN}" for ${aFew(paths.map(shown), 3)}`, apply }];
+}

@@ -1,0 +1,60 @@
+import { appendFileSync } from 'node:fs';
+import type { Test, TestResult } from '../jest/types';
+
+export const RESULTS_VARIABLE = 'JEST_LANES_RESULTS';
+/** Stands for a failure that is no test's. */
+const WHOLE_FILE = '(the file itself)';
+const MAX_MESSAGE_LENGTH = 4000;
+
+export interface FileResult {
+  path: string;
+  /** One file may run in several projects. */
+  project: string;
+  /** The status of each test by its name. */
+  tests: Record<string, string>;
+  /** What Jest would print of its failures. */
+  message: string;
+  from: number;
+  to: number;
+}
+
+export type ResultLine = { total: number } | FileResult | { ended: true };
+
+/** Takes the place of the project's reporters while `discover` runs the suite. */
+export default class ResultsReporter {
+  readonly #log = process.env[RESULTS_VARIABLE] as string;
+  readonly #starts = new Map<string, number>();
+
+  onRunStart({ numTotalTestSuites }: { numTotalTestSuites: number }): void {
+    this.#write({ total: numTotalTestSuites });
+  }
+
+  onTestFileStart({ path }: Test): void {
+    this.#starts.set(path, Date.now());
+  }
+
+  onTestFileResult({ path, context }: Test, result: TestResult): void {
+    const tests = new Map(result.testExecError ? [[WHOLE_FILE, 'failed']] : []);
+    for (const { fullName, status } of result.testResults) {
+      let name = fullName;
+      for (let count = 2; tests.has(name); count++) name = `${fullName} (${count})`;
+      tests.set(name, status);
+    }
+    this.#write({
+      path,
+      project: context.config.displayName?.name ?? context.config.rootDir,
+      tests: Object.fromEntries(tests),
+      message: (result.failureMessage ?? '').slice(0, MAX_MESSAGE_LENGTH),
+      from: this.#starts.get(path) ?? 0,
+      to: Date.now(),
+    });
+  }
+
+  onRunComplete(): void {
+    this.#write({ ended: true });
+  }
+
+  #write(line: ResultLine): void {
+    appendFileSync(this.#log, `${JSON.stringify(line)}\n`);
+  }
+}

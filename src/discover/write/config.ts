@@ -1,0 +1,76 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { DISCOVERED_FILE, FIRST_CONFIG_FILE } from '../../config/locate';
+import { readJson } from '../../config/read-file';
+import type { LanesConfig, ResourceConfig } from '../../model/config';
+import type { Resource, Settings } from '../../model/settings';
+import { resolvePort } from '../../resources/port/numbers';
+import { toList, unique } from '../../support/collections';
+import { portablePath } from '../../support/paths';
+import type { Choice } from '../choices';
+import type { Edits } from './edits';
+import { formatted, jsonLike } from './format';
+
+export type Rules = Pick<ResourceConfig, 'match' | 'imports'>;
+
+/** A config that exists is never touched: what it lacks goes into a file beside it. */
+export function configPathFor({ configFile }: Settings, jestFolder: string): string {
+  return configFile
+    ? join(dirname(configFile), DISCOVERED_FILE)
+    : join(jestFolder, FIRST_CONFIG_FILE);
+}
+
+/** `rulesFor` gets what the file has for the resource so far. */
+export async function writeConfig(
+  path: string,
+  choices: readonly Choice[],
+  rulesFor: (choice: Choice, entry: Rules) => Rules,
+  settings: Settings,
+  edits: Edits,
+): Promise<void> {
+  const before = (existsSync(path) ? readJson(path) : {}) as LanesConfig;
+  const config = structuredClone(before);
+  const envFiles = choices.flatMap(({ widening }) => widening?.envFiles ?? []);
+  if (envFiles.length > 0) {
+    const added = envFiles.map((file) => portablePath(dirname(path), file));
+    const all = unique([...toList(config.envFile ?? []), ...added]);
+    config.envFile = all.length === 1 ? (all[0] as string) : all;
+  }
+  for (const choice of choices) {
+    const known = settings.resources.get(choice.name);
+    const existing = config.resources?.[choice.name];
+    const entry = { ...entryFor(choice, existing, known), ...rulesFor(choice, existing ?? {}) };
+    if (!known || existing || Object.keys(entry).length > 0) {
+      config.resources = { ...config.resources, [choice.name]: entry };
+    }
+  }
+  if (JSON.stringify(config) === JSON.stringify(before)) return;
+  const model = [path, join(dirname(path), 'package.json')].find(existsSync);
+  const text = jsonLike(model ? readFileSync(model, 'utf8') : '', config);
+  edits.write(path, await formatted(path, text));
+}
+
+function entryFor(
+  { ports: found, preload, widening }: Choice,
+  existing: ResourceConfig | undefined,
+  known: Resource | undefined,
+): ResourceConfig {
+  // A redirected port is guarded anyway.
+  const { ports = widening ? [] : found, ...wide } = widening?.entry ?? {};
+  const entry: ResourceConfig = { ...existing, ...wide };
+  const added = toList(ports).filter((port) => !isGuarded(port, known));
+  if (added.length > 0) entry.ports = unique([...toList(entry.ports ?? []), ...added]);
+  if (preload && !known && !widening) entry.preload = true;
+  if (!preload && entry.preload) delete entry.preload;
+  return entry;
+}
+
+function isGuarded(port: number | string, known: Resource | undefined): boolean {
+  try {
+    return (
+      known?.variable !== undefined && known.ports.includes(resolvePort(port, known.variable, ''))
+    );
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,91 @@
+import { readFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { jestConfigFolder } from '../../config/locate';
+import type { Settings } from '../../model/settings';
+import { groupBy, toList } from '../../support/collections';
+import { lazy } from '../../support/lazy';
+import { portablePath } from '../../support/paths';
+import type { Choice } from '../choices';
+import type { Suite } from '../suite';
+import { addPragma } from './add-pragma';
+import { configPathFor, type Rules, writeConfig } from './config';
+import { Edits } from './edits';
+import { generatedAmong, globsFor, importsFor, literal } from './rules';
+
+/** From this many files and this share of the suite on, one rule is better than a pragma in each. */
+const MANY_FILES = 8;
+const NEARLY_ALL = 0.9;
+
+/** Records choices in pragmas and config. */
+export class Writer {
+  readonly edits = new Edits();
+  readonly #suite: Suite;
+  readonly #settings: Settings;
+  readonly #files: readonly string[];
+  readonly #onlyRules: boolean;
+  readonly #configPath: string;
+  readonly #generated = lazy(() => generatedAmong(this.#files, dirname(this.#configPath)));
+
+  /** `files` are all test files that ran. */
+  constructor(suite: Suite, settings: Settings, files: readonly string[], onlyRules: boolean) {
+    this.#suite = suite;
+    this.#settings = settings;
+    this.#files = files;
+    this.#onlyRules = onlyRules;
+    this.#configPath = configPathFor(settings, jestConfigFolder(suite.args));
+  }
+
+  /** In place of what it has written before. */
+  async write(choices: readonly Choice[]): Promise<void> {
+    this.edits.undo();
+    const folder = dirname(this.#configPath);
+    const hasGenerated = ({ missing }: Choice): boolean =>
+      missing.some((path) => this.#generated().includes(path));
+    const byRule = choices.filter(
+      (choice) =>
+        choice.missing.length > 0 &&
+        (this.#onlyRules ||
+          hasGenerated(choice) ||
+          choice.missing.length >= Math.max(MANY_FILES, this.#files.length * NEARLY_ALL)),
+    );
+    // An entry of `imports` that has not been built yet would stop a run.
+    const imports = await importsFor(
+      byRule.filter((choice) => !hasGenerated(choice)),
+      this.#suite,
+      folder,
+    );
+    const rulesFor = (choice: Choice, entry: Rules): Rules =>
+      byRule.includes(choice) ? this.#rulesFor(choice, entry, imports.get(choice.name)) : {};
+    await writeConfig(this.#configPath, choices, rulesFor, this.#settings, this.edits);
+
+    const claims = choices
+      .filter((choice) => !byRule.includes(choice))
+      .flatMap(({ name, missing }) => missing.map((path) => ({ path, name })));
+    for (const [path, own] of groupBy(claims, (claim) => claim.path)) {
+      this.edits.write(
+        path,
+        addPragma(
+          readFileSync(path),
+          own.map(({ name }) => name),
+        ),
+      );
+    }
+  }
+
+  #rulesFor(
+    { files, missing }: Choice,
+    { match, imports }: Rules,
+    entry: string | undefined,
+  ): Rules {
+    if (entry !== undefined) return { imports: [...toList(imports ?? []), entry] };
+    const relative = (paths: readonly string[]): string[] =>
+      paths.map((path) => portablePath(dirname(this.#configPath), path)).sort();
+    if (match === undefined) {
+      const others = this.#files.filter((path) => !files.includes(path));
+      return { match: globsFor(relative(files), relative(others)) };
+    }
+    const added = relative(missing).map(literal);
+    const kept = toList(match).filter((glob) => !added.includes(glob.replace(/^!/, '')));
+    return { match: [...kept, ...added] };
+  }
+}

@@ -1,0 +1,91 @@
+/** `match` and `imports`, in place of pragmas. */
+import { spawnSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { isAbsolute, join, posix } from 'node:path';
+import { listFiles } from '../../project/list-files';
+import { globMatcher } from '../../support/globs';
+import { portablePath } from '../../support/paths';
+import type { Choice } from '../choices';
+import type { Suite } from '../suite';
+
+/** Those in which a pragma would not last. */
+export function generatedAmong(paths: readonly string[], folder: string): string[] {
+  const git = spawnSync('git', ['check-ignore', '-z', '--stdin'], {
+    cwd: folder,
+    input: paths.join('\0'),
+  });
+  const isInRepository = git.status === 0 || git.status === 1;
+  const ignored = isInRepository
+    ? String(git.stdout).split('\0')
+    : listedInGitignore(paths, folder);
+  return paths.filter(
+    (path) =>
+      ignored.includes(path) ||
+      /^\/\/# sourceMappingURL=|^\W*@generated\b/m.test(readFileSync(path, 'latin1')),
+  );
+}
+
+function listedInGitignore(paths: readonly string[], folder: string): string[] {
+  const file = join(folder, '.gitignore');
+  const lines = existsSync(file) ? readFileSync(file, 'utf8').split(/\r?\n/) : [];
+  const matches = globMatcher(
+    lines.filter((line) => /^[^#\s]/.test(line)).map((line) => line.replace(/^\//, '')),
+  );
+  return paths.filter((path) => matches(portablePath(folder, path)));
+}
+
+/** For each choice that has one, a module or package that exactly its files import. Later files then claim it too. */
+export async function importsFor(
+  choices: readonly Choice[],
+  suite: Suite,
+  folder: string,
+): Promise<Map<string, string>> {
+  const candidates = choices.flatMap((choice) =>
+    choice.openers
+      .filter((opener) => !choice.files.includes(opener))
+      .map((opener) => (isAbsolute(opener) ? `./${portablePath(folder, opener)}` : opener))
+      .map((entry) => ({ choice, entry })),
+  );
+  if (candidates.length === 0) return new Map();
+  const files = await listFiles(suite.args, {
+    sequencer: suite.config.globalConfig.testSequencer,
+    importRules: candidates.map(({ entry }, index) => ({
+      resource: String(index),
+      entry,
+      folder,
+      projectRoot: undefined,
+    })),
+  }).catch(() => []);
+  const exact = candidates.filter(({ choice }, index) => {
+    const importers = new Set(
+      files
+        .filter(({ imported }) => imported?.some(({ resource }) => resource === String(index)))
+        .map(({ path }) => path),
+    );
+    return (
+      importers.size === choice.files.length && choice.files.every((path) => importers.has(path))
+    );
+  });
+  return new Map(exact.reverse().map(({ choice, entry }) => [choice.name, entry]));
+}
+
+/** Globs that match `files` and none of the `others`: one pattern with its exceptions, or else a list. */
+export function globsFor(files: readonly string[], others: readonly string[]): string[] {
+  const [first = ''] = files;
+  const folders = first.split('/').slice(0, -1);
+  while (!files.every((file) => file.startsWith(folders.map((name) => `${name}/`).join('')))) {
+    folders.pop();
+  }
+  const endings = posix.basename(first).match(/[.-][^.-]*/g) ?? [];
+  while (!files.every((file) => file.endsWith(endings.join('')))) endings.shift();
+  const pattern = [...folders.map(literal), '**', `*${literal(endings.join(''))}`].join('/');
+  const exceptions = others.filter(globMatcher([pattern]));
+  return exceptions.length + 1 < files.length
+    ? [pattern, ...exceptions.map((file) => `!${literal(file)}`)]
+    : files.map(literal);
+}
+
+export function literal(path: string): string {
+  // A leading "!" cannot be escaped.
+  return path.replace(/[$()+?[\]^{}]/g, '\\$&').replace(/^!/, '?');
+}

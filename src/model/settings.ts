@@ -1,0 +1,112 @@
+import type {
+  LanesConfig,
+  LocksConfig,
+  PortOfSlot,
+  ReportConfig,
+  ResourceConfig,
+  ShardConfig,
+} from './config';
+import type { Plugin } from './plugin-api';
+import type { LookUp } from './variables';
+
+const DEFAULT_HOOK_TIMEOUT_MS = 60_000;
+
+/** One source of config. */
+export interface Layer {
+  config: LanesConfig;
+  folder: string;
+  file?: string;
+  projectRoot?: string;
+  /** `discover` wrote it, so its rules add to those of other layers. */
+  isDiscovered?: boolean;
+}
+
+/** Globs that put files in a lane. Those of a project's own config reach only that project. */
+export interface MatchRule {
+  resource: string;
+  globs: readonly string[];
+  /** Of the config. A glob counts from there, and from the project's `rootDir`. */
+  folder: string;
+  projectRoot: string | undefined;
+}
+
+/** One entry of `imports`. */
+export interface ImportRule extends Omit<MatchRule, 'globs'> {
+  entry: string;
+}
+
+export interface Resource extends Omit<ResourceConfig, 'match' | 'imports' | 'ports' | 'redirect'> {
+  name: string;
+  capacity: number;
+  hookTimeout: number;
+  /** Those of `redirect` too. */
+  ports: readonly number[];
+  redirect: readonly (readonly [from: number, to: 'auto' | number[] | PortOfSlot])[];
+  variable?: LookUp;
+  /** Why the files that claim it cannot run. */
+  fault?: string | undefined;
+  rootDir: string;
+  /** Lets another process load the hooks. Absent when they were given inline. */
+  configFile?: string | undefined;
+}
+
+/** Every source of config merged, with defaults filled in and paths made absolute. */
+export interface Settings {
+  rootDir: string;
+  /** The one in the Jest config's own package. */
+  configFile: string | undefined;
+  /** All that were read. A later one overrides an earlier one. */
+  configFiles: readonly string[];
+  envFiles: readonly string[];
+  resources: ReadonlyMap<string, Resource>;
+  matchRules: readonly MatchRule[];
+  importRules: readonly ImportRule[];
+  /** Each entry of `discover.ignore`, with the folder of its config. */
+  ignored: readonly { entry: string; folder: string }[];
+  strict: boolean;
+  compileAhead: boolean;
+  moduleCache: boolean;
+  fileTimeout: number | undefined;
+  childRunner: [name: string, options?: object] | undefined;
+  locks: LocksConfig & { timeout: number };
+  report: ReportConfig;
+  shard: ShardConfig;
+  plugins: readonly Plugin[];
+}
+
+/** A resource needs no config: one that is only named in a pragma has the defaults. */
+export function resourceOf(
+  settings: Pick<Settings, 'resources' | 'rootDir'>,
+  name: string,
+): Resource {
+  return (
+    settings.resources.get(name) ?? {
+      name,
+      capacity: 1,
+      hookTimeout: DEFAULT_HOOK_TIMEOUT_MS,
+      ports: [],
+      redirect: [],
+      rootDir: settings.rootDir,
+    }
+  );
+}
+
+/** What a running file has to be watched for. */
+export interface Watched {
+  /** Each guarded port with the resource that it belongs to. */
+  guardedPorts: readonly (readonly [port: number, resource: string])[];
+  /** The resources that have several slots. */
+  wideResources: readonly string[];
+  hasRedirects: boolean;
+}
+
+export function watchedIn(settings: Settings): Watched {
+  const resources = [...settings.resources.values()];
+  return {
+    guardedPorts: resources.flatMap(({ name, ports }) =>
+      ports.map((port) => [port, name] as const),
+    ),
+    wideResources: resources.filter(({ capacity }) => capacity > 1).map(({ name }) => name),
+    hasRedirects: resources.some(({ redirect }) => redirect.length > 0),
+  };
+}

@@ -1,0 +1,67 @@
+/** `${VARIABLE}` in a config, which is read anew at each run. */
+import { existsSync } from 'node:fs';
+import { isIPv6 } from 'node:net';
+import { LanesError } from '../support/messages';
+import { readText } from '../support/text';
+
+export type LookUp = (name: string) => string | undefined;
+
+const REFERENCE = /\$\{(\w+)\}/g;
+/** Within a .env file, as dotenv-expand and Docker Compose read it. */
+const INNER_REFERENCE = /\$\{(\w+)(?::-([^{}]*))?\}/g;
+const MAX_DEPTH = 8;
+
+/** The environment wins over the files, and a later file over an earlier one. One that is missing is skipped. */
+export function variablesFrom(envFiles: readonly string[], given = process.env): LookUp {
+  const inFiles = new Map(
+    envFiles
+      .filter(existsSync)
+      .flatMap((file) =>
+        Object.entries((require('dotenv') as typeof import('dotenv')).parse(readText(file))),
+      ),
+  );
+  // In band a holder's variables are in `process.env`, and the next file must not start from those.
+  const environment = { ...given };
+  const expand = (text: string | undefined, depth: number): string | undefined =>
+    text?.replace(INNER_REFERENCE, (reference, name: string, fallback: string | undefined) => {
+      const value = depth < MAX_DEPTH ? lookUp(name, depth + 1) : undefined;
+      return value || (fallback ?? value ?? reference);
+    });
+  const lookUp = (name: string, depth: number): string | undefined =>
+    environment[name] || expand(inFiles.get(name), depth) || environment[name];
+  return (name) => lookUp(name, 0) ?? inFiles.get(name);
+}
+
+export function hasVariables(text: string): boolean {
+  return text.search(REFERENCE) >= 0;
+}
+
+/** Within a URL, each value is escaped for its place. `key` names the setting. */
+export function fillIn(template: string, lookUp: LookUp, key: string): string {
+  let filled = '';
+  let end = 0;
+  for (const { 0: reference, 1: name = '', index } of template.matchAll(REFERENCE)) {
+    const value = lookUp(name);
+    // A password may be empty, but not the whole setting.
+    if (value === undefined || (value === '' && reference === template)) {
+      throw new LanesError(
+        `${key} needs the variable ${name}, which is not set. Set it, or name the file that has it in envFile.`,
+      );
+    }
+    filled += template.slice(end, index);
+    end = index + reference.length;
+    filled += escape(value, filled, template.slice(end));
+  }
+  return filled + template.slice(end);
+}
+
+function escape(value: string, before: string, after: string): string {
+  const sinceScheme = /:\/\/(.*)/s.exec(before)?.[1];
+  if (sinceScheme === undefined) return value;
+  if (sinceScheme.includes('?')) return encodeURIComponent(value);
+  // pg undoes no more than `encodeURI` in a database's name.
+  if (sinceScheme.includes('/')) return encodeURI(value).replace(/[/?#]/g, encodeURIComponent);
+  if (/^[^/]*@/.test(after)) return encodeURIComponent(value);
+  if (isIPv6(value)) return `[${value}]`;
+  return /^[\w.:[\]-]*$/.test(value) ? value : encodeURIComponent(value);
+}

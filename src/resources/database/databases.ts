@@ -1,0 +1,96 @@
+import type { SlotDatabase } from '../../model/claim';
+import type { DatabaseConfig, HookContext } from '../../model/config';
+import { ignore } from '../../support/async';
+import { getOrCreate } from '../../support/collections';
+import { randomId } from '../../support/hash';
+import { portIn } from '../port/numbers';
+import { Clone } from './clone';
+import { signed } from './names';
+import { draftOf, openTemplate, type Source, sweep, type Template } from './template';
+import { databaseIn } from './url';
+
+/**
+ * The databases of one resource on one server. Their names carry an id of this process, so runs that
+ * share a server but no lock store cannot touch each other's.
+ */
+export class Databases {
+  readonly #source: Source;
+  readonly #resetsEachFile: boolean;
+  readonly #clones = new Map<number, Clone>();
+  /** The slots in use, each with the template that its database was last made from. */
+  readonly #madeFrom = new Map<number, Template | undefined>();
+  #opening: Promise<Template> | undefined;
+  /** A slot may be set up again while the last one's draft is still being dropped. */
+  #closing: Promise<void> | undefined;
+  #hasFailed = false;
+
+  constructor(source: Omit<Source, 'run'>, fresh: DatabaseConfig['fresh']) {
+    this.#source = { ...source, run: signed(randomId()) };
+    this.#resetsEachFile = fresh !== 'run';
+  }
+
+  describe(slot: number): SlotDatabase {
+    const { url } = this.#source;
+    const template = this.#resetsEachFile ? this.#madeFrom.get(slot)?.name : undefined;
+    return { name: this.#cloneOf(slot).name, base: databaseIn(url), port: portIn(url), template };
+  }
+
+  /** A failure is shared only by those who were waiting for that very try. */
+  async setUp(context: HookContext): Promise<Template> {
+    await this.#closing;
+    if (!this.#madeFrom.has(context.slot)) this.#madeFrom.set(context.slot, undefined);
+    const opening = (this.#opening ??= openTemplate(this.#source, context));
+    let template: Template | undefined;
+    try {
+      template = await opening;
+    } finally {
+      this.#hasFailed = !template;
+      if (this.#opening === opening && (template?.server.isBroken ?? true)) {
+        this.#opening = undefined;
+      }
+    }
+    return template.server.isBroken ? this.setUp(context) : template;
+  }
+
+  async reset(context: HookContext): Promise<void> {
+    const { slot } = context;
+    const template = await this.setUp(context);
+    if (!this.#resetsEachFile && this.#madeFrom.get(slot) === template) return;
+    await this.#cloneOf(slot).reset(template.name, this.#resetsEachFile);
+    this.#madeFrom.set(slot, template);
+  }
+
+  async tearDown({ slot }: HookContext): Promise<void> {
+    // If nothing was made, the server may be out of reach.
+    const isUntouched = this.#hasFailed && !this.#madeFrom.get(slot);
+    try {
+      if (!isUntouched) await this.#cloneOf(slot).drop();
+    } finally {
+      this.#madeFrom.delete(slot);
+    }
+    if (this.#madeFrom.size > 0 || this.#hasFailed) return;
+    const closing = this.#close();
+    this.#closing = closing.catch(ignore);
+    await closing;
+  }
+
+  async #close(): Promise<void> {
+    const { engine, url, run, copy = false } = this.#source;
+    const opening = this.#opening;
+    this.#opening = undefined;
+    const kept = (await opening?.catch(() => undefined))?.server;
+    const server = kept && !kept.isBroken ? kept : await engine.connect(url, copy);
+    try {
+      await sweep(server, (mark) => mark.kind === 'run' && mark.run !== run);
+      await server.drop(draftOf(this.#source));
+    } finally {
+      await server.close();
+    }
+  }
+
+  #cloneOf(slot: number): Clone {
+    const { engine, url, run, copy = false } = this.#source;
+    const connect = (): ReturnType<typeof engine.connect> => engine.connect(url, copy);
+    return getOrCreate(this.#clones, slot, () => new Clone(databaseIn(url), run, slot, connect));
+  }
+}

@@ -1,0 +1,131 @@
+/** The database from which those of the slots are copied. */
+import type { DatabaseConfig, HookContext } from '../../model/config';
+import { ignore } from '../../support/async';
+import { toList } from '../../support/collections';
+import { hashOf } from '../../support/hash';
+import { digestOfInputs } from './inputs';
+import { runMigration } from './migration';
+import { derivedName, type Mark, signed } from './names';
+import type { Engine, Server } from './server';
+import { databaseIn, urlOf } from './url';
+
+/** Options of a URL that have no bearing on what a migration builds. */
+const CONNECTION_OPTION =
+  /^(ssl\w*|host|port|user|password|\w+_timeout|connection_limit|application_name|pgbouncer)=/;
+
+export interface Source extends Pick<DatabaseConfig, 'copy' | 'migrate' | 'inputs'> {
+  engine: Engine;
+  url: string;
+  run: string;
+}
+
+/** The template is this run's to use for as long as the connection lasts. */
+export interface Template {
+  name: string;
+  server: Server;
+}
+
+interface Candidate {
+  name: string;
+  family: string;
+}
+
+export function draftOf({ url, run }: Source): string {
+  return derivedName(databaseIn(url), `${run}_draft`);
+}
+
+/** Builds it unless an earlier run has, and drops what is outdated. */
+export async function openTemplate(source: Source, context: HookContext): Promise<Template> {
+  const { engine, url, run, copy = false } = source;
+  const server = await engine.connect(url, copy);
+  try {
+    await server.use(run);
+    const candidates = await candidatesFor(source, server, context);
+    const name = await findOrBuild(source, server, candidates, context.signal);
+    await sweep(server, (mark, other) =>
+      mark.kind === 'run'
+        ? mark.run !== run
+        : candidates.some(({ family }) => family === mark.family) &&
+          !candidates.some((each) => each.name === other),
+    );
+    return { name, server };
+  } catch (error) {
+    await server.drop(draftOf(source)).catch(ignore);
+    await server.close();
+    throw error;
+  }
+}
+
+/** Drops those of the chosen databases that no session uses. One that belongs to another role stays. */
+export async function sweep(
+  server: Server,
+  isOutdated: (mark: Mark, name: string) => boolean,
+): Promise<void> {
+  for (const { name, mark } of await server.marked()) {
+    if (!isOutdated(mark, name)) continue;
+    await server.ifUnused(mark.kind === 'run' ? mark.run : name, () =>
+      server.drop(name).catch(ignore),
+    );
+  }
+}
+
+/** The names that it may have between runs. It has none if nothing would say when it is outdated. */
+async function candidatesFor(
+  { engine, url, copy, migrate, inputs = [] }: Source,
+  server: Server,
+  { resource, rootDir }: HookContext,
+): Promise<Candidate[]> {
+  if (copy || toList(inputs).length === 0) return [];
+  const base = databaseIn(url);
+  const content = [String(migrate), digestOfInputs(toList(inputs), rootDir)];
+  const options = (url.split('?')[1] ?? '')
+    .split('&')
+    .filter((option) => option && !CONNECTION_OPTION.test(option));
+  const candidate = (identity: string[], idOf: (key: string) => string): Candidate => ({
+    name: derivedName(base, `template_${idOf(hashOf(...identity, ...content))}`),
+    family: hashOf(...identity, rootDir).slice(0, 20),
+  });
+  const traits = String(await server.traits());
+  const exact = candidate([base, resource, traits, ...options], (key) => signed(key.slice(0, 12)));
+  // Version 1 of the name says nothing of the role or the options, so it serves only where it fits.
+  const plain = candidate([base, resource], (key) => key.slice(0, 20));
+  return engine.type === 'postgres' && options.length === 0 ? [plain, exact] : [exact];
+}
+
+async function findOrBuild(
+  source: Source,
+  server: Server,
+  candidates: readonly Candidate[],
+  signal: AbortSignal,
+): Promise<string> {
+  for (const candidate of candidates) {
+    const { name, family } = candidate;
+    await server.use(name);
+    const fits = await server.building(name, async () => {
+      const { mark } = (await server.marked()).find((other) => other.name === name) ?? {};
+      if (mark?.kind === 'template') return (await server.traits(name)) === (await server.traits());
+      await build(source, server, name, { kind: 'template', family }, signal);
+      return true;
+    });
+    if (fits || candidate === candidates.at(-1)) return name;
+  }
+  await build(source, server, draftOf(source), { kind: 'run', run: source.run }, signal);
+  return draftOf(source);
+}
+
+async function build(
+  source: Source,
+  server: Server,
+  name: string,
+  mark: Mark,
+  signal: AbortSignal,
+): Promise<void> {
+  const { url, run, copy, migrate } = source;
+  const draft = draftOf(source);
+  for (const unfinished of new Set([name, draft])) await server.drop(unfinished);
+  if (copy) await server.copyBase(draft, { kind: 'run', run }, signal);
+  else await server.create(draft, { kind: 'run', run });
+  if (migrate) await runMigration(migrate, urlOf(url, draft));
+  signal.throwIfAborted();
+  await server.publish(draft, name, mark);
+}

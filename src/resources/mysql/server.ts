@@ -1,0 +1,155 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ignore } from '../../support/async';
+import { oneTo } from '../../support/collections';
+import { codeOf, messageOf } from '../../support/errors';
+import { hashOf } from '../../support/hash';
+import { LanesError } from '../../support/messages';
+import { derivedName, type Mark, markOf, markText } from '../database/names';
+import type { Server } from '../database/server';
+import { databaseIn } from '../database/url';
+import { Connection, id } from './connection';
+import { copyContents, MARK_TABLE } from './copy';
+
+/** MySQL has no shared locks. So a user takes one of this many, and whoever drops takes them all. */
+const MAX_USERS = 64;
+
+export class MysqlServer implements Server {
+  readonly #sql: Connection;
+  readonly #base: string;
+  readonly #inUse = new Set<string>();
+
+  static async connect(url: string): Promise<Server> {
+    return new MysqlServer(await Connection.open(url), databaseIn(url));
+  }
+
+  private constructor(sql: Connection, base: string) {
+    this.#sql = sql;
+    this.#base = base;
+  }
+
+  get isBroken(): boolean {
+    return this.#sql.isBroken;
+  }
+
+  async use(runOrTemplate: string): Promise<void> {
+    this.#inUse.add(runOrTemplate);
+    for (; ; await sleep(50)) {
+      for (const lock of locksOf(runOrTemplate)) if (await this.#lock([lock], 0)) return;
+    }
+  }
+
+  async ifUnused(runOrTemplate: string, work: () => Promise<void>): Promise<void> {
+    // A session gets a lock again that it has already.
+    if (this.#inUse.has(runOrTemplate)) return;
+    const locks = locksOf(runOrTemplate);
+    try {
+      if (await this.#lock(locks, 0)) await work();
+    } finally {
+      await this.#unlock(locks);
+    }
+  }
+
+  async building<T>(template: string, work: () => Promise<T>): Promise<T> {
+    const lock = lockName('build', template);
+    while (!(await this.#lock([lock], 60))) continue;
+    return work().finally(() => this.#unlock([lock]));
+  }
+
+  async marked(): Promise<{ name: string; mark: Mark }[]> {
+    const rows = await this.#sql.query<{ name: string }>(
+      'select schema_name as name from information_schema.schemata',
+    );
+    const marked = [];
+    for (const { name } of rows.filter((row) => row.name !== this.#base && markOf(row.name))) {
+      const [table] = await this.#sql.query<{ text: string }>(
+        'select table_comment as text from information_schema.tables where table_schema = ? and table_name = ?',
+        [name, MARK_TABLE],
+      );
+      const mark = markOf(name, table?.text);
+      if (mark) marked.push({ name, mark });
+    }
+    return marked;
+  }
+
+  async traits(name = this.#base): Promise<string> {
+    const [user] = await this.#sql.query<{ name: string }>('select current_user() as name');
+    return `${user?.name} ${await this.#collationOf(name)}`;
+  }
+
+  /** Its name is its mark, since only MariaDB has comments on databases. */
+  async create(name: string, _: Mark, like = this.#base): Promise<void> {
+    const statement = `create database ${id(name)} ${await this.#collationOf(like)}`;
+    await this.#sql.query(statement).catch((error: unknown) => {
+      if (codeOf(error) !== 'ER_DBACCESS_DENIED_ERROR') throw error;
+      const pattern = `${derivedName(this.#base, '').replaceAll('_', '\\_')}%`;
+      throw new LanesError(
+        `${messageOf(error)}. Let the user in mysql({ url }) make copies: GRANT ALL ON ${id(pattern)}.* TO <user>`,
+      );
+    });
+  }
+
+  async copy(source: string, name: string, mark: Mark): Promise<void> {
+    await this.create(name, mark, source);
+    // A session that stayed in the copy would be ended with it.
+    await copyContents(this.#sql, source, name).finally(() =>
+      this.#sql.query('use information_schema').catch(ignore),
+    );
+  }
+
+  async copyBase(name: string, mark: Mark): Promise<void> {
+    if (!this.#base) throw new LanesError('mysql(): with `copy`, `url` has to name a database.');
+    await this.copy(this.#base, name, mark);
+  }
+
+  async publish(draft: string, name: string, mark: Mark): Promise<void> {
+    if (name === draft) return;
+    await this.copy(draft, name, mark);
+    await this.#sql.query(
+      `create table ${id(name, MARK_TABLE)} (id int primary key) comment '${markText(mark)}'`,
+    );
+    await this.drop(draft);
+  }
+
+  async drop(name: string): Promise<void> {
+    if (!(await this.#collationOf(name))) return;
+    // An open transaction would keep DROP waiting for ever.
+    const sessions = await this.#sql.query<{ id: number }>(
+      'select id from information_schema.processlist where db = ? and id <> connection_id()',
+      [name],
+    );
+    for (const session of sessions) await this.#sql.query(`kill ${session.id}`).catch(ignore);
+    await this.#sql.query(`drop database if exists ${id(name)}`);
+  }
+
+  close(): Promise<void> {
+    return this.#sql.close();
+  }
+
+  /** Empty if there is no such database. */
+  async #collationOf(name: string): Promise<string> {
+    const [found] = await this.#sql.query<{ name: string }>(
+      'select default_collation_name as name from information_schema.schemata where schema_name = ?',
+      [name],
+    );
+    return found ? `collate ${id(found.name)}` : '';
+  }
+
+  async #lock(locks: readonly string[], waitS: number): Promise<boolean> {
+    const all = locks.map((lock) => `get_lock('${lock}', ${waitS})`).join(' and ');
+    const [row] = await this.#sql.query<{ taken: unknown }>(`select ${all} as taken`);
+    return Number(row?.taken) === 1;
+  }
+
+  async #unlock(locks: readonly string[]): Promise<void> {
+    const all = locks.map((lock) => `release_lock('${lock}')`);
+    await this.#sql.query(`do ${all.join()}`).catch(ignore);
+  }
+}
+
+function locksOf(runOrTemplate: string): string[] {
+  return oneTo(MAX_USERS).map((user) => lockName('use', runOrTemplate, user));
+}
+
+function lockName(...parts: (string | number)[]): string {
+  return `jest-lanes-${hashOf(...parts).slice(0, 32)}`;
+}

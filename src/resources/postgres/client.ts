@@ -1,0 +1,43 @@
+import type { Client } from 'pg';
+import { ignore } from '../../support/async';
+import { hashOf } from '../../support/hash';
+import { requirePeer } from '../../support/peer';
+import { connectionError } from '../database/url';
+
+const CONNECT_TIMEOUT_MS = 5000;
+const TIMEOUTS = ['idle_session', 'statement', 'lock', 'transaction'].map(
+  (of) => `'${of}_timeout'`,
+);
+
+/** `neededBy` names the setting that the URL came from. */
+export async function connect(
+  url: string,
+  neededBy: string,
+  queryTimeoutMs?: number,
+): Promise<Client> {
+  const pg = requirePeer<typeof import('pg')>('pg', neededBy);
+  try {
+    const client = new pg.Client({
+      connectionString: url,
+      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+      query_timeout: queryTimeoutMs,
+      keepAlive: true,
+      application_name: 'jest-lanes',
+    });
+    // Without a listener, a dropped connection would crash the process.
+    client.on('error', ignore);
+    await client.connect();
+    // The session carries locks and waits for them, whatever limits its role has.
+    await client.query(
+      `select set_config(name, '0', false) from pg_settings where name in (${TIMEOUTS.join()})`,
+    );
+    return client;
+  } catch (error) {
+    throw connectionError('PostgreSQL', url, neededBy, error);
+  }
+}
+
+/** A key for the one-argument advisory lock functions. As a number, it is safe to put in SQL. */
+export function advisoryKey(...parts: (string | number)[]): bigint {
+  return BigInt(`0x${hashOf('jest-lanes', ...parts).slice(0, 15)}`);
+}

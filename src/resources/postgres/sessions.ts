@@ -1,0 +1,61 @@
+/** Other sessions on a database, while which PostgreSQL will not copy, rename or drop it. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { now } from '../../support/async';
+import { LanesError } from '../../support/messages';
+import type { Sql } from './properties';
+
+/** Long enough for a `pg` pool to close its idle connections. */
+const WAIT_MS = 12_000;
+const EXIT_MS = 1000;
+
+/** Autovacuum has no user, and the server stops it by itself. */
+const OTHERS =
+  'from pg_stat_activity where datname = $1 and pid <> pg_backend_pid() and usesysid is not null';
+
+interface Session {
+  pid: number;
+  usename: string;
+  application_name: string;
+}
+
+/** So that each file of a lane does not wait for the same session again. */
+const waitedFor = new Set<number>();
+
+/** For a database that is not ours, whose sessions are never ended. */
+export async function waitUntilUnused(sql: Sql, name: string, signal: AbortSignal): Promise<void> {
+  for (const deadline = now() + WAIT_MS; ; await sleep(50, undefined, { signal })) {
+    const sessions = await sql.query<Session>(`select pid, usename, application_name ${OTHERS}`, [
+      name,
+    ]);
+    if (sessions.length === 0) return;
+    if (now() < deadline && !sessions.some(({ pid }) => waitedFor.has(pid))) continue;
+    for (const { pid } of sessions) waitedFor.add(pid);
+    const advice = sessions.some((session) => session.application_name === 'jest-lanes')
+      ? 'give locks.url another database'
+      : 'end the pool that globalSetup leaves open';
+    throw new LanesError(
+      `PostgreSQL cannot copy "${name}" while it is in use. Close these sessions, or ${advice}:\n` +
+        sessions.map(describe).join('\n'),
+    );
+  }
+}
+
+/** For a database of ours. It ends those that the role may end, as DROP's FORCE would try with all. */
+export async function endSessions(sql: Sql, name: string): Promise<void> {
+  const end = async (): Promise<number> =>
+    (
+      await sql.query(
+        `select pg_terminate_backend(pid) ${OTHERS}
+         and (pg_has_role(usesysid, 'usage') or pg_has_role('pg_signal_backend', 'usage'))`,
+        [name],
+      )
+    ).length;
+  if ((await end()) === 0) return;
+  // A client may connect again, and the server's own wait looks only every 100 ms.
+  await sql.query(`alter database ${sql.id(name)} allow_connections false`);
+  for (const deadline = now() + EXIT_MS; (await end()) > 0 && now() < deadline;) await sleep(1);
+}
+
+function describe({ pid, usename, application_name: application }: Session): string {
+  return `  pid ${pid}, user ${usename}${application ? `, ${application}` : ''}`;
+}

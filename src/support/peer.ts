@@ -1,0 +1,21 @@
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { LanesError } from './messages';
+import { startFolder } from './start';
+
+/** Loads an optional peer dependency. `neededBy` names the feature that asks for it. */
+export function requirePeer<T>(name: string, neededBy: string): T {
+  for (const from of [__filename, join(startFolder, 'package.json')]) {
+    const load = createRequire(from);
+    try {
+      load.resolve(name);
+    } catch {
+      continue;
+    }
+    return load(name) as T;
+  }
+  const [root] = name.split('/');
+  throw new LanesError(
+    `${neededBy} needs the "${root}" package. Install it: npm install --save-dev ${root}`,
+  );
+}
