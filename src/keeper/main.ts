@@ -3,18 +3,21 @@
  * Its event loop is never blocked by a test or stopped by Ctrl-Z, and however its runner ends, it is
  * there to stop the workers first and let go afterwards.
  */
-import type {
-  CleanUp,
-  KeeperApi,
-  LockEvents,
-  LockRequest,
-  LockStore,
-  PendingTeardown,
-  StoreAddress,
+import { close } from 'node:fs';
+import {
+  ALARM_DESCRIPTOR,
+  type CleanUp,
+  type KeeperApi,
+  type LockEvents,
+  type LockRequest,
+  type LockStore,
+  type PendingTeardown,
+  type StoreAddress,
 } from '../protocol/runner-keeper';
 import { ignore } from '../support/async';
 import { groupBy } from '../support/collections';
 import { messageOf } from '../support/errors';
+import { lazy } from '../support/lazy';
 import { warn } from '../support/messages';
 import { killTree } from '../support/process-tree';
 import { Rpc } from '../support/rpc';
@@ -22,6 +25,8 @@ import { openStore } from './store/open';
 
 /** A runner that is stopped or blocked must not sit on a lock that it has not begun to use. */
 const ACCEPT_WITHIN_MS = 1000;
+
+const soundAlarm = lazy(() => close(ALARM_DESCRIPTOR, ignore));
 
 interface Offer {
   request: LockRequest;
@@ -58,7 +63,10 @@ class Keeper implements KeeperApi {
       },
       waiting: (id, blockers) => this.runner.notify('waiting', id, blockers),
       wanted: (id, resource) => this.runner.notify('wanted', id, resource),
-      failed: (id, cause) => this.runner.notify('failed', id, cause),
+      failed: (id, cause) => {
+        this.runner.notify('failed', id, cause);
+        soundAlarm();
+      },
     });
   }
 

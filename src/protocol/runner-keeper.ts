@@ -2,6 +2,9 @@
 import type { Claim } from '../model/claim';
 import type { ProcessTree } from '../support/process-tree';
 
+/** A pipe that the keeper closes when a lock is lost. A runner that is busy can still see that. */
+export const ALARM_DESCRIPTOR = 4;
+
 export interface LockClaim extends Claim {
   readonly capacity: number;
   /** The preferred slot; once the lock is held, the slot that was given. */

@@ -11,7 +11,12 @@ import type { Recording } from './recording';
 export interface WorkerApi {
   /** `codeFolder` is for the module cache's bytecode, if that is to be kept. */
   setUp(testWorkerPath: string, setup: WorkerSetup, codeFolder: string | null): void;
-  run(request: WorkerRequest, plan: FilePlan): Promise<FileReport & { isTooLarge: boolean }>;
+  /** `stopFile` is made along with a call of `stop`, which a busy worker does not hear. */
+  run(
+    request: WorkerRequest,
+    plan: FilePlan,
+    stopFile: string,
+  ): Promise<FileReport & { isTooLarge: boolean }>;
   /** The running file is to start no new test. */
   stop(): void;
   compile(testWorkerPath: string, request: WorkerRequest): Promise<void>;
@@ -30,6 +35,8 @@ export interface HolderApi {
   slotSpecific(slot: Slot, names: string[]): Promise<string[]>;
   /** The file is to be stopped, and to fail with this. */
   fail(error: PlainError): void;
+  /** Whether word of a stop may be waiting. It answers at once, with no turn of the event loop. */
+  hasNews(): boolean;
   /** The file has started a process, or that has ended. */
   noteProcess(pid: number, isRunning: boolean): void;
 }

@@ -42,9 +42,12 @@ export class Watchdog {
 
   end(): void {
     clearInterval(this.#timer);
+    this.#timer = undefined;
   }
 
   noteTest(title: string, isRunning: boolean): void {
+    // In band, tests that never wait leave the timer no turn.
+    if (this.#timer && !isRunning) this.#look();
     if (isRunning) this.#tests.add(title);
     else this.#tests.delete(title);
   }

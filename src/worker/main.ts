@@ -1,4 +1,5 @@
 /** The entry point of a worker, as a process or as a thread. */
+import fs from 'node:fs';
 import { totalmem } from 'node:os';
 import { parentPort } from 'node:worker_threads';
 import { startTestWorker, type WorkerSetup } from '../jest/test-worker';
@@ -11,6 +12,8 @@ import { cacheNodeModules, fitsInHeap, keepCodeIn } from './module-cache';
 import { optimiseLater } from './optimiser';
 import { runFile } from './run-file';
 
+// Taken now, since tests mock `fs`.
+const { existsSync } = fs;
 const post = parentPort
   ? parentPort.postMessage.bind(parentPort)
   : (message: object) => process.connected && process.send?.(message, ignore);
@@ -49,7 +52,8 @@ const api: WorkerApi = {
     testWorker.catch(ignore);
   },
 
-  async run(request, plan) {
+  async run(request, plan, stopFile) {
+    const holder = holderApi(stopFile);
     const { signal } = (stopping = new AbortController());
     const runTest = await testWorker;
     // Ctrl-C reaches every process of the run. It is for Jest's own to say how a holder ends.
@@ -82,14 +86,15 @@ const api: WorkerApi = {
 
 const runner = new Rpc<RunnerApi>((message) => postAnyhow(post, message), api);
 
-const holder: HolderApi = {
+const holderApi = (stopFile: string): HolderApi => ({
+  hasNews: () => existsSync(stopFile),
   arrive: () => runner.call('arrive'),
   ask: (request) => runner.call('ask', request),
   release: (id) => runner.call('release', id),
   slotSpecific: (slot, names) => runner.call('slotSpecific', slot, names),
   fail: (error) => runner.notify('fail', error),
   noteProcess: (pid, isRunning) => runner.notify('noteProcess', pid, isRunning),
-};
+});
 
 (parentPort ?? process).on('message', (message: unknown) => runner.receive(message));
 // Nobody is left to take the results, or to keep other files away.

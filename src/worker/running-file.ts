@@ -15,7 +15,6 @@ import { keepSilent } from './leaks/released';
 import type { Recorder } from './recording/recorder';
 import { TestLocks } from './test-locks';
 
-const LISTEN_EVERY_MS = 200;
 const SETTLE_MS = 2;
 
 /** Everything of ours that surrounds one test file, in the process that runs it. */
@@ -35,7 +34,6 @@ export class RunningFile {
   #arrival: Promise<void> | undefined;
   #isPastLoading = false;
   #connectedWhileLoading = false;
-  #listenedAt = now();
 
   /** Sets the slot's variables, so it comes before the environment copies `process.env`. */
   constructor(plan: FilePlan, api: HolderApi, stopping: AbortSignal) {
@@ -109,7 +107,7 @@ export class RunningFile {
   arrive(environment: Environment): Promise<void> {
     return (this.#arrival ??= (async () => {
       keepSilent();
-      this.#loadedAt = this.#listenedAt = now();
+      this.#loadedAt = now();
       this.#connectedWhileLoading = countSockets() > this.#socketsAtStart;
       this.#holds.variables.isSettingUp = false;
       const { env } = environment.global.process;
@@ -142,12 +140,13 @@ export class RunningFile {
     return this.#plan.hold.slots.some(({ database }) => database);
   }
 
-  /** Circus goes from test to test without a turn of the event loop, in which word of a stop could come. */
+  /**
+   * Circus goes from test to test without a turn of the event loop, and tests rely on that. So it gets
+   * one only when word of a stop is waiting.
+   */
   #listen({ name }: Circus.Event): Promise<void> | undefined {
-    const isDue = name === 'test_start' && now() - this.#listenedAt >= LISTEN_EVERY_MS;
-    if (!isDue || this.#holds.slots.length === 0) return undefined;
-    this.#listenedAt = now();
-    return pendingEvents();
+    const isDue = name === 'test_start' && this.#holds.slots.length > 0;
+    return isDue && this.#api.hasNews() ? pendingEvents() : undefined;
   }
 
   #noteSetUp(event: Circus.Event): void {

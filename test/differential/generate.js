@@ -33,6 +33,15 @@ const FAILING = [
   'expect(1).toMatchInlineSnapshot(`2`);',
   'if ((global.tries = (global.tries ?? 0) + 1) % 2) throw new Error("every other time");',
 ];
+/** Each sets something going, and does not wait for it. */
+const LEFT_PENDING = [
+  "setImmediate(() => order.push('immediate'));",
+  "process.nextTick(() => order.push('tick'));",
+  "Promise.resolve().then(() => {}).then(() => order.push('promise'));",
+  "queueMicrotask(() => order.push('microtask'));",
+  "setTimeout(() => order.push('timer')); block(3);",
+  "require('node:fs').stat('.', () => order.push('I/O')); block(20);",
+];
 const CRASHING = ['process.exit(1);', 'process.exit(3);'];
 
 const PLAIN_FORMS = [
@@ -99,7 +108,23 @@ function generate(seed) {
     return [...(oneIn(3) ? [hook] : []), ...times(4, child)].join('\n');
   }
 
+  /** Nothing in it waits for the event loop, so what is pending has to stay so until its end. */
+  function fileOfOrders() {
+    const step = () =>
+      `${pick(['', 'async '])}() => { order.push(${++count}); ${oneIn(4) ? 'block(210);' : ''} ${pick(LEFT_PENDING)} }`;
+    const hook = () => `${pick(['beforeAll', 'beforeEach', 'afterEach'])}(${step()});`;
+    return [
+      pick(HEADERS),
+      'const order = [];',
+      'const block = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);',
+      ...times(3, hook),
+      ...times(3, () => `test('red ${++count}', ${step()});`),
+      "test('red order', () => console.log(order.join()));",
+    ].join('\n');
+  }
+
   function file() {
+    if (oneIn(4)) return fileOfOrders();
     if (oneIn(25)) return pick(['', 'const = ;']);
     return [
       pick(HEADERS),

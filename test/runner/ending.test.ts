@@ -211,3 +211,38 @@ describe('fileTimeout', () => {
     expect((await run.done).code).toBe(0);
   });
 });
+
+test.each([
+  ['in a worker', ['-w2']],
+  ['in a thread', ['-w2', '--workerThreads']],
+  ['in band', ['-i']],
+])('%s, a holder that never waits starts no test after its fileTimeout', async (_, args) => {
+  const blocks = 'for (const end = Date.now() + 3500; Date.now() < end; );';
+  const project = new Project({
+    'db.test.js': stoppable(DB, blocks),
+    'unit.test.js': file('', ''),
+    ...config('{ fileTimeout: 3000 }'),
+  });
+  expect((await project.jest(args)).messages.db).toContain('raise fileTimeout');
+  expect(project.story(/second|third/)).toEqual([]);
+});
+
+test.each(['-w2', '-i'])(
+  'with %s a claim adds no turn between a hook and its test',
+  async (mode) => {
+    const hears = `${DB}
+    const { once } = require('events');
+    const net = require('net');
+    let server, socket;
+    beforeAll(async () => {
+      await once((server = net.createServer().listen(0, '127.0.0.1')), 'listening');
+      socket = net.connect(server.address().port, '127.0.0.1').resume();
+      const [accepted] = await once(server, 'connection');
+      await new Promise((done) => setTimeout(done, 300));
+      accepted.end('hello');
+    });
+    afterAll(() => void server.close());
+    test('it', () => once(socket, 'data'), 3000);`;
+    await new Project(files('db', 2, hears)).pass([mode]);
+  },
+);

@@ -13,6 +13,7 @@ export function holderApi<J extends NamedJob>(
   return {
     ask: (request) => holder.ask(request),
     release: (id) => holder.release(id),
+    hasNews: () => holder.hasNews,
     fail: (error) => holder.stop(fromPlainError(error)),
     noteProcess: (pid, isRunning) => holder.processes.note(pid, isRunning),
     slotSpecific: (slot, names) => slotSpecific(resourceOf(settings, slot.resource), slot, names),

@@ -78,6 +78,11 @@ export class Holder<J extends NamedJob = NamedJob> {
     return this.#stop.signal;
   }
 
+  /** Whether a turn of the event loop may bring word of a lost lock. */
+  get hasNews(): boolean {
+    return this.#context.slots.locks.store.hasNews;
+  }
+
   get isHolding(): boolean {
     return this.#holds.size > 0;
   }

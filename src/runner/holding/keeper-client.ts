@@ -1,14 +1,17 @@
 import { fork } from 'node:child_process';
-import type {
-  KeeperApi,
-  LockClaim,
-  LockRequest,
-  LockStore,
-  PendingTeardown,
-  StoreAddress,
+import type { Readable } from 'node:stream';
+import {
+  ALARM_DESCRIPTOR,
+  type KeeperApi,
+  type LockClaim,
+  type LockRequest,
+  type LockStore,
+  type PendingTeardown,
+  type StoreAddress,
 } from '../../protocol/runner-keeper';
 import { ignore } from '../../support/async';
 import { messageOf } from '../../support/errors';
+import { isAtEnd } from '../../support/pipes';
 import type { ProcessTree } from '../../support/process-tree';
 import { Rpc } from '../../support/rpc';
 import { startFolder } from '../../support/start';
@@ -16,6 +19,8 @@ import type { StoreListener } from './locks';
 
 interface KeeperProcess {
   rpc: Rpc<KeeperApi>;
+  /** The keeper closes it when a lock is lost, and so does its death. */
+  alarm: Readable;
   leave(): void;
 }
 
@@ -32,6 +37,11 @@ export class KeeperClient implements LockStore {
   constructor(address: () => StoreAddress, events: StoreListener) {
     this.#events = events;
     this.#address = address;
+  }
+
+  /** Whether a lock may be lost, which shows here before the event loop brings word of it. */
+  get hasNews(): boolean {
+    return this.#keeper !== undefined && isAtEnd(this.#keeper.alarm);
   }
 
   request(request: LockRequest): void {
@@ -91,7 +101,7 @@ export class KeeperClient implements LockStore {
       execArgv: [],
       cwd: startFolder,
       env: { ...this.#env, NODE_OPTIONS: this.#env.NODE_OPTIONS?.replace(/--inspect\S*/g, '') },
-      stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
+      stdio: ['ignore', 'ignore', 'inherit', 'ipc', 'pipe'],
     });
     const rpc: Rpc<KeeperApi> = new Rpc(
       (message) => child.connected && child.send(message, ignore),
@@ -115,9 +125,12 @@ export class KeeperClient implements LockStore {
     child.on('error', (error) => onGone(`failed: ${messageOf(error)}`));
     rpc.notify('open', address);
     this.#sendCleanUp(rpc);
+    const alarm = (child.stdio[ALARM_DESCRIPTOR] as Readable).on('error', ignore);
     return {
       rpc,
+      alarm,
       leave() {
+        alarm.destroy();
         if (child.connected) child.disconnect();
         child.unref();
       },

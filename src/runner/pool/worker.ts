@@ -1,7 +1,11 @@
+import { unlink, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { workerRequest } from '../../jest/test-worker';
 import type { JestRun } from '../../jest/types';
 import type { FileReport, RunnerApi, WorkerApi } from '../../protocol/runner-worker';
-import { settlesWithin, unlessAborted } from '../../support/async';
+import { ignore, settlesWithin, unlessAborted } from '../../support/async';
+import { randomId } from '../../support/hash';
 import { Rpc } from '../../support/rpc';
 import { graceFor } from '../ending';
 import { type Child, WorkerExit } from './child';
@@ -25,6 +29,7 @@ export class Worker {
   readonly #jest: JestRun;
   readonly #launcher: Launcher;
   readonly #setup: () => SetUpArguments;
+  readonly #stopFile = join(tmpdir(), `jest-lanes-stop-${randomId()}`);
   #live: Live | undefined;
   /** The processes that finished files left running. */
   #leftovers: number[] = [];
@@ -87,7 +92,7 @@ export class Worker {
     processes.spare(this.#leftovers);
     noteWorker(true);
     this.#api = api;
-    const running = rpc.call('run', request, filePlan);
+    const running = rpc.call('run', request, filePlan, this.#stopFile);
     try {
       const report = await unlessAborted(running, stopping);
       noteWorker(false);
@@ -96,7 +101,9 @@ export class Worker {
       return report;
     } catch (error) {
       rpc.notify('stop');
+      await writeFile(this.#stopFile, '', { flag: 'wx' }).catch(ignore);
       await settlesWithin(running, graceFor(holder));
+      await unlink(this.#stopFile).catch(ignore);
       if (this.#live?.child !== child) noteWorker(false);
       await holder.killProcesses();
       await this.#kill();
