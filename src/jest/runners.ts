@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { outOfStacks } from '../support/async';
 import type { PlainError } from '../support/errors';
 import { LanesError } from '../support/messages';
-import { intercept } from '../support/patch';
+import { ifItTakes, intercept } from '../support/patch';
 import { requireFromRunner } from './installation';
 import { transformerFor } from './transform';
 import type {
@@ -68,14 +68,19 @@ export async function filesKeptBy(
   const base = StockRunner.prototype as Runner;
   for (let layer = runner; layer !== base; layer = Object.getPrototypeOf(layer) as Runner) {
     if (!layer || Object.hasOwn(layer, 'on')) return tests;
+    // Only its text can tell without running it, and so perhaps running a test without its claims.
     if (Object.hasOwn(layer, 'runTests') && !String(layer.runTests).includes('super.runTests')) {
       return tests;
     }
   }
+
   const kept = new Set<string>();
-  const restore = intercept(base, 'runTests', async (_, [some]) =>
-    (some as Test[]).forEach(({ path }) => kept.add(path)),
+  const restore = ifItTakes(() =>
+    intercept(base, 'runTests', async (_, [some]) =>
+      (some as Test[]).forEach(({ path }) => kept.add(path)),
+    ),
   );
+  if (!restore) return tests;
   try {
     await runner.runTests([...tests], newWatcher(false), { serial: true });
     return tests.filter(({ path }) => kept.has(path));

@@ -2,6 +2,25 @@ import { withoutOwnFrames } from './errors';
 
 type Method = (this: never, ...args: never[]) => unknown;
 
+class PatchError extends Error {}
+
+/** A getter or a frozen object takes no assignment, and says nothing. */
+function replace(target: object, name: string, standIn: unknown): void {
+  Reflect.set(target, name, standIn);
+  if (Reflect.get(target, name) === standIn) return;
+  throw new PatchError(`jest-lanes: ${name} cannot be replaced, since it is read-only.`);
+}
+
+/** Every patch throws unless it takes. This is for a caller that can do without it. */
+export function ifItTakes<T>(patch: () => T): T | undefined {
+  try {
+    return patch();
+  } catch (error) {
+    if (error instanceof PatchError) return undefined;
+    throw error;
+  }
+}
+
 /** Stands in for each call of a method, until the returned function is called. */
 export function intercept<T extends object>(
   target: T,
@@ -17,7 +36,7 @@ export function intercept<T extends object>(
       return active ? handle(call, args, self) : call(...args);
     },
   });
-  Reflect.set(target, name, standIn);
+  replace(target, name, standIn);
   return () => {
     active = false;
     if (Reflect.get(target, name) === standIn) Reflect.set(target, name, original);
@@ -46,7 +65,7 @@ export function override<Args extends unknown[]>(
   handle: (original: (...args: unknown[]) => unknown, ...args: Args) => unknown,
 ): void {
   const original = (Reflect.get(target, name) as (...args: unknown[]) => unknown).bind(target);
-  Reflect.set(target, name, (...args: Args) => {
+  replace(target, name, (...args: Args) => {
     try {
       return handle(original, ...args);
     } catch (error) {
@@ -73,7 +92,7 @@ export function interceptNew(
       return instance;
     },
   });
-  Reflect.set(target, name, standIn);
+  replace(target, name, standIn);
   return () => {
     if (Reflect.get(target, name) === standIn) Reflect.set(target, name, original);
   };

@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import type { Socket } from 'node:net';
 import type { Claim, Slot } from '../model/claim';
 import type { Span } from '../model/events';
-import { FILE_HOLD, type HolderApi, type HoldInfo } from '../protocol/runner-worker';
+import { FILE_HOLD, type FilePlan, type HolderApi, type HoldInfo } from '../protocol/runner-worker';
 import { ignore, now } from '../support/async';
 import { setVariables, type Variables } from '../support/environment';
 import { LanesError } from '../support/messages';
@@ -15,6 +15,8 @@ interface Connections {
 
 /** What a running file holds at this moment, and how long it has waited for it. */
 export class FileHolds {
+  /** It holds the claims of the file as a whole. */
+  hasArrived: boolean;
   readonly waits: Span[] = [];
   readonly variables = new VariableWatch(() => this.slots);
   /** The file's own, then those of its blocks and tests, oldest first. */
@@ -34,9 +36,10 @@ export class FileHolds {
   /** A pool that outlives its test leads to that test's slot, so the file's later tests need the same. */
   readonly #boundTo = new Map<string, number>();
 
-  constructor(file: HoldInfo, api: HolderApi, network: () => Connections | undefined) {
+  constructor({ hold, locking }: FilePlan, api: HolderApi, network: () => Connections | undefined) {
+    this.hasArrived = locking !== 'late';
     this.#network = network;
-    this.#holds = [file];
+    this.#holds = [hold];
     this.#api = api;
   }
 
@@ -70,6 +73,7 @@ export class FileHolds {
 
   async arrive(sandbox: NodeJS.ProcessEnv): Promise<void> {
     this.#holds[0] = await this.#waitFor(() => this.#api.arrive());
+    this.hasArrived = true;
     this.#lateVariables = this.#holds[0].variables;
     this.#exportVariables(sandbox);
   }

@@ -30,6 +30,7 @@ export class RunningFile {
   readonly #api: HolderApi;
   readonly #recorder: Recorder | undefined;
   #network: FileNetwork | undefined;
+  #refusal: LanesError | undefined;
   #loadedAt: number | undefined;
   #arrival: Promise<void> | undefined;
   #isPastLoading = false;
@@ -38,7 +39,7 @@ export class RunningFile {
   /** Sets the slot's variables, so it comes before the environment copies `process.env`. */
   constructor(plan: FilePlan, api: HolderApi, stopping: AbortSignal) {
     this.#plan = plan;
-    this.#holds = new FileHolds(plan.hold, api, () => this.#network);
+    this.#holds = new FileHolds(plan, api, () => this.#network);
     this.#api = api;
     this.#stopping = stopping;
     this.#undo = [
@@ -76,9 +77,10 @@ export class RunningFile {
   equip(environment: Environment): TestLocks {
     const known = this.#locks.get(environment);
     if (known) return known;
-    const locks = new TestLocks(this.#holds, environment, () =>
-      this.#watchNetwork().adopt(environment),
-    );
+    const locks = new TestLocks(this.#holds, environment, {
+      onExpect: () => this.#watchNetwork().adopt(environment),
+      onRefusal: (refusal) => (this.#refusal ??= refusal),
+    });
     this.adopt(environment);
     this.#locks.set(environment, locks);
     Object.defineProperty(environment.global, SANDBOX_API, { value: locks, configurable: true });
@@ -133,6 +135,7 @@ export class RunningFile {
       recording: this.#recorder?.end(),
       cpuMs: (user + system) / 1000,
       ...(this.#network?.end() ?? { leaks: [], violation: undefined }),
+      ...(this.#refusal && { violation: this.#refusal }),
     };
   }
 

@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Environment } from '../jest/circus/environment';
+import { Gate } from '../jest/circus/gate';
 import { TestMarks } from '../jest/circus/marks';
 import {
   doneIn,
@@ -13,14 +14,22 @@ import type { Circus } from '../jest/types';
 import { type Claim, mergeClaims, type Mode, normalizeName } from '../model/claim';
 import type { HoldInfo } from '../protocol/runner-worker';
 import type { SandboxApi, SlotInfo } from '../protocol/worker-sandbox';
+import type { LanesError } from '../support/messages';
 import type { FileHolds } from './file-holds';
 import { parseClaims } from './parse-claims';
 
 /** Tells concurrent tests apart. It costs nothing in a worker that never ran a locked test. */
 const running = new AsyncLocalStorage<{ hold: HoldInfo; claims: readonly Claim[] }>();
 
+interface Listeners {
+  /** The file has loaded `jest-runner-lanes/test`. */
+  onExpect(): void;
+  onRefusal(refusal: LanesError): void;
+}
+
 /** Takes and releases the claims of tests and blocks on circus's events, where waiting has no timeout. */
 export class TestLocks implements SandboxApi {
+  readonly gate: Gate;
   readonly #fileHolds: FileHolds;
   readonly #environment: Environment;
   readonly #onExpect: () => void;
@@ -34,11 +43,13 @@ export class TestLocks implements SandboxApi {
   readonly #inline = new Set<HoldInfo>();
   #state: Circus.State | undefined;
 
-  constructor(fileHolds: FileHolds, environment: Environment, onExpect: () => void) {
+  constructor(fileHolds: FileHolds, environment: Environment, { onExpect, onRefusal }: Listeners) {
+    this.gate = new Gate((node) => this.#isHeld(node), onRefusal);
     this.#onExpect = onExpect;
     this.#fileHolds = fileHolds;
     this.#environment = environment;
     this.#marks = new TestMarks(environment);
+    if (!fileHolds.hasArrived) this.gate.use();
   }
 
   expectLocks(): void {
@@ -47,6 +58,7 @@ export class TestLocks implements SandboxApi {
   }
 
   locked<F extends object>(resources: unknown, mode: Mode, fn: F): F {
+    this.#useGate();
     const claims = mergeClaims([...(this.#marks.of(fn) ?? []), ...parseClaims(resources, mode)]);
     const isHeld = (claim: Claim): boolean =>
       (running.getStore()?.claims ?? []).some(
@@ -59,6 +71,7 @@ export class TestLocks implements SandboxApi {
   }
 
   useResource(resources: unknown, mode: Mode): void {
+    this.#useGate();
     if (!this.#state || this.#state.hasStarted) {
       throw new Error(
         'jest-lanes: call useResource at the top of a file or of a describe block. For one test, use locked.',
@@ -83,6 +96,7 @@ export class TestLocks implements SandboxApi {
     this.#state = state;
     const defined = state.hasStarted ? undefined : this.#marks.noteDefinition(event, state);
     if (defined) this.#claim(...defined);
+    this.gate.follow(state);
     if (this.#claims.size === 0) return undefined;
     if (event.name === 'run_start') {
       keepFromStartingEarly(state.rootDescribeBlock, (test) =>
@@ -102,6 +116,18 @@ export class TestLocks implements SandboxApi {
     if (event.name === 'test_done') return this.#end(event.test);
     if (event.name === 'run_describe_finish') return this.#end(event.describeBlock);
     return undefined;
+  }
+
+  #useGate(): void {
+    this.gate.use();
+    // Circus puts its globals there as it starts. Before that, a setup file may make a locked function.
+    const { global: sandbox } = this.#environment;
+    if ('beforeEach' in sandbox && !('jasmine' in sandbox)) this.gate.checkIsFollowing();
+  }
+
+  #isHeld(node: TestOrBlock): boolean {
+    const isMet = (each: TestOrBlock): boolean => !this.#claims.has(each) || this.#holds.has(each);
+    return this.#fileHolds.hasArrived && [node, ...blocksAround(node)].every(isMet);
   }
 
   #claim(node: TestOrBlock, claims: readonly Claim[]): void {

@@ -1,5 +1,5 @@
 import { createContext } from 'node:vm';
-import { intercept } from '../../support/patch';
+import { ifItTakes, intercept } from '../../support/patch';
 import type { Circus } from '../types';
 
 /** What we use of a test environment. */
@@ -36,11 +36,13 @@ export function surroundEvents(environment: Environment, before: Handler[], afte
 /** Keeps `automock` from replacing a module whose exports carry the mark. */
 export function exemptFromAutomock({ moduleMocker }: Environment, mark: symbol): void {
   if (!moduleMocker) return;
-  intercept(moduleMocker, 'getMetadata', (call, args) => {
-    const [value] = args;
-    const isMarked = typeof value === 'object' && value !== null && Object.hasOwn(value, mark);
-    return isMarked ? { type: 'constant', value } : call(...args);
-  });
+  ifItTakes(() =>
+    intercept(moduleMocker, 'getMetadata', (call, args) => {
+      const [value] = args;
+      const isMarked = typeof value === 'object' && value !== null && Object.hasOwn(value, mark);
+      return isMarked ? { type: 'constant', value } : call(...args);
+    }),
+  );
 }
 
 /** Jest 30.0 repeats a teardown that threw, and would report the missing context in place of the error. */

@@ -1,4 +1,4 @@
-import { intercept } from '../../support/patch';
+import { ifItTakes, intercept } from '../../support/patch';
 import type { Circus } from '../types';
 import type { Environment } from './environment';
 
@@ -74,13 +74,15 @@ function watchTables(
   /** Circus takes a test's location from a stack that it captures meanwhile, which must not show us. */
   const unseen = (work: Fn): Fn =>
     function wrapper(...args) {
-      const restore = intercept(sandbox.Error, 'captureStackTrace', (capture, [error]) =>
-        capture(error, wrapper),
+      const restore = ifItTakes(() =>
+        intercept(sandbox.Error, 'captureStackTrace', (capture, [error]) =>
+          capture(error, wrapper),
+        ),
       );
       try {
         return work(...args);
       } finally {
-        restore();
+        restore?.();
       }
     };
 

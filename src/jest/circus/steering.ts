@@ -1,6 +1,6 @@
 /** Makes circus leave out, fail or wrap tests that it has already collected. Each change gives its undoing. */
 import type { AsyncLocalStorage } from 'node:async_hooks';
-import { intercept } from '../../support/patch';
+import { ifItTakes, intercept } from '../../support/patch';
 import { jestVersion } from '../installation';
 import type { Circus } from '../types';
 import type { Environment } from './environment';
@@ -50,11 +50,13 @@ export function interrupterFor(
   let timeOut: WeakRef<() => void> | undefined;
   signal.addEventListener('abort', () => timeOut?.deref()?.());
   if ('setTimeout' in sandbox) {
-    intercept(sandbox, 'setTimeout', (set, args) => {
-      if (isStarting) timeOut = new WeakRef(args[0] as () => void);
-      isStarting = false;
-      return set(...args);
-    });
+    ifItTakes(() =>
+      intercept(sandbox, 'setTimeout', (set, args) => {
+        if (isStarting) timeOut = new WeakRef(args[0] as () => void);
+        isStarting = false;
+        return set(...args);
+      }),
+    );
   }
   return ({ name }) => {
     isStarting = name === 'hook_start' || name === 'test_fn_start';

@@ -1,6 +1,6 @@
 /** Where jest-runtime reads and compiles modules. */
 import { ignore } from '../../support/async';
-import { interceptNew } from '../../support/patch';
+import { ifItTakes, interceptNew, override } from '../../support/patch';
 import { requireFromRunner } from '../installation';
 import type { Config } from '../types';
 import { shareScripts } from './compiling';
@@ -20,11 +20,24 @@ export function onNextRuntime(
 ): () => void {
   const exported = requireFromRunner<{ default?: unknown }>('jest-runtime');
   if (config.runtime || typeof exported.default !== 'function') return ignore;
-  const undo = interceptNew(exported, 'default', (runtime, args) => {
-    undo();
-    listener(runtime, args as RuntimeArguments);
+  const undo = ifItTakes(() =>
+    interceptNew(exported, 'default', (runtime, args) => {
+      undo?.();
+      listener(runtime, args as RuntimeArguments);
+    }),
+  );
+  return undo ?? ignore;
+}
+
+/**
+ * Calls back before a runtime loads the test file itself, whichever framework asks for that. The framework
+ * asks how to load it first, and a patch on that is in none of the file's stacks.
+ */
+export function beforeTestFileLoads(runtime: object, testPath: string, listener: () => void): void {
+  override(runtime, 'unstable_shouldLoadAsEsm', (ask, path: string) => {
+    if (path === testPath) listener();
+    return ask(path);
   });
-  return undo;
 }
 
 /** Has a runtime take its modules from `store`. One that we do not recognise is left as it is. */
