@@ -5,6 +5,7 @@ import { LanesError, warn } from '../support/messages';
 import { Discovery } from './discovery';
 import { render, renderMissing } from './render';
 import { Suite } from './suite';
+import { Edits } from './write/edits';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
@@ -29,7 +30,7 @@ export async function discover(
     return await run(jestArgs, options, stopping.signal);
   } catch (error) {
     if (!stopping.signal.aborted) throw error;
-    warn('Stopped. Nothing was changed.');
+    warn(Edits.hasLeftAny ? 'Stopped.' : 'Stopped. Nothing was changed.');
     return exitCodeOf(stopping.signal.reason as NodeJS.Signals);
   } finally {
     for (const signal of SIGNALS) process.off(signal, stop);

@@ -1,8 +1,10 @@
-import { columns, shown } from '../project/print';
+import { columns } from '../project/print';
 import { unique } from '../support/collections';
+import { shown } from '../support/paths';
 import { aFew, formatDuration, plural } from '../support/text';
 import type { Lane, Outcome } from './outcome';
 import type { Proof } from './prove';
+import { Edits } from './write/edits';
 
 const SHOWN = 3;
 const SHOWN_FILES = 5;
@@ -93,7 +95,7 @@ function renderFailure({ disagreeing, steppedBack }: Proof, verbose: boolean): s
   const rows = disagreeing.map(({ path, tests, cause }) => [shown(path), aFew(tests, 1), cause]);
   return [
     table(
-      'No set-up held, so nothing was changed. These pass one at a time, and fail in parallel:',
+      `No set-up held${Edits.hasLeftAny ? '' : ', so nothing was changed'}. These pass one at a time, and fail in parallel:`,
       rows,
       verbose,
     ),

@@ -1,9 +1,3 @@
-import { portablePath } from '../support/paths';
-
-export function shown(path: string): string {
-  return portablePath(process.cwd(), path);
-}
-
 /** Indented lines with their cells aligned. */
 export function columns(rows: readonly (readonly string[])[]): string[] {
   const widths: number[] = [];

@@ -9,6 +9,7 @@ export interface PlainError {
   stack: string | null | undefined;
   code?: unknown;
   type?: string;
+  blame?: unknown;
 }
 
 // No `instanceof`: an error may belong to another realm.
@@ -60,12 +61,14 @@ export function messageOf(error: unknown): string {
 export function toPlainError(error: unknown): PlainError {
   const stack = fieldOf(error, 'stack');
   const type = fieldOf(error, 'type');
+  const blame = fieldOf(error, 'blame');
   const message = fieldOf(error, 'message');
   return {
     message: typeof message === 'string' ? message : messageOf(error),
     stack: typeof stack === 'string' ? stack : undefined,
     code: codeOf(error),
     type: typeof type === 'string' ? type : undefined,
+    ...(blame !== undefined && { blame }),
   };
 }
 

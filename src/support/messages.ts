@@ -1,23 +1,37 @@
 import { framesOf } from './errors';
+import { withoutPasswords } from './passwords';
+
+/** Which choice in the config a failure comes from, so that `discover` can take it back. */
+export interface Blame {
+  cause: 'preload' | 'no claim' | 'slot' | 'cut';
+  resources: readonly string[];
+  /** The base, if the file went there. */
+  database?: string;
+}
 
 /** A problem that the user can fix. Jest prints `stack`, so it holds none of our frames. */
 export class LanesError extends Error {
   override name = 'LanesError';
+  declare blame?: Blame;
 
   constructor(message: string, cause?: unknown) {
-    super(message);
-    this.stack = [`jest-lanes: ${message}`, ...framesOf(cause)].join('\n');
+    super(withoutPasswords(message));
+    this.stack = [`jest-lanes: ${this.message}`, ...framesOf(cause)].join('\n');
+  }
+
+  blaming(blame: Blame): this {
+    return Object.assign(this, { blame });
   }
 }
 
 /** Jest's reporter wraps `process.stderr`, so this never garbles its live status. */
 export function warn(message: string): void {
-  process.stderr.write(`jest-lanes: ${message}\n`);
+  process.stderr.write(`jest-lanes: ${withoutPasswords(message)}\n`);
 }
 
-export function warnUnredirected(holder: string, command: string): void {
-  warn(
-    `${holder} started "${command}", whose ports are not redirected, so it may share one with another holder. ` +
-      "If it uses them, give it its port through the resource's env.",
-  );
+const warned = new Set<string>();
+
+export function warnOnce(message: string): void {
+  if (!warned.has(message)) warn(message);
+  warned.add(message);
 }

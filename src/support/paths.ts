@@ -5,6 +5,11 @@ export function portablePath(from: string, path: string): string {
   return relative(from, path).split(sep).join('/');
 }
 
+/** As the user would type it here. */
+export function shown(path: string): string {
+  return portablePath(process.cwd(), path);
+}
+
 export function isInside(folder: string, path: string): boolean {
   const route = relative(folder, path);
   return route.split(sep)[0] !== '..' && !isAbsolute(route);

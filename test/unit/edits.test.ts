@@ -1,9 +1,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { Edits } from '../../src/discover/write/edits';
-import { tempFolder } from '../support/resources';
+import { afterTest, tempFolder, writeFiles } from '../support/resources';
 
-test('a file is replaced in one step, and keeps its mode and the links to it', () => {
+test('a file is replaced in one step, and keeps its mode and the links to it', async () => {
   const folder = tempFolder();
   const [real, link] = ['real.js', 'link.js'].map((name) => path.join(folder, name));
   fs.writeFileSync(real, 'old', { mode: 0o750 });
@@ -11,7 +11,7 @@ test('a file is replaced in one step, and keeps its mode and the links to it', (
   const reader = fs.openSync(real, 'r');
   const { mode } = fs.statSync(real);
 
-  new Edits().write(link, 'new');
+  await new Edits().edit(link, () => Buffer.from('new'));
 
   // A write in place would have reached whoever was reading.
   expect(fs.readFileSync(reader, 'utf8')).toBe('old');
@@ -20,3 +20,55 @@ test('a file is replaced in one step, and keeps its mode and the links to it', (
   expect(fs.readdirSync(folder)).toEqual(['link.js', 'real.js']);
   expect(fs.lstatSync(link).isSymbolicLink()).toBe(true);
 });
+
+describe('an edit that is taken back after the user has saved', () => {
+  const PRAGMA = '// @resource db\n';
+  const OLD = "/** About it. */\ntest('a');\n";
+  const NEW = "test('b');\n";
+
+  test.each([
+    ['a new test', (text) => text + NEW, OLD + NEW],
+    ['a line above', (text) => NEW + text, NEW + OLD],
+    ['the copy that the editor had', () => OLD + NEW, OLD + NEW],
+    ['our own line', (text) => text.replace('db', 'db, redis'), undefined],
+  ])('%s', async (_, save, expected) => {
+    const warning = jest.spyOn(process.stderr, 'write').mockReturnValue(true);
+    afterTest(() => warning.mockRestore());
+    const file = path.join(writeFiles(tempFolder(), { 'a.js': OLD }), 'a.js');
+    const edits = new Edits();
+    await edits.edit(file, (before) => Buffer.from(String(before).replace('\n', `\n${PRAGMA}`)));
+    const saved = save(fs.readFileSync(file, 'utf8'));
+    fs.writeFileSync(file, saved);
+    edits.undo();
+    expect(fs.readFileSync(file, 'utf8')).toBe(expected ?? saved);
+    expect(warning.mock.calls.join()).toMatch(expected ? /^$/ : /a\.js has changed.*stays/);
+  });
+});
+
+test('what the user saves while an edit is worked out is kept', async () => {
+  const file = path.join(writeFiles(tempFolder(), { 'a.js': 'one' }), 'a.js');
+  await new Edits().edit(file, async (before) => {
+    if (String(before) === 'one') fs.writeFileSync(file, 'two');
+    return Buffer.from(`${before} and ours`);
+  });
+  expect(fs.readFileSync(file, 'utf8')).toBe('two and ours');
+});
+
+test('a hard link stays one', async () => {
+  const folder = writeFiles(tempFolder(), { a: 'old' });
+  fs.linkSync(path.join(folder, 'a'), path.join(folder, 'b'));
+  await new Edits().edit(path.join(folder, 'a'), () => Buffer.from('new'));
+  expect(fs.readFileSync(path.join(folder, 'b'), 'utf8')).toBe('new');
+});
+
+(process.getuid?.() === 0 ? test : test.skip)(
+  "root's edits and new files stay the user's",
+  async () => {
+    const folder = writeFiles(tempFolder(), { old: '' });
+    for (const name of ['.', 'old']) fs.chownSync(path.join(folder, name), 1234, 5678);
+    for (const name of ['old', 'new']) {
+      await new Edits().edit(path.join(folder, name), () => Buffer.from('ours'));
+      expect(fs.statSync(path.join(folder, name))).toMatchObject({ uid: 1234, gid: 5678 });
+    }
+  },
+);

@@ -8,7 +8,6 @@ import { resolvePort } from '../../resources/port/numbers';
 import { toList, unique } from '../../support/collections';
 import { portablePath } from '../../support/paths';
 import type { Choice } from '../choices';
-import type { Edits } from './edits';
 import { formatted, jsonLike } from './format';
 
 export type Rules = Pick<ResourceConfig, 'match' | 'imports'>;
@@ -20,14 +19,13 @@ export function configPathFor({ configFile }: Settings, jestFolder: string): str
     : join(jestFolder, FIRST_CONFIG_FILE);
 }
 
-/** `rulesFor` gets what the file has for the resource so far. */
-export async function writeConfig(
+/** Its new content, if that differs. `rulesFor` gets what the file has for the resource so far. */
+export async function configWith(
   path: string,
   choices: readonly Choice[],
   rulesFor: (choice: Choice, entry: Rules) => Rules,
   settings: Settings,
-  edits: Edits,
-): Promise<void> {
+): Promise<Buffer | undefined> {
   const before = (existsSync(path) ? readJson(path) : {}) as LanesConfig;
   const config = structuredClone(before);
   const envFiles = choices.flatMap(({ widening }) => widening?.envFiles ?? []);
@@ -44,14 +42,14 @@ export async function writeConfig(
       config.resources = { ...config.resources, [choice.name]: entry };
     }
   }
-  if (JSON.stringify(config) === JSON.stringify(before)) return;
+  if (JSON.stringify(config) === JSON.stringify(before)) return undefined;
   const model = [path, join(dirname(path), 'package.json')].find(existsSync);
   const text = jsonLike(model ? readFileSync(model, 'utf8') : '', config);
-  edits.write(path, await formatted(path, text));
+  return Buffer.from(await formatted(path, text));
 }
 
 function entryFor(
-  { ports: found, preload, widening }: Choice,
+  { ports: found, preload, keepsLeaks, widening }: Choice,
   existing: ResourceConfig | undefined,
   known: Resource | undefined,
 ): ResourceConfig {
@@ -62,6 +60,7 @@ function entryFor(
   if (added.length > 0) entry.ports = unique([...toList(entry.ports ?? []), ...added]);
   if (preload && !known && !widening) entry.preload = true;
   if (!preload && entry.preload) delete entry.preload;
+  if (keepsLeaks) entry.leaks = 'keep';
   return entry;
 }
 

@@ -1,47 +1,84 @@
-import {
-  chmodSync,
-  existsSync,
-  readFileSync,
-  realpathSync,
-  renameSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from 'node:fs';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
+import { warnOnce } from '../../support/messages';
+import { shown } from '../../support/paths';
+import { replaceFile } from './replace-file';
 
-/** Changes to the project's files, which can all be taken back. No file is ever half written. */
+interface Edit {
+  /** None for a file that we have made. */
+  before: Buffer | undefined;
+  after: Buffer;
+}
+
+/** Changes to the project's files. The user may be at work on the same files, and loses nothing. */
 export class Edits {
-  readonly #originals = new Map<string, Buffer | undefined>();
+  /** This command has left an edit that it meant to take back. */
+  static hasLeftAny = false;
+  readonly #edits = new Map<string, Edit>();
 
   get paths(): string[] {
-    return [...this.#originals.keys()];
+    return [...this.#edits.keys()];
   }
 
-  write(path: string, content: Buffer | string): void {
-    if (!this.#originals.has(path)) {
-      this.#originals.set(path, existsSync(path) ? readFileSync(path) : undefined);
-    }
-    replace(path, content);
+  /** Writes what `change` makes of the file as it is at that very moment, if anything. Once for each file. */
+  async edit(
+    path: string,
+    change: (before: Buffer | undefined) => Buffer | undefined | Promise<Buffer | undefined>,
+  ): Promise<void> {
+    const before = contentOf(path);
+    const after = await change(before);
+    if (!isSame(contentOf(path), before)) return this.edit(path, change);
+    if (!after) return;
+    replaceFile(path, after);
+    this.#edits.set(path, { before, after });
   }
 
+  /** Takes back our own edits alone. */
   undo(paths = this.paths): void {
-    for (const path of paths) {
-      const original = this.#originals.get(path);
-      if (original) replace(path, original);
-      else if (this.#originals.has(path)) rmSync(path, { force: true });
-      this.#originals.delete(path);
+    for (const path of paths.filter((each) => !this.#undo(each))) {
+      Edits.hasLeftAny = true;
+      warnOnce(`${shown(path)} has changed since discover edited it, so that edit stays in it.`);
     }
+  }
+
+  #undo(path: string): boolean {
+    const edit = this.#edits.get(path);
+    const now = contentOf(path);
+    this.#edits.delete(path);
+    if (!edit || !now || isSame(now, edit.before)) return true;
+    if (!edit.before) {
+      if (now.equals(edit.after)) rmSync(path);
+      return now.equals(edit.after);
+    }
+    const restored = now.equals(edit.after) ? edit.before : without(edit.before, edit.after, now);
+    if (restored && !restored.equals(now)) replaceFile(path, restored);
+    return restored !== undefined;
   }
 }
 
-function replace(path: string, content: Buffer | string): void {
-  const target = existsSync(path) ? realpathSync(path) : path;
-  const draft = `${target}.${process.pid}.tmp`;
-  try {
-    writeFileSync(draft, content);
-    if (existsSync(target)) chmodSync(draft, statSync(target).mode);
-    renameSync(draft, target);
-  } finally {
-    rmSync(draft, { force: true });
-  }
+/** `now`, without the lines in which `after` differs from `before`. Nothing if they were changed too. */
+function without(before: Buffer, after: Buffer, now: Buffer): Buffer | undefined {
+  // As latin1, each byte is one character.
+  const linesOf = (content: Buffer): string[] => content.toString('latin1').split(/(?<=\n)/);
+  const [old, ours, lines] = [linesOf(before), linesOf(after), linesOf(now)];
+  while (ours.length > 0 && old[0] === ours[0]) for (const each of [old, ours]) each.shift();
+  while (ours.length > 0 && old.at(-1) === ours.at(-1)) for (const each of [old, ours]) each.pop();
+
+  // An editor has saved its own copy over ours.
+  const added = ours
+    .map((line) => line.trim())
+    .filter((line) => !before.includes(line, 0, 'latin1'));
+  if (!added.some((line) => now.includes(line, 0, 'latin1'))) return now;
+  const starts = [...lines.keys()].filter((at) =>
+    ours.every((line, row) => lines[at + row] === line),
+  );
+  if (starts.length !== 1) return undefined;
+  return Buffer.from(lines.toSpliced(starts[0] as number, ours.length, ...old).join(''), 'latin1');
+}
+
+function contentOf(path: string): Buffer | undefined {
+  return existsSync(path) ? readFileSync(path) : undefined;
+}
+
+function isSame(a: Buffer | undefined, b: Buffer | undefined): boolean {
+  return a && b ? a.equals(b) : a === b;
 }

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { jestConfigFolder } from '../../config/locate';
 import type { Settings } from '../../model/settings';
@@ -8,7 +7,7 @@ import { portablePath } from '../../support/paths';
 import type { Choice } from '../choices';
 import type { Suite } from '../suite';
 import { addPragma } from './add-pragma';
-import { configPathFor, type Rules, writeConfig } from './config';
+import { configPathFor, configWith, type Rules } from './config';
 import { Edits } from './edits';
 import { generatedAmong, globsFor, importsFor, literal } from './rules';
 
@@ -56,19 +55,16 @@ export class Writer {
     );
     const rulesFor = (choice: Choice, entry: Rules): Rules =>
       byRule.includes(choice) ? this.#rulesFor(choice, entry, imports.get(choice.name)) : {};
-    await writeConfig(this.#configPath, choices, rulesFor, this.#settings, this.edits);
+    await this.edits.edit(this.#configPath, () =>
+      configWith(this.#configPath, choices, rulesFor, this.#settings),
+    );
 
     const claims = choices
       .filter((choice) => !byRule.includes(choice))
       .flatMap(({ name, missing }) => missing.map((path) => ({ path, name })));
     for (const [path, own] of groupBy(claims, (claim) => claim.path)) {
-      this.edits.write(
-        path,
-        addPragma(
-          readFileSync(path),
-          own.map(({ name }) => name),
-        ),
-      );
+      const names = own.map(({ name }) => name);
+      await this.edits.edit(path, (before) => before && addPragma(before, names));
     }
   }
 

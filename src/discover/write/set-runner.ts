@@ -1,5 +1,4 @@
 import { isUtf8 } from 'node:buffer';
-import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { jestConfigFile } from '../../config/locate';
 import { usesLanes, usesStockRunner } from '../../jest/project';
@@ -29,11 +28,16 @@ export async function setRunner(suite: Suite, edits: Edits): Promise<boolean> {
   if (!configs.every((each) => usesLanes(each) || usesStockRunner(each))) return false;
   for (const path of jestConfigFiles(suite)) {
     if (count === configs.length) break;
-    const bytes = readFileSync(path);
-    const encoding = isUtf8(bytes) ? 'utf8' : 'latin1';
-    const source = bytes.toString(encoding);
-    for (const edited of withRunner(path, source).slice(0, MAX_TRIES)) {
-      edits.write(path, Buffer.from(await formatted(path, edited, source), encoding));
+    for (let guess = 0; guess < MAX_TRIES; guess++) {
+      await edits.edit(path, async (bytes = Buffer.alloc(0)) => {
+        const encoding = isUtf8(bytes) ? 'utf8' : 'latin1';
+        const source = bytes.toString(encoding);
+        const edited = withRunner(path, source)[guess];
+        return edited === undefined
+          ? undefined
+          : Buffer.from(await formatted(path, edited, source), encoding);
+      });
+      if (!edits.paths.includes(path)) break;
       const after = await showConfig(suite.args).catch(() => undefined);
       const gained = (after?.configs.filter(usesLanes).length ?? 0) - count;
       if (gained > 0) {
