@@ -1,14 +1,16 @@
 import spawn from 'cross-spawn';
 import { claimProblem } from '../declarations/declarations';
 import { mergeClaims, normalizeName } from '../model/claim';
+import type { HoldInfo } from '../protocol/runner-worker';
+import { allKinds } from '../resources/kinds';
 import { holdAlone } from '../runner/holding/hold-alone';
 import type { Holder } from '../runner/holding/holder';
 import { pendingEvents } from '../support/async';
 import type { Variables } from '../support/environment';
 import { codeOf, messageOf } from '../support/errors';
 import { exitCodeOf } from '../support/exit-code';
-import { LanesError, warn, warnUnredirected } from '../support/messages';
-import { withoutPasswords } from '../support/passwords';
+import { LanesError, warn, warnOnce } from '../support/messages';
+import { labelOf, programOf } from '../support/passwords';
 import { isRunning, membersOf, type ProcessId } from '../support/process-tree';
 import { settingsHere } from './settings-here';
 import { SignalWitness } from './signal-witness';
@@ -36,7 +38,7 @@ export async function exec(
     })),
   );
   // Other processes show the label to their users.
-  const label = command.map(withoutPasswords).join(' ').slice(0, MAX_LABEL_LENGTH);
+  const label = labelOf(command).slice(0, MAX_LABEL_LENGTH);
 
   const stopping = new AbortController();
   const stop = (signal: NodeJS.Signals): void => stopping.abort(signal);
@@ -44,13 +46,23 @@ export async function exec(
   const held = await holdAlone(settings, label, claims, stopping.signal).catch((error: unknown) => {
     if (!stopping.signal.aborted) throw error;
   });
-  if (held?.hold.slots.some(({ redirects }) => redirects)) warnUnredirected('exec', label);
+  if (held) warnOfWaysOut(command, held.hold);
   const running =
     held && !stopping.signal.aborted && run(command, held.holder, held.hold.variables);
   for (const signal of ENDING) process.off(signal, stop);
   const code = running ? await running : exitCodeOf(stopping.signal.reason as NodeJS.Signals);
   await held?.end();
   return code;
+}
+
+function warnOfWaysOut(words: readonly string[], { slots, variables }: HoldInfo): void {
+  const holding = {
+    slots: () => slots,
+    refuse: () => undefined,
+    warn: (problem: string) => warnOnce(`exec ${problem}`),
+  };
+  const command = { program: programOf(words), words, env: { ...process.env, ...variables } };
+  for (const kind of allKinds()) kind.reach(holding).command?.(command);
 }
 
 async function run(

@@ -3,10 +3,11 @@ import { inlineConfigOf, usesLanes, usesStockEnvironment } from '../jest/project
 import { resourceOf, type Settings } from '../model/settings';
 import { type JestConfig, settingsFor, showConfig } from '../project/ask-jest';
 import { listFiles } from '../project/list-files';
-import { columns, shown } from '../project/print';
+import { columns } from '../project/print';
 import { declareWithoutRun } from '../runner/declare';
 import { groupBy } from '../support/collections';
 import { warn } from '../support/messages';
+import { shown } from '../support/paths';
 import { plural } from '../support/text';
 
 type Listed = Declaration & { path: string };

@@ -1,5 +1,5 @@
 import { describeServer } from '../../src/resources/database/url';
-import { withoutPasswords } from '../../src/support/passwords';
+import { labelOf, withoutPasswords, wordsOf } from '../../src/support/passwords';
 
 test.each([
   ['postgres://me:hunter2@db:5432/app', 'db:5432/app'],
@@ -17,4 +17,19 @@ test.each([
 ])('%s is shown without its password', (url, server) => {
   expect(describeServer(url)).toBe(server);
   expect(withoutPasswords(url)).not.toContain('hunter2');
+});
+
+test.each([
+  ['PGPASSWORD=hunter2 psql', 'psql'],
+  ["PGPASSWORD='a hunter2/x' MORE=\"b hunter2\" /usr/bin/psql -c 'select 1'", 'psql ...'],
+  ['env MYSQL_PWD=hunter2 mysql', 'env ...'],
+  ['mysql -phunter2 app', 'mysql ...'],
+  ['redis-cli auth hunter2', 'redis-cli ...'],
+  ['psql postgres://me:hunter2@db/app', 'psql ...'],
+  ['npm run db:migrate', 'npm run db:migrate'],
+])('the command %s is shown as %s', (line, label) => {
+  expect(labelOf(wordsOf(line))).toBe(label);
+  expect(withoutPasswords(`Command failed: ${line}\nno route`)).toBe(
+    `Command failed: ${label}\nno route`,
+  );
 });
