@@ -3,7 +3,7 @@ import globals from 'globals';
 import typescript from 'typescript-eslint';
 
 const BASE = ['model', 'support'];
-const ANYWHERE = ['declarations', 'config', 'schedule', 'resources', 'network', ...BASE];
+const ANYWHERE = ['declarations', 'config', 'schedule', 'resources', 'watch', ...BASE];
 const SPOKEN = ['protocol', 'jest', ...ANYWHERE];
 
 /** Each folder of src, with the others that it may import. docs/architecture.md says what each is. */
@@ -21,8 +21,8 @@ const MAY_IMPORT = {
   declarations: BASE,
   config: ['resources', ...BASE],
   schedule: BASE,
-  resources: ['network', ...BASE],
-  network: BASE,
+  resources: ['watch', ...BASE],
+  watch: BASE,
   model: ['support'],
   support: [],
 };

@@ -12,6 +12,8 @@ export interface SlotContext {
 }
 
 export interface HookContext extends SlotContext {
+  /** For `postgres()` and `mysql()`: a slot of each database that the config has. */
+  databases?: (() => Promise<SlotDatabase[]>) | undefined;
   /** Aborts when the hook runs out of time, or the run is stopped. */
   signal: AbortSignal;
 }
@@ -40,7 +42,7 @@ export interface DatabaseConfig {
 export interface DatabaseHooks {
   of(context: SlotContext): Promise<SlotDatabase>;
   /** The hooks for a run whose holder has this database. */
-  within(holders: SlotDatabase): Pick<ResourceConfig, 'env' | 'reset' | 'database'>;
+  within(holders: SlotDatabase): Pick<ResourceConfig, 'env' | 'reset' | 'teardown' | 'database'>;
 }
 
 export interface ResourceConfig extends DatabaseConfig {
@@ -66,6 +68,8 @@ export interface ResourceConfig extends DatabaseConfig {
   hookTimeout?: number;
   /** Load the file first, and take the slot just before its first hook or test. */
   preload?: boolean;
+  /** Whether what a holder leaves open is cut off when its file ends. Default: 'cut'. */
+  leaks?: 'cut' | 'keep';
   /** A file that uses one of these ports without a claim fails. Text may be a URL, and have `${VARIABLE}` in it. */
   ports?: number | string | (number | string)[];
   /** Where a holder's use of a local port goes: to a free port, or to that of its slot. */

@@ -27,8 +27,8 @@ export interface Span {
 
 /** Something that a holder left open, and that was cut off when its file ended. */
 export interface Leak {
-  kind: 'connection' | 'listener';
-  /** As in "port 5432", or a socket's path. */
+  kind: 'connection' | 'listener' | 'timer';
+  /** As in "port 5432", or a socket's path. A timer has none. */
   address: string;
   /** `path:line`. */
   openedAt?: string | undefined;

@@ -1,11 +1,4 @@
-import type {
-  LanesConfig,
-  LocksConfig,
-  PortOfSlot,
-  ReportConfig,
-  ResourceConfig,
-  ShardConfig,
-} from './config';
+import type { HookContext, LanesConfig, LocksConfig, PortOfSlot, ReportConfig, ResourceConfig, ShardConfig } from './config';
 import type { Plugin } from './plugin-api';
 import type { LookUp } from './variables';
 
@@ -43,6 +36,7 @@ export interface Resource extends Omit<ResourceConfig, 'match' | 'imports' | 'po
   ports: readonly number[];
   redirect: readonly (readonly [from: number, to: 'auto' | number[] | PortOfSlot])[];
   variable?: LookUp;
+  databases?: HookContext['databases'];
   /** Why the files that claim it cannot run. */
   fault?: string | undefined;
   rootDir: string;
@@ -97,7 +91,8 @@ export interface Watched {
   guardedPorts: readonly (readonly [port: number, resource: string])[];
   /** The resources that have several slots. */
   wideResources: readonly string[];
-  hasRedirects: boolean;
+  /** Those with `leaks: 'keep'`. */
+  keptLeaks: readonly string[];
 }
 
 export function watchedIn(settings: Settings): Watched {
@@ -107,6 +102,6 @@ export function watchedIn(settings: Settings): Watched {
       ports.map((port) => [port, name] as const),
     ),
     wideResources: resources.filter(({ capacity }) => capacity > 1).map(({ name }) => name),
-    hasRedirects: resources.some(({ redirect }) => redirect.length > 0),
+    keptLeaks: resources.filter(({ leaks }) => leaks === 'keep').map(({ name }) => name),
   };
 }

@@ -3,10 +3,10 @@ import type { WorkerRequest, WorkerSetup } from '../jest/test-worker';
 import type { Outcome, TestEvents } from '../jest/types';
 import type { Claim, Slot } from '../model/claim';
 import type { Leak, Span } from '../model/events';
+import type { Recording } from '../model/recording';
 import type { Watched } from '../model/settings';
 import type { Variables } from '../support/environment';
 import type { PlainError } from '../support/errors';
-import type { Recording } from './recording';
 
 export interface WorkerApi {
   /** `codeFolder` is for the module cache's bytecode, if that is to be kept. */
@@ -45,6 +45,11 @@ export interface RunnerApi extends HolderApi {
   report(name: keyof TestEvents, payload: unknown): unknown;
 }
 
+export interface PoolApi extends RunnerApi {
+  /** Nothing keeps the worker alive any more. */
+  noteExit(): void;
+}
+
 /** The id of a file's own hold. Those of its blocks and tests count up from it. */
 export const FILE_HOLD = 0;
 
@@ -67,12 +72,16 @@ export interface HoldInfo {
 
 /** How one file is to run. */
 export interface FilePlan extends Watched {
+  /** For messages. */
+  name: string;
   hold: HoldInfo;
   /** `late`: it has to call `arrive` before its first hook or test. `could be late`: it need not, this time. */
   locking: 'early' | 'late' | 'could be late';
   /** Record what the file uses, for `jest-lanes discover`. */
   record: boolean;
   moduleCache: boolean;
+  /** `--detectOpenHandles` is on. */
+  showsOpenHandles: boolean;
   childRunner?: ChildRunnerInfo | undefined;
 }
 
@@ -93,8 +102,6 @@ export interface FileReport {
   waits: Span[];
   cpuMs: number;
   leaks: Leak[];
-  /** The first command that it ran while its ports were redirected. */
-  unredirected?: string | undefined;
   /** Only for `jest-lanes discover`. */
   recording?: Recording | undefined;
 }

@@ -57,3 +57,12 @@ const sinceOrigin = performance.now.bind(performance);
 export function now(): number {
   return timeOrigin + sinceOrigin();
 }
+
+/** Settles as `work` does, or never if `hasEnded` says so by then. */
+export function unlessEnded<T>(work: Promise<T>, hasEnded: () => boolean): Promise<T> {
+  const never = new Promise<never>(ignore);
+  return work.then(
+    (value) => (hasEnded() ? never : value),
+    (error: unknown) => (hasEnded() ? never : Promise.reject(error)),
+  );
+}

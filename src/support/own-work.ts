@@ -35,6 +35,10 @@ export function isFromElsewhere(): boolean {
   return tracedFile !== undefined && marker.getStore() !== tracedFile;
 }
 
+export function isFromRunningFile(): boolean {
+  return tracedFile !== undefined && marker.getStore() === tracedFile;
+}
+
 /** Whether the running code was set going neither by us nor by any traced file. */
 export function isUnmarked(): boolean {
   return marker.getStore() === undefined;

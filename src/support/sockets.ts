@@ -13,13 +13,34 @@ export function sever(handle: Socket | Server): void {
 }
 
 /** Closes a connection so that its pool learns of it, without the error that nobody listens for. */
-export function hangUp(socket: Socket): void {
-  intercept(socket, 'emit', (emit, args) => {
+export function hangUp(socket: Socket, reason?: Error): void {
+  muffle(socket);
+  socket.destroy(reason);
+}
+
+/** Drops what its listeners throw, until the returned function is called. */
+export function muffle(socket: Socket): () => void {
+  return intercept(socket, 'emit', (emit, args) => {
     try {
       return emit(...args);
     } catch {
       return true;
     }
   });
-  socket.destroy();
+}
+
+/** What was given to `write`, unless it is text. */
+export function bytesOf(data: unknown): Buffer | undefined {
+  if (Buffer.isBuffer(data)) return data;
+  return ArrayBuffer.isView(data) ? Buffer.from(data.buffer, data.byteOffset, data.byteLength) : undefined;
+}
+
+/** Nothing has been sent on it, but perhaps a request for TLS that was turned down. */
+export function isAtStart({ bytesWritten = 0 }: Socket): boolean {
+  return bytesWritten <= 16;
+}
+
+/** The one that was connected, if TLS was started on it afterwards. */
+export function socketBeneath(socket: Socket): Socket {
+  return (Reflect.get(socket, '_parent') as Socket | null) ?? socket;
 }

@@ -2,20 +2,29 @@ import type { Server, Socket } from 'node:net';
 import { isAbsolute, resolve } from 'node:path';
 import type { RuntimeArguments } from '../../jest/runtime';
 import { timeCompiling } from '../../jest/runtime/compile-time';
-import { ownUses } from '../../network/own-uses';
-import { type Endpoint, watchNetwork } from '../../network/watch';
-import { loginIn } from '../../network/wire';
-import type { Action, Recording, SeenLogin, Use } from '../../protocol/recording';
+import type { Action, Recording, SeenLogin, Use } from '../../model/recording';
+import { allKinds, isGoodbye } from '../../resources/kinds';
 import { callSites, fileOf, siteToShow } from '../../support/call-sites';
 import { unique } from '../../support/collections';
+import { isLocalHost } from '../../support/hosts';
 import { isFromElsewhere, isOwnWork } from '../../support/own-work';
 import { isInside, packageOf } from '../../support/paths';
-import { watchCommands } from '../child-processes';
+import { bytesOf, isAtStart } from '../../support/sockets';
+import { watchFiles } from '../../watch/files';
+import { type Endpoint, watchNetwork } from '../../watch/network';
+import { ownUses } from '../../watch/own-uses';
+import { watchCommands } from '../../watch/processes';
 import type { FileHolds } from '../file-holds';
-import { watchFiles } from './files';
 import { databasesChangedIn, watchNatives } from './natives';
 
 const ABOUT_DATABASES = /DB|DATABASE|PG|POSTGRES|SQL|MARIA|TYPEORM/i;
+
+/** Names that have turned out to stand for this machine. */
+const aliases = new Set<string>();
+
+function noteAlias(error: Error | null, address: string, _: unknown, host: string): void {
+  if (!error && isLocalHost(address) && !isLocalHost(host)) aliases.add(host);
+}
 
 /** Notes the ports, sockets and files that a test file uses, leaving out those that are its own. */
 export class Recorder {
@@ -24,7 +33,6 @@ export class Recorder {
   readonly #undo: (() => void)[];
   readonly #uses = new Map<string, Use>();
   readonly #logins = new Map<string, SeenLogin>();
-  readonly #unheard = new WeakSet<Socket>();
   readonly #ownPorts = new Set<number>();
   /** Servers on a port that the system picks. */
   readonly #ownServers = new Set<Server>();
@@ -41,14 +49,14 @@ export class Recorder {
         ownUses({
           connect: (to, socket) => this.#connect(to, socket),
           listen: (on, server) => this.#listen(on, server),
-        }),
+        }, isGoodbye),
       ),
       watchNetwork({ write: (data, to, socket) => this.#noteLogin(data, to, socket) }),
       watchFiles(
         (kind, path) => this.#note({ kind, path }),
         (folder) => this.#ownFolders.push(folder),
       ),
-      watchCommands((command) => this.#note({ kind: 'spawn', command })),
+      watchCommands(({ program }) => this.#note({ kind: 'spawn', command: program })),
       watchNatives((command) => this.#note({ kind: 'native', command })),
     ];
   }
@@ -60,7 +68,9 @@ export class Recorder {
 
   end(): Recording {
     for (const undo of this.#undo) undo();
-    const uses = [...this.#uses.values()];
+    const uses = [...this.#uses.values()].map((use) =>
+      'host' in use && aliases.has(use.host) ? { ...use, host: 'localhost' } : use,
+    );
     const native = uses.find(({ kind }) => kind === 'native');
     for (const path of native ? databasesChangedIn(this.#rootDir, this.#startedAt) : []) {
       uses.push({ kind: 'write', path, whileLoading: native?.whileLoading === true });
@@ -76,7 +86,7 @@ export class Recorder {
 
   #connect(to: Endpoint, socket: Socket): void {
     for (const server of this.#ownServers) this.#noteOwnPort(server);
-    this.#unheard.add(socket);
+    if (!socket.remotePort) socket.once('lookup', noteAlias);
     if (to.path !== undefined) this.#note({ kind: 'connect-socket', path: absolute(to.path) });
     else if (!this.#ownPorts.has(to.port)) this.#note({ kind: 'connect', ...to, by: openers() });
   }
@@ -89,7 +99,8 @@ export class Recorder {
   }
 
   #noteLogin(data: unknown, to: Endpoint, socket: Socket): void {
-    const login = this.#unheard.delete(socket) && loginIn(data);
+    const bytes = isAtStart(socket) && !isFromElsewhere() && bytesOf(data);
+    const login = bytes && allKinds().flatMap((kind) => kind.loginIn?.(bytes) ?? [])[0];
     const key = login && JSON.stringify([login, to]);
     if (!key || to.path !== undefined || this.#logins.has(key)) return;
     const { read, values } = this.#holds.variables.seen();

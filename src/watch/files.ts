@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { isFileSystemMocked } from '../../support/builtins';
-import { intercept, observe } from '../../support/patch';
+import { isFileSystemMocked } from '../support/builtins';
+import { intercept, observe } from '../support/patch';
 
 type Kind = 'write' | 'append' | 'read' | 'list';
 

@@ -1,5 +1,6 @@
 /** What a run tells `jest-lanes discover`, one JSON line after another in a file. */
-import type { Claim, Login } from '../model/claim';
+import { unique } from '../support/collections';
+import type { Claim, Login } from './claim';
 
 /** Names the file. It also turns recording on. */
 export const USAGE_LOG_VARIABLE = 'JEST_LANES_USAGE_LOG';
@@ -29,6 +30,10 @@ export type Use = Action & {
   /** The resources that the file or its test held. */
   under?: string[];
 };
+
+/** Something that files can share. */
+export type Target =
+  { kind: 'port'; host: string; port: number } | { kind: 'socket' | 'files'; path: string };
 
 export interface SeenLogin extends Login {
   host: string;
@@ -72,3 +77,8 @@ export type UsageLine =
   | { outside: OutsideUse }
   /** After `globalSetup`. */
   | { environment: Record<string, string | undefined> };
+
+/** The modules and packages that opened these connections and listeners. */
+export function openersIn(uses: readonly Use[]): string[] {
+  return unique(uses.flatMap((use) => ('by' in use && use.by) || []));
+}

@@ -1,0 +1,142 @@
+import type { ClientHttp2Session } from 'node:http2';
+import { type LookupFunction, Server, Socket } from 'node:net';
+import { ignore } from '../support/async';
+import { isOwnWork, markOwnWork } from '../support/own-work';
+import { intercept } from '../support/patch';
+import { socketBeneath } from '../support/sockets';
+import { type Endpoint, endpointOf, withPort } from './endpoint';
+
+export type { Endpoint };
+
+/** Another port, now or later. A rejection refuses the attempt after all. */
+export type Instead = number | Promise<number> | undefined;
+
+/** Returning an error refuses the attempt, before any byte is sent. */
+export interface NetworkWatcher {
+  connect?(to: Endpoint, socket: Socket): Error | void;
+  listen?(on: Endpoint, server: Server): Error | void;
+  /**
+   * Also on a connection that was opened under an earlier watcher, and inside TLS. A request over
+   * HTTP/2 comes as its line in HTTP/1. Bytes that it returns are sent instead.
+   */
+  write?(data: unknown, to: Endpoint, socket: Socket): Error | Buffer | void;
+  /** For what no watcher has refused. `lookup` is the caller's own way to resolve the host. */
+  connectInstead?(to: Endpoint, socket: Socket, lookup: LookupFunction | undefined): Instead;
+  listenInstead?(on: Endpoint, server: Server): Instead;
+}
+
+const watchers = new Set<NetworkWatcher>();
+const endpoints = new WeakMap<Socket, Endpoint>();
+let unpatch = ignore;
+
+/** Shows the watcher each connection and listener of this process, until the returned function is called. */
+export function watchNetwork(watcher: NetworkWatcher): () => void {
+  if (watchers.size === 0) unpatch = patch();
+  watchers.add(watcher);
+  return () => {
+    if (watchers.delete(watcher) && watchers.size === 0) unpatch();
+  };
+}
+
+function patch(): () => void {
+  const undo = [
+    markOwnWork(),
+    intercept(Socket.prototype, 'connect', connectWatched),
+    intercept(Server.prototype, 'listen', listenWatched),
+    // A database's client starts TLS on a connection that it has already.
+    intercept(require('node:tls') as object, 'connect', (connect, args) => {
+      const secure = connect(...args) as Socket;
+      const to = endpoints.get(socketBeneath(secure));
+      if (to && socketBeneath(secure) !== secure) watchWrites(secure, to);
+      return secure;
+    }),
+    intercept(require('node:http2') as object, 'connect', (connect, args) =>
+      (connect(...args) as ClientHttp2Session).once('connect', watchRequests),
+    ),
+  ];
+  return () => undo.forEach((restore) => restore());
+}
+
+type Call = (...args: unknown[]) => unknown;
+
+function connectWatched(connect: Call, args: unknown[], socket: Socket): unknown {
+  const to = !isOwnWork() && endpointOf(args, 'localhost');
+  if (!to) return connect(...args);
+
+  const [first, ...rest] = Array.isArray(args[0]) ? (args[0] as unknown[]) : args;
+  const options: { lookup?: LookupFunction } = { ...(typeof first === 'object' ? first : to) };
+  const refusal = firstAnswer((watcher) => watcher.connect?.(to, socket));
+  const port = refusal
+    ? Promise.reject(refusal)
+    : firstAnswer((watcher) => watcher.connectInstead?.(to, socket, options.lookup));
+  if (typeof port === 'object') {
+    // While a lookup is under way, the socket holds back what is written to it, and its end.
+    connect({ host: 'pending', port: 1, lookup: ignore }, rest.find((each) => typeof each === 'function'));
+    const open = (known: number): void => {
+      connect({ ...options, port: known });
+      watchWrites(socket, to);
+    };
+    port.then(
+      (known) => socket.destroyed || open(known),
+      (error: Error) => setImmediate(() => socket.destroy(error)),
+    );
+  } else connect(...withPort(args, port));
+  // Afterwards, since connecting resets the socket's `write`.
+  watchWrites(socket, to);
+  return socket;
+}
+
+function listenWatched(listen: Call, args: unknown[], server: Server): unknown {
+  const on = !isOwnWork() && endpointOf(args, '0.0.0.0');
+  if (!on) return listen(...args);
+
+  const fail = (error: Error): void => process.nextTick(() => server.emit('error', error));
+  const refusal = firstAnswer((watcher) => watcher.listen?.(on, server));
+  const port = refusal ? undefined : firstAnswer((each) => each.listenInstead?.(on, server));
+  if (refusal) fail(refusal);
+  else if (typeof port === 'object') port.then((known) => listen(...withPort(args, known))).catch(fail);
+  else listen(...withPort(args, port));
+  return server;
+}
+
+function firstAnswer<T>(ask: (watcher: NetworkWatcher) => T | void): T | undefined {
+  for (const watcher of watchers) {
+    const answer = ask(watcher);
+    if (answer !== undefined) return answer;
+  }
+  return undefined;
+}
+
+function watchWrites(socket: Socket, to: Endpoint): void {
+  endpoints.set(socket, to);
+  intercept(socket, 'write', (_, [data, ...rest]) => {
+    const sent = showWrite(data, to, socket);
+    // Looked up now, since a spy may have come later.
+    if (!(sent instanceof Error)) return Reflect.apply(Socket.prototype.write, socket, [sent, ...rest]);
+    socket.destroy(sent);
+    return false;
+  });
+}
+
+/** A session writes from native code. */
+function watchRequests(session: ClientHttp2Session, socket: Socket): void {
+  const to = endpoints.get(socket);
+  if (!to) return;
+  intercept(session, 'request', (request, args) => {
+    const sent = showWrite('GET / HTTP/2', to, socket);
+    if (!(sent instanceof Error)) return request(...args);
+    session.destroy();
+    throw sent;
+  });
+}
+
+/** Gives what is to be sent, or the first refusal. */
+function showWrite(data: unknown, to: Endpoint, socket: Socket): unknown {
+  let sent = data;
+  for (const watcher of isOwnWork() ? [] : watchers) {
+    sent = watcher.write?.(sent, to, socket) ?? sent;
+    if (sent instanceof Error) break;
+  }
+  return sent;
+}
+
