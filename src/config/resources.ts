@@ -1,4 +1,4 @@
-import { normalizeName } from '../model/claim';
+import { normalizeName, type SlotDatabase } from '../model/claim';
 import type { ResourceConfig } from '../model/config';
 import {
   type ImportRule,
@@ -9,6 +9,7 @@ import {
   type Settings,
 } from '../model/settings';
 import type { LookUp } from '../model/variables';
+import { KINDS } from '../resources/kinds';
 import { resolvePort } from '../resources/port/numbers';
 import { toList, unique, withoutUndefined } from '../support/collections';
 import { messageOf } from '../support/errors';
@@ -49,17 +50,27 @@ export function mergeResources(
       }
     }
   }
+  const all = [...merged].map(([name, each]) => resolve(name, withType(name, each), variable));
+  const databases = (): Promise<SlotDatabase[]> => databasesOf(all);
   return {
-    resources: new Map(
-      [...merged].map(([name, each]) => [name, resolve(name, withDatabase(name, each), variable)]),
-    ),
+    resources: new Map(all.map((resource) => [resource.name, { ...resource, databases }])),
     matchRules: [...matchRules.values()],
     importRules: [...importRules.values()].flat(),
   };
 }
 
+/** One whose URL cannot be told has no files that run. */
+async function databasesOf(resources: readonly Resource[]): Promise<SlotDatabase[]> {
+  const found = await Promise.all(
+    resources.map(({ name, database, rootDir, variable }) =>
+      database?.of({ resource: name, slot: 1, rootDir, variable }).catch(() => undefined),
+    ),
+  );
+  return found.filter((database) => database !== undefined);
+}
+
 /** `type` is JSON's way to call `postgres()` or `mysql()`. A call in a later layer takes its place. */
-function withDatabase(name: string, merged: Merged): Merged {
+function withType(name: string, merged: Merged): Merged {
   if (merged.database) return merged;
   const { type } = merged;
   const misplaced = (type ? (['setup', 'reset', 'teardown'] as const) : DATABASE_KEYS).find(
@@ -72,12 +83,7 @@ function withDatabase(name: string, merged: Merged): Merged {
         : `resources.${name}.${misplaced} is for a database. Add type: 'postgres' or 'mysql'.`,
     );
   }
-  if (!type) return merged;
-  const helper =
-    type === 'postgres'
-      ? (require('../resources/postgres') as typeof import('../resources/postgres')).postgres
-      : (require('../resources/mysql') as typeof import('../resources/mysql')).mysql;
-  return { ...merged, ...helper({ ...merged, url: merged.url }) };
+  return type ? { ...merged, ...KINDS[type]().resource?.(merged) } : merged;
 }
 
 function resolve(name: string, merged: Merged, variable: LookUp): Resource {

@@ -71,6 +71,7 @@ const resource = section({
   cleanReads: flag,
   hookTimeout: duration,
   preload: flag,
+  leaks: oneOf('cut', 'keep'),
   ports: rule(
     'a port from 1 to 65535, a URL or a ${VARIABLE} that has one, or a list of them',
     oneOrMany(isPortOrText),

@@ -110,12 +110,13 @@ async function runTimed<T>(
   stopping = new AbortController().signal,
 ): Promise<Awaited<T>> {
   stopping.throwIfAborted();
-  const { hookTimeout, rootDir, variable } = resource;
+  const { hookTimeout, rootDir, variable, databases } = resource;
   const failed = `The ${name} hook of "${resource.name}" failed on slot ${slot}`;
+  const blame = { cause: 'slot', resources: [resource.name] } as const;
   const timeout = new AbortController();
   const running = asOwnWork(() =>
     inStartFolder(async () =>
-      hook({ resource: resource.name, slot, rootDir, variable, signal: timeout.signal }),
+      hook({ resource: resource.name, slot, rootDir, variable, databases, signal: timeout.signal }),
     ),
   );
   if (!(await settlesWithin(unlessAborted(running, stopping), hookTimeout)) || stopping.aborted) {
@@ -124,11 +125,11 @@ async function runTimed<T>(
     stopping.throwIfAborted();
     throw new LanesError(
       `${failed}: it timed out after ${hookTimeout} ms. If it needs longer, raise resources.${resource.name}.hookTimeout.`,
-    );
+    ).blaming(blame);
   }
   try {
     return await running;
   } catch (error) {
-    throw new LanesError(`${failed}: ${messageOf(error)}`, error);
+    throw new LanesError(`${failed}: ${messageOf(error)}`, error).blaming(blame);
   }
 }

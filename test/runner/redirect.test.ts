@@ -55,6 +55,23 @@ describe("'auto'", () => {
     await project.pass(['-i']);
   });
 
+  test('a connection that is ended before its server listens still carries its data', async () => {
+    const port = await freePort();
+    const body = `const net = require('net');
+      const server = net.createServer().listen(${port}, 'localhost');
+      const connected = jest.fn();
+      const client = net.connect(${port}, 'localhost', connected).end('x');
+      const [socket] = await once(server, 'connection');
+      expect(await require('stream/consumers').text(socket)).toBe('x');
+      await once(client.resume(), 'close');
+      expect(connected).toHaveBeenCalledTimes(1);
+      server.close();`;
+    await new Project(
+      { 'a.test.js': holder(body), ...redirecting(port, "'auto'") },
+      { jest: { testTimeout: 10_000 } },
+    ).pass();
+  });
+
   test('the port is refused when nothing listens, and busy when something does', async () => {
     const port = await answering('the real one');
     const body = `await expect(get('http://127.0.0.1:${port}')).rejects.toMatchObject({ code: 'ECONNREFUSED' });
@@ -80,21 +97,32 @@ test.each([
   await project.pass(['-w3']);
 });
 
-test("the ports are guarded, another host's is not redirected, and a child process gets a warning", async () => {
+test('the ports are guarded, a name counts by its address, and a child process gets a warning', async () => {
   const [fixed, first, second] = await Promise.all(['fixed', '1', '2'].map(answering));
-  const lookup =
-    "(_, { all }, done) => all ? done(null, [{ address: '127.0.0.1', family: 4 }]) : done(null, '127.0.0.1', 4)";
+  const lookup = (address) =>
+    `(_, { all }, done) => all ? done(null, [{ address: '${address}', family: 4 }]) : done(null, '${address}', 4)`;
   const project = new Project({
     'free.test.js': file(GET, `await get('http://127.0.0.1:${fixed}');`),
     'other.test.js': holder(`await get('http://127.0.0.1:${second}');`),
+    'alias.test.js': holder(
+      `expect(await get({ host: 'api.test', port: ${fixed}, lookup: ${lookup('127.0.0.1')} })).toBe('1');`,
+    ),
+    // The name is elsewhere when the runner asks, and nothing leaves this machine.
     'remote.test.js': holder(
-      `expect(await get({ host: 'api.test', port: ${fixed}, lookup: ${lookup} })).toBe('fixed');`,
+      `const answers = [${lookup('192.0.2.1')}, ${lookup('127.0.0.1')}];
+      expect(await get({ host: 'api.test', port: ${fixed}, lookup: (...args) => answers.shift()(...args) })).toBe('fixed');`,
     ),
     'spawns.test.js': holder("require('child_process').execSync('echo hello');"),
     ...redirecting(fixed, `[${first}, '${second}']`, 'capacity: 2'),
   });
   const { outcomes, messages, stderr } = await project.jest(['-i']);
-  expect(outcomes).toEqual({ free: 'failed', other: 'failed', remote: 'passed', spawns: 'passed' });
+  expect(outcomes).toEqual({
+    free: 'failed',
+    other: 'failed',
+    alias: 'passed',
+    remote: 'passed',
+    spawns: 'passed',
+  });
   expect(messages.free).toContain('@resource web');
   expect(messages.other).toContain(`Have it use port ${fixed}`);
   expect(stderr.match(/\S+ started "\w+", whose ports are not/g)).toEqual([

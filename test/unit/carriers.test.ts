@@ -1,4 +1,4 @@
-import { carriersOf } from '../../src/discover/widen/carriers';
+import { carriersOf } from '../../src/resources/database/widen/carriers';
 
 const URL = 'postgres://localhost/app';
 

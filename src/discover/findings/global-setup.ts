@@ -1,7 +1,7 @@
-import type { OutsideUse } from '../../protocol/recording';
+import type { OutsideUse, Target } from '../../model/recording';
 import { portIn } from '../../resources/port/numbers';
 import type { SuiteRecord } from '../suite';
-import { portTarget, type Target } from './group';
+import { portTarget } from './group';
 
 /** The servers that `globalSetup` started, and the variables that it set. */
 export class GlobalSetup {

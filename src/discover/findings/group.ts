@@ -1,11 +1,8 @@
 import { dirname } from 'node:path';
-import type { FileUsage, Use } from '../../protocol/recording';
+import type { FileUsage, Target, Use } from '../../model/recording';
 import { getOrCreate, groupBy, unique } from '../../support/collections';
 import { isLocalHost } from '../../support/hosts';
 import { conflictsAmong } from './paths';
-
-export type Target =
-  { kind: 'port'; host: string; port: number } | { kind: 'socket' | 'files'; path: string };
 
 export interface Sighting {
   file: FileUsage;

@@ -1,9 +1,9 @@
 import { basename } from 'node:path';
+import type { FileUsage, Target } from '../../model/recording';
 import { resourceOf, type Settings } from '../../model/settings';
-import type { FileUsage } from '../../protocol/recording';
 import { groupBy } from '../../support/collections';
 import { isInside, portablePath } from '../../support/paths';
-import type { Shared, Target } from './group';
+import type { Shared } from './group';
 import { claimsOn, declares, type Project } from './resource';
 
 const WELL_KNOWN_PORTS = new Map([

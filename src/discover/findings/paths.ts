@@ -2,7 +2,7 @@
 import { realpathSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import type { Use } from '../../protocol/recording';
+import type { Use } from '../../model/recording';
 import { foldersUpFrom, isInside } from '../../support/paths';
 
 const NEVER_CONFLICTS =

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
+import type { FileUsage, Use } from '../../model/recording';
 import type { Settings } from '../../model/settings';
-import type { FileUsage, Use } from '../../protocol/recording';
 import { unique } from '../../support/collections';
 import { isInside, portablePath } from '../../support/paths';
 import type { GlobalSetup } from './global-setup';
@@ -80,11 +80,6 @@ export function claimsOn(sightings: readonly Sighting[], file: FileUsage): strin
   const held = sightings.filter((each) => each.file === file).map(({ use }) => use.under ?? []);
   const always = (held[0] ?? []).filter((name) => held.every((names) => names.includes(name)));
   return unique([...file.claims.map(({ resource }) => resource), ...always]);
-}
-
-/** The modules and packages that opened these connections and listeners. */
-export function openersIn(uses: readonly Use[]): string[] {
-  return unique(uses.flatMap((use) => ('by' in use && use.by) || []));
 }
 
 /** Why a file's record may lack something. */

@@ -1,13 +1,10 @@
 import type { ResourceConfig } from '../../model/config';
-import { type DatabaseOptions, databaseResource } from '../database/resource';
-import { PostgresServer } from './server';
+import type { DatabaseOptions } from '../database/resource';
+import { kind } from './kind';
 
 export type PostgresOptions = DatabaseOptions;
 
 /** A resource that gives each slot a PostgreSQL database of its own. The role needs CREATEDB. */
 export function postgres(options: PostgresOptions): ResourceConfig {
-  return databaseResource(
-    { type: 'postgres', scheme: /^postgres(ql)?:\/\//i, connect: PostgresServer.connect },
-    options,
-  );
+  return kind.resource(options as ResourceConfig);
 }

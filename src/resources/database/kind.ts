@@ -1,0 +1,16 @@
+import type { Kind } from '../kind';
+import { DatabaseReach } from './reach';
+import type { Engine } from './server';
+
+/** What database servers have in common. A worker loads no more of it than the reach. */
+export function databaseKind(engine: Engine): Kind & Required<Pick<Kind, 'resource'>> {
+  return {
+    loginIn: engine.wire.loginIn,
+    goodbye: engine.wire.goodbye,
+    widen: (lane, capacity) =>
+      (require('./widen') as typeof import('./widen')).copyOfDatabase(engine.type, lane, capacity),
+    resource: (options) =>
+      (require('./resource') as typeof import('./resource')).databaseResource(engine, options),
+    reach: (holding) => new DatabaseReach(engine.wire, holding),
+  };
+}

@@ -1,0 +1,58 @@
+import type { Login, Slot } from '../model/claim';
+import type { ResourceConfig } from '../model/config';
+import type { FileUsage, Target, Use } from '../model/recording';
+import type { Settings } from '../model/settings';
+import type { Blame } from '../support/messages';
+import type { NetworkWatcher } from '../watch/network';
+import type { Command } from '../watch/processes';
+
+/** All that the runner, a worker and `discover` know of one kind of resource. */
+export interface Kind {
+  /** How it is recognised: by a client's first bytes. */
+  loginIn?(bytes: Buffer): Login | undefined;
+  /** The last bytes of a client that closes, in lower case. */
+  goodbye?: string;
+  /** How `discover` gives slots to a lane, or why it cannot. Nothing for a lane of another kind. */
+  widen(lane: RecordedLane, capacity: number): Widening | string | undefined;
+  /** How a slot is made, reset and removed: the hooks of a resource that has this `type`. */
+  resource?(options: ResourceConfig): ResourceConfig;
+  /** How a holder reaches its slot. It is called for each file that is watched. */
+  reach(holding: Holding): Reach;
+}
+
+/** A file, or a migration, as a kind sees it. */
+export interface Holding {
+  /** Those that it holds at this moment. */
+  slots(): readonly Slot[];
+  /** Fails it, and gives the error for its client. Nothing if the use is to go ahead all the same. */
+  refuse(problem: string, blame: Blame): Error | undefined;
+  /** Tells the user of what cannot be prevented, before it happens. The text follows the holder's name. */
+  warn(problem: string): void;
+}
+
+export interface Reach extends NetworkWatcher {
+  /** The holder has got these slots, and has yet to use them. */
+  enter?(slots: readonly Slot[]): void;
+  /** A block or test, or the file, is about to release them. */
+  leave?(slots: readonly Slot[]): void;
+  /** The holder is about to start a program. */
+  command?(command: Command): void;
+  /** The file has ended. */
+  end?(): void;
+}
+
+/** What a recording shows of one thing that several files use. */
+export interface RecordedLane {
+  target: Target;
+  uses: readonly { file: FileUsage; use: Use }[];
+  files: readonly FileUsage[];
+  settings: Settings;
+  /** The variables of Jest's process after `globalSetup`. */
+  environment: NodeJS.ProcessEnv;
+}
+
+/** How a lane gets its slots. */
+export interface Widening {
+  entry: ResourceConfig & { capacity: number };
+  envFiles: string[];
+}

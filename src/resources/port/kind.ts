@@ -1,0 +1,26 @@
+import { shown } from '../../support/paths';
+import type { Kind, RecordedLane, Widening } from '../kind';
+import { Redirects } from './redirects';
+
+/** A fixed port. Its slots need no making: `redirect` names a port for each, or the system picks one. */
+export const kind: Kind = { widen, reach: (holding) => new Redirects(holding) };
+
+function widen(
+  { target, uses, files }: RecordedLane,
+  capacity: number,
+): Widening | string | undefined {
+  if (target.kind !== 'port') return undefined;
+  const listeners = uses.filter(({ use }) => use.kind === 'listen').map(({ file }) => file);
+  if (listeners.length === 0) {
+    return `port ${target.port} needs a server for each slot, as the manual's page on ports shows for Redis`;
+  }
+  const caller = files.find((file) => !listeners.includes(file));
+  if (caller) {
+    return `${shown(caller.path)} calls port ${target.port} without listening on it. Have it start its own server there, or use another port`;
+  }
+  const spawner = files.find((file) => file.uses.some((use) => use.kind === 'spawn'));
+  if (spawner) {
+    return `${shown(spawner.path)} starts a process, whose use of port ${target.port} would not be redirected`;
+  }
+  return { entry: { capacity, redirect: { [target.port]: 'auto' } }, envFiles: [] };
+}
