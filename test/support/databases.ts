@@ -26,8 +26,8 @@ export function usePostgresApps() {
   });
 }
 
-export function useMysqlApps() {
-  const server = useMariaDb();
+export function useMysqlApps(options?) {
+  const server = useMariaDb(options);
   return apps({
     type: 'mysql',
     server,

@@ -3,7 +3,7 @@ import { startMariaDb } from '../../fixtures/mariadb-server';
 import { testWith } from './resources';
 
 /** A server for the tests of this file, which have to be defined with its `test`. */
-export function useMariaDb() {
+export function useMariaDb(options?) {
   const { path, test } = testWith('mariadbd');
   const server = {
     test,
@@ -15,7 +15,7 @@ export function useMariaDb() {
       return (await client.query(text).finally(() => client.end()))[0];
     },
   };
-  beforeAll(async () => void (path && Object.assign(server, await startMariaDb())));
+  beforeAll(async () => void (path && Object.assign(server, await startMariaDb(options))));
   afterAll(() => server.stop?.());
   return server;
 }

@@ -47,7 +47,10 @@ export function writeFiles(folder, files) {
 /** Gives the port. The server closes after the test. */
 export async function onLoopback(server) {
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  afterTest(() => server.close().closeAllConnections?.());
+  afterTest(() => {
+    server.close();
+    server.closeAllConnections?.();
+  });
   return server.address().port;
 }
 

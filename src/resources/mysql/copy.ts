@@ -1,34 +1,38 @@
 /** MySQL cannot copy a database, so this makes each thing in it anew. */
 import { groupBy } from '../../support/collections';
-import { messageOf } from '../../support/errors';
-import { LanesError } from '../../support/messages';
+import { codeOf, messageOf } from '../../support/errors';
+import { LanesError, warnOnce } from '../../support/messages';
 import { type Connection, id } from './connection';
-import { type Move, retarget } from './retarget';
-
-/** In a template, the table whose comment is its mark. */
-export const MARK_TABLE = '_jest_lanes_mark';
+import { contentsOf, describe, isWindow, type Item, show } from './contents';
+import { eventFor, type Stage } from './events';
+import { retarget } from './retarget';
 
 /** An id of 0 stays 0, and a date that was let in once is let in again. */
-const COPYING_MODE = 'NO_AUTO_VALUE_ON_ZERO,ALLOW_INVALID_DATES';
+const COPYING_MODE = 'NO_AUTO_VALUE_ON_ZERO,ALLOW_INVALID_DATES,NO_ENGINE_SUBSTITUTION';
+const COPYING = { sql_mode: COPYING_MODE, collation_connection: 'utf8mb4_general_ci' };
 
-interface Item {
-  /** As in SHOW CREATE. */
-  kind: string;
-  name: string;
+/** SHOW CREATE TABLE spells a column's values in three-byte UTF-8, and what has no place there as one of these. */
+const MISSPELT = /^ {2}`.*(?: DEFAULT | (?:enum|set)\((?:'(?:[^']|'')*',)*)'(?:[^']|'')*[?\uFFFD]/m;
+const FOREIGN_KEY = /^ {2}(CONSTRAINT .* FOREIGN KEY .*?),?$/gm;
+const COUNTER = / AUTO_INCREMENT=\d+/;
+
+interface Move {
+  from: string;
+  to: string;
+  stage: Stage;
 }
 
 /** Fills the empty database `to`. The connection is left in it. */
-export async function copyContents(sql: Connection, from: string, to: string): Promise<void> {
-  const items = await itemsOf(sql, from);
-  const move = { from, to, objects: new Set(items.map(({ name }) => name.toLowerCase())) };
+export async function copyContents(sql: Connection, move: Move): Promise<void> {
+  await sql.query(`use ${id(move.to)}`);
+  await sql.query('set foreign_key_checks = 0');
+  await setSession(sql, COPYING);
+  const items = await contentsOf(sql, move.from);
   const of = (...kinds: string[]): Item[] => items.filter(({ kind }) => kinds.includes(kind));
-  await sql.query(`use ${id(to)}`);
-  await sql.query(`set foreign_key_checks = 0, sql_mode = '${COPYING_MODE}'`);
 
-  for (const item of of('SEQUENCE', 'TABLE').sort((a, b) => a.kind.localeCompare(b.kind))) {
-    await define(sql, item, move);
-  }
-  await copyRows(sql, of('SEQUENCE', 'TABLE'), move);
+  const tables = [...of('SEQUENCE'), ...of('TABLE')];
+  for (const item of tables) await define(sql, item, move);
+  await copyRows(sql, tables, move);
   for (const item of of('FUNCTION', 'PROCEDURE', 'PACKAGE', 'PACKAGE BODY')) {
     await define(sql, item, move);
   }
@@ -37,43 +41,58 @@ export async function copyContents(sql: Connection, from: string, to: string): P
   for (const item of of('TRIGGER', 'EVENT')) await define(sql, item, move);
 }
 
-async function itemsOf(sql: Connection, database: string): Promise<Item[]> {
-  const lists = [
-    `select if(table_type in ('VIEW', 'SEQUENCE'), table_type, 'TABLE') as kind, table_name as name
-     from information_schema.tables where table_schema = ? and table_name <> '${MARK_TABLE}'`,
-    'select routine_type as kind, routine_name as name from information_schema.routines where routine_schema = ? order by 1',
-    "select 'TRIGGER' as kind, trigger_name as name from information_schema.triggers where trigger_schema = ? order by action_order",
-    "select 'EVENT' as kind, event_name as name from information_schema.events where event_schema = ?",
-  ];
-  return (await Promise.all(lists.map((list) => sql.query<Item>(list, [database])))).flat();
-}
-
-async function define(sql: Connection, { kind, name }: Item, move: Move): Promise<void> {
-  const [shown = {}] = await sql.query<Record<string, string | null>>(
-    `show create ${kind} ${id(move.from, name)}`,
-  );
-  const [, definition] =
-    Object.entries(shown).find(([column]) => /^Create |Original Statement/.test(column)) ?? [];
-  const what = `the ${kind.toLowerCase()} ${id(move.from, name)}`;
-  if (!definition) {
-    throw new LanesError(
-      `The user in mysql({ url }) may not read ${what}. Create it as that user, or grant SHOW_ROUTINE (on MariaDB, SELECT on mysql.proc).`,
-    );
-  }
-  // A routine or view keeps the settings under which it was made.
-  const { sql_mode: mode, collation_connection: collation } = shown;
-  if (collation) await setSession(sql, mode ?? COPYING_MODE, collation);
+async function define(sql: Connection, item: Item, move: Move): Promise<void> {
+  const { kind, madeUnder, reading } = item;
+  const definition = retarget(item.definition, move.from, move.to, reading);
+  const hasSettings = madeUnder.collation_connection !== undefined;
   try {
-    await sql.query(retarget(definition, move));
+    if (hasSettings) await setSession(sql, madeUnder);
+    if (kind === 'TABLE' && MISSPELT.test(definition))
+      await cloneTable(sql, item, definition, move);
+    else await sql.query(kind === 'EVENT' ? eventFor(move.stage, definition) : definition);
   } catch (error) {
-    throw new LanesError(`Could not copy ${what}: ${messageOf(error)}`);
+    const advice = codeOf(error)?.startsWith('ER_BINLOG_')
+      ? '. With the binary log on, the server has to allow that: SET GLOBAL log_bin_trust_function_creators = 1'
+      : '';
+    throw new LanesError(`Could not copy ${describe(item)}: ${messageOf(error)}${advice}`);
   } finally {
-    if (collation) await setSession(sql, COPYING_MODE, 'utf8mb4_general_ci');
+    if (hasSettings) await setSession(sql, COPYING);
   }
 }
 
-async function setSession(sql: Connection, mode: string, collation: string): Promise<void> {
+/** LIKE keeps every byte, but leaves out the foreign keys and the counter, and turns nothing to the copy. */
+async function cloneTable(
+  sql: Connection,
+  { name }: Item,
+  wanted: string,
+  move: Move,
+): Promise<void> {
+  await sql.query(`create table ${id(name)} like ${id(move.from, name)}`);
+  const changes = [
+    ...[...wanted.matchAll(FOREIGN_KEY)].map(([, key]) => `add ${key}`),
+    ...(COUNTER.exec(wanted) ?? []),
+  ];
+  if (changes.length > 0) await sql.query(`alter table ${id(name)} ${changes.join()}`);
+  const { definition } = await show(sql, 'TABLE', move.to, name);
+  const [differing] = columnsIn(wanted).filter((column) => !columnsIn(definition).includes(column));
+  if (differing === undefined) return;
+  throw new Error(
+    `the server cannot spell all of its defaults, and a clone lacks ${differing.trim()} Build it in migrate, without copy`,
+  );
+}
+
+function columnsIn(definition: string): string[] {
+  return definition.split('\n').filter((line) => line.startsWith('  `'));
+}
+
+async function setSession(sql: Connection, settings: Item['madeUnder']): Promise<void> {
+  const {
+    sql_mode: mode = COPYING_MODE,
+    collation_connection: collation = '',
+    time_zone: zone,
+  } = settings;
   await sql.query('set sql_mode = ?, collation_connection = ?', [mode, collation]);
+  if (zone) await sql.query('set time_zone = ?', [zone]);
 }
 
 async function copyRows(sql: Connection, tables: readonly Item[], move: Move): Promise<void> {
@@ -83,11 +102,18 @@ async function copyRows(sql: Connection, tables: readonly Item[], move: Move): P
     [move.from],
   );
   const columnsOf = groupBy(stored, ({ owner }) => owner);
-  for (const { name } of tables) {
-    const columns = (columnsOf.get(name) ?? []).map((column) => id(column.name)).join();
-    await sql.query(
-      `insert into ${id(name)} (${columns}) select ${columns} from ${id(move.from, name)}`,
-    );
+  for (const table of tables) {
+    const { name, definition } = table;
+    if (!isWindow(table)) {
+      const columns = (columnsOf.get(name) ?? []).map((column) => id(column.name)).join();
+      await sql.query(
+        `insert into ${id(name)} (${columns}) select ${columns} from ${id(move.from, name)}`,
+      );
+    } else if (!/ UNION=\([^.]*\)/.test(definition)) {
+      warnOnce(
+        `mysql(): ${describe(table)} shows rows that are kept elsewhere, so all slots share them.`,
+      );
+    }
   }
 }
 
@@ -98,6 +124,7 @@ async function defineViews(sql: Connection, views: readonly Item[], move: Move):
     await define(sql, view, move).catch((error: unknown) => failures.set(view, error));
   }
   if (failures.size < views.length) return defineViews(sql, [...failures.keys()], move);
+
   for (const [{ name }, error] of failures) {
     const works = await sql
       .query(`select * from ${id(move.from, name)} limit 0`)

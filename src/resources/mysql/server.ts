@@ -4,11 +4,14 @@ import { oneTo } from '../../support/collections';
 import { codeOf, messageOf } from '../../support/errors';
 import { hashOf } from '../../support/hash';
 import { LanesError } from '../../support/messages';
-import { derivedName, type Mark, markOf, markText } from '../database/names';
+import { checkIsOurs, type Mark, markOf, markText, patternOfNames } from '../database/names';
 import type { Server } from '../database/server';
 import { databaseIn } from '../database/url';
 import { Connection, id } from './connection';
-import { copyContents, MARK_TABLE } from './copy';
+import { MARK_TABLE, wayOut } from './contents';
+import { copyContents } from './copy';
+import { pauseEvents, type Stage } from './events';
+import { checkAllIsVisible } from './grants';
 
 /** MySQL has no shared locks. So a user takes one of this many, and whoever drops takes them all. */
 const MAX_USERS = 64;
@@ -60,12 +63,12 @@ export class MysqlServer implements Server {
       'select schema_name as name from information_schema.schemata',
     );
     const marked = [];
-    for (const { name } of rows.filter((row) => row.name !== this.#base && markOf(row.name))) {
+    for (const { name } of rows.filter((row) => markOf(this.#base, row.name))) {
       const [table] = await this.#sql.query<{ text: string }>(
         'select table_comment as text from information_schema.tables where table_schema = ? and table_name = ?',
         [name, MARK_TABLE],
       );
-      const mark = markOf(name, table?.text);
+      const mark = markOf(this.#base, name, table?.text);
       if (mark) marked.push({ name, mark });
     }
     return marked;
@@ -81,29 +84,31 @@ export class MysqlServer implements Server {
     const statement = `create database ${id(name)} ${await this.#collationOf(like)}`;
     await this.#sql.query(statement).catch((error: unknown) => {
       if (codeOf(error) !== 'ER_DBACCESS_DENIED_ERROR') throw error;
-      const pattern = `${derivedName(this.#base, '').replaceAll('_', '\\_')}%`;
+      const pattern = patternOfNames(this.#base);
       throw new LanesError(
         `${messageOf(error)}. Let the user in mysql({ url }) make copies: GRANT ALL ON ${id(pattern)}.* TO <user>`,
       );
     });
   }
 
-  async copy(source: string, name: string, mark: Mark): Promise<void> {
-    await this.create(name, mark, source);
-    // A session that stayed in the copy would be ended with it.
-    await copyContents(this.#sql, source, name).finally(() =>
-      this.#sql.query('use information_schema').catch(ignore),
-    );
+  copy(source: string, name: string, mark: Mark): Promise<void> {
+    return this.#copy(source, name, mark, 'template to slot');
   }
 
   async copyBase(name: string, mark: Mark): Promise<void> {
     if (!this.#base) throw new LanesError('mysql(): with `copy`, `url` has to name a database.');
-    await this.copy(this.#base, name, mark);
+    await checkAllIsVisible(this.#sql, this.#base);
+    await this.#copy(this.#base, name, mark, 'base to draft');
+  }
+
+  wayOut(draft: string, originals: readonly string[]): Promise<string | undefined> {
+    return wayOut(this.#sql, draft, originals);
   }
 
   async publish(draft: string, name: string, mark: Mark): Promise<void> {
+    await pauseEvents(this.#sql, draft);
     if (name === draft) return;
-    await this.copy(draft, name, mark);
+    await this.#copy(draft, name, mark, 'draft to template');
     await this.#sql.query(
       `create table ${id(name, MARK_TABLE)} (id int primary key) comment '${markText(mark)}'`,
     );
@@ -112,6 +117,7 @@ export class MysqlServer implements Server {
 
   async drop(name: string): Promise<void> {
     if (!(await this.#collationOf(name))) return;
+    checkIsOurs(this.#base, name);
     // An open transaction would keep DROP waiting for ever.
     const sessions = await this.#sql.query<{ id: number }>(
       'select id from information_schema.processlist where db = ? and id <> connection_id()',
@@ -123,6 +129,14 @@ export class MysqlServer implements Server {
 
   close(): Promise<void> {
     return this.#sql.close();
+  }
+
+  async #copy(from: string, to: string, mark: Mark, stage: Stage): Promise<void> {
+    await this.create(to, mark, from);
+    // A session that stayed in the copy would be ended with it.
+    await copyContents(this.#sql, { from, to, stage }).finally(() =>
+      this.#sql.query('use information_schema').catch(ignore),
+    );
   }
 
   /** Empty if there is no such database. */
