@@ -6,11 +6,12 @@ import { FILE_HOLD, type FilePlan, type HolderApi, type HoldInfo } from '../prot
 import { ignore, now } from '../support/async';
 import { setVariables, type Variables } from '../support/environment';
 import { LanesError } from '../support/messages';
-import { VariableWatch } from './variable-watch';
+import { keepsSlot, VariableWatch } from './variable-watch';
 
 interface Connections {
   readonly connections: readonly Socket[];
-  leave(slot: Slot): void;
+  enter(slots: readonly Slot[]): void;
+  leave(slots: readonly Slot[]): void;
 }
 
 /** What a running file holds at this moment, and how long it has waited for it. */
@@ -22,6 +23,7 @@ export class FileHolds {
   /** The file's own, then those of its blocks and tests, oldest first. */
   readonly #holds: HoldInfo[];
   readonly #api: HolderApi;
+  readonly #wideResources: readonly string[];
   readonly #network: () => Connections | undefined;
   /** In band the runner starts things that outlive the file, and would inherit a test's async context. */
   readonly #outside = new AsyncResource('JestLanes');
@@ -36,8 +38,9 @@ export class FileHolds {
   /** A pool that outlives its test leads to that test's slot, so the file's later tests need the same. */
   readonly #boundTo = new Map<string, number>();
 
-  constructor({ hold, locking }: FilePlan, api: HolderApi, network: () => Connections | undefined) {
+  constructor({ hold, locking, wideResources }: FilePlan, api: HolderApi, network: () => Connections | undefined) {
     this.hasArrived = locking !== 'late';
+    this.#wideResources = wideResources;
     this.#network = network;
     this.#holds = [hold];
     this.#api = api;
@@ -56,18 +59,26 @@ export class FileHolds {
     return this.waits.length > 0 || this.slots.length > 0;
   }
 
-  /** Rejects if the file, as it loaded, has undone what leads it to its own slot. */
-  async checkVariables(sandbox: NodeJS.ProcessEnv): Promise<void> {
-    const { slots, variables } = this.#holds[0] as HoldInfo;
-    for (const slot of slots) {
-      const names = Object.keys(slot.env).filter((name) => !keeps(sandbox[name], variables[name]));
-      const lost = await this.#specific(slot, names);
+  /** The slots' variables that the file has changed, so that they lead elsewhere. */
+  overwrittenIn(sandbox: NodeJS.ProcessEnv): string[] {
+    const variables = Object.assign({}, ...this.slots.map(({ env }) => env)) as Variables;
+    return this.variables.quietly(() =>
+      this.slots.flatMap((slot) =>
+        Object.keys(slot.env).filter((name) => !keepsSlot(sandbox[name], variables[name] ?? '', slot)),
+      ),
+    );
+  }
+
+  /** Rejects if one of these is what tells its slot from the others. `when` ends "it was overwritten". */
+  async checkVariables(overwritten: readonly string[], when: string): Promise<void> {
+    for (const slot of this.slots) {
+      const lost = await this.#specific(slot, overwritten.filter((name) => name in slot.env));
       if (!lost) continue;
       throw new LanesError(
-        `This file holds slot ${slot.slot} of "${slot.resource}", but ${lost} was overwritten as it loaded, ` +
+        `This file holds slot ${slot.slot} of "${slot.resource}", but ${lost} was overwritten ${when}, ` +
           'so it could share an instance with other files. Look for a .env file that is loaded with `override: true`, ' +
           'or an assignment in a setup file, and let the value that is already set win.',
-      );
+      ).blaming({ cause: 'slot', resources: [slot.resource] });
     }
   }
 
@@ -88,6 +99,7 @@ export class FileHolds {
     const hold = await this.#waitFor(() => this.#api.ask(request));
     const held = this.slots.map(({ resource }) => resource);
     this.#holds.push(hold);
+    this.#network()?.enter(hold.slots);
     this.#openBefore.set(hold, new WeakSet(this.#network()?.connections));
     this.#exportVariables(sandbox);
     for (const slot of hold.slots.filter(({ resource }) => !held.includes(resource))) {
@@ -112,8 +124,8 @@ export class FileHolds {
       const leadsToSlot =
         this.variables.wasRead(slot) || Object.values(slot.redirects ?? {}).some(Number.isInteger);
       if (isLeftOpen && leadsToSlot) this.#boundTo.set(slot.resource, slot.slot);
-      network?.leave(slot);
     }
+    network?.leave(hold.slots);
     await this.#outside.runInAsyncScope(() => this.#api.release(hold.id));
   }
 
@@ -136,7 +148,7 @@ export class FileHolds {
 
   /** Lists those of a slot's variables that differ between slots. */
   async #specific(slot: Slot, names: string[]): Promise<string> {
-    if (names.length === 0) return '';
+    if (names.length === 0 || !this.#wideResources.includes(slot.resource)) return '';
     const found = await this.#outside.runInAsyncScope(() => this.#api.slotSpecific(slot, names));
     return found.join(' and ');
   }
@@ -153,7 +165,3 @@ export class FileHolds {
   }
 }
 
-/** It may have added options to a URL, but app_12 is not app_1. */
-function keeps(value: unknown, given = ''): boolean {
-  return String(value).startsWith(given) && !/^\w/.test(String(value).slice(given.length));
-}

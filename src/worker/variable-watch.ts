@@ -1,4 +1,6 @@
 import type { Slot } from '../model/claim';
+import { stemOf } from '../resources/database/names';
+import { databaseIn, ledTo } from '../resources/database/url';
 
 /**
  * Sees a file use `process.env`. A value that it has taken before its tests run, as for a pool, is not
@@ -32,8 +34,7 @@ export class VariableWatch {
         if (typeof name !== 'string' || this.#isQuiet) return Reflect.set(env, name, value);
         // `process.env.X = process.env.X || 'default'` keeps nothing.
         if (name === this.#lastRead) this.#readEarly.delete(name);
-        const slot = this.#giverOf(name);
-        return Reflect.set(env, name, isBase(value, name, slot) ? slot?.env[name] : value);
+        return Reflect.set(env, name, ledToSlot(value, name, this.#giverOf(name)) ?? value);
       },
     });
   }
@@ -81,22 +82,26 @@ export class VariableWatch {
   }
 }
 
-/** Whether this value of a slot's variable is the one that it would have on the base database. */
-function isBase(value: unknown, name: string, slot: Slot | undefined): boolean {
+/** What a slot's variable is to be, if it is set to the base database. Only the name changes. */
+function ledToSlot(value: unknown, name: string, slot: Slot | undefined): string | undefined {
   const { database, env = {} } = slot ?? {};
   const own = env[name];
-  if (!database || own === undefined) return false;
-  const { stemOf } =
-    require('../resources/database/names') as typeof import('../resources/database/names');
-  const { databaseIn } =
-    require('../resources/database/url') as typeof import('../resources/database/url');
+  if (!database || own === undefined) return undefined;
   const text = String(value);
-  const leadsBack = (from: string, to: string): boolean =>
-    (own.includes(from) && text === own.replaceAll(from, () => to)) ||
-    // A URL may spell its host and its options in another way.
-    (databaseIn(own) === from && databaseIn(text) === to);
-  return (
-    leadsBack(database.name, database.base) ||
-    leadsBack(stemOf(database.name), stemOf(database.base))
-  );
+  // The code may add the name's ending.
+  const short = { ...database, name: stemOf(database.name), base: stemOf(database.base) };
+  for (const form of [database, short].filter((each) => own.includes(each.name))) {
+    if (text === own.replaceAll(form.name, () => form.base)) return own;
+    const url = databaseIn(own) === form.name ? ledTo(form, text) : undefined;
+    if (url) return url;
+  }
+  return undefined;
+}
+
+/** Whether a variable still leads where the slot's value did. It may have other options, but app_12 is not app_1. */
+export function keepsSlot(value: unknown, given: string, { database }: Slot): boolean {
+  const text = String(value);
+  if (text.startsWith(given) && !/^\w/.test(text.slice(given.length))) return true;
+  const name = databaseIn(given);
+  return database !== undefined && name !== '' && database.name.startsWith(name) && databaseIn(text) === name;
 }

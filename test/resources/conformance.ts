@@ -1,5 +1,6 @@
+import path from 'node:path';
 import { IS_FRESH, POOL, SCHEMA, writer } from '../support/databases';
-import { file, files, passed, PROBE } from '../support/project';
+import { file, files, passed, PROBE, ROOT } from '../support/project';
 import { eventually } from '../support/resources';
 
 export const TEMPLATE = expect.stringMatching(/_lanes_template_\w+$/);
@@ -101,6 +102,126 @@ export function keepsThePromises({ type, server, test, create, current }) {
     passed(await project.cli(['exec', 'db', '--', process.execPath, '-e', script]));
     expect([project.markers('on').length, new Set(project.story(/^on/)).size]).toEqual([3, 1]);
     expect([project.markers('migrate').length, await project.databases()]).toEqual([1, [TEMPLATE]]);
+  });
+
+  test('under exec, the files of a copy find what globalSetup has seeded', async () => {
+    const setup = `module.exports = () => require('child_process').execFileSync(process.execPath, ['-e',
+      \`${POOL} query("${SCHEMA}").then(() => process.exit())\`]);`;
+    const project = await create(
+      { 'setup.js': setup, ...files('write', 2, writer()) },
+      { schema: 'select 1', jest: { globalSetup: './setup.js' } },
+    );
+    passed(await project.cli(['exec', 'db', '--', process.execPath, project.jestBin, '-i']));
+    expect(await project.databases()).toEqual([]);
+  });
+
+  describe('a migration', () => {
+    const BY_VARIABLE = `${POOL} await query("create table more (id int)");`;
+    const expectBaseUntouched = ({ database }) =>
+      expect(server.query('select * from more', database)).rejects.toThrow(/exist/);
+
+    test.each([
+      ['itself', `{ ${BY_VARIABLE} }`],
+      [
+        'in a child process',
+        `require('child_process').execFileSync(process.execPath, ['-e', ${JSON.stringify(
+          `(async () => { ${BY_VARIABLE} process.exit(); })()`,
+        )}]);`,
+      ],
+    ])('that reads DATABASE_URL %s reaches the template', async (_, migrate) => {
+      const project = await create({ 'a.test.js': writer("await query('select * from more');") }, { migrate });
+      await project.pass();
+      await expectBaseUntouched(project);
+    });
+
+    test.each([
+      ['a pool that was made at import', ''],
+      ['a connection that globalSetup opened', "await require('./app')('select 1');"],
+    ])('is refused on %s', async (_, setUp) => {
+      const project = await create(
+        {
+          'app.js': `${POOL} module.exports = query;`,
+          'setup.js': `module.exports = async () => { require('./app'); ${setUp} };`,
+          'a.test.js': writer(),
+        },
+        {
+          migrate: "await require('./app')('create table more (id int)').catch(() => {});",
+          jest: { globalSetup: './setup.js' },
+        },
+      );
+      const { messages } = await project.jest(['--forceExit']);
+      expect(messages.a).toContain('Have it use the url that it is given');
+      await expectBaseUntouched(project);
+    });
+
+    test('that leaves a Knex pool open does not keep Jest from exiting', async () => {
+      const knex = JSON.stringify(path.join(ROOT, 'fixtures', 'apps', 'node_modules', 'knex'));
+      const client = type === 'mysql' ? 'mysql2' : 'pg';
+      const migrate = `await require(${knex})({ client: '${client}', connection: url }).raw('select 1');`;
+      const project = await create({ 'a.test.js': writer() }, { migrate });
+      expect((await project.pass()).stderr).not.toContain('did not exit');
+    });
+  });
+
+  test('a holder may not drop the base, and is warned before it hands that to a program', async () => {
+    const project = await create(
+      {
+        'drops.test.js': writer("await query('select 1; drop database if exists ' + process.env.BASE);"),
+        'spawns.test.js': writer("require('child_process').execFileSync('true', [process.env.BASE]);"),
+      },
+      COPY,
+    );
+    const { messages, stderr } = await project.jest(['-i'], { env: { BASE: project.database } });
+    expect(messages.drops).toContain(`a statement that names the database "${project.database}"`);
+    expect(stderr).toContain(`spawns.test.js is starting "true", and an argument leads that to`);
+    expect(await server.query('select * from items', project.database)).toHaveLength(1);
+  });
+
+  test("a variable that is set to the base keeps all but the name, and an environment may change the slot's options", async () => {
+    const environment = `module.exports = class extends require('jest-environment-node').TestEnvironment {
+      async setup() { await super.setup(); const { env } = this.global.process; env.DATABASE_URL = env.DATABASE_URL.replace('=one', '=two'); }
+    };`;
+    const body = `const own = new URL(process.env.DATABASE_URL);
+      const set = (url) => ((process.env.DATABASE_URL = url), process.env.DATABASE_URL);
+      const restricted = '${type}://reader:pw@localhost:' + own.port;
+      expect(set(restricted + '/' + own.username + '?a=b')).toBe(restricted + own.pathname + '?a=b');
+      const closed = '${type}://app@localhost:1/' + own.username;
+      expect(set(closed)).toBe(closed);`;
+    const project = await create(
+      { 'environment.js': environment, 'a.test.js': file('// @resource db', body) },
+      {
+        ...COPY,
+        options: "capacity: 2, envVar: false, env: { DATABASE_URL: '{url}?schema=one' }",
+        jest: { testEnvironment: './environment.js' },
+      },
+    );
+    await project.pass();
+  });
+
+  test("an environment's one pool follows its worker from slot to slot", async () => {
+    const environment = `let query;
+      module.exports = class extends require('jest-environment-node').TestEnvironment {
+        async setup() { await super.setup(); this.global.query = query ??= require('./pool')(process.env.DATABASE_URL); }
+      };`;
+    const checks = `expect(process.env.DATABASE_URL).toContain((await query('${current}'))[0].name);
+      mark('on', process.env.JEST_LANES_DB_SLOT);`;
+    const project = await create(
+      {
+        'environment.js': environment,
+        'first.test.js': file(`// @resource db\n//${' '.repeat(999)}`, checks),
+        'between.test.js': file(`//${' '.repeat(500)}`, "await meet('taken', 2);").replace('//', '/** @jest-environment node */ //'),
+        'second.test.js': file('// @resource db', checks),
+      },
+      { ...COPY, options: "capacity: 2, fresh: 'run'", jest: { testEnvironment: './environment.js' } },
+    );
+    const run = project.startJest(['-i']);
+    await project.until('meet');
+    // The first gets the free slot, and the second has the run give up its own.
+    const [free] = [await project.hold('db'), await project.hold('db')];
+    await free.release();
+    project.mark('meet', 'taken');
+    passed(await run.done);
+    expect(project.story(/^on/)).toEqual(['on 1', 'on 2']);
   });
 
   test("a pool that is shared by locked tests lives through each test's reset", async () => {

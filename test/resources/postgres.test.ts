@@ -145,3 +145,22 @@ test('it works with another variable, and a database whose name is long and odd'
   });
   expect((await project.pass(['-w2'])).results.numPassedTests).toBe(3);
 });
+
+test('a template that is renamed to keep it is not dropped', async () => {
+  const project = await create({ 'a.test.js': writer() });
+  await project.pass();
+  const [template] = await project.databases();
+  await server.query(`alter database ${template} rename to ${project.database}_sandbox`);
+  await project.pass();
+  expect(await project.databases()).toEqual([template, `${project.database}_sandbox`]);
+});
+
+test('a copy whose foreign tables lead back to the original is refused', async () => {
+  const project = await create({ 'a.test.js': writer() }, { schema: SCHEMA });
+  await server.query(
+    `create extension postgres_fdw;
+    create server home foreign data wrapper postgres_fdw options (dbname '${project.database}')`,
+    project.database,
+  );
+  expect((await project.jest()).messages.a).toContain(`the foreign server home leads to "${project.database}"`);
+});

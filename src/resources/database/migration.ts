@@ -1,35 +1,36 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
-import { Socket } from 'node:net';
-import type { DatabaseConfig } from '../../model/config';
+import type { DatabaseConfig, HookContext } from '../../model/config';
+import { withVariables } from '../../support/environment';
 import { messageOf } from '../../support/errors';
-import { withoutPasswords } from '../../support/passwords';
-import { intercept } from '../../support/patch';
-import { hangUp } from '../../support/sockets';
 import { portIn } from '../port/numbers';
-import { databaseIn } from './url';
+import { MigrationWatch } from './migration-watch';
+import type { Source } from './template';
+import { databaseIn, ledTo, urlOf } from './url';
 
-/** Runs in Jest's own process, which a pool that it leaves open would crash when the server ends it. */
+
+/** It finds the draft where a file would find its slot: in its arguments, and in its variables. */
 export async function runMigration(
   migrate: NonNullable<DatabaseConfig['migrate']>,
-  url: string,
+  source: Source,
+  draft: string,
+  context: HookContext,
 ): Promise<void> {
-  const opened = new AsyncLocalStorage<Set<Socket>>();
-  const sockets = new Set<Socket>();
-  const restore = intercept(Socket.prototype, 'connect', (connect, args, socket) => {
-    opened.getStore()?.add(socket);
-    return connect(...args);
+  const { url } = source;
+  const database = { name: draft, base: databaseIn(url), port: portIn(url) };
+  const led = Object.entries(process.env).flatMap(([name, value = '']) => {
+    const toDraft = ledTo(database, value);
+    return toDraft ? [[name, toDraft]] : [];
   });
+  const own = Object.entries(await source.variablesOn(draft, context)).flatMap(([name, value]) =>
+    value === undefined ? [] : [[name, String(value)]],
+  );
+  const env = Object.fromEntries([...led, ...own]) as Record<string, string>;
+
+  const watch = new MigrationWatch(source, { ...context, mode: 'write', env, database });
   try {
-    await opened.run(sockets, () => migrate({ url, database: databaseIn(url) }));
+    await watch.run(() => withVariables(env, () => migrate({ url: urlOf(url, draft), database: draft })));
   } catch (error) {
-    const message = `the migration failed: ${withoutPasswords(messageOf(error))}`;
+    const message = `the migration failed: ${messageOf(error)}`;
     throw Object.assign(new Error(message), { stack: (error as Error | undefined)?.stack });
-  } finally {
-    restore();
-    opened.disable();
-    // A Unix socket has no port.
-    const isToServer = ({ remotePort }: Socket): boolean =>
-      !remotePort || remotePort === portIn(url);
-    for (const socket of sockets) if (!socket.destroyed && isToServer(socket)) hangUp(socket);
   }
 }
+

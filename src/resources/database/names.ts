@@ -1,4 +1,6 @@
 import { hashOf } from '../../support/hash';
+import { LanesError } from '../../support/messages';
+import { withoutEnding } from '../../support/text';
 
 /** PostgreSQL cuts a longer name off in silence, which would make two names one. */
 const MAX_NAME_BYTES = 63;
@@ -10,9 +12,11 @@ const TEST_WORD = '(?:tests?|testing|e2e)';
 const SLOT = `\\d+(?:[_-]${TEST_WORD})?`;
 const TEST_ENDING = new RegExp(`[_-]?${TEST_WORD}$`);
 const NAME_OF_SLOT = new RegExp(`_lanes_[0-9a-f]{12,}_${SLOT}$`);
-const SIGNED_NAME = new RegExp(
-  `_lanes_(template_)?([0-9a-f]{18})(?:_(?:draft|${SLOT}|\\d+_next|\\d+_old))?$`,
+const SUFFIX = new RegExp(
+  `_lanes_(template_([0-9a-f]{18,20})|([0-9a-f]{12,18})_(?:draft|${SLOT}|\\d+_next|\\d+_old))$`,
 );
+/** The run, and the longest slot number and ending. */
+const LONGEST_SUFFIX = `${'0'.repeat(18)}_1024_testing`;
 
 /** What says that we made a database. */
 export type Mark =
@@ -55,13 +59,33 @@ export function markText(mark: Mark): string {
   return MARK_PREFIX + JSON.stringify({ version: MARK_VERSION, ...mark });
 }
 
-/** By the text that was left on it, or else by its name. */
-export function markOf(name: string, text?: string | null): Mark | undefined {
+/** For LIKE and GRANT. A long base is cut off where each name needs it. */
+export function patternOfNames(base: string): string {
+  const [whole, least] = ['', LONGEST_SUFFIX].map((suffix) =>
+    withoutEnding(derivedName(base, suffix), `_lanes_${suffix}`),
+  );
+  return `${least}${least === whole ? '' : '%'}_lanes_%`.replaceAll('_', '\\_');
+}
+
+/**
+ * Nothing unless we have made it: it has a name that we would give, and our text or our checksum.
+ * The text alone would not do, since it follows a database that somebody renames to keep it.
+ */
+export function markOf(base: string, name: string, text?: string | null): Mark | undefined {
+  const [, suffix = '', ofTemplate, id = ofTemplate ?? ''] = SUFFIX.exec(name) ?? [];
+  if (!suffix || name === base || name !== derivedName(base, suffix)) return undefined;
   if (text?.startsWith(MARK_PREFIX)) return parseMark(text.slice(MARK_PREFIX.length));
-  const [, template, id = ''] = SIGNED_NAME.exec(name) ?? [];
   if (signed(id.slice(0, -SIGNATURE_LENGTH)) !== id) return undefined;
   // A template that has no mark was never finished.
-  return { kind: 'run', run: template ? name : id };
+  return { kind: 'run', run: ofTemplate ? name : id };
+}
+
+/** Comes before every drop. */
+export function checkIsOurs(base: string, name: string, text?: string | null): void {
+  if (markOf(base, name, text)) return;
+  throw new LanesError(
+    `The runner needs the name "${name}", but did not make the database that has it. Rename or drop it.`,
+  );
 }
 
 function parseMark(json: string): Mark | undefined {

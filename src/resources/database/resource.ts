@@ -1,17 +1,11 @@
 import type { SlotDatabase } from '../../model/claim';
-import type {
-  DatabaseConfig,
-  DatabaseHooks,
-  ResourceConfig,
-  SlotContext,
-  SlotVariables,
-} from '../../model/config';
+import type { DatabaseConfig, DatabaseHooks, ResourceConfig, SlotContext, SlotVariables } from '../../model/config';
 import { fillIn, hasVariables } from '../../model/variables';
 import { getOrCreate, toList } from '../../support/collections';
 import { LanesError } from '../../support/messages';
 import { withoutEnding } from '../../support/text';
 import { Databases } from './databases';
-import { type Mark, markOf } from './names';
+import { resetInPlace } from './in-place';
 import type { Engine } from './server';
 import { databaseIn, urlOf } from './url';
 
@@ -27,33 +21,36 @@ export interface DatabaseContext extends SlotContext {
 export interface DatabaseOptions
   extends
     DatabaseConfig,
-    Pick<ResourceConfig, 'capacity' | 'match' | 'imports' | 'preload' | 'ports' | 'hookTimeout'> {
+    Pick<ResourceConfig, 'capacity' | 'match' | 'imports' | 'preload' | 'ports' | 'leaks' | 'hookTimeout'> {
   url: DatabaseConfig['url'];
   /** More variables for a file. In the object form, `{url}`, `{database}` and `{slot}` stand for its own. */
   env?: SlotVariables | ((context: DatabaseContext) => SlotVariables | Promise<SlotVariables>);
 }
 
 /** A resource that gives each slot a database of its own. */
-export function databaseResource(engine: Engine, options: DatabaseOptions): ResourceConfig {
+export function databaseResource(engine: Engine, given: ResourceConfig): ResourceConfig {
+  const options = given as DatabaseOptions;
   const { url, copy, fresh, migrate, inputs, envVar, env, ...rest } = options ?? {};
   checkOptions(engine, { url, copy, fresh, migrate, inputs, envVar, env });
   // The URL may change between two runs of one process.
   const byUrl = new Map<string, Databases>();
   const ofSlot = new Map<number, Databases>();
+  const variablesOn = (database: string, context: SlotContext): Promise<SlotVariables> =>
+    variablesFor(engine, options, database, context);
   const current = async (context: SlotContext): Promise<Databases> => {
     const now = await urlNow(engine, url, context);
     // In band, a function that reads `process.env` may find a running file's own database there.
     const known = [...ofSlot].find(([slot, each]) => each.describe(slot).name === databaseIn(now));
     if (known) return known[1];
-    const source = { engine, url: now, copy, migrate, inputs };
+    const source = { engine, url: now, copy, migrate, inputs, variablesOn };
     return getOrCreate(byUrl, now, () => new Databases(source, fresh));
   };
   const describe = async (context: SlotContext): Promise<SlotDatabase> =>
     (await current(context)).describe(context.slot);
 
   const within: DatabaseHooks['within'] = (holders) => ({
-    env: (context) => variablesFor(engine, options, holders, context),
-    reset: (context) => resetInPlace(engine, options, holders, context),
+    ...resetInPlace(engine, holders, copy, (context) => urlNow(engine, url, context)),
+    env: (context) => variablesOn(holders.name, context),
     database: { of: async () => holders, within },
   });
   return {
@@ -61,7 +58,7 @@ export function databaseResource(engine: Engine, options: DatabaseOptions): Reso
     ...rest,
     cleanReads: true,
     database: { of: describe, within },
-    env: async (context) => variablesFor(engine, options, await describe(context), context),
+    env: async (context) => variablesOn((await describe(context)).name, context),
     async setup(context) {
       const databases = await current(context);
       ofSlot.set(context.slot, databases);
@@ -95,7 +92,7 @@ async function urlNow(
 async function variablesFor(
   engine: Engine,
   { url: given, env = {}, envVar = 'DATABASE_URL' }: DatabaseOptions,
-  { name: database }: SlotDatabase,
+  database: string,
   context: SlotContext,
 ): Promise<SlotVariables> {
   const { resource, slot, variable = (name) => process.env[name] } = context;
@@ -120,24 +117,6 @@ async function variablesFor(
           ]),
         );
   return { ...(envVar && { [envVar]: url }), ...more };
-}
-
-/** For a run that a holder has started, on the holder's database and template. */
-async function resetInPlace(
-  engine: Engine,
-  { url }: DatabaseOptions,
-  { name, base, template }: SlotDatabase,
-  context: SlotContext,
-): Promise<void> {
-  if (template === undefined) return;
-  const ofBase = urlOf(await urlNow(engine, url, context), encodeURI(base));
-  const server = await engine.connect(ofBase, false);
-  try {
-    await server.drop(name);
-    await server.copy(template, name, markOf(name) as Mark);
-  } finally {
-    await server.close();
-  }
 }
 
 function checkOptions(engine: Engine, options: DatabaseOptions): void {

@@ -1,3 +1,4 @@
+import type { Login } from '../../model/claim';
 import type { Mark } from './names';
 
 /** One kind of database server. */
@@ -5,8 +6,21 @@ export interface Engine {
   /** Also the name of its helper. */
   type: 'postgres' | 'mysql';
   scheme: RegExp;
+  wire: Wire;
   /** With `copies`, the database in `url` is going to be copied. */
   connect(url: string, copies: boolean): Promise<Server>;
+}
+
+/** The little that we read of what clients send to it. */
+export interface Wire {
+  loginIn(bytes: Buffer): Login | undefined;
+  /** The same login, to another database. */
+  loginTo(bytes: Buffer, database: string): Buffer;
+  /** The database that a later message moves the session to. */
+  movesTo(bytes: Buffer): string | undefined;
+  /** Whether a later message has a statement that reaches into this database from another. */
+  reachesInto(bytes: Buffer, database: string): boolean;
+  goodbye: string;
 }
 
 /** One connection, for making and dropping databases. Its locks end with it. */
@@ -26,6 +40,8 @@ export interface Server {
   copy(source: string, name: string, mark: Mark): Promise<void>;
   /** A copy of the database in `url`, which others may be using. */
   copyBase(name: string, mark: Mark, signal: AbortSignal): Promise<void>;
+  /** Something in a draft that would lead its users to one of these databases, in words. */
+  wayOut(draft: string, originals: readonly string[]): Promise<string | undefined>;
   /** Makes a draft the template `name`, which counts as one only once it is complete. */
   publish(draft: string, name: string, mark: Mark): Promise<void>;
   /** Renames `name` to `old`, and `next` to `name`, where the server can rename. */

@@ -1,13 +1,15 @@
 /** The database from which those of the slots are copied. */
-import type { DatabaseConfig, HookContext } from '../../model/config';
+import type { DatabaseConfig, HookContext, SlotVariables } from '../../model/config';
 import { ignore } from '../../support/async';
 import { toList } from '../../support/collections';
 import { hashOf } from '../../support/hash';
+import { LanesError } from '../../support/messages';
+import { portIn } from '../port/numbers';
 import { digestOfInputs } from './inputs';
 import { runMigration } from './migration';
 import { derivedName, type Mark, signed } from './names';
 import type { Engine, Server } from './server';
-import { databaseIn, urlOf } from './url';
+import { databaseIn } from './url';
 
 /** Options of a URL that have no bearing on what a migration builds. */
 const CONNECTION_OPTION =
@@ -17,6 +19,8 @@ export interface Source extends Pick<DatabaseConfig, 'copy' | 'migrate' | 'input
   engine: Engine;
   url: string;
   run: string;
+  /** Those that a file would have on this database. */
+  variablesOn(database: string, context: HookContext): Promise<SlotVariables>;
 }
 
 /** The template is this run's to use for as long as the connection lasts. */
@@ -41,7 +45,7 @@ export async function openTemplate(source: Source, context: HookContext): Promis
   try {
     await server.use(run);
     const candidates = await candidatesFor(source, server, context);
-    const name = await findOrBuild(source, server, candidates, context.signal);
+    const name = await findOrBuild(source, server, candidates, context);
     await sweep(server, (mark, other) =>
       mark.kind === 'run'
         ? mark.run !== run
@@ -96,7 +100,7 @@ async function findOrBuild(
   source: Source,
   server: Server,
   candidates: readonly Candidate[],
-  signal: AbortSignal,
+  context: HookContext,
 ): Promise<string> {
   for (const candidate of candidates) {
     const { name, family } = candidate;
@@ -104,12 +108,12 @@ async function findOrBuild(
     const fits = await server.building(name, async () => {
       const { mark } = (await server.marked()).find((other) => other.name === name) ?? {};
       if (mark?.kind === 'template') return (await server.traits(name)) === (await server.traits());
-      await build(source, server, name, { kind: 'template', family }, signal);
+      await build(source, server, name, { kind: 'template', family }, context);
       return true;
     });
     if (fits || candidate === candidates.at(-1)) return name;
   }
-  await build(source, server, draftOf(source), { kind: 'run', run: source.run }, signal);
+  await build(source, server, draftOf(source), { kind: 'run', run: source.run }, context);
   return draftOf(source);
 }
 
@@ -118,14 +122,23 @@ async function build(
   server: Server,
   name: string,
   mark: Mark,
-  signal: AbortSignal,
+  context: HookContext,
 ): Promise<void> {
   const { url, run, copy, migrate } = source;
+  const { signal } = context;
   const draft = draftOf(source);
   for (const unfinished of new Set([name, draft])) await server.drop(unfinished);
   if (copy) await server.copyBase(draft, { kind: 'run', run }, signal);
   else await server.create(draft, { kind: 'run', run });
-  if (migrate) await runMigration(migrate, urlOf(url, draft));
+  if (migrate) await runMigration(migrate, source, draft, context);
   signal.throwIfAborted();
+
+  const beside = (await context.databases?.())?.filter(({ port }) => port === portIn(url)) ?? [];
+  const way = await server.wayOut(draft, [databaseIn(url), ...beside.map(({ base }) => base)]);
+  if (way) {
+    throw new LanesError(
+      `${way}, so a copy could change that original. Have it use its own database without naming it, or drop it in migrate.`,
+    );
+  }
   await server.publish(draft, name, mark);
 }

@@ -1,6 +1,8 @@
+import type { SlotDatabase } from '../../model/claim';
 import { messageOf } from '../../support/errors';
 import { LanesError } from '../../support/messages';
 import { withoutPasswords } from '../../support/passwords';
+import { portIn } from '../port/numbers';
 
 const NO_HOST = 'no-host.invalid';
 
@@ -21,6 +23,12 @@ export function urlOf(url: string, database: string): string {
     URL_PARTS,
     (_, server: string, __, query: string = '') => `${server}/${database}${query}`,
   );
+}
+
+/** A URL of the base, with all but the name as it is. Nothing for any other text. */
+export function ledTo({ name, base, port }: SlotDatabase, text: string): string | undefined {
+  const isOfBase = base !== '' && databaseIn(text) === base && portIn(text) === port;
+  return isOfBase ? urlOf(text, name) : undefined;
 }
 
 /** `neededBy` names the setting that the URL came from. */

@@ -1,6 +1,6 @@
 /** What belongs to a database but is not in it, so that CREATE DATABASE does not copy it. */
 import { messageOf } from '../../support/errors';
-import { warn } from '../../support/messages';
+import { warnOnce } from '../../support/messages';
 
 export interface Sql {
   query<Row>(text: string, values?: unknown[]): Promise<Row[]>;
@@ -9,7 +9,6 @@ export interface Sql {
 }
 
 const PROVIDERS: Record<string, string> = { c: 'libc', i: 'icu', b: 'builtin' };
-const warned = new Set<string>();
 
 /** Its owner, and the clauses that give a new database its encoding and collation. */
 export async function localeOf(
@@ -79,9 +78,7 @@ async function copySettings(sql: Sql, source: string, name: string): Promise<voi
       ? `select set_config(${sql.literal(key)}, ${sql.literal(value)}, true); alter ${target} set ${id} from current`
       : `alter ${target} set ${id} to ${sql.literal(value)}`;
     await sql.query(statement).catch((error: unknown) => {
-      if (warned.has(key)) return;
-      warned.add(key);
-      warn(`postgres(): the copies of "${source}" lack its setting ${key}: ${messageOf(error)}.`);
+      warnOnce(`postgres(): its copies lack the setting ${key}: ${messageOf(error)}.`);
     });
   }
 }

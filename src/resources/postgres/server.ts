@@ -3,11 +3,12 @@ import type { Client } from 'pg';
 import { ignore } from '../../support/async';
 import { codeOf, messageOf } from '../../support/errors';
 import { LanesError } from '../../support/messages';
-import { type Mark, markOf, markText } from '../database/names';
+import { checkIsOurs, type Mark, markOf, markText } from '../database/names';
 import { Queries } from '../database/queries';
 import type { Server } from '../database/server';
 import { databaseIn, urlOf } from '../database/url';
 import { advisoryKey, connect } from './client';
+import { linkToAny } from './links';
 import { copyProperties, localeOf, type Sql } from './properties';
 import { endSessions, waitUntilUnused } from './sessions';
 
@@ -18,18 +19,20 @@ const COMMENT = "shobj_description(oid, 'pg_database') as comment";
 export class PostgresServer implements Server, Sql {
   readonly #client: Client;
   readonly #queries: Queries;
+  readonly #url: string;
   readonly #base: string;
 
   static async connect(url: string, copies: boolean): Promise<Server> {
     // A connection to a database keeps other runs from copying it.
     const aside = copies && (await connect(urlOf(url, 'postgres'), NEEDED_BY).catch(ignore));
     const client = aside || (await connect(url, NEEDED_BY));
-    return new PostgresServer(client, databaseIn(url) || (client.user ?? ''));
+    return new PostgresServer(client, url);
   }
 
-  private constructor(client: Client, base: string) {
+  private constructor(client: Client, url: string) {
     this.#client = client;
-    this.#base = base;
+    this.#url = url;
+    this.#base = databaseIn(url) || (client.user ?? '');
     this.#queries = new Queries(client, client.connection.stream as Socket);
   }
 
@@ -70,7 +73,7 @@ export class PostgresServer implements Server, Sql {
       [this.#base],
     );
     return rows.flatMap(({ name, comment }) => {
-      const mark = markOf(name, comment);
+      const mark = markOf(databaseIn(this.#url), name, comment);
       return mark ? [{ name, mark }] : [];
     });
   }
@@ -103,6 +106,11 @@ export class PostgresServer implements Server, Sql {
     await this.copy(this.#base, name, mark);
   }
 
+  async wayOut(draft: string, originals: readonly string[]): Promise<string | undefined> {
+    const client = await connect(urlOf(this.#url, draft), NEEDED_BY);
+    return linkToAny(client, originals).finally(() => client.end());
+  }
+
   async publish(draft: string, name: string, mark: Mark): Promise<void> {
     // A connection to a template, such as one of a migration's child process, would block every copy.
     await this.query(`alter database ${this.id(draft)} allow_connections false`);
@@ -122,11 +130,7 @@ export class PostgresServer implements Server, Sql {
       [name],
     );
     if (!found) return;
-    if (!markOf(name, found.comment)) {
-      throw new LanesError(
-        `postgres() needs the name "${name}", but did not make the database that has it. Rename or drop it.`,
-      );
-    }
+    checkIsOurs(databaseIn(this.#url), name, found.comment);
     await endSessions(this, name);
     await this.query(`drop database if exists ${this.id(name)}`);
   }

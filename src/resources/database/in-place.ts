@@ -1,0 +1,45 @@
+import type { SlotDatabase } from '../../model/claim';
+import type { ResourceConfig, SlotContext } from '../../model/config';
+import { randomId } from '../../support/hash';
+import { derivedName, type Mark, markOf, signed } from './names';
+import type { Engine, Server } from './server';
+import { urlOf } from './url';
+
+/** The hooks of a run that a holder has started. It works on the holder's database, which keeps its name. */
+export function resetInPlace(
+  engine: Engine,
+  { name, base, template }: SlotDatabase,
+  copy: boolean | undefined,
+  urlNow: (context: SlotContext) => Promise<string>,
+): Pick<ResourceConfig, 'reset' | 'teardown'> {
+  if (template === undefined) return {};
+  const connect = async (context: SlotContext): Promise<Server> =>
+    engine.connect(urlOf(await urlNow(context), encodeURI(base)), false);
+  const run = signed(randomId());
+  /** With `copy`, files start from what this run's `globalSetup` has made of the holder's database. */
+  const snapshot = derivedName(base, `${run}_draft`);
+  let user: Server | undefined;
+
+  return {
+    async reset(context) {
+      if (copy && !user) {
+        user = await connect(context);
+        await user.use(run);
+        await user.publish(name, snapshot, { kind: 'run', run });
+      }
+      const server = await connect(context);
+      try {
+        await server.drop(name);
+        await server.copy(copy ? snapshot : template, name, markOf(base, name) as Mark);
+      } finally {
+        await server.close();
+      }
+    },
+
+    async teardown() {
+      const server = user;
+      user = undefined;
+      await server?.drop(snapshot).finally(() => server.close());
+    },
+  };
+}

@@ -1,0 +1,95 @@
+import { AsyncLocalStorage, createHook } from 'node:async_hooks';
+import { Socket } from 'node:net';
+import type { Slot } from '../../model/claim';
+import { warnOnce } from '../../support/messages';
+import { intercept } from '../../support/patch';
+import { hangUp, socketBeneath } from '../../support/sockets';
+import { type Endpoint, endpointOf } from '../../watch/endpoint';
+import { watchCommands } from '../../watch/processes';
+import { portIn } from '../port/numbers';
+import { DatabaseReach } from './reach';
+import type { Source } from './template';
+import { databaseIn } from './url';
+
+const NEVER_THE_BASE = 'which a migration may not change. Have it use the url that it is given.';
+
+/** A migration runs in Jest's own process. This keeps it off the base, and what it leaves open from doing harm there. */
+export class MigrationWatch {
+  readonly #inside = new AsyncLocalStorage<true>();
+  readonly #sockets = new Map<Socket, Endpoint>();
+  readonly #timers: NodeJS.Timeout[] = [];
+  readonly #reach: DatabaseReach;
+  readonly #port: number | undefined;
+  readonly #base: string;
+  #refusal: Error | undefined;
+
+  constructor({ engine, url }: Source, slot: Slot) {
+    this.#port = portIn(url);
+    this.#base = databaseIn(url);
+    this.#reach = new DatabaseReach(engine.wire, {
+      slots: () => [slot],
+      refuse: () => this.#refuse(`it used "${this.#base}", ${NEVER_THE_BASE}`),
+      warn: (problem) => warnOnce(`The migration of "${slot.resource}" ${problem}`),
+    });
+  }
+
+  async run(work: () => unknown): Promise<void> {
+    const undo = this.#start();
+    try {
+      await this.#inside.run(true, work);
+    } catch (error) {
+      throw this.#refusal ?? error;
+    } finally {
+      for (const restore of undo) restore();
+      this.#inside.disable();
+      this.#letGo();
+    }
+    if (this.#refusal) throw this.#refusal;
+  }
+
+  #start(): (() => void)[] {
+    const isInside = (): boolean => this.#inside.getStore() === true;
+    const timers = createHook({
+      init: (_, type, __, timer) => {
+        if (type === 'Timeout' && isInside()) this.#timers.push(timer as NodeJS.Timeout);
+      },
+    }).enable();
+    return [
+      () => timers.disable(),
+      watchCommands((command) => this.#reach.command(command), isInside),
+      intercept(Socket.prototype, 'connect', (connect, args, socket) => {
+        const to = isInside() && endpointOf(args, 'localhost');
+        if (to) this.#sockets.set(socket, to);
+        return connect(...args);
+      }),
+      intercept(Socket.prototype, 'write', (write, args, socket) => {
+        const refusal = isInside() && this.#check(args[0], socket);
+        if (!(refusal instanceof Error)) return write(...args);
+        hangUp(socket, refusal);
+        return false;
+      }),
+    ];
+  }
+
+  #check(data: unknown, socket: Socket): unknown {
+    const to = this.#sockets.get(socketBeneath(socket));
+    if (to) return this.#reach.write(data, to, socket);
+    const isOlder = socket.remotePort !== undefined && socket.remotePort === this.#port;
+    return isOlder && this.#refuse(`it used an older connection, perhaps to "${this.#base}", ${NEVER_THE_BASE}`);
+  }
+
+  #refuse(problem: string): Error {
+    return (this.#refusal ??= new Error(problem));
+  }
+
+  /** A pool would crash the process when the server ends it, and its timers would keep Jest from exiting. */
+  #letGo(): void {
+    for (const timer of this.#timers) timer.unref();
+    for (const socket of this.#sockets.keys()) {
+      // A Unix socket has no port.
+      const isToServer = !socket.remotePort || socket.remotePort === this.#port;
+      if (!isToServer) socket.unref();
+      else if (!socket.destroyed) hangUp(socket);
+    }
+  }
+}

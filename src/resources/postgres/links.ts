@@ -1,0 +1,19 @@
+import type { Client } from 'pg';
+
+/** All that has the address of a database: postgres_fdw's servers, and what calls dblink. */
+const LINKS = `
+  select 'the foreign server ' || quote_ident(srvname) as what, array_to_string(srvoptions, ' ') as text from pg_foreign_server
+  union all select 'the function ' || quote_ident(proname), prosrc from pg_proc where prosrc ~* 'dblink\\w*\\s*\\('
+  union all select 'the view ' || quote_ident(viewname), definition from pg_views
+    where schemaname not in ('pg_catalog', 'information_schema') and definition ~* 'dblink'`;
+
+/** Something in the client's database that connects to one of these, in words. */
+export async function linkToAny(client: Client, databases: readonly string[]): Promise<string | undefined> {
+  const { rows } = await client.query<{ what: string; text: string | null }>(LINKS);
+  for (const { what, text } of rows) {
+    const named = [...(text ?? '').matchAll(/(?:dbname\s*=\s*'*|:\/\/[^/\s]*\/)([^\s'?]+)/g)];
+    const reached = named.find(([, name = '']) => databases.includes(name));
+    if (reached) return `${what} leads to "${reached[1]}"`;
+  }
+  return undefined;
+}
