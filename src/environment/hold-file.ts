@@ -9,8 +9,9 @@ import { foreseeHold } from '../runner/holding/foresee';
 import { holdAlone } from '../runner/holding/hold-alone';
 import { holderApi } from '../runner/holding/holder-api';
 import { describeLeaks } from '../runner/report/leaks';
-import { LanesError, warn, warnUnredirected } from '../support/messages';
+import { LanesError, warn } from '../support/messages';
 import { asOwnWork, asTestCode } from '../support/own-work';
+import { portablePath } from '../support/paths';
 import { RunningFile } from '../worker/running-file';
 
 export interface Configs {
@@ -47,11 +48,13 @@ export async function holdFile(
   const { holder, end, ...held } = await holdAlone(settings, testPath, onlyLoads ? [] : claims);
   const hold = onlyLoads ? await foreseeHold(settings, claims) : held.hold;
   const plan: FilePlan = {
+    name: portablePath(settings.rootDir, testPath),
     hold,
     locking: 'early',
     ...watchedIn(settings),
     record: false,
     moduleCache: false,
+    showsOpenHandles: globalConfig.detectOpenHandles,
   };
   const api = { ...holderApi(holder, settings), arrive: async () => hold };
   const file = asTestCode(() => new RunningFile(plan, api, holder.stopping));
@@ -60,8 +63,7 @@ export async function holdFile(
   return {
     attach: () => file.attach(environment),
     async end() {
-      const { violation, leaks, unredirected } = file.end();
-      if (unredirected) warnUnredirected(testPath, unredirected);
+      const { violation, leaks } = file.end();
       describeLeaks([{ testPath, leaks }], settings.rootDir).forEach(warn);
       if (holder.lost.aborted) await holder.killProcesses();
       await asOwnWork(end);

@@ -6,7 +6,6 @@ import type { FilePlan, FileReport, HoldInfo, RunnerApi } from '../protocol/runn
 import { now } from '../support/async';
 import { sum } from '../support/collections';
 import { toPlainError } from '../support/errors';
-import { warnUnredirected } from '../support/messages';
 import { Bus } from './bus';
 import { Holder } from './holding/holder';
 import { holderApi } from './holding/holder-api';
@@ -95,14 +94,13 @@ export abstract class ChildRunner extends Bus {
       await holder.releaseTests();
       const hold = holder.processes.mark(await getHold());
       watchdog.start();
-      return { hold, locking, ...this.run.forEveryFile };
+      return { name: job.name, hold, locking, ...this.run.forEveryFile };
     };
     const report = await this.run.pool.run(holder, api, plan).finally(() => watchdog.end());
     progress.report = report;
-    const { outcome, waits, loadedAt, unredirected } = report;
+    const { outcome, waits, loadedAt } = report;
     if (!outcome) throw new Skipped('Filtered out by the childRunner');
     this.run.plan.logUsage?.(job, { ...report, outcome }, from);
-    if (unredirected) warnUnredirected(job.name, unredirected);
     const waitedMs = sum(waits.map((wait) => wait.to - wait.from));
     if (outcome.result) discountWaiting(outcome.result, waitedMs, job.test.context.config);
     if (job.preload && loadedAt !== undefined) {

@@ -1,8 +1,8 @@
 import { loadSettings } from '../config/load';
 import { onlyCollectsTests, projectsOf, watchesFolder } from '../jest/project';
 import type { JestRun } from '../jest/types';
+import { IN_WORKERS_VARIABLE } from '../model/recording';
 import { resourceOf, type Settings } from '../model/settings';
-import { IN_WORKERS_VARIABLE } from '../protocol/recording';
 import { warn } from '../support/messages';
 import type { Bus } from './bus';
 import { declare, locate, startPlugins } from './declare';

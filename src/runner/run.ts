@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import { hasOwnSequencer } from '../jest/project';
 import type { Outcome } from '../jest/types';
 import type { EventName, LanesEvents } from '../model/events';
+import { IN_WORKERS_VARIABLE } from '../model/recording';
 import { resourceOf, watchedIn } from '../model/settings';
 import type { FilePlan } from '../protocol/runner-worker';
 import { outOfStacks } from '../support/async';
@@ -21,7 +22,7 @@ import type { TestFile } from './test-file';
 /** What the two child runners share, and what comes before and after their files. */
 export class Run {
   readonly plan: Plan;
-  readonly forEveryFile: Omit<FilePlan, 'hold' | 'locking'>;
+  readonly forEveryFile: Omit<FilePlan, 'name' | 'hold' | 'locking'>;
   readonly pool: Pool;
   readonly compileAhead: CompileAhead | undefined;
   readonly dispatcher: Dispatcher<TestFile>;
@@ -37,6 +38,7 @@ export class Run {
       ...watchedIn(settings),
       record: plan.logUsage !== undefined,
       moduleCache: settings.moduleCache,
+      showsOpenHandles: jest.globalConfig.detectOpenHandles,
       childRunner: plan.ownRunner?.info,
     };
     this.pool = openPool(plan, launcher, this.#ending);
@@ -104,6 +106,8 @@ export class Run {
     await this.#reportTeardowns(this.plan.slots.failedTeardowns);
     await this.plan.bus.emit('run:end', { interrupted: stopping.aborted });
     await this.plan.plugins?.end();
+    // What `discover` runs is no run of the user's.
+    if (this.plan.logUsage || process.env[IN_WORKERS_VARIABLE]) return;
     const { writeReports } =
       require('./report/write-reports') as typeof import('./report/write-reports');
     writeReports(timeline(), this.plan.settings, stopping.aborted);

@@ -38,7 +38,11 @@ export class FileHolds {
   /** A pool that outlives its test leads to that test's slot, so the file's later tests need the same. */
   readonly #boundTo = new Map<string, number>();
 
-  constructor({ hold, locking, wideResources }: FilePlan, api: HolderApi, network: () => Connections | undefined) {
+  constructor(
+    { hold, locking, wideResources }: FilePlan,
+    api: HolderApi,
+    network: () => Connections | undefined,
+  ) {
     this.hasArrived = locking !== 'late';
     this.#wideResources = wideResources;
     this.#network = network;
@@ -64,7 +68,9 @@ export class FileHolds {
     const variables = Object.assign({}, ...this.slots.map(({ env }) => env)) as Variables;
     return this.variables.quietly(() =>
       this.slots.flatMap((slot) =>
-        Object.keys(slot.env).filter((name) => !keepsSlot(sandbox[name], variables[name] ?? '', slot)),
+        Object.keys(slot.env).filter(
+          (name) => !keepsSlot(sandbox[name], variables[name] ?? '', slot),
+        ),
       ),
     );
   }
@@ -72,7 +78,10 @@ export class FileHolds {
   /** Rejects if one of these is what tells its slot from the others. `when` ends "it was overwritten". */
   async checkVariables(overwritten: readonly string[], when: string): Promise<void> {
     for (const slot of this.slots) {
-      const lost = await this.#specific(slot, overwritten.filter((name) => name in slot.env));
+      const lost = await this.#specific(
+        slot,
+        overwritten.filter((name) => name in slot.env),
+      );
       if (!lost) continue;
       throw new LanesError(
         `This file holds slot ${slot.slot} of "${slot.resource}", but ${lost} was overwritten ${when}, ` +
@@ -164,4 +173,3 @@ export class FileHolds {
     }
   }
 }
-

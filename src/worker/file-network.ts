@@ -1,19 +1,20 @@
 import type { Socket } from 'node:net';
 import type { Environment } from '../jest/circus/environment';
 import type { Slot } from '../model/claim';
-import { ownUses } from '../network/own-uses';
-import { watchNetwork } from '../network/watch';
 import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker';
+import type { Holding, Reach } from '../resources/kind';
+import { allKinds, isGoodbye } from '../resources/kinds';
 import { toPlainError } from '../support/errors';
-import type { LanesError } from '../support/messages';
-import { watchCommands } from './child-processes';
+import { type LanesError, warnOnce } from '../support/messages';
+import { isFromElsewhere } from '../support/own-work';
+import { watchNetwork } from '../watch/network';
+import { ownUses } from '../watch/own-uses';
+import { watchCommands } from '../watch/processes';
 import type { FileHolds } from './file-holds';
 import { Leaks } from './leaks';
-import { DatabaseGuard } from './network/database-guard';
-import { PortGuard } from './network/port-guard';
-import { Redirects } from './network/redirects';
-import { hangUpOn } from './network/slot-connections';
-import { Violations } from './network/violations';
+import { watchUsesOfCut } from './leaks/released';
+import { PortGuard } from './port-guard';
+import { Violations } from './violations';
 
 /** All that watches one file's connections. A file with no claim in a run with no ports has none. */
 export class FileNetwork {
@@ -24,10 +25,11 @@ export class FileNetwork {
   readonly #isLoading: () => boolean;
   readonly #violated = new AbortController();
   readonly #violations: Violations;
-  readonly #redirects: Redirects;
-  readonly #undo: (() => void)[] = [];
+  readonly #reaches: Reach[];
+  readonly #undo: (() => void)[];
+  /** All that the file, or one of its tests, has held. */
+  readonly #resources = new Set<string>();
   #leaks: Leaks | undefined;
-  #unredirected: string | undefined;
 
   constructor(plan: FilePlan, holds: FileHolds, api: HolderApi, isLoading: () => boolean) {
     this.#plan = plan;
@@ -37,22 +39,23 @@ export class FileNetwork {
       api.fail(toPlainError(violation));
       this.#violated.abort();
     });
-    const held = (): Slot[] => holds.slots;
-    this.#redirects = new Redirects(held);
-    const ports = new PortGuard(plan, (resource) => this.#slotsOf(resource), this.#violations);
     // What a discovery is there to find must not fail it.
-    if (!plan.record) this.#undo.push(watchNetwork(ownUses(ports)));
-    const databases = new DatabaseGuard(held, (problem) =>
-      plan.record ? undefined : this.#violations.fail(problem),
-    );
-    this.#undo.push(watchNetwork(databases));
-    if (!plan.hasRedirects) return;
-    this.#undo.push(
-      watchNetwork(this.#redirects),
-      watchCommands((command) => {
-        if (held().some(({ redirects }) => redirects)) this.#unredirected ??= command;
-      }),
-    );
+    const isStrict = !plan.record;
+    const holding: Holding = {
+      slots: () => holds.slots,
+      refuse: (...why) =>
+        isStrict && !isFromElsewhere() ? this.#violations.fail(...why) : undefined,
+      warn: (problem) => warnOnce(`${plan.name} ${problem}`),
+    };
+    const ports = new PortGuard(plan, (resource) => this.#slotsOf(resource), this.#violations);
+    this.#reaches = allKinds().map((kind) => kind.reach(holding));
+    this.#undo = [
+      ...(isStrict ? [watchNetwork(ownUses(ports, isGoodbye))] : []),
+      ...this.#reaches.map(watchNetwork),
+      watchCommands((command) => this.#reaches.forEach((reach) => reach.command?.(command))),
+      watchUsesOfCut((...why) => this.#violations.fail(...why)),
+    ];
+    this.enter(holds.slots);
   }
 
   /** Aborts at the first violation for which the file is stopped. */
@@ -70,34 +73,32 @@ export class FileNetwork {
     this.#leaks ??= new Leaks(environment);
   }
 
-  /** A block or test is about to release this slot. */
-  leave(slot: Slot): void {
-    const isStillHeld = this.#holds.slots.some(
-      ({ database }) => database?.name === slot.database?.name,
-    );
-    if (!isStillHeld) hangUpOn(toBeReset([slot]));
+  /** The file, a block or a test has got these slots. */
+  enter(slots: readonly Slot[]): void {
+    for (const { resource } of slots) this.#resources.add(resource);
+    for (const reach of this.#reaches) reach.enter?.(slots);
+  }
+
+  /** A block or test is about to release them. */
+  leave(slots: readonly Slot[]): void {
+    for (const reach of this.#reaches) reach.leave?.(slots);
   }
 
   beforeTeardown(): void {
     this.#leaks?.locate();
   }
 
-  end(): Pick<FileReport, 'leaks' | 'unredirected'> & {
-    violation: LanesError | undefined;
-  } {
+  end(): Pick<FileReport, 'leaks'> & { violation: LanesError | undefined } {
     for (const undo of this.#undo.reverse()) undo();
     const { hasHeld } = this.#holds;
     const violation = this.#violations.first;
-    this.#leaks?.stopWatching();
     // A client that was refused would retry for ever, and keep Jest from exiting.
-    const leaks = hasHeld || violation ? this.#leaks?.cutOff() : [];
-    this.#redirects.closeConnections();
-    hangUpOn(toBeReset(this.#holds.slots));
-    return {
-      leaks: (hasHeld && leaks) || [],
-      unredirected: this.#unredirected,
-      violation,
-    };
+    const leaks = this.#leaks?.end(
+      this.#plan,
+      hasHeld || violation ? [...this.#resources] : undefined,
+    );
+    for (const reach of this.#reaches) reach.end?.();
+    return { leaks: (hasHeld && leaks) || [], violation };
   }
 
   /** Those that the file holds now. The guard asks when one of the resource's ports is used. */
@@ -109,8 +110,4 @@ export class FileNetwork {
       .slice(holdsOwn ? 0 : 1)
       .flatMap(({ slots }) => slots.filter((slot) => slot.resource === resource));
   }
-}
-
-function toBeReset(slots: readonly Slot[]): string[] {
-  return slots.flatMap(({ database }) => (database?.template ? database.name : []));
 }

@@ -4,7 +4,7 @@ import { totalmem } from 'node:os';
 import { parentPort } from 'node:worker_threads';
 import { startTestWorker, type WorkerSetup } from '../jest/test-worker';
 import type { CaseListener } from '../jest/types';
-import type { HolderApi, RunnerApi, WorkerApi } from '../protocol/runner-worker';
+import type { HolderApi, PoolApi, WorkerApi } from '../protocol/runner-worker';
 import { ignore } from '../support/async';
 import { portable, postAnyhow } from '../support/portable';
 import { Rpc } from '../support/rpc';
@@ -80,11 +80,12 @@ const api: WorkerApi = {
   },
 
   end() {
+    process.once('beforeExit', () => runner.notify('noteExit'));
     (parentPort ?? process.channel)?.unref();
   },
 };
 
-const runner = new Rpc<RunnerApi>((message) => postAnyhow(post, message), api);
+const runner = new Rpc<PoolApi>((message) => postAnyhow(post, message), api);
 
 const holderApi = (stopFile: string): HolderApi => ({
   hasNews: () => existsSync(stopFile),

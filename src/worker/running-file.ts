@@ -8,10 +8,10 @@ import { SANDBOX_API } from '../protocol/worker-sandbox';
 import { ignore, now, pendingEvents } from '../support/async';
 import { setVariables } from '../support/environment';
 import type { LanesError } from '../support/messages';
-import { watchChildProcesses } from './child-processes';
+import { watchChildProcesses } from '../watch/processes';
 import { FileHolds } from './file-holds';
 import type { FileNetwork } from './file-network';
-import { keepSilent } from './leaks/released';
+import { hasCutAnything, keepSilent } from './leaks/released';
 import type { Recorder } from './recording/recorder';
 import { TestLocks } from './test-locks';
 
@@ -31,6 +31,7 @@ export class RunningFile {
   readonly #recorder: Recorder | undefined;
   #network: FileNetwork | undefined;
   #refusal: LanesError | undefined;
+  #overwritten: readonly string[] = [];
   #loadedAt: number | undefined;
   #arrival: Promise<void> | undefined;
   #isPastLoading = false;
@@ -47,7 +48,7 @@ export class RunningFile {
       setVariables(process.env, plan.hold.variables),
       watchChildProcesses(api.noteProcess),
     ];
-    if (this.judgesUses || this.#holds.hasHeld) this.#watchNetwork();
+    if (this.judgesUses) this.#watchNetwork();
     if (plan.record) {
       const { Recorder } = require('./recording/recorder') as typeof import('./recording/recorder');
       this.#recorder = new Recorder(this.#holds, () => !this.#isPastLoading);
@@ -56,7 +57,8 @@ export class RunningFile {
 
   /** What it connects to and listens on counts against it, so its code has to be told from other code. */
   get judgesUses(): boolean {
-    return this.#plan.record || this.#plan.guardedPorts.length > 0 || this.#hasDatabase;
+    const { record, guardedPorts, hold } = this.#plan;
+    return record || guardedPorts.length > 0 || hold.slots.length > 0 || hasCutAnything();
   }
 
   onRuntime(args: RuntimeArguments): void {
@@ -97,7 +99,7 @@ export class RunningFile {
         (event) => (event.name === 'run_start' ? this.arrive(environment) : this.#listen(event)),
         skipperFor(this.#stopping),
         this.judgesUses ? interrupterFor(environment, this.#watchNetwork().violated) : ignore,
-        (event) => this.#noteSetUp(event),
+        (event) => this.#followHooks(event, environment),
         (event, state) => locks.beforeEvent(event, state),
       ],
       (event) =>
@@ -113,7 +115,9 @@ export class RunningFile {
       this.#connectedWhileLoading = countSockets() > this.#socketsAtStart;
       this.#holds.variables.isSettingUp = false;
       const { env } = environment.global.process;
-      const [checked] = await Promise.allSettled([this.#holds.checkVariables(env)]);
+      const [checked] = await Promise.allSettled([
+        this.#checkVariables(this.#holds.overwrittenIn(env), 'as it loaded'),
+      ]);
       // Even a file that fails tears its environment down under its claims.
       if (this.#plan.locking === 'late') await this.#holds.arrive(env);
       // With `preload` it would wait here, and a client that it has made would connect meanwhile.
@@ -152,10 +156,27 @@ export class RunningFile {
     return isDue && this.#api.hasNews() ? pendingEvents() : undefined;
   }
 
-  #noteSetUp(event: Circus.Event): void {
-    if ('hook' in event && event.hook?.type === 'beforeAll') {
-      this.#holds.variables.isSettingUp = event.name === 'hook_start';
-    }
+  /** A hook that prepares tests may no more undo the slot than the file's loading may. */
+  #followHooks(event: Circus.Event, { global: sandbox }: Environment): Promise<void> | undefined {
+    const { type } = ('hook' in event && event.hook) || {};
+    const isStart = event.name === 'hook_start';
+    if (type === 'beforeAll') this.#holds.variables.isSettingUp = isStart;
+    if (!type?.startsWith('before') || event.name === 'hook_failure') return undefined;
+
+    const { env } = sandbox.process;
+    const before = this.#overwritten;
+    this.#overwritten = this.#holds.overwrittenIn(env);
+    // A test of the config may well start from none.
+    const assigned = this.#overwritten.filter((name) => !before.includes(name) && name in env);
+    return isStart || assigned.length === 0
+      ? undefined
+      : this.#checkVariables(assigned, `in a ${type} hook`);
+  }
+
+  #checkVariables(names: readonly string[], when: string): Promise<void> {
+    return this.#holds.checkVariables(names, when).catch((refusal: LanesError) => {
+      throw (this.#refusal ??= refusal);
+    });
   }
 
   #watchNetwork(): FileNetwork {

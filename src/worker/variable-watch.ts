@@ -103,5 +103,10 @@ export function keepsSlot(value: unknown, given: string, { database }: Slot): bo
   const text = String(value);
   if (text.startsWith(given) && !/^\w/.test(text.slice(given.length))) return true;
   const name = databaseIn(given);
-  return database !== undefined && name !== '' && database.name.startsWith(name) && databaseIn(text) === name;
+  return (
+    database !== undefined &&
+    name !== '' &&
+    database.name.startsWith(name) &&
+    databaseIn(text) === name
+  );
 }

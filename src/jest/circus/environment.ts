@@ -10,6 +10,7 @@ export interface Environment {
     Object: ObjectConstructor;
   };
   moduleMocker: object | null;
+  fakeTimers?: { _timerAPIs?: object } | null;
   handleTestEvent?: (event: Circus.Event, state: Circus.State) => void | Promise<void>;
 }
 
@@ -48,4 +49,9 @@ export function exemptFromAutomock({ moduleMocker }: Environment, mark: symbol):
 /** Jest 30.0 repeats a teardown that threw, and would report the missing context in place of the error. */
 export function allowSecondTeardown(environment: Environment): void {
   Object.defineProperty(environment, 'getVmContext', { value: createContext, configurable: true });
+}
+
+/** Where a sandbox finds its real timers. Legacy fake timers keep their own, which they put back. */
+export function realTimersOf({ global: sandbox, fakeTimers }: Environment): object[] {
+  return fakeTimers?._timerAPIs ? [sandbox, fakeTimers._timerAPIs] : [sandbox];
 }

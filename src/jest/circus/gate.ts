@@ -45,8 +45,9 @@ export class Gate {
 
   /** For when circus has started. Without its events, no function has a stand-in. */
   checkIsFollowing(): void {
-    if (this.#isInUse && !this.#state)
+    if (this.#isInUse && !this.#state) {
       throw this.#refuse("circus's events do not reach the runner");
+    }
   }
 
   #standIn(entry: Entry | Circus.DescribeBlock | undefined): void {

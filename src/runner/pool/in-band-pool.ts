@@ -1,8 +1,8 @@
 import { type Runner, runThrough, StockRunner } from '../../jest/runners';
 import type { JestRun } from '../../jest/types';
 import type { FileReport } from '../../protocol/runner-worker';
+import { hangUpOn } from '../../resources/database/connections';
 import { keepCodeIn } from '../../worker/module-cache';
-import { hangUpOn } from '../../worker/network/slot-connections';
 import { runFile } from '../../worker/run-file';
 import type { Ending } from '../ending';
 import type { Pool, RunArguments } from './pool';

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { workerRequest } from '../../jest/test-worker';
 import type { JestRun } from '../../jest/types';
-import type { FileReport, RunnerApi, WorkerApi } from '../../protocol/runner-worker';
+import type { FileReport, PoolApi, RunnerApi, WorkerApi } from '../../protocol/runner-worker';
 import { ignore, settlesWithin, unlessAborted } from '../../support/async';
 import { randomId } from '../../support/hash';
 import { Rpc } from '../../support/rpc';
@@ -15,6 +15,7 @@ import type { RunArguments } from './pool';
 /** As in the stock runner: the first try and three more. */
 const MAX_ATTEMPTS = 4;
 const DEFAULT_EXIT_MS = 500;
+const OWN_WORK_MS = 3000;
 
 export type SetUpArguments = Parameters<WorkerApi['setUp']>;
 
@@ -34,6 +35,7 @@ export class Worker {
   /** The processes that finished files left running. */
   #leftovers: number[] = [];
   #api: RunnerApi | undefined;
+  #isExiting = false;
 
   constructor(id: number, jest: JestRun, launcher: Launcher, setup: () => SetUpArguments) {
     this.#id = id;
@@ -65,11 +67,13 @@ export class Worker {
   /** Resolves to whether it had to be forced. */
   async end(): Promise<boolean> {
     if (!this.#live) return false;
-    this.#live.rpc.notify('end');
-    const isGone = await settlesWithin(
-      this.#live.child.exited,
-      this.#jest.globalConfig.workerGracefulExitTimeout ?? DEFAULT_EXIT_MS,
-    );
+    const { child, rpc } = this.#live;
+    // One that has had no file may still be starting. Neither that nor its exit is a test's fault.
+    await settlesWithin(rpc.call('end'), OWN_WORK_MS);
+    const graceMs = this.#jest.globalConfig.workerGracefulExitTimeout ?? DEFAULT_EXIT_MS;
+    const isGone =
+      (await settlesWithin(child.exited, graceMs)) ||
+      (this.#isExiting && (await settlesWithin(child.exited, OWN_WORK_MS)));
     if (!isGone) await this.#kill();
     return !isGone;
   }
@@ -122,7 +126,12 @@ export class Worker {
     // Looked up on each call, since it changes with the file.
     const api = new Proxy(
       {},
-      { get: (_, method: keyof RunnerApi) => this.#api?.[method].bind(this.#api) },
+      {
+        get: (_, method: keyof PoolApi) =>
+          method === 'noteExit'
+            ? () => (this.#isExiting = true)
+            : this.#api?.[method].bind(this.#api),
+      },
     );
     const rpc = new Rpc<WorkerApi>((message) => child.send(message), api);
     // Jest does not await its reporters on a test case, so two events in one tick could overtake each other.
@@ -135,6 +144,7 @@ export class Worker {
     });
     this.#live = { child, rpc };
     this.#leftovers = [];
+    this.#isExiting = false;
     rpc.notify('setUp', ...this.#setup());
     return this.#live;
   }

@@ -1,9 +1,9 @@
 /** Loaded through NODE_OPTIONS, so that it sees `globalSetup` and the Node processes that that starts. */
 import { openSync, writeSync } from 'node:fs';
-import { type Endpoint, watchNetwork } from '../../network/watch';
-import { type OutsideUse, USAGE_LOG_VARIABLE, type UsageLine } from '../../protocol/recording';
+import { type OutsideUse, USAGE_LOG_VARIABLE, type UsageLine } from '../../model/recording';
 import { now } from '../../support/async';
 import { isUnmarked } from '../../support/own-work';
+import { type Endpoint, watchNetwork } from '../../watch/network';
 
 const SEND_EVERY_MS = 25;
 

@@ -1,12 +1,12 @@
 import { appendFileSync } from 'node:fs';
-import { hasFailed } from '../../jest/results';
+import { hasFailed, lacksOnlySnapshots } from '../../jest/results';
 import type { Outcome } from '../../jest/types';
 import {
   NODE_OPTIONS_VARIABLE,
   ONLY_VARIABLE,
   USAGE_LOG_VARIABLE,
   type UsageLine,
-} from '../../protocol/recording';
+} from '../../model/recording';
 import type { FileReport } from '../../protocol/runner-worker';
 import { now } from '../../support/async';
 import type { TestFile } from '../test-file';
@@ -33,12 +33,13 @@ export function usageLog(): LogUsage | undefined {
   write({ environment: env });
   return ({ test, claims, isolated }, { outcome, recording, loadedAt, cpuMs }, startedAt) => {
     const { uses = [], logins = [], compileMs = 0 } = recording ?? {};
+    const failures = outcome.result?.testResults.filter(({ status }) => status === 'failed') ?? [];
     const warm = (ms: number): number => Math.max(0, ms - compileMs);
     write({
       file: {
         path: test.path,
         claims: claims.map(({ resource, mode }) => ({ resource, mode })),
-        failed: hasFailed(outcome),
+        failed: hasFailed(outcome) && !(failures.length > 0 && failures.every(lacksOnlySnapshots)),
         ms: warm(now() - startedAt),
         loadMs: warm((loadedAt ?? startedAt) - startedAt),
         cpuMs: warm(cpuMs),

@@ -31,10 +31,13 @@ export function describeLeaks(
 }
 
 function describe({ kind, address, openedAt }: Leak, rootDir: string): string {
-  const what =
-    kind === 'listener' ? `a server listening on ${address}` : `a connection to ${address}`;
+  const what = {
+    connection: `a connection to ${address}`,
+    listener: `a server listening on ${address}`,
+    timer: 'a timer',
+  }[kind];
   if (openedAt === undefined) return what;
   const inPackage = openedAt.split(`${sep}node_modules${sep}`).slice(1).at(-1);
   const place = inPackage?.replaceAll(sep, '/') ?? portablePath(rootDir, openedAt);
-  return `${what}, opened at ${place}`;
+  return `${what}, ${kind === 'timer' ? 'set' : 'opened'} at ${place}`;
 }

@@ -1,48 +1,50 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { Server, Socket } from 'node:net';
-import { isAbsolute } from 'node:path';
 import type { Environment } from '../../jest/circus/environment';
 import type { Leak } from '../../model/events';
-import { type Endpoint, watchNetwork } from '../../network/watch';
-import { isGoodbye } from '../../network/wire';
-import { callSites, fileOf, placeOf, siteToShow } from '../../support/call-sites';
+import type { FilePlan } from '../../protocol/runner-worker';
+import { isGoodbye } from '../../resources/kinds';
+import { callSites } from '../../support/call-sites';
 import { WeakList } from '../../support/collections';
-import { sever } from '../../support/sockets';
-import { Realms } from './realm';
-import { silence } from './released';
+import { hangUp, socketBeneath } from '../../support/sockets';
+import { type Endpoint, watchNetwork } from '../../watch/network';
+import { listenersOf, realmOf } from './realm';
+import { type Cut, CUT_OFF, cutHandle, silence } from './released';
+import { RequestWatch } from './requests';
+import { Site } from './site';
 import { TimerWatch } from './timers';
 
 type Handle = Socket | Server;
 
-interface Opening extends Leak {
-  /** Whether it is the file's, where the stack of its opening tells. */
-  isOwn: boolean | undefined;
-  /** It keeps the sandbox alive, so it is dropped once `openedAt` is known. */
-  site: NodeJS.CallSite | undefined;
+interface Opening {
+  endpoint: Endpoint;
+  site: Site;
+  /** The socket that its client has, if TLS was started on it. */
+  secure?: WeakRef<Socket>;
   saidGoodbye?: boolean;
 }
 
-/** The connections, listeners and timers of one file's own code. Those of its environment are not. */
+/** The connections, listeners, requests and timers of one file's own code. Those of its environment are not. */
 export class Leaks {
-  readonly #own = new Realms();
-  readonly #root: WeakRef<object>;
+  readonly #realm: WeakRef<object>;
   readonly #handles = new WeakList<Handle>();
   readonly #accepted = new WeakList<Socket>();
   readonly #openings = new WeakMap<Handle, Opening>();
   readonly #timers: TimerWatch;
+  readonly #requests: RequestWatch;
   readonly #unwatch: () => void;
-  #hasConnected = false;
 
-  constructor({ global: sandbox }: Environment) {
-    this.#own.add(sandbox.Object.prototype);
-    this.#root = new WeakRef(sandbox.Object.prototype);
-    this.#timers = new TimerWatch(sandbox, this.#own);
+  constructor(environment: Environment) {
+    this.#realm = new WeakRef(environment.global.Object.prototype);
+    this.#timers = new TimerWatch(environment, this.#realm);
+    this.#requests = new RequestWatch(environment.global);
     this.#unwatch = watchNetwork({
-      connect: (to, socket) => this.#note('connection', to, socket),
+      connect: (to, socket) => this.#note(to, socket),
       // A port that the system picks is nobody's resource.
-      listen: (on, server) => void (on.port !== 0 && this.#note('listener', on, server)),
+      listen: (on, server) => void (on.port !== 0 && this.#note(on, server)),
       write: (data, _, socket) => {
-        const opening = this.#openings.get(socket);
+        const opening = this.#openings.get(socketBeneath(socket));
+        if (opening && socketBeneath(socket) !== socket) opening.secure ??= new WeakRef(socket);
         if (opening && isGoodbye(data)) opening.saidGoodbye = true;
       },
     });
@@ -56,66 +58,103 @@ export class Leaks {
     );
   }
 
-  /** Has to come before the environment's teardown, which takes the source maps away. */
+  /** Has to come before the environment's teardown. */
   locate(): void {
     for (const handle of this.#handles.items) {
-      const opening = this.#openings.get(handle) as Opening;
-      if (opening.site && !('destroy' in handle && handle.destroyed)) {
-        opening.openedAt = placeOf(opening.site);
-      }
-      opening.site = undefined;
+      this.#openingOf(handle).site.locate(!('destroy' in handle && handle.destroyed));
     }
+    for (const { site } of this.#requests.open) site.locate(true);
+    this.#timers.locate();
   }
 
-  /** After `stopWatching`. Makes all that is left harmless, and gives what the file had not begun to close. */
-  cutOff(): Leak[] {
+  /** Makes what is left harmless, unless it is to be kept, and gives what the file had not begun to close. */
+  end(plan: FilePlan, held: readonly string[] | undefined): Leak[] {
+    this.#unwatch();
+    this.#timers.stop();
+    this.#requests.stop();
+    unsubscribe('net.server.socket', this.#onAccepted);
     this.locate();
-    this.#timers.end(this.#hasConnected ? 'clear' : 'mute');
-    const root = this.#root.deref();
-    if (root) silence(root);
+    const leaks = held ? this.#cutOff(plan, held) : [];
+    this.#timers.forget();
+    this.#requests.forget();
+    return leaks;
+  }
 
+  #cutOff(
+    { name, keptLeaks, guardedPorts, showsOpenHandles }: FilePlan,
+    held: readonly string[],
+  ): Leak[] {
+    const cut = { name, resources: held.filter((resource) => !keptLeaks.includes(resource)) };
     const own = this.#handles.items.filter((handle) => this.#isOwn(handle));
-    const leaked = own.filter(
-      (handle) => isOpen(handle) && !this.#isClosing(handle) && !isKeptAlive(handle),
-    );
-    const served = this.#accepted.items.filter((socket) =>
-      own.includes(Reflect.get(socket, 'server') as Server),
-    );
-    for (const handle of [...own, ...served]) sever(handle);
-    return leaked.map((handle) => {
-      const { kind, address, openedAt } = this.#openings.get(handle) as Opening;
-      return { kind, address, openedAt };
+    // Of a file that keeps some, only its ports tell what belongs to another resource.
+    if (cut.resources.length < held.length) {
+      const ports = guardedPorts.filter(([, resource]) => cut.resources.includes(resource));
+      const isCut = (handle: Handle): boolean =>
+        ports.some(([port]) => port === this.#openingOf(handle).endpoint.port);
+      return this.#cutHandles(own.filter(isCut), cut);
+    }
+
+    const realm = this.#realm.deref();
+    if (realm) silence(realm, cut);
+    const leaks = [...this.#cutRequests(cut), ...this.#cutHandles(own, cut)];
+    const places = this.#timers.end(showsOpenHandles && leaks.length === 0 ? 'mute' : 'clear', cut);
+    // A pool's timers go without saying.
+    return leaks.length > 0
+      ? leaks
+      : places.map((openedAt) => ({ kind: 'timer', address: '', openedAt }));
+  }
+
+  #cutRequests(cut: Cut): Leak[] {
+    this.#requests.end(cut);
+    return this.#requests.open.map(({ socket, site, isWebSocket }) => {
+      const address = `port ${this.#openings.get(socket)?.endpoint.port ?? socket.remotePort}`;
+      // The pool of `fetch` serves later files too, so it has to learn of it.
+      if (isWebSocket) cutHandle(socket, cut);
+      else hangUp(socket, CUT_OFF);
+      return { kind: 'connection', address, openedAt: site.place };
     });
   }
 
-  stopWatching(): void {
-    this.#unwatch();
-    this.#timers.stop();
-    unsubscribe('net.server.socket', this.#onAccepted);
+  #cutHandles(handles: readonly Handle[], cut: Cut): Leak[] {
+    const leaks = handles
+      .filter((handle) => isOpen(handle) && !this.#isClosing(handle) && !isKeptAlive(handle))
+      .map((handle): Leak => {
+        const { endpoint, site } = this.#openingOf(handle);
+        const address = endpoint.path ?? `port ${endpoint.port}`;
+        return {
+          kind: 'destroy' in handle ? 'connection' : 'listener',
+          address,
+          openedAt: site.place,
+        };
+      });
+    const served = this.#accepted.items.filter((socket) =>
+      handles.includes(Reflect.get(socket, 'server') as Server),
+    );
+    const secure = handles.flatMap((handle) => this.#openingOf(handle).secure?.deref() ?? []);
+    for (const handle of [...secure, ...handles, ...served]) cutHandle(handle, cut);
+    return leaks;
   }
 
   readonly #onAccepted = (message: unknown): void =>
     this.#accepted.add((message as { socket: Socket }).socket);
 
-  #note(kind: Leak['kind'], endpoint: Endpoint, handle: Handle): void {
-    this.#hasConnected ||= kind === 'connection';
-    const sites = callSites();
+  #note(endpoint: Endpoint, handle: Handle): void {
     if (!this.#openings.has(handle)) this.#handles.add(handle);
-    this.#openings.set(handle, {
-      kind,
-      address: endpoint.path ?? `port ${endpoint.port}`,
-      site: siteToShow(sites),
-      isOwn: isOwnBy(sites),
-    });
+    this.#openings.set(handle, { endpoint, site: new Site(callSites()) });
+  }
+
+  #openingOf(handle: Handle): Opening {
+    return this.#openings.get(handle) as Opening;
   }
 
   #isOwn(handle: Handle): boolean {
-    return this.#openings.get(handle)?.isOwn ?? this.#own.listenTo(handle);
+    const isOwnListener = (listener: unknown): boolean => realmOf(listener) === this.#realm.deref();
+    return this.#openingOf(handle).site.isOwn ?? listenersOf(handle).some(isOwnListener);
   }
 
   #isClosing(handle: Handle): boolean {
     const hasEnded = 'destroy' in handle && (handle.writableEnded || handle.readableEnded);
-    return hasEnded || this.#openings.get(handle)?.saidGoodbye === true;
+    return hasEnded || this.#openingOf(handle).saidGoodbye === true;
   }
 }
 
@@ -129,16 +168,4 @@ function isKeptAlive(handle: Handle): boolean {
     Object.values((require(name) as typeof import('node:http')).globalAgent.freeSockets ?? {}),
   );
   return idle.flat().includes(handle as Socket);
-}
-
-/** A module that is loaded outside the sandbox too may be at work for either side, but for an environment's `setup`. */
-function isOwnBy(sites: readonly NodeJS.CallSite[]): boolean | undefined {
-  const isOutside = (site: NodeJS.CallSite | undefined): boolean =>
-    !isAbsolute(fileOf(site)) || fileOf(site) in require.cache;
-  if (!isOutside(sites.find((site) => !/^node:(net|_?tls)/.test(fileOf(site))))) return true;
-  const isInSetUp = sites.some(
-    (site) =>
-      site.getFunctionName() === 'setup' && !fileOf(site).startsWith('node:') && isOutside(site),
-  );
-  return isInSetUp ? false : undefined;
 }

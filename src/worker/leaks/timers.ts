@@ -1,47 +1,104 @@
 import timers from 'node:timers';
-import { ignore } from '../../support/async';
+import timerPromises from 'node:timers/promises';
+import { type Environment, realTimersOf } from '../../jest/circus/environment';
+import { ignore, unlessEnded } from '../../support/async';
+import { callSites } from '../../support/call-sites';
 import { WeakList } from '../../support/collections';
-import { intercept } from '../../support/patch';
-import type { Realms } from './realm';
+import { ifItTakes, intercept } from '../../support/patch';
+import { realmOf } from './realm';
+import { type Cut, noteUse } from './released';
+import { Site } from './site';
 
-const NAMES = ['setTimeout', 'setInterval'];
+type Call = (...args: unknown[]) => unknown;
 
 /** Notes the timers that a sandbox sets. */
 export class TimerWatch {
-  readonly #own: Realms;
+  readonly #realm: WeakRef<object>;
   readonly #noted = new WeakList<NodeJS.Timeout>();
+  /** Where those were set that go on for ever, or that a loop waits for. */
+  readonly #sites = new Map<object, Site>();
   readonly #undo: (() => void)[];
-  #hasEnded = false;
+  #cut: Cut | undefined;
 
-  constructor(sandbox: object, own: Realms) {
-    this.#own = own;
-    for (const name of NAMES) if (name in sandbox) intercept(sandbox, name, this.#note);
-    this.#undo = NAMES.map((name) => intercept(timers, name, this.#note));
+  constructor(environment: Environment, realm: WeakRef<object>) {
+    this.#realm = realm;
+    const watch = (owner: object): (() => void)[] =>
+      ['setTimeout', 'setInterval', 'setImmediate']
+        .filter((name) => typeof Reflect.get(owner, name) === 'function')
+        .flatMap((name) => ifItTakes(() => intercept(owner, name, this.#note)) ?? []);
+    for (const owner of realTimersOf(environment)) watch(owner);
+    this.#undo = [
+      ...watch(timers),
+      intercept(timerPromises, 'setTimeout', this.#noteSleep),
+      intercept(timerPromises, 'setImmediate', this.#noteSleep),
+      intercept(timerPromises.scheduler, 'wait', this.#noteSleep),
+      intercept(timerPromises, 'setInterval', (set, args) => {
+        const [ticks, site] = [set(...args) as AsyncIterator<unknown>, new Site(callSites())];
+        intercept(ticks, 'next', (next) => this.#sleep(next() as Promise<unknown>, site));
+        return ticks;
+      }),
+    ];
   }
 
-  /** Gives `node:timers` back, which the next file shares. */
+  /** Gives Node's modules back, which the next file shares. */
   stop(): void {
     for (const restore of this.#undo) restore();
   }
 
+  locate(): void {
+    for (const [timer, site] of this.#sites) {
+      const isIdle =
+        Reflect.get(timer, '_destroyed') || (timer as NodeJS.Timeout).hasRef?.() === false;
+      if (isIdle) this.#sites.delete(timer);
+      else site.locate(true);
+    }
+  }
+
   /**
-   * None of them runs again, nor any that the sandbox sets later. One that is only muted still keeps
-   * its process alive and shows in `--detectOpenHandles`, as in stock Jest.
+   * None of them runs again, nor any that the sandbox sets later. One that is only muted still shows
+   * in `--detectOpenHandles`. Gives the places of those that would have gone on.
    */
-  end(how: 'clear' | 'mute'): void {
-    this.#hasEnded = true;
+  end(how: 'clear' | 'mute', cut: Cut): (string | undefined)[] {
+    this.locate();
+    this.#cut = cut;
     for (const timer of this.#noted.items) {
       if (how === 'clear') clearTimeout(timer);
       else if (Reflect.get(timer, '_onTimeout')) Reflect.set(timer, '_onTimeout', ignore);
     }
+    return [...this.#sites.values()].map(({ place }) => place);
   }
 
-  readonly #note = (set: (...args: unknown[]) => unknown, args: unknown[]): unknown => {
-    const timer = set(...args) as NodeJS.Timeout | number;
+  /** Lets go of the sandbox. */
+  forget(): void {
+    this.#sites.clear();
+  }
+
+  readonly #note = (set: Call, args: unknown[]): unknown => {
+    const timer = set(...args) as NodeJS.Timeout | NodeJS.Immediate | number;
     // jsdom gives numbers, and clears its timers by itself.
-    if (typeof timer !== 'object' || !this.#own.made(args[0])) return timer;
-    if (this.#hasEnded) clearTimeout(timer);
-    else this.#noted.add(timer);
+    if (typeof timer !== 'object' || realmOf(args[0]) !== this.#realm.deref()) return timer;
+    const isTimeout = 'refresh' in timer;
+    if (this.#cut) {
+      noteUse('a timer', this.#cut);
+      if (isTimeout) clearTimeout(timer);
+      else clearImmediate(timer);
+    } else if (isTimeout) {
+      this.#noted.add(timer);
+      if (Reflect.get(timer, '_repeat')) this.#sites.set(timer, new Site(callSites()));
+    }
     return timer;
   };
+
+  readonly #noteSleep = (set: Call, args: unknown[]): unknown =>
+    this.#sleep(set(...args) as Promise<unknown>, new Site(callSites()));
+
+  /** It has no callback that would tell whose it is. */
+  #sleep(sleep: Promise<unknown>, site: Site): Promise<unknown> {
+    if (!site.isOwn) return sleep;
+    this.#sites.set(sleep, site);
+    return unlessEnded(sleep, () => {
+      this.#sites.delete(sleep);
+      return this.#cut !== undefined;
+    });
+  }
 }

@@ -46,10 +46,13 @@ export class Recorder {
     this.#isLoading = isLoading;
     this.#undo = [
       watchNetwork(
-        ownUses({
-          connect: (to, socket) => this.#connect(to, socket),
-          listen: (on, server) => this.#listen(on, server),
-        }, isGoodbye),
+        ownUses(
+          {
+            connect: (to, socket) => this.#connect(to, socket),
+            listen: (on, server) => this.#listen(on, server),
+          },
+          isGoodbye,
+        ),
       ),
       watchNetwork({ write: (data, to, socket) => this.#noteLogin(data, to, socket) }),
       watchFiles(

@@ -1,0 +1,40 @@
+import { OWN_FOLDER } from '../support/errors';
+import { type Blame, LanesError } from '../support/messages';
+
+/** What the guards hold against a file. It fails for that even if the test swallows the error. */
+export class Violations {
+  readonly #onFailure: (violation: LanesError) => void;
+  #certain: LanesError | undefined;
+  #suspected: LanesError | undefined;
+
+  constructor(onFailure: (violation: LanesError) => void) {
+    this.#onFailure = onFailure;
+  }
+
+  get first(): LanesError | undefined {
+    return this.#certain ?? this.#suspected;
+  }
+
+  /** Many clients retry for ever, so the file is stopped at once. Gives the error for the client. */
+  fail(problem: string, blame: Blame): Error {
+    if (!this.#certain) this.#onFailure((this.#certain = here(problem, blame)));
+    return new Error(problem);
+  }
+
+  /** Counts unless it is withdrawn. */
+  suspect(problem: string, blame: Blame): Error {
+    this.#suspected ??= here(problem, blame);
+    return new Error(problem);
+  }
+
+  withdraw(): void {
+    this.#suspected = undefined;
+  }
+}
+
+function here(problem: string, blame: Blame): LanesError {
+  const frames = (new Error().stack ?? '')
+    .split('\n')
+    .filter((line) => !line.includes(OWN_FOLDER) && !line.includes('node:'));
+  return new LanesError(problem, { stack: frames.join('\n') }).blaming(blame);
+}
