@@ -1,14 +1,9 @@
 /** What `discover` would declare for each resource. A proof may take some of it back. */
-import type { ResourceConfig } from '../model/config';
+import { openersIn } from '../model/recording';
 import type { Settings } from '../model/settings';
+import type { Widening } from '../resources/kind';
 import { unique } from '../support/collections';
-import { type FoundResource, openersIn } from './findings/resource';
-
-/** How a lane gets its slots. */
-export interface Widening {
-  entry: ResourceConfig & { capacity: number };
-  envFiles: string[];
-}
+import type { FoundResource } from './findings/resource';
 
 export interface Choice {
   name: string;
@@ -20,6 +15,8 @@ export interface Choice {
   openers: string[];
   ports: (number | string)[];
   preload: boolean;
+  /** Its files hand on what they have opened. */
+  keepsLeaks?: boolean;
   widening?: Widening | undefined;
   /** Why it has one slot, and what would change that. */
   whyNarrow?: string | undefined;

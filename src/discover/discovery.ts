@@ -1,9 +1,9 @@
 import { usesLanes } from '../jest/project';
 import type { Settings } from '../model/settings';
 import { settingsFor } from '../project/ask-jest';
-import { shown } from '../project/print';
 import { sum, unique } from '../support/collections';
 import { LanesError, warn } from '../support/messages';
+import { shown } from '../support/paths';
 import { capacityOf, type Choice, choiceFor } from './choices';
 import { type Estimate, estimate, workersFor } from './estimate';
 import { type Findings, findingsFrom } from './findings';

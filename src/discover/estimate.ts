@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import { mayLoadAhead, mergeClaims } from '../model/claim';
+import type { FileUsage } from '../model/recording';
 import { resourceOf, type Settings } from '../model/settings';
-import type { FileUsage } from '../protocol/recording';
 import { replay } from '../schedule/replay';
 import { sum } from '../support/collections';
 import { capacityOf, type Choice } from './choices';

@@ -1,6 +1,6 @@
 import { stripVTControlCharacters } from 'node:util';
-import { shown } from '../project/print';
 import { withoutPasswords } from '../support/passwords';
+import { shown } from '../support/paths';
 import type { FileResult, ResultLine } from './results-reporter';
 
 /** Without a terminal, a line for each of this many parts. */

@@ -1,5 +1,7 @@
 import { appendFileSync } from 'node:fs';
+import { lacksOnlySnapshots } from '../jest/results';
 import type { Test, TestResult } from '../jest/types';
+import type { Blame } from '../support/messages';
 
 export const RESULTS_VARIABLE = 'JEST_LANES_RESULTS';
 /** Stands for a failure that is no test's. */
@@ -14,6 +16,8 @@ export interface FileResult {
   tests: Record<string, string>;
   /** What Jest would print of its failures. */
   message: string;
+  /** Where the runner itself has failed it. */
+  blame?: Blame | undefined;
   from: number;
   to: number;
 }
@@ -35,16 +39,18 @@ export default class ResultsReporter {
 
   onTestFileResult({ path, context }: Test, result: TestResult): void {
     const tests = new Map(result.testExecError ? [[WHOLE_FILE, 'failed']] : []);
-    for (const { fullName, status } of result.testResults) {
+    for (const test of result.testResults) {
+      const { fullName } = test;
       let name = fullName;
       for (let count = 2; tests.has(name); count++) name = `${fullName} (${count})`;
-      tests.set(name, status);
+      tests.set(name, lacksOnlySnapshots(test) ? 'passed' : test.status);
     }
     this.#write({
       path,
       project: context.config.displayName?.name ?? context.config.rootDir,
       tests: Object.fromEntries(tests),
       message: (result.failureMessage ?? '').slice(0, MAX_MESSAGE_LENGTH),
+      blame: blameIn(result),
       from: this.#starts.get(path) ?? 0,
       to: Date.now(),
     });
@@ -57,4 +63,9 @@ export default class ResultsReporter {
   #write(line: ResultLine): void {
     appendFileSync(this.#log, `${JSON.stringify(line)}\n`);
   }
+}
+
+function blameIn({ testExecError, testResults }: TestResult): Blame | undefined {
+  const errors = [testExecError, ...testResults.flatMap(({ failureDetails }) => failureDetails)];
+  return errors.map((error) => (error as { blame?: Blame } | null)?.blame).find(Boolean);
 }

@@ -4,8 +4,8 @@ import { availableParallelism } from 'node:os';
 import { basename, join } from 'node:path';
 import { jestConfigFolder } from '../config/locate';
 import { usesLanes, usesStockRunner } from '../jest/project';
-import { shown } from '../project/print';
 import { unique } from '../support/collections';
+import { shown } from '../support/paths';
 import type { Suite } from './suite';
 import { jestConfigFiles } from './write/set-runner';
 

@@ -2,7 +2,6 @@
 import { closeSync, existsSync, openSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { RUNNER_PATH, usesLanes } from '../jest/project';
-import { type JestConfig, runJest, withScratchFile } from '../project/ask-jest';
 import {
   type FileUsage,
   IN_WORKERS_VARIABLE,
@@ -11,7 +10,8 @@ import {
   type OutsideUse,
   USAGE_LOG_VARIABLE,
   type UsageLine,
-} from '../protocol/recording';
+} from '../model/recording';
+import { type JestConfig, runJest, withScratchFile } from '../project/ask-jest';
 import { now } from '../support/async';
 import { LanesError } from '../support/messages';
 import { Progress } from './progress';
@@ -20,6 +20,7 @@ import { type FileResult, type ResultLine, RESULTS_VARIABLE } from './results-re
 const POLL_MS = 250;
 const SHOWN_OUTPUT = 4000;
 const IN_BAND_FLAG = /^(-i|--run-?in-?band|--detect-?open-?handles)(=|$)/i;
+const SNAPSHOT_FLAG = /^(-u|--update-?snapshot|--(no-)?ci)(=|$)/i;
 const WORKERS_FLAG = /^(-w|--max-?workers)(=?[\d%]*)$/i;
 
 export interface SuiteRun {
@@ -95,12 +96,15 @@ export class Suite {
     const hasOwnBail = this.args.some((arg) => /^(-b|--bail)/.test(arg));
     const args = [
       `--reporters=${require.resolve('./results-reporter')}`,
+      // It writes no snapshot and no report.
+      '--coverageReporters=none',
+      '--ci=true',
       '--forceExit=true',
       ...(configs.every(usesLanes) ? [] : [`--runner=${RUNNER_PATH}`]),
       ...(globalConfig.bail > 0 && !hasOwnBail ? ['--bail=0'] : []),
       ...(globalConfig.detectOpenHandles ? ['--detectOpenHandles=false'] : []),
       ...more,
-      ...this.argsForAnyWorkers,
+      ...this.argsForAnyWorkers.filter((arg) => !SNAPSHOT_FLAG.test(arg)),
     ];
     return withScratchFile(async (log) => {
       // A file, since a server that outlives Jest would keep a pipe open.

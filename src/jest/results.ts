@@ -43,6 +43,14 @@ export function hasFailed({ result }: Outcome): boolean {
   return !result || result.numFailingTests > 0 || result.testExecError !== undefined;
 }
 
+/** Under `--ci`, a test fails for a snapshot that another run would write. */
+export function lacksOnlySnapshots({
+  failureMessages,
+}: TestResult['testResults'][number]): boolean {
+  const isNew = (message: string): boolean => /New snapshot was \S*not written/.test(message);
+  return failureMessages.length > 0 && failureMessages.every(isNew);
+}
+
 /** Foresees the result on which `--bail` exits the process, from inside Jest's listener. */
 export function bailPredictor({
   bail,

@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import fs, { readdirSync, readFileSync, rmSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { freePort } from '../../fixtures/free-port';
 import {
@@ -303,4 +303,26 @@ test.each([
   [['--check', '--write'], '--check writes nothing'],
 ])('%j is refused', async (args, message) => {
   expect((await before({}).cli(['discover', ...args])).stderr).toContain(message);
+});
+
+test('it prints no secret of a command line, and writes no snapshot and no report', async () => {
+  const spawns = "require('child_process').execSync('PGPASSWORD=hunter2 true');";
+  const project = before(
+    {
+      'spawns.test.js': file('', spawns),
+      'fails.test.js': file('', spawns.replace('true', 'false -phunter2')),
+      'new.test.js': file('', 'expect(1).toMatchInlineSnapshot(); expect(2).toMatchSnapshot();'),
+      'jest-lanes.config.json': { report: { html: 'lanes.html' } },
+    },
+    { jest: { collectCoverage: true } },
+  );
+  const [source, names] = [project.read('new.test.js'), fs.readdirSync(project.dir)];
+  const { stdout, stderr } = await project.cli(['discover', '--check', '--json', '-u']);
+  expect(stdout + stderr).not.toContain('hunter2');
+  expect(JSON.parse(stdout).incomplete.map(({ reasons }) => reasons)).toEqual([
+    ['failed', 'spawned false'],
+    ['spawned true'],
+  ]);
+  expect(project.read('new.test.js')).toBe(source);
+  expect(fs.readdirSync(project.dir).filter((name) => name !== '.cache')).toEqual(names);
 });

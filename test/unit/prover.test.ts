@@ -2,7 +2,7 @@ import { Prover } from '../../src/discover/prove';
 
 test('it gives up after seven runs, even if each names a new cause', async () => {
   const paths = Array.from({ length: 20 }, (_, index) => `/project/${index}.test.js`);
-  const message = 'It connected to port 1, which belongs to "db", without holding it.';
+  const blame = { cause: 'no claim', resources: ['db'] };
   let runs = 0;
   const suite = {
     config: { globalConfig: { maxWorkers: 2 } },
@@ -10,7 +10,7 @@ test('it gives up after seven runs, even if each names a new cause', async () =>
       ms: 1,
       results: paths
         .slice(runs, ++runs)
-        .map((path) => ({ path, tests: { it: 'failed' }, message })),
+        .map((path) => ({ path, tests: { it: 'failed' }, message: '', blame })),
     }),
   };
   const first = { files: [], results: paths.map((path) => ({ path, tests: { it: 'passed' } })) };

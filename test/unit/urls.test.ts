@@ -1,6 +1,12 @@
 import path from 'node:path';
 import { fillIn, variablesFrom } from '../../src/model/variables';
-import { derivedName, markOf, markText, nameOfSlot, signed } from '../../src/resources/database/names';
+import {
+  derivedName,
+  markOf,
+  markText,
+  nameOfSlot,
+  signed,
+} from '../../src/resources/database/names';
 import { urlOf } from '../../src/resources/database/url';
 import { portIn } from '../../src/resources/port/numbers';
 import { tempFolder, writeFiles } from '../support/resources';
@@ -83,9 +89,12 @@ test.each([
   expect(markOf(base, name)).toEqual({ kind: 'run', run });
 });
 
-test.each(['my_sandbox', 'my_NAME', 'NAME_kept'])('a template that is renamed to %s is no longer ours', (renamed) => {
-  const name = derivedName('app', `template_${signed('0123456789ab')}`);
-  const text = markText({ kind: 'template', family: 'a' });
-  expect(markOf('app', name, text)).toMatchObject({ kind: 'template' });
-  expect(markOf('app', renamed.replace('NAME', name), text)).toBeUndefined();
-});
+test.each(['my_sandbox', 'my_NAME', 'NAME_kept'])(
+  'a template that is renamed to %s is no longer ours',
+  (renamed) => {
+    const name = derivedName('app', `template_${signed('0123456789ab')}`);
+    const text = markText({ kind: 'template', family: 'a' });
+    expect(markOf('app', name, text)).toMatchObject({ kind: 'template' });
+    expect(markOf('app', renamed.replace('NAME', name), text)).toBeUndefined();
+  },
+);

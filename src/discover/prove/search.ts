@@ -1,8 +1,8 @@
+import { nameIsFixed } from '../../resources/database/widen/where-fixed';
 import { unique } from '../../support/collections';
 import type { Choice } from '../choices';
 import type { FileResult } from '../results-reporter';
 import type { SuiteRecord } from '../suite';
-import { nameIsFixed } from '../widen/where-fixed';
 import { type Step, stepsNamedIn, stepsToTry } from './step-back';
 
 /** Looks for choices that hold. A step that a message calls for stays. A guess is tried alone, and at last with all others. */

@@ -1,7 +1,6 @@
 /** Which of its own choices `discover` takes back when a parallel run disagrees with the first. */
-import { stripVTControlCharacters } from 'node:util';
-import { shown } from '../../project/print';
 import { unique } from '../../support/collections';
+import { shown } from '../../support/paths';
 import { aFew } from '../../support/text';
 import type { Choice } from '../choices';
 import { causeOf } from '../progress';
@@ -43,36 +42,45 @@ function failedWithSlots(failure: FileResult): string {
   return `with several, ${shown(failure.path)} failed: ${cause}`;
 }
 
-/** The steps that our own messages call for. `nameIsFixed` says where a database's name is spelt out. */
+/** The steps that the runner's own failures call for. `nameIsFixed` says where a database's name is spelt out. */
 export function stepsNamedIn(
   failures: readonly FileResult[],
   choices: readonly Choice[],
   nameIsFixed: (database: string) => string,
 ): Step[] {
-  const steps = failures.flatMap((failure): Step[] => {
-    const message = stripVTControlCharacters(failure.message);
-    const named = (pattern: RegExp): Choice | undefined =>
-      choices.find(({ name }) => name === pattern.exec(message)?.[1]);
-    const early = named(/while it was loading, before it held "(.+?)"/);
-    if (early?.preload) {
-      return [changing([early.name], `no preload for "${early.name}"`, () => ({ preload: false }))];
+  const stepFor = (failure: FileResult, choice: Choice): Step | false | undefined => {
+    const { path, blame } = failure;
+    const { name } = choice;
+    switch (blame?.cause) {
+      case 'preload':
+        return (
+          choice.preload && changing([name], `no preload for "${name}"`, () => ({ preload: false }))
+        );
+      case 'no claim':
+        return (
+          !choice.files.includes(path) &&
+          changing([name], `${shown(path)} in "${name}" too`, (each) => joining(each, [path]))
+        );
+      case 'cut':
+        return (
+          !choice.keepsLeaks &&
+          changing([name], `leaks: 'keep' for "${name}"`, () => ({ keepsLeaks: true }))
+        );
+      case 'slot':
+        return (
+          choice.widening &&
+          changing([name], `one slot for "${name}"`, () => ({
+            widening: undefined,
+            whyNarrow: blame.database ? nameIsFixed(blame.database) : failedWithSlots(failure),
+          }))
+        );
     }
-    const guarded = named(/which belongs to "(.+?)".*without holding it/);
-    if (guarded && !guarded.files.includes(failure.path)) {
-      const what = `${shown(failure.path)} in "${guarded.name}" too`;
-      return [changing([guarded.name], what, (choice) => joining(choice, [failure.path]))];
-    }
-    const wide = named(/(?:holds slot \d+|hook) of "(.+?)"/);
-    if (!wide?.widening) return [];
-    const base = /connected to the database "(.*?)", which all/.exec(message)?.[1];
-    const whyNarrow = base === undefined ? failedWithSlots(failure) : nameIsFixed(base);
-    return [
-      changing([wide.name], `one slot for "${wide.name}"`, () => ({
-        widening: undefined,
-        whyNarrow,
-      })),
-    ];
-  });
+  };
+  const steps = failures.flatMap((failure) =>
+    choices
+      .filter(({ name }) => failure.blame?.resources.includes(name))
+      .flatMap((choice) => stepFor(failure, choice) || []),
+  );
   return [...new Map(steps.map((step) => [step.what, step])).values()];
 }
 
