@@ -1,4 +1,12 @@
-import type { HookContext, LanesConfig, LocksConfig, PortOfSlot, ReportConfig, ResourceConfig, ShardConfig } from './config';
+import type {
+  HookContext,
+  LanesConfig,
+  LocksConfig,
+  PortOfSlot,
+  ReportConfig,
+  ResourceConfig,
+  ShardConfig,
+} from './config';
 import type { Plugin } from './plugin-api';
 import type { LookUp } from './variables';
 

@@ -31,7 +31,8 @@ export async function withVariables<T>(variables: Variables, work: () => T): Pro
       has: (env, name) => name in source(env, name),
       set: (env, name, value) => Reflect.set(source(env, name), name, value),
       ownKeys: (env) => Object.keys({ ...env, ...scoped.getStore() }),
-      getOwnPropertyDescriptor: (env, name) => Object.getOwnPropertyDescriptor(source(env, name), name),
+      getOwnPropertyDescriptor: (env, name) =>
+        Object.getOwnPropertyDescriptor(source(env, name), name),
     });
   }
   try {

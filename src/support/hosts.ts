@@ -21,7 +21,10 @@ export function isLocalHost(host: string): boolean {
 }
 
 /** Whether it leads to this machine. Only for another name does the answer take time. */
-export function leadsHere(host: string, lookup: LookupFunction = dns.lookup): boolean | Promise<boolean> {
+export function leadsHere(
+  host: string,
+  lookup: LookupFunction = dns.lookup,
+): boolean | Promise<boolean> {
   if (isLocalHost(host) || isIP(host)) return isLocalHost(host);
   return new Promise((resolve) =>
     lookup(host, { all: true }, (error, found) => {

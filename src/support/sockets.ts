@@ -32,7 +32,9 @@ export function muffle(socket: Socket): () => void {
 /** What was given to `write`, unless it is text. */
 export function bytesOf(data: unknown): Buffer | undefined {
   if (Buffer.isBuffer(data)) return data;
-  return ArrayBuffer.isView(data) ? Buffer.from(data.buffer, data.byteOffset, data.byteLength) : undefined;
+  return ArrayBuffer.isView(data)
+    ? Buffer.from(data.buffer, data.byteOffset, data.byteLength)
+    : undefined;
 }
 
 /** Nothing has been sent on it, but perhaps a request for TLS that was turned down. */

@@ -71,7 +71,10 @@ function connectWatched(connect: Call, args: unknown[], socket: Socket): unknown
     : firstAnswer((watcher) => watcher.connectInstead?.(to, socket, options.lookup));
   if (typeof port === 'object') {
     // While a lookup is under way, the socket holds back what is written to it, and its end.
-    connect({ host: 'pending', port: 1, lookup: ignore }, rest.find((each) => typeof each === 'function'));
+    connect(
+      { host: 'pending', port: 1, lookup: ignore },
+      rest.find((each) => typeof each === 'function'),
+    );
     const open = (known: number): void => {
       connect({ ...options, port: known });
       watchWrites(socket, to);
@@ -94,7 +97,8 @@ function listenWatched(listen: Call, args: unknown[], server: Server): unknown {
   const refusal = firstAnswer((watcher) => watcher.listen?.(on, server));
   const port = refusal ? undefined : firstAnswer((each) => each.listenInstead?.(on, server));
   if (refusal) fail(refusal);
-  else if (typeof port === 'object') port.then((known) => listen(...withPort(args, known))).catch(fail);
+  else if (typeof port === 'object')
+    port.then((known) => listen(...withPort(args, known))).catch(fail);
   else listen(...withPort(args, port));
   return server;
 }
@@ -112,7 +116,8 @@ function watchWrites(socket: Socket, to: Endpoint): void {
   intercept(socket, 'write', (_, [data, ...rest]) => {
     const sent = showWrite(data, to, socket);
     // Looked up now, since a spy may have come later.
-    if (!(sent instanceof Error)) return Reflect.apply(Socket.prototype.write, socket, [sent, ...rest]);
+    if (!(sent instanceof Error))
+      return Reflect.apply(Socket.prototype.write, socket, [sent, ...rest]);
     socket.destroy(sent);
     return false;
   });
@@ -139,4 +144,3 @@ function showWrite(data: unknown, to: Endpoint, socket: Socket): unknown {
   }
   return sent;
 }
-

@@ -25,7 +25,8 @@ export function ownUses(
     write(data, to, socket) {
       if (opened.has(socketBeneath(socket)) || isFromElsewhere() || isGoodbye(data)) return;
       // Where files are not traced, only a request is sure not to be a pool's heartbeat.
-      const isUse = isFromRunningFile() || (typeof data === 'string' && HTTP_REQUEST_LINE.test(data));
+      const isUse =
+        isFromRunningFile() || (typeof data === 'string' && HTTP_REQUEST_LINE.test(data));
       return isUse ? watcher.connect(to, socket) : undefined;
     },
   };

@@ -52,9 +52,13 @@ export function watchCommands(
     ...['spawnSync', 'execSync', 'execFileSync'].map((name) =>
       observe(childProcess, name, ([command, ...rest]) => {
         const args = (rest.find(Array.isArray) ?? []).map(String);
-        const options = rest.find((each) => each && !Array.isArray(each)) as SpawnOptions | undefined;
+        const options = rest.find((each) => each && !Array.isArray(each)) as
+          SpawnOptions | undefined;
         const isLine = name === 'execSync' || options?.shell;
-        note([...(isLine ? wordsOf(String(command)) : [String(command)]), ...args], options?.env ?? process.env);
+        note(
+          [...(isLine ? wordsOf(String(command)) : [String(command)]), ...args],
+          options?.env ?? process.env,
+        );
       }),
     ),
   ];

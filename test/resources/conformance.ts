@@ -129,7 +129,10 @@ export function keepsThePromises({ type, server, test, create, current }) {
         )}]);`,
       ],
     ])('that reads DATABASE_URL %s reaches the template', async (_, migrate) => {
-      const project = await create({ 'a.test.js': writer("await query('select * from more');") }, { migrate });
+      const project = await create(
+        { 'a.test.js': writer("await query('select * from more');") },
+        { migrate },
+      );
       await project.pass();
       await expectBaseUntouched(project);
     });
@@ -166,8 +169,12 @@ export function keepsThePromises({ type, server, test, create, current }) {
   test('a holder may not drop the base, and is warned before it hands that to a program', async () => {
     const project = await create(
       {
-        'drops.test.js': writer("await query('select 1; drop database if exists ' + process.env.BASE);"),
-        'spawns.test.js': writer("require('child_process').execFileSync('true', [process.env.BASE]);"),
+        'drops.test.js': writer(
+          "await query('select 1; drop database if exists ' + process.env.BASE);",
+        ),
+        'spawns.test.js': writer(
+          "require('child_process').execFileSync('true', [process.env.BASE]);",
+        ),
       },
       COPY,
     );
@@ -209,10 +216,17 @@ export function keepsThePromises({ type, server, test, create, current }) {
       {
         'environment.js': environment,
         'first.test.js': file(`// @resource db\n//${' '.repeat(999)}`, checks),
-        'between.test.js': file(`//${' '.repeat(500)}`, "await meet('taken', 2);").replace('//', '/** @jest-environment node */ //'),
+        'between.test.js': file(`//${' '.repeat(500)}`, "await meet('taken', 2);").replace(
+          '//',
+          '/** @jest-environment node */ //',
+        ),
         'second.test.js': file('// @resource db', checks),
       },
-      { ...COPY, options: "capacity: 2, fresh: 'run'", jest: { testEnvironment: './environment.js' } },
+      {
+        ...COPY,
+        options: "capacity: 2, fresh: 'run'",
+        jest: { testEnvironment: './environment.js' },
+      },
     );
     const run = project.startJest(['-i']);
     await project.until('meet');

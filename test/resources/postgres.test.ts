@@ -162,5 +162,7 @@ test('a copy whose foreign tables lead back to the original is refused', async (
     create server home foreign data wrapper postgres_fdw options (dbname '${project.database}')`,
     project.database,
   );
-  expect((await project.jest()).messages.a).toContain(`the foreign server home leads to "${project.database}"`);
+  expect((await project.jest()).messages.a).toContain(
+    `the foreign server home leads to "${project.database}"`,
+  );
 });

@@ -1,6 +1,6 @@
 // Tests mock what they like. None of it may reach the runner's own work, or a hook's.
 import { usePostgres } from '../support/postgres';
-import { config, file, passed, PROBE, Project, VERSIONS } from '../support/project';
+import { config, file, files, passed, PROBE, Project, VERSIONS } from '../support/project';
 import { eventually } from '../support/resources';
 
 const postgres = usePostgres();
@@ -104,4 +104,17 @@ test('postgres() gives a test its database under spies', async () => {
       test('it', locked('db', () => expect(slotOf('db').env.DATABASE_URL).toContain('_lanes_')));`,
   });
   await project.pass(['-i']);
+});
+
+test('a module that mock-fs 5.2 gives another text has that text', async () => {
+  const mocks = `const mock = require('mock-fs-5.2');
+    const load = () => [require('./value'), require('./data.json')];
+    test('it', () => {
+      expect(load()).toEqual(['real', 'real']);
+      jest.resetModules();
+      mock({ 'value.js': "module.exports = 'mocked';", 'data.json': '"mocked"' });
+      try { expect(load()).toEqual(['mocked', 'mocked']); } finally { mock.restore(); }
+    });`;
+  const contents = { 'value.js': "module.exports = 'real';", 'data.json': '"real"' };
+  await new Project({ ...contents, ...files('a', 2, mocks) }, { version: '30' }).pass(['-i']);
 });

@@ -48,12 +48,17 @@ test.each([
   expect(results.numPassedTests).toBe(2);
 });
 
-test.each(['beforeAll', 'beforeEach'])('a file whose %s hook loads that .env fails too', async (hook) => {
-  const project = create('DB_URL=postgres://db/app', 'capacity: 2', {}, '');
-  project.write(files('db', 2, file(`// @resource db\n${hook}(() => { ${DOTENV} });`)));
-  expect((await project.jest(['-w2'])).messages.db1).toContain(`DB_URL was overwritten in a ${hook} hook`);
-  expect(project.markers()).toEqual([]);
-});
+test.each(['beforeAll', 'beforeEach'])(
+  'a file whose %s hook loads that .env fails too',
+  async (hook) => {
+    const project = create('DB_URL=postgres://db/app', 'capacity: 2', {}, '');
+    project.write(files('db', 2, file(`// @resource db\n${hook}(() => { ${DOTENV} });`)));
+    expect((await project.jest(['-w2'])).messages.db1).toContain(
+      `DB_URL was overwritten in a ${hook} hook`,
+    );
+    expect(project.markers()).toEqual([]);
+  },
+);
 
 describe("with a block's claim", () => {
   const API = `${PROBE} const { locked, slotOf, useResource } = require('jest-runner-lanes/test');`;

@@ -1,3 +1,4 @@
+import { isFileSystemMocked } from '../../support/builtins';
 import { lazy } from '../../support/lazy';
 import { override } from '../../support/patch';
 import type { LoadingSteps, ModuleStore, Runtime } from './types';
@@ -15,7 +16,7 @@ export function shareTexts(
     ...steps.transform,
     (transform, path: string, options?: { isInternalModule?: boolean }) => {
       internal = options?.isInternalModule ? path : undefined;
-      if (internal) return transform(path, options);
+      if (internal || isFileSystemMocked()) return transform(path, options);
       unread = path;
       try {
         return transform(path, options);
@@ -34,6 +35,7 @@ export function shareTexts(
     const isSkipped = unread === path;
     unread = undefined;
     if (isSkipped) return undefined;
+    if (isFileSystemMocked()) return read(path);
     if (!texts.has(path)) {
       texts.set(
         path,

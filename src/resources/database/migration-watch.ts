@@ -75,7 +75,10 @@ export class MigrationWatch {
     const to = this.#sockets.get(socketBeneath(socket));
     if (to) return this.#reach.write(data, to, socket);
     const isOlder = socket.remotePort !== undefined && socket.remotePort === this.#port;
-    return isOlder && this.#refuse(`it used an older connection, perhaps to "${this.#base}", ${NEVER_THE_BASE}`);
+    return (
+      isOlder &&
+      this.#refuse(`it used an older connection, perhaps to "${this.#base}", ${NEVER_THE_BASE}`)
+    );
   }
 
   #refuse(problem: string): Error {

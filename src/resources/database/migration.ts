@@ -6,7 +6,6 @@ import { MigrationWatch } from './migration-watch';
 import type { Source } from './template';
 import { databaseIn, ledTo, urlOf } from './url';
 
-
 /** It finds the draft where a file would find its slot: in its arguments, and in its variables. */
 export async function runMigration(
   migrate: NonNullable<DatabaseConfig['migrate']>,
@@ -27,10 +26,11 @@ export async function runMigration(
 
   const watch = new MigrationWatch(source, { ...context, mode: 'write', env, database });
   try {
-    await watch.run(() => withVariables(env, () => migrate({ url: urlOf(url, draft), database: draft })));
+    await watch.run(() =>
+      withVariables(env, () => migrate({ url: urlOf(url, draft), database: draft })),
+    );
   } catch (error) {
     const message = `the migration failed: ${messageOf(error)}`;
     throw Object.assign(new Error(message), { stack: (error as Error | undefined)?.stack });
   }
 }
-

@@ -36,7 +36,8 @@ export class DatabaseReach implements Reach {
   }
 
   leave(slots: readonly Slot[]): void {
-    for (const { database } of slots.filter(hasDatabase)) if (!this.#holds(database.name)) letGo(database);
+    for (const { database } of slots.filter(hasDatabase))
+      if (!this.#holds(database.name)) letGo(database);
   }
 
   end(): void {
@@ -56,7 +57,9 @@ export class DatabaseReach implements Reach {
 
     const moved = this.#wire.movesTo(bytes);
     if (moved !== undefined) this.#note(moved, socket);
-    const reached = this.#onServer(to).find(({ database }) => this.#wire.reachesInto(bytes, database.base));
+    const reached = this.#onServer(to).find(({ database }) =>
+      this.#wire.reachesInto(bytes, database.base),
+    );
     return reached
       ? this.#refuse(reached, 'sent a statement that names', reached.database.base)
       : this.#check(moved ?? session.database, to);
@@ -66,7 +69,10 @@ export class DatabaseReach implements Reach {
     for (const { database, resource } of this.#held) {
       const isBase = (text = ''): boolean => ledTo(database, text) !== undefined;
       const variable = Object.keys(env).find((name) => isBase(env[name]));
-      const isArgument = words.some((word, index) => isBase(word) || (word === database.base && !/^(-u|--user)/i.test(words[index - 1] ?? '')));
+      const isArgument = words.some(
+        (word, index) =>
+          isBase(word) || (word === database.base && !/^(-u|--user)/i.test(words[index - 1] ?? '')),
+      );
       if (!isArgument && !variable) continue;
       this.#holding.warn(
         `is starting "${program}", and ${isArgument ? 'an argument' : variable} leads that to "${database.base}". ` +

@@ -1,5 +1,11 @@
 import type { SlotDatabase } from '../../model/claim';
-import type { DatabaseConfig, DatabaseHooks, ResourceConfig, SlotContext, SlotVariables } from '../../model/config';
+import type {
+  DatabaseConfig,
+  DatabaseHooks,
+  ResourceConfig,
+  SlotContext,
+  SlotVariables,
+} from '../../model/config';
 import { fillIn, hasVariables } from '../../model/variables';
 import { getOrCreate, toList } from '../../support/collections';
 import { LanesError } from '../../support/messages';
@@ -21,7 +27,10 @@ export interface DatabaseContext extends SlotContext {
 export interface DatabaseOptions
   extends
     DatabaseConfig,
-    Pick<ResourceConfig, 'capacity' | 'match' | 'imports' | 'preload' | 'ports' | 'leaks' | 'hookTimeout'> {
+    Pick<
+      ResourceConfig,
+      'capacity' | 'match' | 'imports' | 'preload' | 'ports' | 'leaks' | 'hookTimeout'
+    > {
   url: DatabaseConfig['url'];
   /** More variables for a file. In the object form, `{url}`, `{database}` and `{slot}` stand for its own. */
   env?: SlotVariables | ((context: DatabaseContext) => SlotVariables | Promise<SlotVariables>);

@@ -8,7 +8,10 @@ const LINKS = `
     where schemaname not in ('pg_catalog', 'information_schema') and definition ~* 'dblink'`;
 
 /** Something in the client's database that connects to one of these, in words. */
-export async function linkToAny(client: Client, databases: readonly string[]): Promise<string | undefined> {
+export async function linkToAny(
+  client: Client,
+  databases: readonly string[],
+): Promise<string | undefined> {
   const { rows } = await client.query<{ what: string; text: string | null }>(LINKS);
   for (const { what, text } of rows) {
     const named = [...(text ?? '').matchAll(/(?:dbname\s*=\s*'*|:\/\/[^/\s]*\/)([^\s'?]+)/g)];
