@@ -7,9 +7,12 @@ const path = require('node:path');
 const RELEASE = 'f9347fb';
 
 const root = path.join(__dirname, '..');
+const isForBench = process.argv.includes('--bench');
 const projects = [
   root,
-  ...['jest-29', 'jest-30.0'].map((name) => path.join(root, 'fixtures', name)),
+  ...['jest-29', 'jest-30.0', ...(isForBench ? ['jest-30.4'] : [])].map((name) =>
+    path.join(root, 'fixtures', name),
+  ),
 ];
 
 /** Does the work unless `stamp` shows that it was done for these very files. */
@@ -89,7 +92,7 @@ if (process.argv.includes('--unit')) {
 } else {
   projects.forEach(install);
   install(path.join(root, 'fixtures', 'apps'));
-  if (process.argv.includes('--bench')) install(path.join(root, 'bench', 'packages'));
+  if (isForBench) install(path.join(root, 'bench', 'packages'));
   build();
   buildRelease();
   projects.forEach(installSelf);
