@@ -5,11 +5,11 @@ import { parentPort } from 'node:worker_threads';
 import { startTestWorker, type WorkerSetup } from '../jest/test-worker';
 import type { CaseListener } from '../jest/types';
 import type { HolderApi, PoolApi, WorkerApi } from '../protocol/runner-worker';
+import { withoutWorkerFlags } from '../protocol/worker-flags';
 import { ignore } from '../support/async';
 import { portable, postAnyhow } from '../support/portable';
 import { Rpc } from '../support/rpc';
 import { cacheNodeModules, fitsInHeap, keepCodeIn } from './module-cache';
-import { optimiseLater } from './optimiser';
 import { runFile } from './run-file';
 
 // Taken now, since tests mock `fs`.
@@ -35,8 +35,7 @@ function isTooLarge(limit: number | undefined): boolean {
   return typeof limit === 'number' && !fitsInHeap(limit <= 1 ? limit * memory : limit);
 }
 
-// Before the module cache opens, since bytecode is only good for the flags that it was made with.
-optimiseLater();
+process.execArgv = withoutWorkerFlags(process.execArgv);
 
 const memory = totalmem();
 let stopping: AbortController | undefined;

@@ -2,6 +2,7 @@ import { fork } from 'node:child_process';
 import type { Readable } from 'node:stream';
 import { Worker as Thread } from 'node:worker_threads';
 import { stdoutHasColor } from '../../jest/installation';
+import { withWorkerFlags } from '../../protocol/worker-flags';
 import { deferred, ignore, pendingEvents, settlesWithin } from '../../support/async';
 import { codeOf } from '../../support/errors';
 import { postAnyhow } from '../../support/portable';
@@ -44,7 +45,7 @@ export function startProcess(id: number, onMessage: MessageListener): Child {
       JEST_WORKER_ID: String(id),
       ...(stdoutHasColor() && { FORCE_COLOR: '1' }),
     },
-    execArgv: process.execArgv.filter((arg) => !/^--(debug|inspect)/.test(arg)),
+    execArgv: withWorkerFlags(process.execArgv.filter((arg) => !/^--(debug|inspect)/.test(arg))),
     stdio: 'pipe',
   });
   const exit = deferred<WorkerExit>();
