@@ -68,22 +68,23 @@ export async function filesKeptBy(
   const base = StockRunner.prototype as Runner;
   for (let layer = runner; layer !== base; layer = Object.getPrototypeOf(layer) as Runner) {
     if (!layer || Object.hasOwn(layer, 'on')) return tests;
-    // Only its text can tell without running it, and so perhaps running a test without its claims.
-    if (Object.hasOwn(layer, 'runTests') && !String(layer.runTests).includes('super.runTests')) {
-      return tests;
-    }
   }
 
-  const kept = new Set<string>();
+  let kept: Set<string> | undefined;
   const restore = ifItTakes(() =>
-    intercept(base, 'runTests', async (_, [some]) =>
-      (some as Test[]).forEach(({ path }) => kept.add(path)),
-    ),
+    intercept(base, 'runTests', async (_, [some]) => {
+      kept = new Set([...(kept ?? []), ...(some as Test[]).map(({ path }) => path)]);
+    }),
   );
   if (!restore) return tests;
+  const ask = (some: readonly Test[]): Promise<void> =>
+    runner.runTests([...some], newWatcher(false), { serial: true });
   try {
-    await runner.runTests([...tests], newWatcher(false), { serial: true });
-    return tests.filter(({ path }) => kept.has(path));
+    // With no file, so that one that runs them by itself runs none without its claims.
+    await ask([]);
+    if (!kept) return tests;
+    await ask(tests);
+    return tests.filter(({ path }) => kept?.has(path));
   } catch {
     // Each file will say so in its own run.
     return tests;
