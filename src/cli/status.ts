@@ -1,9 +1,9 @@
 import { readEntries } from '../keeper/store/open';
 import { columns } from '../project/print';
-import { describeServer } from '../resources/database/url';
 import { storeAddress } from '../runner/holding/store-address';
 import { groupBy } from '../support/collections';
 import { formatDuration } from '../support/text';
+import { describeServer } from '../support/urls';
 import { settingsHere } from './settings-here';
 
 export async function status({

@@ -3,10 +3,10 @@ import * as v from 'valibot';
 import { MAX_CAPACITY, nameProblem, normalizeName } from '../model/claim';
 import type { LanesConfig } from '../model/config';
 import { hasVariables } from '../model/variables';
-import { isPort, portIn } from '../resources/port/numbers';
 import { LanesError } from '../support/messages';
 import { withoutPasswords } from '../support/passwords';
 import { nearest } from '../support/text';
+import { isPort, portIn } from '../support/urls';
 
 /** `setTimeout` fires at once on anything longer. */
 const MAX_TIMEOUT_MS = 2 ** 31 - 1;

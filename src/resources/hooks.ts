@@ -7,7 +7,7 @@ import { messageOf } from '../support/errors';
 import { LanesError } from '../support/messages';
 import { asOwnWork } from '../support/own-work';
 import { inStartFolder } from '../support/start';
-import { isPort } from './port/numbers';
+import { isPort } from '../support/urls';
 
 /** A hook that was aborted may still be at work on its slot, so the slot is kept a little longer. */
 const MAX_GRACE_MS = 5000;

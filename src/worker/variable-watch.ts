@@ -1,6 +1,7 @@
 import type { Slot } from '../model/claim';
 import { stemOf } from '../resources/database/names';
-import { databaseIn, ledTo } from '../resources/database/url';
+import { ledTo } from '../resources/database/url';
+import { databaseIn } from '../support/urls';
 
 /**
  * Sees a file use `process.env`. A value that it has taken before its tests run, as for a pool, is not

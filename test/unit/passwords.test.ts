@@ -1,5 +1,5 @@
-import { describeServer } from '../../src/resources/database/url';
 import { labelOf, withoutPasswords, wordsOf } from '../../src/support/passwords';
+import { describeServer } from '../../src/support/urls';
 
 test.each([
   ['postgres://me:hunter2@db:5432/app', 'db:5432/app'],

@@ -7,8 +7,7 @@ import {
   nameOfSlot,
   signed,
 } from '../../src/resources/database/names';
-import { urlOf } from '../../src/resources/database/url';
-import { portIn } from '../../src/resources/port/numbers';
+import { portIn, urlOf } from '../../src/support/urls';
 import { tempFolder, writeFiles } from '../support/resources';
 
 test('names fit 63 bytes and keep their ending', () => {

@@ -1,5 +1,5 @@
 import type { OutsideUse, Target } from '../../model/recording';
-import { portIn } from '../../resources/port/numbers';
+import { portIn } from '../../support/urls';
 import type { SuiteRecord } from '../suite';
 import { portTarget } from './group';
 

@@ -3,11 +3,10 @@ import type { DatabaseConfig, HookContext } from '../../model/config';
 import { ignore } from '../../support/async';
 import { getOrCreate } from '../../support/collections';
 import { randomId } from '../../support/hash';
-import { portIn } from '../port/numbers';
+import { databaseIn, portIn } from '../../support/urls';
 import { Clone } from './clone';
 import { signed } from './names';
 import { draftOf, openTemplate, type Source, sweep, type Template } from './template';
-import { databaseIn } from './url';
 
 /**
  * The databases of one resource on one server. Their names carry an id of this process, so runs that

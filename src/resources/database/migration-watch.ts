@@ -4,12 +4,11 @@ import type { Slot } from '../../model/claim';
 import { warnOnce } from '../../support/messages';
 import { intercept } from '../../support/patch';
 import { hangUp, socketBeneath } from '../../support/sockets';
+import { databaseIn, portIn } from '../../support/urls';
 import { type Endpoint, endpointOf } from '../../watch/endpoint';
 import { watchCommands } from '../../watch/processes';
-import { portIn } from '../port/numbers';
 import { DatabaseReach } from './reach';
 import type { Source } from './template';
-import { databaseIn } from './url';
 
 const NEVER_THE_BASE = 'which a migration may not change. Have it use the url that it is given.';
 

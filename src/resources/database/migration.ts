@@ -1,10 +1,10 @@
 import type { DatabaseConfig, HookContext } from '../../model/config';
 import { withVariables } from '../../support/environment';
 import { messageOf } from '../../support/errors';
-import { portIn } from '../port/numbers';
+import { databaseIn, portIn, urlOf } from '../../support/urls';
 import { MigrationWatch } from './migration-watch';
 import type { Source } from './template';
-import { databaseIn, ledTo, urlOf } from './url';
+import { ledTo } from './url';
 
 /** It finds the draft where a file would find its slot: in its arguments, and in its variables. */
 export async function runMigration(

@@ -10,10 +10,10 @@ import { fillIn, hasVariables } from '../../model/variables';
 import { getOrCreate, toList } from '../../support/collections';
 import { LanesError } from '../../support/messages';
 import { withoutEnding } from '../../support/text';
+import { databaseIn, urlOf } from '../../support/urls';
 import { Databases } from './databases';
 import { resetInPlace } from './in-place';
 import type { Engine } from './server';
-import { databaseIn, urlOf } from './url';
 
 const MIGRATION_TIMEOUT_MS = 600_000;
 /** `{url:NAME}` is that variable's URL, led to the slot. As in a shell, `%` takes an ending off. */

@@ -4,12 +4,11 @@ import { ignore } from '../../support/async';
 import { toList } from '../../support/collections';
 import { hashOf } from '../../support/hash';
 import { LanesError } from '../../support/messages';
-import { portIn } from '../port/numbers';
+import { databaseIn, optionsIn, portIn } from '../../support/urls';
 import { digestOfInputs } from './inputs';
 import { runMigration } from './migration';
 import { derivedName, type Mark, signed } from './names';
 import type { Engine, Server } from './server';
-import { databaseIn } from './url';
 
 /** Options of a URL that have no bearing on what a migration builds. */
 const CONNECTION_OPTION =
@@ -82,9 +81,7 @@ async function candidatesFor(
   if (copy || toList(inputs).length === 0) return [];
   const base = databaseIn(url);
   const content = [String(migrate), digestOfInputs(toList(inputs), rootDir)];
-  const options = (url.split('?')[1] ?? '')
-    .split('&')
-    .filter((option) => option && !CONNECTION_OPTION.test(option));
+  const options = optionsIn(url).filter((option) => !CONNECTION_OPTION.test(option));
   const candidate = (identity: string[], idOf: (key: string) => string): Candidate => ({
     name: derivedName(base, `template_${idOf(hashOf(...identity, ...content))}`),
     family: hashOf(...identity, rootDir).slice(0, 20),

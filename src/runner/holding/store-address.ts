@@ -4,9 +4,9 @@ import { join, resolve } from 'node:path';
 import { workspaceOf } from '../../config/locate';
 import type { Settings } from '../../model/settings';
 import type { StoreAddress } from '../../protocol/runner-keeper';
-import { describeServer } from '../../resources/database/url';
 import { hashOf } from '../../support/hash';
 import { foldersUpFrom } from '../../support/paths';
+import { describeServer } from '../../support/urls';
 
 /** Which store a run uses, and which runs it shares that store with. */
 export function storeAddress({

@@ -1,7 +1,7 @@
 import type { Client } from 'pg';
-import { describeServer } from '../../../resources/database/url';
 import { connect } from '../../../resources/postgres/client';
 import { ignore, settlesWithin } from '../../../support/async';
+import { describeServer } from '../../../support/urls';
 import { UnsafeStore } from '../ledger';
 
 /** A connection that is silent for this long counts as cut. */

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Entry } from '../../../protocol/runner-keeper';
-import { describeServer } from '../../../resources/database/url';
+import { describeServer } from '../../../support/urls';
 import { type Ledger, SessionLost, type View } from '../ledger';
 import { claimOn } from '../queue';
 import { type AdvisoryLocks, advisoryLocksFor } from './advisory-locks';

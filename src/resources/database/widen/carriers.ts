@@ -1,8 +1,7 @@
 /** Which variables lead a suite to its database. */
 import type { SeenLogin } from '../../../model/recording';
-import { portIn } from '../../port/numbers';
+import { databaseIn, portIn } from '../../../support/urls';
 import { stemOf, testEndingOf } from '../names';
-import { databaseIn } from '../url';
 
 export const DATABASE_NAME = /(DATABASE|_DB|DB_?NAME|DATABASE_NAME)$/i;
 const URL_NAME = /(DB|DATABASE|POSTGRES\w*|PG|MYSQL|MARIADB)_?(URL|URI|DSN|CONNECTION_STRING)$/i;

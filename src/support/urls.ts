@@ -1,0 +1,68 @@
+/** The one place that takes a URL apart. */
+const MAX_PORT = 65535;
+const DEFAULT_PORTS = new Map(
+  Object.entries({
+    ...{ postgres: 5432, postgresql: 5432, mysql: 3306, mariadb: 3306, mongodb: 27017 },
+    ...{ redis: 6379, rediss: 6379, amqp: 5672, amqps: 5671 },
+    ...{ http: 80, ws: 80, https: 443, wss: 443 },
+  }),
+);
+/** By hand, since `new URL` rejects the socket and multi-host forms that `pg` takes. */
+const PARTS =
+  /^(?<server>(?<scheme>[a-z][\w+.:-]*):\/\/(?:[^?]*@)?(?<address>[^/?#]*))\/?(?<path>[^?]*)(?<query>\?.*)?$/is;
+const NO_HOST = 'no-host.invalid';
+
+type Parts = Partial<Record<'server' | 'scheme' | 'address' | 'path' | 'query', string>>;
+
+function partsOf(url: string): Parts {
+  return PARTS.exec(url.trim())?.groups ?? {};
+}
+
+export function isPort(value: unknown): value is number {
+  return Number.isInteger(value) && (value as number) >= 1 && (value as number) <= MAX_PORT;
+}
+
+/** The port in a number, in `host:port` or in a URL. */
+export function portIn(text: string): number | undefined {
+  const { scheme, address = text.trim().replace(/[/?#].*/s, '') } = partsOf(text);
+  const digits = (scheme ? /:(\d+)$/ : /(?:^|:)(\d+)$/).exec(address)?.[1];
+  const port = digits ? Number(digits) : DEFAULT_PORTS.get(scheme?.toLowerCase() ?? '');
+  return isPort(port) ? port : undefined;
+}
+
+export function databaseIn(url: string): string {
+  const { path = '' } = partsOf(url);
+  try {
+    return decodeURIComponent(path);
+  } catch {
+    return path;
+  }
+}
+
+/** Each `key=value`, as it is written. */
+export function optionsIn(url: string): string[] {
+  return (partsOf(url).query ?? '').slice(1).split('&').filter(Boolean);
+}
+
+/** The same URL, to another database. */
+export function urlOf(url: string, database: string): string {
+  const { server, query = '' } = partsOf(url);
+  return server === undefined ? url : `${server}/${database}${query}`;
+}
+
+/** Host, port and database; never the credentials. */
+export function describeServer(url: string): string {
+  const parsed = parseUrl(url);
+  return parsed ? parsed.host.replace(NO_HOST, '') + parsed.pathname : 'an invalid URL';
+}
+
+/** Nothing, if a password with a reserved character may have spilled into the other parts. */
+export function parseUrl(url: string): URL | undefined {
+  // As for pg, the host may be left to `?host=`.
+  const complete = url.replace('@/', `@${NO_HOST}/`);
+  if (!URL.canParse(complete)) return undefined;
+  const parsed = new URL(complete);
+  const { pathname, search, hash } = parsed;
+  const queryKeys = pathname === '' && !parsed.username ? search : search.replace(/=[^&]*/g, '');
+  return `${pathname}${queryKeys}${hash}`.includes('@') ? undefined : parsed;
+}
