@@ -1,24 +1,21 @@
-import { type Dirent, readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { resolve } from 'node:path';
+import type { GlobOptions } from 'tinyglobby';
 
 const MAX_DEPTH = 6;
-const SKIPPED_FOLDER = /^(\.git|node_modules|coverage)$/;
 
-/** A project's own files, as far as they can be listed. */
-export function projectFilesIn(folder: string, depth = 0): string[] {
-  return entriesOf(folder).flatMap((entry) => {
-    const path = join(folder, entry.name);
-    if (entry.isFile()) return [path];
-    const isOwn = entry.isDirectory() && depth < MAX_DEPTH && !SKIPPED_FOLDER.test(entry.name);
-    return isOwn ? projectFilesIn(path, depth + 1) : [];
-  });
+/** The files below a folder, as far as they can be listed: a container's volume may be another user's. */
+export function filesIn(
+  folder: string,
+  skipped: readonly string[],
+  options: GlobOptions = {},
+): string[] {
+  const { globSync } = require('tinyglobby') as typeof import('tinyglobby');
+  const ignore = ['.git', 'node_modules', ...skipped].map((name) => `**/${name}/**`);
+  return globSync('**', { cwd: folder, absolute: true, dot: true, ignore, ...options })
+    .map((path) => resolve(path))
+    .sort();
 }
 
-/** A container's volume may belong to another user. */
-function entriesOf(folder: string): Dirent[] {
-  try {
-    return readdirSync(folder, { withFileTypes: true });
-  } catch {
-    return [];
-  }
+export function projectFilesIn(folder: string): string[] {
+  return filesIn(folder, ['coverage'], { deep: MAX_DEPTH, followSymbolicLinks: false });
 }

@@ -2,9 +2,11 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { isAbsolute, join, posix } from 'node:path';
+import ignore from 'ignore';
 import { listFiles } from '../../project/list-files';
 import { globMatcher } from '../../support/globs';
 import { portablePath } from '../../support/paths';
+import { readText } from '../../support/text';
 import type { Choice } from '../choices';
 import type { Suite } from '../suite';
 
@@ -27,11 +29,8 @@ export function generatedAmong(paths: readonly string[], folder: string): string
 
 function listedInGitignore(paths: readonly string[], folder: string): string[] {
   const file = join(folder, '.gitignore');
-  const lines = existsSync(file) ? readFileSync(file, 'utf8').split(/\r?\n/) : [];
-  const matches = globMatcher(
-    lines.filter((line) => /^[^#\s]/.test(line)).map((line) => line.replace(/^\//, '')),
-  );
-  return paths.filter((path) => matches(portablePath(folder, path)));
+  const rules = ignore({ allowRelativePaths: true }).add(existsSync(file) ? readText(file) : '');
+  return paths.filter((path) => rules.ignores(portablePath(folder, path)));
 }
 
 /** For each choice that has one, a module or package that exactly its files import. Later files then claim it too. */

@@ -1,11 +1,12 @@
 import { createHash } from 'node:crypto';
-import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { isAbsolute, join, resolve } from 'node:path';
 import { unique } from '../../support/collections';
 import { globMatcher, normalizeGlob, picomatch } from '../../support/globs';
 import { hashOf } from '../../support/hash';
 import { LanesError } from '../../support/messages';
 import { portablePath } from '../../support/paths';
+import { filesIn } from '../../support/walk';
 
 /** A digest of the names and contents of the files that the paths and globs stand for. */
 export function digestOfInputs(inputs: readonly string[], rootDir: string): string {
@@ -40,7 +41,5 @@ export function digestOfInputs(inputs: readonly string[], rootDir: string): stri
 function filesUnder(path: string): string[] {
   const stats = statSync(path, { throwIfNoEntry: false });
   if (!stats?.isDirectory()) return stats ? [path] : [];
-  return readdirSync(path)
-    .filter((name) => name !== 'node_modules' && name !== '.git')
-    .flatMap((name) => filesUnder(join(path, name)));
+  return filesIn(path, []);
 }
