@@ -72,7 +72,6 @@ describe.each(ALL_VERSIONS)('Jest %s', (version) => {
         'framework.js': `module.exports = (globalConfig, config, environment, runtime) => {
           const { stepsOf } = require('./node_modules/jest-runner-lanes/dist/jest/runtime');
           const missing = Object.values(stepsOf(runtime)).filter(([owner, name]) => !owner[name]);
-          if (!runtime._getFullTransformationOptions) missing.push([runtime, '_getFullTransformationOptions']);
           throw new Error('missing: [' + missing.map(([, name]) => name) + ']');
         };`,
       },
@@ -81,15 +80,13 @@ describe.each(ALL_VERSIONS)('Jest %s', (version) => {
     expect((await project.jest()).messages.a).toContain('missing: []');
   });
 
-  test('resolves and transforms with the methods that we wrap', async () => {
+  test('transforms with the methods that we wrap', async () => {
     const methods = {
-      'jest-resolve': ['getModuleID', 'resolveModuleFromDirIfExists'],
       '@jest/transform': ['transformSource', 'transformSourceAsync', '_buildTransformResult'],
     };
     const missing = await evaluate(`(async () => {
       const config = { id: 'a', transform: [], transformIgnorePatterns: [] };
       const owners = {
-        'jest-resolve': installation.requireFromRunner('jest-resolve').default.prototype,
         '@jest/transform': await installation.requireFromRunner('@jest/transform').createScriptTransformer(config),
       };
       return Object.entries(${JSON.stringify(methods)}).flatMap(([name, keys]) => keys.filter((key) => !owners[name][key]));

@@ -193,14 +193,6 @@ describe('memory', () => {
   });
 });
 
-test('a finished file does not slow down the promises of later ones', async () => {
-  const countStores = `const before = Object.getOwnPropertySymbols(new Promise(() => {})).length;
-    mark('stores', name, { count: before });`;
-  const project = new Project(files('a', 4, file('', countStores)));
-  await project.pass(['-i']);
-  expect(new Set(project.markers('stores').map(({ count }) => count)).size).toBe(1);
-});
-
 describe('ts-jest', () => {
   const create = () =>
     new Project(

@@ -16,8 +16,6 @@ import type {
 /** Gives a script in Jest 29, and a function of the file's context in Jest 30. */
 type Compile = (code: string, path: string) => unknown;
 
-const mentionsJest = new WeakMap<vm.Script, boolean>();
-
 const importers = new WeakMap<Runtime, Importer>();
 /** Weak, since scripts outlive a file. */
 let running: WeakRef<Runtime> | undefined;
@@ -48,7 +46,6 @@ export function shareScripts(
   const compileAnew = (Reflect.get(...steps.compile) as Compile).bind(steps.compile[0]);
   const wrapper = lazy(() => wrapperOf(runtime, compileAnew));
   const isCovered = coveredByV8(args);
-  let withoutJest: string | undefined;
 
   override(...steps.compile, (compile, code: string, path: string) => {
     const context = environment.getVmContext();
@@ -60,18 +57,7 @@ export function shareScripts(
       wrapper()?.(code, path);
     const script = source && store.scriptOf(source, importer);
     if (!script) return compile(code, path);
-    if (!mentionsJest.has(script)) mentionsJest.set(script, /\bjest\b/.test(code));
-    withoutJest = mentionsJest.get(script) ? undefined : path;
     return runtime.wrapCodeInModuleWrapper ? script : script.runInContext(context)[0];
-  });
-
-  // Each module gets a `jest` object of fifty closures. One that does not name it gets it on first use.
-  override(...steps.makeJestObject, (make, path: string) => {
-    const canWait = withoutJest === path;
-    withoutJest = undefined;
-    if (!canWait) return make(path);
-    const jest = lazy(() => make(path) as object);
-    return new Proxy({}, { get: (_, key) => Reflect.get(jest(), key) });
   });
 
   running = new WeakRef(runtime);

@@ -4,8 +4,7 @@ import { ifItTakes, interceptNew, override } from '../../support/patch';
 import { requireFromRunner } from '../installation';
 import type { Config } from '../types';
 import { shareScripts } from './compiling';
-import { shareTexts, shareTransformOptions } from './reading';
-import { speedUpResolver } from './resolving';
+import { shareTexts } from './reading';
 import type { LoadingSteps, Method, ModuleStore, Runtime, RuntimeArguments } from './types';
 
 export type { Importer, ModuleSource, ModuleStore, Runtime, RuntimeArguments } from './types';
@@ -45,25 +44,21 @@ export function lendToRuntime(runtime: Runtime, args: RuntimeArguments, store: M
   const steps = stepsOf(runtime);
   if (!Object.values(steps).every(exists) || !(args[4] instanceof Map)) return;
   shareTexts(steps, args[4], store);
-  shareTransformOptions(runtime);
-  speedUpResolver(runtime, args);
   shareScripts(steps, runtime, args, store);
 }
 
 export function stepsOf(runtime: Runtime): LoadingSteps {
-  const { transformCache = {}, fileCache = {}, executor, jestGlobals = {} } = runtime;
+  const { transformCache = {}, fileCache = {}, executor } = runtime;
   return executor
     ? {
         transform: [transformCache, 'transform'],
         read: [fileCache, 'readFile'],
         compile: [executor, 'compile'],
-        makeJestObject: [jestGlobals, 'jestObjectFor'],
       }
     : {
         transform: [runtime, 'transformFile'],
         read: [runtime, 'readFile'],
         compile: [runtime, 'createScriptFromCode'],
-        makeJestObject: [runtime, '_createJestObjectFor'],
       };
 }
 

@@ -1,7 +1,6 @@
 import { isFileSystemMocked } from '../../support/builtins';
-import { lazy } from '../../support/lazy';
 import { override } from '../../support/patch';
-import type { LoadingSteps, ModuleStore, Runtime } from './types';
+import type { LoadingSteps, ModuleStore } from './types';
 
 /** `texts` is what the runtime has read so far, which it shares with the transformers. */
 export function shareTexts(
@@ -44,12 +43,4 @@ export function shareTexts(
     }
     return texts.get(path);
   });
-}
-
-/** Jest merges the same two objects for every module. */
-export function shareTransformOptions(runtime: Runtime): void {
-  const merge = runtime._getFullTransformationOptions?.bind(runtime);
-  if (!merge) return;
-  const usual = lazy(merge);
-  runtime._getFullTransformationOptions = (options) => (options ? merge(options) : usual());
 }

@@ -25,12 +25,10 @@ export type Method = [owner: object, name: string];
 
 /** One test file's instance of jest-runtime. */
 export interface Runtime {
-  _getFullTransformationOptions?(options?: object): object;
   // From Jest 30.4.
   fileCache?: object;
   transformCache?: object;
   executor?: object;
-  jestGlobals?: object;
   // Jest 29.
   wrapCodeInModuleWrapper?(code: string): string;
   _fileTransforms?: Map<string, { wrapperLength?: number }>;
@@ -47,4 +45,4 @@ export type RuntimeArguments = [
 ];
 
 /** The methods through which a runtime loads a CommonJS module, in their order. */
-export type LoadingSteps = Record<'transform' | 'read' | 'compile' | 'makeJestObject', Method>;
+export type LoadingSteps = Record<'transform' | 'read' | 'compile', Method>;
