@@ -2,6 +2,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { config, file, PROBE, Project, VERSIONS } from '../support/project';
 
+// Nothing is kept before Node 22.10.
+const test = require('node:module').flushCompileCache ? global.test : global.test.skip;
 const ONE_WORKER = ['-w1', '--workerIdleMemoryLimit=16GB'];
 const LONG = `\n// ${'-'.repeat(1000)}`;
 
@@ -32,7 +34,7 @@ const create = (contents = {}, version = VERSIONS[0]) =>
     {
       version,
       jest: { testEnvironment: './outside.js' },
-      env: { NODE_OPTIONS: '--require ./.spy.js' },
+      env: { NODE_OPTIONS: '--require ./.spy.js', NODE_COMPILE_CACHE: undefined },
     },
   );
 
@@ -50,10 +52,8 @@ const storedIn = (project) =>
     .map((name) => path.join(folderOf(project), name))
     .filter((each) => fs.statSync(each).isFile() && !each.endsWith('earlier-run'));
 
-// A newer Node keeps the code of its own modules by itself.
-const ALL_REUSED = require('node:module').flushCompileCache
-  ? ['reused inside', 'saw aa']
-  : ['reused inside', 'reused outside', 'saw aa'];
+// Node keeps the code of what is outside the sandbox by itself.
+const ALL_REUSED = ['reused inside', 'saw aa'];
 
 test.each(VERSIONS)('on Jest %s, a run starts with the bytecode of the last', async (version) => {
   const project = create({}, version);

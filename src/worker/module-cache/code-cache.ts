@@ -14,15 +14,13 @@ const { createHash } = crypto;
 /** Less than this compiles as fast as it is read. */
 const MIN_CHARACTERS = 1000;
 const DIGEST_BYTES = 20;
-const MAY_IMPORT_OR_EVALUATE =
-  /\b(?:import\s*(?:\(|\/[*/])|eval\s*[()]|Function\(|new \w*Function\b)/;
 
 interface CompileCache {
   enableCompileCache(folder: string): unknown;
   flushCompileCache(): void;
 }
 
-/** From Node 22.10. */
+/** From Node 22.10. An older one also forgets how code from disk does an `import()`. */
 export const compileCacheOfNode =
   'flushCompileCache' in Module ? (Module as unknown as CompileCache) : undefined;
 
@@ -42,8 +40,6 @@ export class CodeCache {
     const name = digestOf(`${options.filename}\0${options.columnOffset}\0`, text).toString('hex');
     const path = this.folder + sep + name;
     const cachedData = readWhole(path);
-    // An older Node forgets how code from disk does an `import()`.
-    if (!cachedData && !compileCacheOfNode && MAY_IMPORT_OR_EVALUATE.test(text)) return undefined;
     const script = new vm.Script(text, { ...options, ...(cachedData && { cachedData }) });
     if (!cachedData || script.cachedDataRejected) this.#unsaved.set(path, script);
     return script;

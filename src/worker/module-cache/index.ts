@@ -10,8 +10,7 @@ import { deferTsJestProgram } from '../../jest/ts-jest';
 import { collectGarbage } from '../../support/garbage';
 import { isInspected } from '../../support/inspector';
 import { BoundedCache } from './bounded-cache';
-import { CodeCache } from './code-cache';
-import { lendToNode } from './node-loader';
+import { CodeCache, compileCacheOfNode } from './code-cache';
 import { scriptOf } from './scripts';
 import { textOf } from './texts';
 
@@ -33,12 +32,13 @@ const store: ModuleStore = {
 
 /** Until it is called again, bytecode also comes from this folder, and goes there. */
 export function keepCodeIn(folder: string | null): void {
-  onDisk = folder === null || isInspected() ? undefined : new CodeCache(folder);
+  onDisk =
+    folder === null || !compileCacheOfNode || isInspected() ? undefined : new CodeCache(folder);
 }
 
 /** For a worker, which has all of Jest yet to load. */
 export function cacheNodeModules(): void {
-  if (onDisk) lendToNode(onDisk);
+  if (onDisk) compileCacheOfNode?.enableCompileCache(onDisk.folder);
 }
 
 export async function saveCode(): Promise<void> {
