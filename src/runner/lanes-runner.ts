@@ -1,7 +1,6 @@
 import { EmittingTestRunner } from '../jest/stock-runner';
 import type {
   Config,
-  JestRun,
   Test,
   TestEvents,
   TestRunnerContext,
@@ -10,7 +9,6 @@ import type {
 } from '../jest/types';
 import { LanesError } from '../support/messages';
 import { Bus } from './bus';
-import type { Launcher } from './pool/launcher';
 
 class Runner extends EmittingTestRunner {
   readonly #bus = new Bus();
@@ -29,8 +27,6 @@ class Runner extends EmittingTestRunner {
   }
 
   async runTests(tests: Test[], watcher: TestWatcher, options: TestRunnerOptions): Promise<void> {
-    // Not imported above: Jest puts whatever loads with the runner through the project's transformer.
-    const { Launcher } = require('./pool/launcher') as typeof import('./pool/launcher');
     const jest = {
       tests,
       watcher,
@@ -38,17 +34,13 @@ class Runner extends EmittingTestRunner {
       globalConfig: this._globalConfig,
       context: this._context,
     };
-    const launcher = new Launcher(jest);
-    await this.#run(jest, launcher).finally(() => launcher.dismissUnused());
-  }
-
-  async #run(jest: JestRun, launcher: Launcher): Promise<void> {
+    // Not imported above: Jest puts whatever loads with the runner through the project's transformer.
     const { planRun } = require('./plan') as typeof import('./plan');
     const { Run } = require('./run') as typeof import('./run');
     const { ParallelRunner } = require('./parallel-runner') as typeof import('./parallel-runner');
     const { LaneRunner } = require('./lane-runner') as typeof import('./lane-runner');
 
-    const run = new Run(await planRun(jest, this.#inlineConfig, this.#bus), launcher);
+    const run = new Run(await planRun(jest, this.#inlineConfig, this.#bus));
     const children = [
       [new ParallelRunner(run), run.plan.files.filter(({ claims }) => claims.length === 0)],
       [new LaneRunner(run), run.plan.files.filter(({ claims }) => claims.length > 0)],

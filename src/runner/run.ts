@@ -14,7 +14,6 @@ import { Dispatcher } from './holding/dispatcher';
 import type { Plan } from './plan';
 import { codeFolderOf } from './pool/code-folder';
 import type { CompileAhead } from './pool/compile-ahead';
-import type { Launcher } from './pool/launcher';
 import type { Pool } from './pool/pool';
 import { recordTimeline, type Timeline } from './report/timeline';
 import type { TestFile } from './test-file';
@@ -29,7 +28,7 @@ export class Run {
   readonly #workers: number;
   readonly #ending: Ending;
 
-  constructor(plan: Plan, launcher: Launcher) {
+  constructor(plan: Plan) {
     const { files, settings, inBand, jest } = plan;
     this.plan = plan;
     this.#workers = inBand ? 1 : jest.globalConfig.maxWorkers;
@@ -41,7 +40,7 @@ export class Run {
       showsOpenHandles: jest.globalConfig.detectOpenHandles,
       childRunner: plan.ownRunner?.info,
     };
-    this.pool = openPool(plan, launcher, this.#ending);
+    this.pool = openPool(plan, this.#ending);
     this.compileAhead = startCompileAhead(plan);
     this.dispatcher = new Dispatcher(files, {
       workers: this.#workers,
@@ -128,14 +127,14 @@ export class Run {
 
 // These two load only what the run needs, since they come before its first file.
 
-function openPool(plan: Plan, launcher: Launcher, ending: Ending): Pool {
+function openPool(plan: Plan, ending: Ending): Pool {
   const { jest, inBand, ownRunner } = plan;
   if (inBand) {
     const { InBandPool } = require('./pool/in-band-pool') as typeof import('./pool/in-band-pool');
     return new InBandPool(jest, codeFolderOf(plan), ending, ownRunner?.create);
   }
   const { WorkerPool } = require('./pool/worker-pool') as typeof import('./pool/worker-pool');
-  return new WorkerPool(jest, codeFolderOf(plan), launcher);
+  return new WorkerPool(jest, codeFolderOf(plan));
 }
 
 function startCompileAhead({

@@ -1,5 +1,5 @@
 // What crosses from one process or thread to another.
-import { file, files, Project, VERSIONS } from '../support/project';
+import { file, files, passed, Project, start, VERSIONS } from '../support/project';
 
 const REACT_LIST = `/** @jest-environment jsdom */
   const { act, createElement: h } = require('react');
@@ -71,4 +71,24 @@ test('inline options with a function reach threads', async () => {
   );
   await project.pass(['-w2', '--no-cache']);
   expect(project.markers('begin').map(({ env }) => env.PROBE_VALUE)).toEqual(['yes', 'yes']);
+});
+
+test("a worker has the variables that the config sets, and shows none of the runner's flags", async () => {
+  const project = new Project({
+    ...files(
+      'a',
+      2,
+      file(
+        '',
+        "expect([process.env.FROM_CONFIG, process.execArgv]).toEqual(['set', ['--no-warnings']]);",
+      ),
+    ),
+    'jest-lanes.config.js': "process.env.FROM_CONFIG = 'set';",
+  });
+  passed(
+    await start(process.execPath, ['--no-warnings', project.jestBin, '-w2'], {
+      cwd: project.dir,
+      env: project.env,
+    }).done,
+  );
 });

@@ -4,20 +4,17 @@ import type { JestRun } from '../../jest/types';
 import type { FileReport } from '../../protocol/runner-worker';
 import { getOrCreate } from '../../support/collections';
 import { lazy } from '../../support/lazy';
-import type { Launcher } from './launcher';
 import type { Pool, RunArguments } from './pool';
 import { type SetUpArguments, Worker } from './worker';
 
 /** The processes or threads that files with and without claims share. Each is set up when it is first needed. */
 export class WorkerPool implements Pool {
   readonly #jest: JestRun;
-  readonly #launcher: Launcher;
   readonly #setup: () => SetUpArguments;
   readonly #workers = new Map<number, Worker>();
 
-  constructor(jest: JestRun, codeFolder: string | null, launcher: Launcher) {
+  constructor(jest: JestRun, codeFolder: string | null) {
     this.#jest = jest;
-    this.#launcher = launcher;
     this.#setup = lazy(() => [testWorkerPath(), workerSetup(jest.tests), codeFolder]);
   }
 
@@ -35,10 +32,6 @@ export class WorkerPool implements Pool {
   }
 
   #worker(id: number): Worker {
-    return getOrCreate(
-      this.#workers,
-      id,
-      () => new Worker(id, this.#jest, this.#launcher, this.#setup),
-    );
+    return getOrCreate(this.#workers, id, () => new Worker(id, this.#jest, this.#setup));
   }
 }

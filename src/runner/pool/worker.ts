@@ -8,8 +8,7 @@ import { ignore, settlesWithin, unlessAborted } from '../../support/async';
 import { randomId } from '../../support/hash';
 import { Rpc } from '../../support/rpc';
 import { graceFor } from '../ending';
-import { type Child, WorkerExit } from './child';
-import type { Launcher } from './launcher';
+import { type Child, startProcess, startThread, WorkerExit } from './child';
 import type { RunArguments } from './pool';
 
 /** As in the stock runner: the first try and three more. */
@@ -28,7 +27,6 @@ interface Live {
 export class Worker {
   readonly #id: number;
   readonly #jest: JestRun;
-  readonly #launcher: Launcher;
   readonly #setup: () => SetUpArguments;
   readonly #stopFile = join(tmpdir(), `jest-lanes-stop-${randomId()}`);
   #live: Live | undefined;
@@ -37,10 +35,9 @@ export class Worker {
   #api: RunnerApi | undefined;
   #isExiting = false;
 
-  constructor(id: number, jest: JestRun, launcher: Launcher, setup: () => SetUpArguments) {
+  constructor(id: number, jest: JestRun, setup: () => SetUpArguments) {
     this.#id = id;
     this.#jest = jest;
-    this.#launcher = launcher;
     this.#setup = setup;
   }
 
@@ -134,10 +131,9 @@ export class Worker {
       },
     );
     const rpc = new Rpc<WorkerApi>((message) => child.send(message), api);
+    const start = this.#jest.globalConfig.workerThreads ? startThread : startProcess;
     // Jest does not await its reporters on a test case, so two events in one tick could overtake each other.
-    const child = this.#launcher.start(this.#id, (message) =>
-      setImmediate(() => rpc.receive(message)),
-    );
+    const child = start(this.#id, (message) => setImmediate(() => rpc.receive(message)));
     void child.exited.then((exit) => {
       this.#live = undefined;
       rpc.close(exit);
