@@ -115,8 +115,15 @@ describe.each(ALL_VERSIONS)('on Jest %s', (version) => {
         { version, jest: { testEnvironment: './environment.js' } },
       );
       const flags = ['--expose-gc', '--no-concurrent-recompilation', flag].filter(Boolean);
-      passed(await project.node([...flags, project.jestBin, '-i']).done);
-      expect(project.story()).toEqual(Array(4).fill('alive 0'));
+      const aliveUnder = async (runner) => {
+        fs.rmSync(project.path('markers.log'), { force: true });
+        passed(await project.node([...flags, project.jestBin, '-i', `--runner=${runner}`]).done);
+        return project.markers('alive').map(({ name }) => name);
+      };
+      // From Node 24 on, the flag keeps them alive under the stock runner too.
+      const allowed = flag ? await aliveUnder('jest-runner') : [0, 0, 0, 0];
+      const alive = await aliveUnder('lanes');
+      expect(alive.map((count, index) => count <= allowed[index])).toEqual(Array(4).fill(true));
     },
   );
 });

@@ -68,8 +68,13 @@ export function start(command, args, options) {
 }
 
 export function cleanEnv() {
-  const isOurs = (key) => /^(JEST_|npm_|FORCE_COLOR$|CI$|NODE_OPTIONS$)/i.test(key);
-  return Object.fromEntries(Object.entries(process.env).filter(([key]) => !isOurs(key)));
+  const isOurs = (key) =>
+    /^(JEST_|npm_|FORCE_COLOR$|CI$|NODE_OPTIONS$|NODE_EXTRA_CA_CERTS$)/i.test(key);
+  return {
+    ...Object.fromEntries(Object.entries(process.env).filter(([key]) => !isOurs(key))),
+    // The tests start Jest over a thousand times.
+    NODE_COMPILE_CACHE: path.join(ROOT, 'node_modules', '.cache', 'node'),
+  };
 }
 
 /** A small project in a temporary folder, run through the real Jest command. */
@@ -89,11 +94,14 @@ export class Project {
       'package.json': { name: 'project' },
       'probe.js': fs.readFileSync(path.join(__dirname, 'probe.js')),
       ...(jest && {
+        '.file-map.cjs': fs.readFileSync(path.join(__dirname, 'file-map.js')),
         'jest.config.json': {
           runner: 'lanes',
           transform: {},
           testTimeout: 40_000,
           cacheDirectory: this.path('.cache'),
+          haste: { hasteMapModulePath: this.path('.file-map.cjs') },
+          watchman: false,
           ...jest,
         },
       }),

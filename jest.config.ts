@@ -1,5 +1,6 @@
-/** @type {import('jest').Config} */
-module.exports = {
+import type { Config } from 'jest';
+
+const config: Config = {
   runner: 'lanes',
   roots: ['<rootDir>/test'],
   // The tests carry no types, so they are only transpiled.
@@ -14,7 +15,9 @@ module.exports = {
   },
   setupFilesAfterEnv: ['<rootDir>/test/support/clean-up.ts'],
   // Most tests wait for other processes, so there are more workers than a small machine has cores.
-  maxWorkers: 3,
+  maxWorkers: 4,
   testTimeout: 120_000,
   slowTestThreshold: 120,
 };
+
+export default config;
