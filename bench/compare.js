@@ -12,7 +12,7 @@ const {
   sum,
   warmUp,
 } = require('./measure');
-const { withPeakMemory } = require('./peak-memory');
+const { withUsage } = require('./usage');
 const { MODULES, onLanes, timeAfter, withSuite } = require('./workspace');
 
 const RIVALS = {
@@ -21,7 +21,22 @@ const RIVALS = {
   'the stock runner': (workers) => [`-w=${workers}`],
 };
 
-const VITEST = [path.join(MODULES.packages, 'vitest', 'vitest.mjs'), 'run', '--globals'];
+const OTHER_TOOLS = {
+  Vitest: (workers) => [
+    path.join(MODULES.packages, 'vitest', 'vitest.mjs'),
+    'run',
+    '--globals',
+    `--maxWorkers=${workers}`,
+  ],
+  Rstest: (workers) => [
+    path.join(MODULES.packages, '@rstest/core/bin/rstest.js'),
+    'run',
+    '--globals',
+    `--pool.maxWorkers=${workers}`,
+  ],
+};
+
+const USAGE = { cpuMs: 'processor time', MB: 'peak memory' };
 
 /** `targets` gives, for each rival, how many times its speed lanes should reach. */
 function compare(suite, targets, { cold = false, rounds = ROUNDS } = {}) {
@@ -30,9 +45,12 @@ function compare(suite, targets, { cold = false, rounds = ROUNDS } = {}) {
     const contenders = { lanes: (env) => jest(onLanes(workers), { lanes, cold, env }) };
     for (const rival of Object.keys(targets)) {
       contenders[rival] =
-        rival === 'Vitest'
-          ? (env) => node([...VITEST, `--maxWorkers=${workers}`], env)
+        rival in OTHER_TOOLS
+          ? (env) => node(OTHER_TOOLS[rival](workers), env)
           : (env) => jest(RIVALS[rival](workers), { cold, env });
+    }
+    for (const [name, run] of Object.entries(suite.limits ? contenders : {})) {
+      contenders[name] = () => withUsage(run);
     }
     // The runner is part of a transformer's cache key, so each contender warms a cache of its own.
     if (!cold) await warmUp(contenders);
@@ -48,10 +66,11 @@ function compare(suite, targets, { cold = false, rounds = ROUNDS } = {}) {
     const distances = results.lanes.map(({ ms }, index) => ms - bounds[index]);
     print('lower bound', duration(median(bounds)));
     print('each run is above its bound by', distances.map(duration).join(', '));
-    for (const name of suite.showsMemory ? Object.keys(contenders) : []) {
-      if (name !== 'Vitest') {
-        figure(`peak memory, ${name}`, await withPeakMemory(contenders[name]), ' MB');
-      }
+    // The first rival is Jest's own.
+    const [stock] = Object.keys(targets);
+    for (const [key, label] of suite.limits ? Object.entries(USAGE) : []) {
+      const ratio = speedUp(results[stock], results.lanes, key);
+      figure(`${label} against ${stock}`, ratio, 'x', { atMost: suite.limits[key] });
     }
   });
 }

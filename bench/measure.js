@@ -33,7 +33,8 @@ async function medianOfMany(count, measure) {
 const medianOf = (runs, key = 'ms') => median(runs.map((run) => run[key]));
 
 /** The median of each round's ratio, so that a machine whose speed drifts slows both sides alike. */
-const speedUp = (runs, rivals) => median(runs.map(({ ms }, round) => rivals[round].ms / ms));
+const speedUp = (runs, rivals, key = 'ms') =>
+  median(runs.map((run, round) => rivals[round][key] / run[key]));
 
 const duration = (ms) => (ms < 1000 ? `${ms.toPrecision(3)} ms` : `${(ms / 1000).toFixed(2)} s`);
 

@@ -1,7 +1,7 @@
 // Reads the declarations of the files in a folder, schedules them, and prints what that cost.
 const fs = require('node:fs');
 const path = require('node:path');
-const { ownPeak } = require('./peak-memory');
+const { ownPeak } = require('./usage');
 
 const WORKERS = 8;
 

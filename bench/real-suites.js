@@ -161,7 +161,11 @@ test('knows no other item', () => request(app.getHttpServer()).get('/item${n}/1'
 const nest = {
   workers: 2,
   hasPackages: true,
-  lanes: { resources: { db: { preload: true } } },
+  lanes: {
+    resources: {
+      db: { type: 'postgres', url: '${DATABASE_URL}', copy: true, fresh: 'run', capacity: 2 },
+    },
+  },
   jest: { transform: { '\\.ts$': path.dirname(require.resolve('ts-jest/package.json')) } },
   schema: features
     .map((n) => `CREATE TABLE item${n} (id serial PRIMARY KEY, name text UNIQUE, price int);`)

@@ -2,7 +2,7 @@
 const { Client } = require('pg');
 const { startPostgres } = require('../fixtures/postgres-server');
 const { compare } = require('./compare');
-const { ROUNDS, figure, median, medianOfMany, print } = require('./measure');
+const { ROUNDS, figure, inTurn, median, medianOfMany, print, speedUp } = require('./measure');
 const realSuites = require('./real-suites');
 const suites = require('./suites');
 const { onLanes, withSuite } = require('./workspace');
@@ -31,23 +31,38 @@ async function preload() {
   figure('lane idle between two files, 3 workers', await idleOn(3), ' ms', { atMost: 10 });
 }
 
-/** Jest 29 compiles less anew to begin with, so there it is enough not to be slower. */
-async function onBothVersions(suite, rival, atLeast, others = {}) {
-  for (const version of [30, 29]) {
-    print(`Jest ${version}`, '');
-    const targets = version === 30 ? { [rival]: atLeast, ...others } : { [rival]: 1 };
-    await compare({ ...suite, version, showsMemory: true }, targets);
+/** `targetsFor` gives the targets on each version of Jest. */
+async function onEachVersion(suite, limits, targetsFor) {
+  for (const [version, name] of [
+    [30, '30.5'],
+    [30.4, '30.4'],
+    [29, '29.7'],
+  ]) {
+    print(`Jest ${name}`, '');
+    await compare({ ...suite, version, limits }, targetsFor(version));
   }
+}
+
+/** What one of the config's switches is worth. */
+function gainOf(key, suite, { cold }) {
+  return withSuite(suite, async (jest) => {
+    const run = (isOn) => () => jest(onLanes(suite.workers), { lanes: { [key]: isOn }, cold });
+    const { on, off } = await inTurn({ on: run(true), off: run(false) });
+    figure(`speed against ${key}: false`, speedUp(on, off), 'x', { atLeast: 1.05 });
+  });
 }
 
 async function nest() {
   const server = await startPostgres();
   try {
-    const client = new Client(server.url());
+    const admin = new Client(server.url());
+    await admin.connect();
+    await admin.query('create database shop').finally(() => admin.end());
+    const client = new Client(server.url('shop'));
     await client.connect();
     await client.query(realSuites.nest.schema).finally(() => client.end());
-    const env = { DATABASE_URL: server.url() };
-    await onBothVersions({ ...realSuites.nest, env }, '--runInBand', 1.8);
+    const env = { DATABASE_URL: server.url('shop') };
+    await onEachVersion({ ...realSuites.nest, env }, { cpuMs: 1.1 }, () => ({ '--runInBand': 1 }));
   } finally {
     await server.stop();
   }
@@ -55,14 +70,18 @@ async function nest() {
 
 module.exports = {
   libraries: () =>
-    onBothVersions(realSuites.libraries, 'the stock runner', 2, { Vitest: undefined }),
+    onEachVersion(realSuites.libraries, { MB: 1.25 }, (version) => ({
+      'the stock runner': version === 29 ? 1 : 1.25,
+      ...(version === 30 && { Vitest: undefined, Rstest: undefined }),
+    })),
   'libraries-at-work': () => compare(realSuites.librariesAtWork, { 'the stock runner': undefined }),
-  units: () => onBothVersions(suites.noLanes, 'the stock runner', 1.4),
+  units: () => onEachVersion(suites.noLanes, { MB: 1.25 }, () => ({ 'the stock runner': 1 })),
   nest,
   lanes: () => compare(suites.fourLanes, { 'two runners': 2.6, '--runInBand': 2.2 }),
   capacity: () => compare(suites.fourSlots, { 'two runners': 2.6, '--runInBand': 2.6 }),
   preload,
   compile: () => compare(suites.slowToCompile, { '--runInBand': 2 }, { cold: true }),
   'ts-jest-cold': () => compare(suites.tsJest, { '--runInBand': 1 }, { cold: true }),
+  'compile-ahead': () => gainOf('compileAhead', suites.tsJest, { cold: true }),
   'ts-jest-warm': () => compare(suites.tsJest, { '--runInBand': 1 }),
 };

@@ -20,6 +20,7 @@ async function withFolder(files, use) {
 
 const MODULES = {
   30: path.join(__dirname, '..', 'node_modules'),
+  30.4: path.join(__dirname, '..', 'fixtures', 'jest-30.4', 'node_modules'),
   29: path.join(__dirname, '..', 'fixtures', 'jest-29', 'node_modules'),
   packages: path.join(__dirname, 'packages', 'node_modules'),
 };
