@@ -20,4 +20,4 @@ const config: Config = {
   slowTestThreshold: 120,
 };
 
-export default config;
+module.exports = config;

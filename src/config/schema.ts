@@ -3,6 +3,7 @@ import * as v from 'valibot';
 import { MAX_CAPACITY, nameProblem, normalizeName } from '../model/claim';
 import type { LanesConfig } from '../model/config';
 import { hasVariables } from '../model/variables';
+import { KINDS } from '../resources/kinds';
 import { LanesError } from '../support/messages';
 import { withoutPasswords } from '../support/passwords';
 import { nearest } from '../support/text';
@@ -80,7 +81,7 @@ const resource = section({
     "an object that leads each port to 'auto', to a list with a port for each slot, or to a function",
     (value) => isObject(value) && Object.entries(value).every(isRedirect),
   ),
-  type: oneOf('postgres', 'mysql'),
+  type: oneOf(...Object.keys(KINDS).filter((name) => name !== 'port')),
   url: rule('a URL or a function', (value) => value === '' || isText(value) || isFunction(value)),
   copy: flag,
   fresh: oneOf('file', 'run'),
