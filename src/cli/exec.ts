@@ -2,6 +2,7 @@ import spawn from 'cross-spawn';
 import { claimProblem } from '../declarations/declarations';
 import { mergeClaims, normalizeName } from '../model/claim';
 import type { HoldInfo } from '../protocol/runner-worker';
+import { BYSTANDER } from '../resources/kind';
 import { allKinds } from '../resources/kinds';
 import { holdAlone } from '../runner/holding/hold-alone';
 import type { Holder } from '../runner/holding/holder';
@@ -57,12 +58,21 @@ export async function exec(
 
 function warnOfWaysOut(words: readonly string[], { slots, variables }: HoldInfo): void {
   const holding = {
+    ...BYSTANDER,
     slots: () => slots,
-    refuse: () => undefined,
     warn: (problem: string) => warnOnce(`exec ${problem}`),
   };
-  const command = { program: programOf(words), words, env: { ...process.env, ...variables } };
-  for (const kind of allKinds()) kind.reach(holding).command?.(command);
+  const command = {
+    program: programOf(words),
+    words,
+    isNode: false,
+    env: { ...process.env, ...variables },
+  };
+  for (const reach of allKinds().map((kind) => kind.reach(holding))) {
+    reach.enter?.();
+    reach.command?.(command);
+    reach.end?.();
+  }
 }
 
 async function run(

@@ -1,4 +1,4 @@
-import { normalizeName, type SlotDatabase } from '../model/claim';
+import { databasesIn, normalizeName, type SlotDatabase } from '../model/claim';
 import type { ResourceConfig } from '../model/config';
 import {
   type ImportRule,
@@ -15,7 +15,7 @@ import { toList, unique, withoutUndefined } from '../support/collections';
 import { messageOf } from '../support/errors';
 import { LanesError } from '../support/messages';
 
-const DATABASE_KEYS = ['url', 'copy', 'fresh', 'migrate', 'inputs', 'envVar'] as const;
+const DATABASE_KEYS = ['url', 'databases', 'copy', 'fresh', 'migrate', 'inputs', 'envVar'] as const;
 
 /** What the layers say of one resource. */
 type Merged = Omit<ResourceConfig, 'match' | 'imports'> & Pick<Resource, 'rootDir' | 'configFile'>;
@@ -51,9 +51,9 @@ export function mergeResources(
     }
   }
   const all = [...merged].map(([name, each]) => resolve(name, withType(name, each), variable));
-  const databases = (): Promise<SlotDatabase[]> => databasesOf(all);
+  const allDatabases = (): Promise<SlotDatabase[]> => databasesOf(all);
   return {
-    resources: new Map(all.map((resource) => [resource.name, { ...resource, databases }])),
+    resources: new Map(all.map((resource) => [resource.name, { ...resource, allDatabases }])),
     matchRules: [...matchRules.values()],
     importRules: [...importRules.values()].flat(),
   };
@@ -62,16 +62,16 @@ export function mergeResources(
 /** One whose URL cannot be told has no files that run. */
 async function databasesOf(resources: readonly Resource[]): Promise<SlotDatabase[]> {
   const found = await Promise.all(
-    resources.map(({ name, database, rootDir, variable }) =>
-      database?.of({ resource: name, slot: 1, rootDir, variable }).catch(() => undefined),
+    resources.map(({ name, standIns, rootDir, variable }) =>
+      standIns?.of({ resource: name, slot: 1, rootDir, variable }).catch(() => undefined),
     ),
   );
-  return found.filter((database) => database !== undefined);
+  return found.flatMap((slot) => databasesIn(slot ?? {}));
 }
 
 /** `type` is JSON's way to call `postgres()` or `mysql()`. A call in a later layer takes its place. */
 function withType(name: string, merged: Merged): Merged {
-  if (merged.database) return merged;
+  if (merged.standIns) return merged;
   const { type } = merged;
   const misplaced = (type ? (['setup', 'reset', 'teardown'] as const) : DATABASE_KEYS).find(
     (key) => merged[key] !== undefined,

@@ -88,7 +88,14 @@ const resource = section({
   migrate: hook,
   inputs: paths,
   envVar: rule("a variable's name, or false", (value) => value === false || isText(value)),
-  database: rule('left to postgres() and mysql()', (value) => isObject(value) && 'within' in value),
+  databases: rule(
+    'a name or a number, or a list of them',
+    oneOrMany((value) => isText(value) || Number.isInteger(value)),
+  ),
+  standIns: rule(
+    'left to the helpers, such as postgres()',
+    (value) => isObject(value) && 'within' in value,
+  ),
 });
 
 const schema = section({

@@ -10,12 +10,16 @@ export interface Claim {
 }
 
 /** The instance of a resource that a claim got. */
-export interface Slot extends Claim {
+export interface Slot extends Claim, StandIns {
   /** From 1 to the resource's capacity. */
   readonly slot: number;
   readonly env: Variables;
   readonly ports?: SlotPorts | undefined;
   readonly redirects?: Redirects | undefined;
+}
+
+/** What a slot has in place of its resource's originals. Each kind of resource has a key. */
+export interface StandIns {
   readonly database?: SlotDatabase | undefined;
 }
 
@@ -24,19 +28,25 @@ export type Redirects = Readonly<Record<number, number | 'auto'>>;
 
 /** The database that `postgres()` or `mysql()` has made for a slot. */
 export interface SlotDatabase {
+  /** A holder of an earlier release does not tell it. */
+  type?: string | undefined;
   name: string;
   /** The one in the resource's `url`. */
   base: string;
   port: number | undefined;
   /** What it is made from anew for each writer, once that exists. None with `fresh: 'run'`. */
   template?: string | undefined;
+  /** Those for the resource's `databases`. */
+  more?: SlotDatabase[] | undefined;
 }
 
 /** What a client says to a database server before its first query. */
 export interface Login {
-  type: 'postgres' | 'mysql';
+  type: string;
   user: string;
   database: string;
+  /** It is that of another program or a native driver, which only a variable can lead to a slot. */
+  isForeign?: boolean;
 }
 
 /** Which of a resource's guarded ports are this slot's, and which are those of other slots. */
@@ -98,4 +108,8 @@ export function mayLoadAhead(
   allows: (resource: string) => boolean,
 ): boolean {
   return claims.length > 0 && claims.every(({ resource }) => allows(resource));
+}
+
+export function databasesIn({ database }: StandIns): SlotDatabase[] {
+  return database ? [database, ...(database.more ?? [])] : [];
 }

@@ -1,4 +1,4 @@
-import type { SlotDatabase } from './claim';
+import type { SlotDatabase, StandIns } from './claim';
 import type { Plugin } from './plugin-api';
 
 export interface SlotContext {
@@ -13,7 +13,7 @@ export interface SlotContext {
 
 export interface HookContext extends SlotContext {
   /** For `postgres()` and `mysql()`: a slot of each database that the config has. */
-  databases?: (() => Promise<SlotDatabase[]>) | undefined;
+  allDatabases?: (() => Promise<SlotDatabase[]>) | undefined;
   /** Aborts when the hook runs out of time, or the run is stopped. */
   signal: AbortSignal;
 }
@@ -26,6 +26,8 @@ export type PortOfSlot = (context: HookContext) => number | string | Promise<num
 export interface DatabaseConfig {
   /** A database on the server, which is never changed. It may have `${VARIABLE}` in it. */
   url?: string | (() => string | undefined | Promise<string | undefined>) | undefined;
+  /** More databases of the same server, each with a stand-in in every slot. */
+  databases?: string | number | (string | number)[];
   /** Start from the database in `url` as it is now, and not from an empty one. */
   copy?: boolean;
   /** A new database for each file that writes, or one for each slot of a run. Default: 'file'. */
@@ -38,11 +40,11 @@ export interface DatabaseConfig {
   envVar?: string | false;
 }
 
-/** How the runner learns of the databases of `postgres()` and `mysql()`. */
-export interface DatabaseHooks {
-  of(context: SlotContext): Promise<SlotDatabase>;
-  /** The hooks for a run whose holder has this database. */
-  within(holders: SlotDatabase): Pick<ResourceConfig, 'env' | 'reset' | 'teardown' | 'database'>;
+/** How the runner learns what a slot of a `type` has in place of the originals. */
+export interface StandInHooks {
+  of(context: SlotContext): Promise<StandIns>;
+  /** The hooks for a run whose holder has these. */
+  within(holders: StandIns): Pick<ResourceConfig, 'env' | 'reset' | 'teardown' | 'standIns'>;
 }
 
 export interface ResourceConfig extends DatabaseConfig {
@@ -74,8 +76,8 @@ export interface ResourceConfig extends DatabaseConfig {
   ports?: number | string | (number | string)[];
   /** Where a holder's use of a local port goes: to a free port, or to that of its slot. */
   redirect?: Record<number | string, 'auto' | (number | string)[] | PortOfSlot>;
-  /** Set by `postgres()` and `mysql()`. */
-  database?: DatabaseHooks;
+  /** Set for a resource that has a `type`. */
+  standIns?: StandInHooks;
 }
 
 export interface LocksConfig {

@@ -38,8 +38,8 @@ export type Target =
 export interface SeenLogin extends Login {
   host: string;
   port: number;
-  /** Those that may have led there. One that the file read and found unset is null. */
-  variables: Record<string, string | null>;
+  /** Those that may have led there. */
+  variables: Record<string, string>;
 }
 
 export interface Recording {

@@ -44,7 +44,7 @@ export interface Resource extends Omit<ResourceConfig, 'match' | 'imports' | 'po
   ports: readonly number[];
   redirect: readonly (readonly [from: number, to: 'auto' | number[] | PortOfSlot])[];
   variable?: LookUp;
-  databases?: HookContext['databases'];
+  allDatabases?: HookContext['allDatabases'];
   /** Why the files that claim it cannot run. */
   fault?: string | undefined;
   rootDir: string;
@@ -99,6 +99,8 @@ export interface Watched {
   guardedPorts: readonly (readonly [port: number, resource: string])[];
   /** The resources that have several slots. */
   wideResources: readonly string[];
+  /** Some resource has stand-ins, which a test may come to hold at any time. */
+  hasStandIns: boolean;
   /** Those with `leaks: 'keep'`. */
   keptLeaks: readonly string[];
 }
@@ -110,6 +112,7 @@ export function watchedIn(settings: Settings): Watched {
       ports.map((port) => [port, name] as const),
     ),
     wideResources: resources.filter(({ capacity }) => capacity > 1).map(({ name }) => name),
+    hasStandIns: resources.some(({ standIns }) => standIns),
     keptLeaks: resources.filter(({ leaks }) => leaks === 'keep').map(({ name }) => name),
   };
 }

@@ -1,4 +1,4 @@
-import { type Redirects, type Slot, slotVariable } from '../model/claim';
+import { type Redirects, type Slot, slotVariable, type StandIns } from '../model/claim';
 import type { HookContext } from '../model/config';
 import type { Resource } from '../model/settings';
 import { settlesWithin, unlessAborted } from '../support/async';
@@ -44,11 +44,11 @@ export async function describeSlot(
   resource: Resource,
   slot: number,
   stopping?: AbortSignal,
-): Promise<Pick<Slot, 'env' | 'database'>> {
-  const { database } = resource;
+): Promise<Pick<Slot, 'env'> & { standIns: StandIns }> {
+  const { standIns } = resource;
   return {
     env: await slotVariables(resource, slot, stopping),
-    database: database && (await runTimed(resource, 'env', slot, database.of, stopping)),
+    standIns: standIns ? await runTimed(resource, 'env', slot, standIns.of, stopping) : {},
   };
 }
 
@@ -110,13 +110,20 @@ async function runTimed<T>(
   stopping = new AbortController().signal,
 ): Promise<Awaited<T>> {
   stopping.throwIfAborted();
-  const { hookTimeout, rootDir, variable, databases } = resource;
+  const { hookTimeout, rootDir, variable, allDatabases } = resource;
   const failed = `The ${name} hook of "${resource.name}" failed on slot ${slot}`;
   const blame = { cause: 'slot', resources: [resource.name] } as const;
   const timeout = new AbortController();
   const running = asOwnWork(() =>
     inStartFolder(async () =>
-      hook({ resource: resource.name, slot, rootDir, variable, databases, signal: timeout.signal }),
+      hook({
+        resource: resource.name,
+        slot,
+        rootDir,
+        variable,
+        allDatabases,
+        signal: timeout.signal,
+      }),
     ),
   );
   if (!(await settlesWithin(unlessAborted(running, stopping), hookTimeout)) || stopping.aborted) {

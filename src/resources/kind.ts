@@ -2,21 +2,20 @@ import type { Login, Slot } from '../model/claim';
 import type { ResourceConfig } from '../model/config';
 import type { FileUsage, Target, Use } from '../model/recording';
 import type { Settings } from '../model/settings';
+import { ignore } from '../support/async';
 import type { Blame } from '../support/messages';
-import type { NetworkWatcher } from '../watch/network';
+import type { Endpoint, NetworkWatcher } from '../watch/network';
 import type { Command } from '../watch/processes';
 
 /** All that the runner, a worker and `discover` know of one kind of resource. */
 export interface Kind {
-  /** How it is recognised: by a client's first bytes. */
-  loginIn?(bytes: Buffer): Login | undefined;
   /** The last bytes of a client that closes, in lower case. */
   goodbye?: string;
   /** How `discover` gives slots to a lane, or why it cannot. Nothing for a lane of another kind. */
-  widen(lane: RecordedLane, capacity: number): Widening | string | undefined;
+  widen(lane: RecordedLane, capacity: number): Promise<Widening | string | undefined>;
   /** How a slot is made, reset and removed: the hooks of a resource that has this `type`. */
   resource?(options: ResourceConfig): ResourceConfig;
-  /** How a holder reaches its slot. It is called for each file that is watched. */
+  /** How it is recognised, and how a holder reaches its slot. It is called for each file that is watched. */
   reach(holding: Holding): Reach;
 }
 
@@ -28,14 +27,24 @@ export interface Holding {
   refuse(problem: string, blame: Blame): Error | undefined;
   /** Tells the user of what cannot be prevented, before it happens. The text follows the holder's name. */
   warn(problem: string): void;
+  /** Tells `discover` what kind of server is there. */
+  recognise(login: Login, to: Endpoint): void;
 }
 
+/** Holds nothing, and hears nothing. */
+export const BYSTANDER: Holding = {
+  slots: () => [],
+  refuse: () => undefined,
+  warn: ignore,
+  recognise: ignore,
+};
+
 export interface Reach extends NetworkWatcher {
-  /** The holder has got these slots, and has yet to use them. */
-  enter?(slots: readonly Slot[]): void;
-  /** A block or test, or the file, is about to release them. */
-  leave?(slots: readonly Slot[]): void;
-  /** The holder is about to start a program. */
+  /** The holder has got slots, and has yet to use them. */
+  enter?(): void;
+  /** A block or test has ended, and is about to release its slots. */
+  leave?(): void;
+  /** The holder is about to start a program, or has loaded a native addon. */
   command?(command: Command): void;
   /** The file has ended. */
   end?(): void;

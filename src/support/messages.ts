@@ -5,8 +5,6 @@ import { withoutPasswords } from './passwords';
 export interface Blame {
   cause: 'preload' | 'no claim' | 'slot' | 'cut';
   resources: readonly string[];
-  /** The base, if the file went there. */
-  database?: string;
 }
 
 /** A problem that the user can fix. Jest prints `stack`, so it holds none of our frames. */

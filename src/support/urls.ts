@@ -31,11 +31,21 @@ export function portIn(text: string): number | undefined {
 }
 
 export function databaseIn(url: string): string {
-  const { path = '' } = partsOf(url);
+  return decoded(partsOf(url).path ?? '');
+}
+
+/** The host, the user and the password, as far as the URL has them. */
+export function accountIn(url: string): { host: string; user: string; password: string } {
+  const { hostname = '', username = '', password = '' } = parseUrl(url.trim()) ?? {};
+  const host = hostname.replace(NO_HOST, '').replace(/^\[(.*)\]$/, '$1') || 'localhost';
+  return { host, user: decoded(username), password: decoded(password) };
+}
+
+function decoded(part: string): string {
   try {
-    return decodeURIComponent(path);
+    return decodeURIComponent(part);
   } catch {
-    return path;
+    return part;
   }
 }
 

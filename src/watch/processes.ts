@@ -32,6 +32,8 @@ export interface Command {
   program: string;
   words: readonly string[];
   env: NodeJS.ProcessEnv;
+  /** It runs on Node, and is watched from the inside. */
+  isNode: boolean;
 }
 
 /** Tells of each command before it starts, also synchronously, until the returned function is called. */
@@ -42,7 +44,7 @@ export function watchCommands(
   const note = (words: string[], env: NodeJS.ProcessEnv): void => {
     const line = /^(-c|\/c)$/.test(words.at(-2) ?? '') && /sh$|cmd/.test(words[0] ?? '');
     const run = line ? wordsOf(words.at(-1) ?? '') : words;
-    if (sees()) onCommand({ program: programOf(run), words: run, env });
+    if (sees()) onCommand({ program: programOf(run), words: run, env, isNode: false });
   };
   const undo = [
     observe(childProcess.ChildProcess.prototype, 'spawn', ([options]) => {

@@ -11,7 +11,7 @@ import { keepsSlot, VariableWatch } from './variable-watch';
 interface Connections {
   readonly connections: readonly Socket[];
   enter(slots: readonly Slot[]): void;
-  leave(slots: readonly Slot[]): void;
+  leave(): void;
 }
 
 /** What a running file holds at this moment, and how long it has waited for it. */
@@ -131,10 +131,12 @@ export class FileHolds {
     const isLeftOpen = network?.connections.some((each) => !this.#openBefore.get(hold)?.has(each));
     for (const slot of hold.slots) {
       const leadsToSlot =
-        this.variables.wasRead(slot) || Object.values(slot.redirects ?? {}).some(Number.isInteger);
+        this.variables.wasRead(slot) ||
+        slot.database ||
+        Object.values(slot.redirects ?? {}).some(Number.isInteger);
       if (isLeftOpen && leadsToSlot) this.#boundTo.set(slot.resource, slot.slot);
     }
-    network?.leave(hold.slots);
+    network?.leave();
     await this.#outside.runInAsyncScope(() => this.#api.release(hold.id));
   }
 

@@ -9,11 +9,12 @@ import { type LanesError, warnOnce } from '../support/messages';
 import { isFromElsewhere } from '../support/own-work';
 import { watchNetwork } from '../watch/network';
 import { ownUses } from '../watch/own-uses';
-import { watchCommands } from '../watch/processes';
+import { type Command, watchCommands } from '../watch/processes';
 import type { FileHolds } from './file-holds';
 import { Leaks } from './leaks';
 import { watchUsesOfCut } from './leaks/released';
 import { PortGuard } from './port-guard';
+import type { Recorder } from './recording/recorder';
 import { Violations } from './violations';
 
 /** All that watches one file's connections. A file with no claim in a run with no ports has none. */
@@ -31,7 +32,13 @@ export class FileNetwork {
   readonly #resources = new Set<string>();
   #leaks: Leaks | undefined;
 
-  constructor(plan: FilePlan, holds: FileHolds, api: HolderApi, isLoading: () => boolean) {
+  constructor(
+    plan: FilePlan,
+    holds: FileHolds,
+    api: HolderApi,
+    isLoading: () => boolean,
+    recorder?: Recorder,
+  ) {
     this.#plan = plan;
     this.#holds = holds;
     this.#isLoading = isLoading;
@@ -45,14 +52,18 @@ export class FileNetwork {
       slots: () => holds.slots,
       refuse: (...why) =>
         isStrict && !isFromElsewhere() ? this.#violations.fail(...why) : undefined,
+      recognise: (login, to) => recorder?.noteLogin(login, to),
       warn: (problem) => warnOnce(`${plan.name} ${problem}`),
     };
     const ports = new PortGuard(plan, (resource) => this.#slotsOf(resource), this.#violations);
     this.#reaches = allKinds().map((kind) => kind.reach(holding));
+    const onCommand = (command: Command): void =>
+      this.#reaches.forEach((reach) => reach.command?.(command));
+    recorder?.onNative(onCommand);
     this.#undo = [
       ...(isStrict ? [watchNetwork(ownUses(ports, isGoodbye))] : []),
       ...this.#reaches.map(watchNetwork),
-      watchCommands((command) => this.#reaches.forEach((reach) => reach.command?.(command))),
+      watchCommands(onCommand),
       watchUsesOfCut((...why) => this.#violations.fail(...why)),
     ];
     this.enter(holds.slots);
@@ -76,12 +87,12 @@ export class FileNetwork {
   /** The file, a block or a test has got these slots. */
   enter(slots: readonly Slot[]): void {
     for (const { resource } of slots) this.#resources.add(resource);
-    for (const reach of this.#reaches) reach.enter?.(slots);
+    for (const reach of this.#reaches) reach.enter?.();
   }
 
-  /** A block or test is about to release them. */
-  leave(slots: readonly Slot[]): void {
-    for (const reach of this.#reaches) reach.leave?.(slots);
+  /** A block or test is about to release its slots. */
+  leave(): void {
+    for (const reach of this.#reaches) reach.leave?.();
   }
 
   beforeTeardown(): void {

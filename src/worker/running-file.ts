@@ -48,17 +48,19 @@ export class RunningFile {
       setVariables(process.env, plan.hold.variables),
       watchChildProcesses(api.noteProcess),
     ];
-    if (this.judgesUses) this.#watchNetwork();
     if (plan.record) {
       const { Recorder } = require('./recording/recorder') as typeof import('./recording/recorder');
       this.#recorder = new Recorder(this.#holds, () => !this.#isPastLoading);
     }
+    if (this.judgesUses) this.#watchNetwork();
   }
 
   /** What it connects to and listens on counts against it, so its code has to be told from other code. */
   get judgesUses(): boolean {
-    const { record, guardedPorts, hold } = this.#plan;
-    return record || guardedPorts.length > 0 || hold.slots.length > 0 || hasCutAnything();
+    const { record, guardedPorts, hold, hasStandIns } = this.#plan;
+    return (
+      record || hasStandIns || guardedPorts.length > 0 || hold.slots.length > 0 || hasCutAnything()
+    );
   }
 
   onRuntime(args: RuntimeArguments): void {
@@ -102,8 +104,7 @@ export class RunningFile {
         (event) => this.#followHooks(event, environment),
         (event, state) => locks.beforeEvent(event, state),
       ],
-      (event) =>
-        event.name === 'teardown' ? this.#network?.beforeTeardown() : locks.afterEvent(event),
+      (event) => (event.name === 'teardown' ? this.#beforeTeardown() : locks.afterEvent(event)),
     );
   }
 
@@ -141,6 +142,11 @@ export class RunningFile {
       ...(this.#network?.end() ?? { leaks: [], violation: undefined }),
       ...(this.#refusal && { violation: this.#refusal }),
     };
+  }
+
+  #beforeTeardown(): void {
+    this.#recorder?.beforeTeardown();
+    this.#network?.beforeTeardown();
   }
 
   get #hasDatabase(): boolean {
@@ -182,7 +188,13 @@ export class RunningFile {
   #watchNetwork(): FileNetwork {
     const { FileNetwork } = require('./file-network') as typeof import('./file-network');
     const isLoading = (): boolean => !this.#isPastLoading;
-    return (this.#network ??= new FileNetwork(this.#plan, this.#holds, this.#api, isLoading));
+    return (this.#network ??= new FileNetwork(
+      this.#plan,
+      this.#holds,
+      this.#api,
+      isLoading,
+      this.#recorder,
+    ));
   }
 }
 

@@ -137,21 +137,27 @@ export function keepsThePromises({ type, server, test, create, current }) {
       await expectBaseUntouched(project);
     });
 
-    test.each([
-      ['a pool that was made at import', ''],
-      ['a connection that globalSetup opened', "await require('./app')('select 1');"],
-    ])('is refused on %s', async (_, setUp) => {
-      const project = await create(
+    const withApp = (setUp) =>
+      create(
         {
           'app.js': `${POOL} module.exports = query;`,
           'setup.js': `module.exports = async () => { require('./app'); ${setUp} };`,
-          'a.test.js': writer(),
+          'a.test.js': writer("await query('select * from more');"),
         },
         {
           migrate: "await require('./app')('create table more (id int)').catch(() => {});",
           jest: { globalSetup: './setup.js' },
         },
       );
+
+    test('reaches it through a pool that was made at import', async () => {
+      const project = await withApp('');
+      await project.pass();
+      await expectBaseUntouched(project);
+    });
+
+    test('is refused a connection that globalSetup opened', async () => {
+      const project = await withApp("await require('./app')('select 1');");
       const { messages } = await project.jest(['--forceExit']);
       expect(messages.a).toContain('Have it use the url that it is given');
       await expectBaseUntouched(project);
@@ -166,11 +172,13 @@ export function keepsThePromises({ type, server, test, create, current }) {
     });
   });
 
-  test('a holder may not drop the base, and is warned before it hands that to a program', async () => {
+  test('a holder that drops the base drops its copy, and is warned before it hands the base to a program', async () => {
     const project = await create(
       {
-        'drops.test.js': writer(
-          "await query('select 1; drop database if exists ' + process.env.BASE);",
+        'drops.test.js': file(
+          `// @resource db\n${POOL.replace('URL)', 'URL.replace(/\\w+$/, process.env.ADMIN))')}`,
+          `await query('drop database ' + process.env.BASE);
+          await expect(require('./pool')(process.env.DATABASE_URL)('select 1')).rejects.toThrow(/not exist|Unknown/);`,
         ),
         'spawns.test.js': writer(
           "require('child_process').execFileSync('true', [process.env.BASE]);",
@@ -178,8 +186,8 @@ export function keepsThePromises({ type, server, test, create, current }) {
       },
       COPY,
     );
-    const { messages, stderr } = await project.jest(['-i'], { env: { BASE: project.database } });
-    expect(messages.drops).toContain(`a statement that names the database "${project.database}"`);
+    const env = { BASE: project.database, ADMIN: type === 'postgres' ? 'postgres' : '' };
+    const { stderr } = await project.pass(['-i'], { env });
     expect(stderr).toContain(`spawns.test.js is starting "true", and an argument leads that to`);
     expect(await server.query('select * from items', project.database)).toHaveLength(1);
   });
@@ -352,23 +360,51 @@ export function keepsThePromises({ type, server, test, create, current }) {
     await project.pass(['-w3']);
   });
 
-  test("a holder that connects to the base database, or to another slot's, fails before its first query", async () => {
-    const to = (url) => writer().replace('process.env.DATABASE_URL', url);
+  test("a holder's login to the base reaches its slot, and one to another slot's fails before its first query", async () => {
+    const to = (url, more) => writer(more).replace('process.env.DATABASE_URL', url);
     const project = await create(
       {
-        'base.test.js': to('process.env.DIRECT_URL'),
-        'other.test.js': to("process.env.DATABASE_URL.replace(/_1$/, '_2')"),
-        'own.test.js': writer(),
+        ...files('base', 3, to('process.env.DIRECT_URL', "await meet('slots', 2);")),
+        'other.test.js': to("process.env.DATABASE_URL.replace(/_\\d$/, '_9')"),
       },
-      COPY,
+      { ...COPY, options: 'capacity: 2' },
     );
-    const { outcomes, messages } = await project.jest(['-i'], { env: { DIRECT_URL: project.url } });
-    expect(outcomes).toEqual({ base: 'failed', other: 'failed', own: 'passed' });
-    expect(messages.base).toContain(
-      `"${project.database}", which all slots share. Have it read DATABASE_URL`,
-    );
+    const { outcomes, messages } = await project.jest(['-w2'], {
+      env: { DIRECT_URL: project.url },
+    });
+    expect(outcomes).toEqual({
+      base1: 'passed',
+      base2: 'passed',
+      base3: 'passed',
+      other: 'failed',
+    });
     expect(messages.other).toContain('belongs to another slot');
     expect(await server.query('select * from items', project.database)).toHaveLength(1);
+  });
+
+  test('each slot has a copy of each of `databases`, also of one that the files create and drop', async () => {
+    const body = `const at = (ending) => require('./pool')(process.env.DIRECT_URL + ending);
+      const { BASE } = process.env;
+      await at('_shadow')("insert into items values ('new')");
+      await query('create database ' + BASE + '_own');
+      await at('_own')('create table t (id int)');
+      await meet('slots', 2);
+      expect(await at('_shadow')('select * from items')).toHaveLength(2);`;
+    const project = await create(files('a', 2, writer(body)), {
+      ...COPY,
+      options:
+        "capacity: 2, databases: ['_shadow', '_own'].map((ending) => process.env.BASE + ending)",
+    });
+    const { database, url } = project;
+    await server.query(
+      type === 'postgres'
+        ? `create database ${database}_shadow owner ${database} template ${database}`
+        : `create database ${database}_shadow; grant all on \`${database}\\_%\`.* to ${database};
+           create table ${database}_shadow.items as select * from ${database}.items`,
+    );
+    await project.pass(['-w2'], { env: { DIRECT_URL: url, BASE: database } });
+    expect(await server.query('select * from items', `${database}_shadow`)).toHaveLength(1);
+    expect(await project.databases()).toEqual([`${database}_shadow`]);
   });
 
   test.each(["'${CONTAINER_URL}'", 'process.env.CONTAINER_URL'])(

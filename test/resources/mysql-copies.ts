@@ -75,13 +75,15 @@ export function copiesFaithfully({ server, create, test }) {
     expect(await state()).toEqual(before);
   });
 
-  test('a holder may not move to the base database with USE', async () => {
-    const project = await create(
-      { 'a.test.js': writer('await query("USE `" + process.env.BASE + "`");') },
-      { schema: SCHEMA },
-    );
-    const { messages } = await project.jest([], { env: { BASE: project.database } });
-    expect(messages.a).toContain('which all slots share');
+  test("statements that name the base, as a schema's script does, reach the copy", async () => {
+    const body = `const { BASE } = process.env;
+      await query(\`CREATE DATABASE IF NOT EXISTS \${BASE}; USE \${BASE}; DELETE FROM items\`);
+      await query(\`create table \${BASE}.more (id int); insert into \${BASE}.items values ('\${BASE}.items')\`);
+      expect(await query('select * from items')).toEqual([{ name: BASE + '.items' }]);
+      expect(await query(\`select 1 from information_schema.tables where table_schema = '\${BASE}'\`)).toHaveLength(2);`;
+    const project = await createWith('do 0', body);
+    await project.pass();
+    expect(await rowsOfBase(project)).toEqual([{ name: 'seed' }]);
   });
 
   test('a user who may not make copies is told the grant', async () => {
@@ -89,14 +91,6 @@ export function copiesFaithfully({ server, create, test }) {
     const pattern = `\`${project.database}\\_lanes\\_%\`.*`;
     await server.query(`revoke all on ${pattern} from ${project.database}`);
     expect((await project.jest()).messages.a).toContain(`GRANT ALL ON ${pattern} TO`);
-  });
-
-  test('nor with a USE in the middle of a script', async () => {
-    const script =
-      "'CREATE DATABASE IF NOT EXISTS ' + process.env.BASE + '; USE ' + process.env.BASE + '; DELETE FROM items'";
-    const project = await createWith('do 0', `await query(${script}).catch(() => {});`);
-    expect((await project.jest()).messages.a).toContain('which all slots share');
-    expect(await rowsOfBase(project)).toHaveLength(1);
   });
 
   test('the grant that it gives works for a long name', async () => {

@@ -22,7 +22,8 @@ export class Clone {
   }
 
   /** With `prepareNext`, the copy for the next reset is made while the slot is in use. */
-  async reset(template: string, prepareNext: boolean): Promise<void> {
+  async reset(template: string | undefined, prepareNext: boolean): Promise<void> {
+    if (template === undefined) return this.#withServer((server) => server.drop(this.name));
     const hasNext = await this.#hasNext;
     this.#hasNext = Promise.resolve(false);
     await this.#withServer(async (server) => {

@@ -29,9 +29,18 @@ export class Databases {
   }
 
   describe(slot: number): SlotDatabase {
-    const { url } = this.#source;
+    const {
+      url,
+      engine: { type },
+    } = this.#source;
     const template = this.#resetsEachFile ? this.#madeFrom.get(slot)?.name : undefined;
-    return { name: this.#cloneOf(slot).name, base: databaseIn(url), port: portIn(url), template };
+    return {
+      type,
+      name: this.#cloneOf(slot).name,
+      base: databaseIn(url),
+      port: portIn(url),
+      template,
+    };
   }
 
   /** A failure is shared only by those who were waiting for that very try. */

@@ -5,12 +5,11 @@ import type { Engine } from './server';
 /** What database servers have in common. A worker loads no more of it than the reach. */
 export function databaseKind(engine: Engine): Kind & Required<Pick<Kind, 'resource'>> {
   return {
-    loginIn: engine.wire.loginIn,
     goodbye: engine.wire.goodbye,
     widen: (lane, capacity) =>
-      (require('./widen') as typeof import('./widen')).copyOfDatabase(engine.type, lane, capacity),
+      (require('./widen') as typeof import('./widen')).copyOfDatabase(engine, lane, capacity),
     resource: (options) =>
       (require('./resource') as typeof import('./resource')).databaseResource(engine, options),
-    reach: (holding) => new DatabaseReach(engine.wire, holding),
+    reach: (holding) => new DatabaseReach(engine, holding),
   };
 }

@@ -7,6 +7,7 @@ import { hangUp, socketBeneath } from '../../support/sockets';
 import { databaseIn, portIn } from '../../support/urls';
 import { type Endpoint, endpointOf } from '../../watch/endpoint';
 import { watchCommands } from '../../watch/processes';
+import { BYSTANDER } from '../kind';
 import { DatabaseReach } from './reach';
 import type { Source } from './template';
 
@@ -25,11 +26,13 @@ export class MigrationWatch {
   constructor({ engine, url }: Source, slot: Slot) {
     this.#port = portIn(url);
     this.#base = databaseIn(url);
-    this.#reach = new DatabaseReach(engine.wire, {
+    this.#reach = new DatabaseReach(engine, {
+      ...BYSTANDER,
       slots: () => [slot],
       refuse: () => this.#refuse(`it used "${this.#base}", ${NEVER_THE_BASE}`),
       warn: (problem) => warnOnce(`The migration of "${slot.resource}" ${problem}`),
     });
+    this.#reach.enter();
   }
 
   async run(work: () => unknown): Promise<void> {
@@ -62,9 +65,9 @@ export class MigrationWatch {
         return connect(...args);
       }),
       intercept(Socket.prototype, 'write', (write, args, socket) => {
-        const refusal = isInside() && this.#check(args[0], socket);
-        if (!(refusal instanceof Error)) return write(...args);
-        hangUp(socket, refusal);
+        const sent = (isInside() && this.#check(args[0], socket)) || args[0];
+        if (!(sent instanceof Error)) return write(sent, ...args.slice(1));
+        hangUp(socket, sent);
         return false;
       }),
     ];

@@ -1,47 +1,56 @@
 import type { Socket } from 'node:net';
-import type { Slot, SlotDatabase } from '../../model/claim';
+import { databasesIn, type Slot, type SlotDatabase } from '../../model/claim';
 import { bytesOf, isAtStart } from '../../support/sockets';
 import type { Endpoint } from '../../watch/network';
 import type { Command } from '../../watch/processes';
 import type { Holding, Reach } from '../kind';
+import { recogniseForeign } from '../logins/foreign';
 import { hangUpOn, noteConnection, noteHeld } from './connections';
-import { isNameOfSlot, stemOf } from './names';
-import type { Wire } from './server';
+import { isNameOfSlot } from './names';
+import type { Engine } from './server';
 import { ledTo } from './url';
 
 /** An environment's connection may outlive a file. The database is empty where it has none. */
-const sessions = new WeakMap<Socket, { wire: Wire; database: string }>();
-/** The resource of each database that a file has held in this process. An environment may have kept its URL. */
-const heldBefore = new Map<string, string>();
+const sessions = new WeakMap<Socket, { engine: Engine; database: string }>();
+/** Each database that a file has held in this process. An environment may have kept its URL. */
+const heldBefore = new Map<string, SlotDatabase>();
 
-type Holds = Slot & { database: SlotDatabase };
+type Held = SlotDatabase & { slot: Slot };
 
-/** Keeps a holder of a database off the base, and off those of other slots. */
+/** Leads what a holder does with a base to its slot's copy, and keeps it off those of other slots. */
 export class DatabaseReach implements Reach {
-  readonly #wire: Wire;
+  readonly #engine: Engine;
   readonly #holding: Holding;
+  /** Kept, since it is asked for at each write. */
+  #held: Held[] = [];
 
-  constructor(wire: Wire, holding: Holding) {
-    this.#wire = wire;
+  constructor(engine: Engine, holding: Holding) {
+    this.#engine = engine;
     this.#holding = holding;
   }
 
-  enter(slots: readonly Slot[]): void {
-    for (const { database, resource } of slots.filter(hasDatabase)) {
-      heldBefore.set(database.name, resource);
+  enter(): void {
+    this.#held = this.#holding.slots().flatMap((slot) =>
+      databasesIn(slot)
+        .filter(({ type = this.#engine.type }) => type === this.#engine.type)
+        .map((database) => ({ ...database, slot })),
+    );
+    for (const database of this.#held) {
+      heldBefore.set(database.name, database);
       noteHeld(database.name, true);
     }
     // A pool connects anew, and is then led to this slot.
-    hangUpOn([...heldBefore.keys()].filter((name) => this.#successorOf(name)));
+    hangUpOn([...heldBefore.keys()].filter((name) => this.#standInFor(name, this.#held)));
   }
 
-  leave(slots: readonly Slot[]): void {
-    for (const { database } of slots.filter(hasDatabase))
-      if (!this.#holds(database.name)) letGo(database);
+  leave(): void {
+    const before = this.#held;
+    this.enter();
+    for (const database of before) if (!this.#holds(database.name)) letGo(database);
   }
 
   end(): void {
-    for (const { database } of this.#held) letGo(database);
+    this.#held.forEach(letGo);
   }
 
   connect(_: Endpoint, socket: Socket): void {
@@ -50,23 +59,30 @@ export class DatabaseReach implements Reach {
 
   /** Each write counts, since the connection may have been made before the claim. */
   write(data: unknown, to: Endpoint, socket: Socket): Error | Buffer | undefined {
-    const bytes = bytesOf(data);
     const session = sessions.get(socket);
-    if (!bytes || (session && session.wire !== this.#wire)) return undefined;
+    const bytes = (!session || session.engine === this.#engine) && bytesOf(data);
+    if (!bytes) return undefined;
     if (!session) return this.#login(bytes, to, socket);
 
-    const moved = this.#wire.movesTo(bytes);
+    let sent = bytes;
+    for (const { base, name, slot } of this.#onServer(to)) {
+      const renamed = this.#engine.wire.rename(sent, base, name, session);
+      if (!renamed)
+        return this.#refuse(
+          slot,
+          `sent a statement that names "${base}" where that cannot be turned to its copy. Have it take the name from a variable`,
+        );
+      sent = renamed;
+    }
+    const moved = this.#engine.wire.movesTo(sent);
     if (moved !== undefined) this.#note(moved, socket);
-    const reached = this.#onServer(to).find(({ database }) =>
-      this.#wire.reachesInto(bytes, database.base),
-    );
-    return reached
-      ? this.#refuse(reached, 'sent a statement that names', reached.database.base)
-      : this.#check(moved ?? session.database, to);
+    return this.#check(moved ?? session.database, to) ?? sent;
   }
 
-  command({ program, words, env }: Command): void {
-    for (const { database, resource } of this.#held) {
+  command(command: Command): void {
+    const { program, words, env } = command;
+    recogniseForeign(this.#engine, command, this.#holding);
+    for (const database of command.isNode ? [] : this.#held) {
       const isBase = (text = ''): boolean => ledTo(database, text) !== undefined;
       const variable = Object.keys(env).find((name) => isBase(env[name]));
       const isArgument = words.some(
@@ -76,69 +92,64 @@ export class DatabaseReach implements Reach {
       if (!isArgument && !variable) continue;
       this.#holding.warn(
         `is starting "${program}", and ${isArgument ? 'an argument' : variable} leads that to "${database.base}". ` +
-          `Nothing keeps another program off the original, so give it the slot through resources.${resource}.env.`,
+          `Nothing keeps another program off the original, so give it the slot through resources.${database.slot.resource}.env.`,
       );
     }
   }
 
   #login(bytes: Buffer, to: Endpoint, socket: Socket): Error | Buffer | undefined {
-    if (!isAtStart(socket)) return undefined;
-    const { database } = this.#wire.loginIn(bytes) ?? {};
-    if (database === undefined) return undefined;
-
-    const successor = this.#successorOf(database);
-    this.#note(successor ?? database, socket);
-    return successor ? this.#wire.loginTo(bytes, successor) : this.#check(database, to);
+    const login = isAtStart(socket) && this.#engine.wire.loginIn(bytes);
+    if (!login) return undefined;
+    this.#holding.recognise(login, to);
+    const standIn = this.#standInFor(login.database, this.#onServer(to));
+    this.#note(standIn ?? login.database, socket);
+    return standIn ? this.#engine.wire.loginTo(bytes, standIn) : this.#check(login.database, to);
   }
 
   #note(database: string, socket: Socket): void {
-    sessions.set(socket, { wire: this.#wire, database });
+    sessions.set(socket, { engine: this.#engine, database });
     if (this.#holds(database)) noteConnection(database, socket);
   }
 
-  get #held(): Holds[] {
-    return this.#holding.slots().filter(hasDatabase);
-  }
-
   #holds(name: string): boolean {
-    return this.#held.some(({ database }) => database.name === name);
+    return this.#held.some((database) => database.name === name);
   }
 
   /** A Unix socket has no port. */
-  #onServer({ port }: Endpoint): Holds[] {
-    return this.#held.filter(({ database }) => database.port === port || !port);
+  #onServer({ port }: Endpoint): Held[] {
+    return this.#held.filter((database) => database.port === port || !port);
   }
 
-  /** The database that this holder has in place of one that an earlier file had. */
-  #successorOf(name: string): string | undefined {
-    if (this.#holds(name)) return undefined;
-    return this.#held.findLast(({ resource }) => resource === heldBefore.get(name))?.database.name;
+  /** What this holder has in place of a base, or of the database that an earlier file had for it. */
+  #standInFor(name: string, held: readonly Held[]): string | undefined {
+    if (name === '' || this.#holds(name)) return undefined;
+    const { base = name, port } = heldBefore.get(name) ?? {};
+    return held.findLast((each) => each.base === base && each.port === (port ?? each.port))?.name;
   }
 
   #check(name: string, to: Endpoint): Error | undefined {
     if (name === '' || this.#holds(name)) return undefined;
     const onServer = this.#onServer(to);
-    const slot =
-      onServer.find(({ database }) => database.base === name) ??
-      (isNameOfSlot(name) ? onServer[0] : undefined);
-    return slot && this.#refuse(slot, 'connected to', name);
-  }
-
-  #refuse({ slot, env, resource, database }: Holds, did: string, name: string): Error | undefined {
-    const isBase = name === database.base;
-    const variables = Object.keys(env).filter((key) => env[key]?.includes(stemOf(database.name)));
-    return this.#holding.refuse(
-      `This file holds slot ${slot} of "${resource}", but ${did} the database "${name}", which ` +
-        `${isBase ? 'all slots share' : 'belongs to another slot'}. ` +
-        (variables.length > 0 ? `Have it read ${variables.join(' or ')}, or add` : 'Add') +
-        ` the variable that it reads to resources.${resource}.env, as '{url}' or '{database}'.`,
-      { cause: 'slot', resources: [resource], ...(isBase && { database: name }) },
+    const ofBase = onServer.find(({ base }) => base === name);
+    if (ofBase) {
+      return this.#refuse(
+        ofBase.slot,
+        `used a connection to "${name}", which all slots share. It was opened before the claim, so open it later`,
+      );
+    }
+    const slot = isNameOfSlot(name) ? onServer[0]?.slot : undefined;
+    return (
+      slot &&
+      this.#refuse(slot, `connected to the database "${name}", which belongs to another slot`)
     );
   }
-}
 
-function hasDatabase(slot: Slot): slot is Holds {
-  return slot.database !== undefined;
+  #refuse({ slot, resource }: Slot, did: string): Error | undefined {
+    return this.#holding.refuse(`This file holds slot ${slot} of "${resource}", but ${did}.`, {
+      cause: 'slot',
+      resources: [resource],
+    });
+  }
 }
 
 function letGo({ name, template }: SlotDatabase): void {

@@ -1,11 +1,12 @@
 import type { Login } from '../../model/claim';
+import type { ServerType } from '../options';
 import type { Mark } from './names';
 
 /** One kind of database server. */
-export interface Engine {
-  /** Also the name of its helper. */
+export interface Engine extends ServerType {
   type: 'postgres' | 'mysql';
-  scheme: RegExp;
+  /** Programs and native drivers that may use it. */
+  foreignClients: RegExp;
   wire: Wire;
   /** With `copies`, the database in `url` is going to be copied. */
   connect(url: string, copies: boolean): Promise<Server>;
@@ -18,8 +19,11 @@ export interface Wire {
   loginTo(bytes: Buffer, database: string): Buffer;
   /** The database that a later message moves the session to. */
   movesTo(bytes: Buffer): string | undefined;
-  /** Whether a later message has a statement that reaches into this database from another. */
-  reachesInto(bytes: Buffer, database: string): boolean;
+  /**
+   * A later message, with `to` wherever it names the database `from`. Nothing if that cannot be done.
+   * `session` is the same for all messages of a connection.
+   */
+  rename(bytes: Buffer, from: string, to: string, session: object): Buffer | undefined;
   goodbye: string;
 }
 
@@ -38,6 +42,9 @@ export interface Server {
   /** An empty database that sorts as the one in `url` does. */
   create(name: string, mark: Mark): Promise<void>;
   copy(source: string, name: string, mark: Mark): Promise<void>;
+  hasBase(): Promise<boolean>;
+  /** Rejects if the user is known not to be allowed to copy the base. */
+  checkMayCopy(): Promise<void>;
   /** A copy of the database in `url`, which others may be using. */
   copyBase(name: string, mark: Mark, signal: AbortSignal): Promise<void>;
   /** Something in a draft that would lead its users to one of these databases, in words. */

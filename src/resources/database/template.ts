@@ -24,7 +24,8 @@ export interface Source extends Pick<DatabaseConfig, 'copy' | 'migrate' | 'input
 
 /** The template is this run's to use for as long as the connection lasts. */
 export interface Template {
-  name: string;
+  /** None for a copy of a base that does not exist, as when each file creates and drops it. */
+  name: string | undefined;
   server: Server;
 }
 
@@ -44,7 +45,8 @@ export async function openTemplate(source: Source, context: HookContext): Promis
   try {
     await server.use(run);
     const candidates = await candidatesFor(source, server, context);
-    const name = await findOrBuild(source, server, candidates, context);
+    const isAbsent = copy && !(await server.hasBase()) && !source.migrate;
+    const name = isAbsent ? undefined : await findOrBuild(source, server, candidates, context);
     await sweep(server, (mark, other) =>
       mark.kind === 'run'
         ? mark.run !== run
@@ -130,7 +132,7 @@ async function build(
   if (migrate) await runMigration(migrate, source, draft, context);
   signal.throwIfAborted();
 
-  const beside = (await context.databases?.())?.filter(({ port }) => port === portIn(url)) ?? [];
+  const beside = (await context.allDatabases?.())?.filter(({ port }) => port === portIn(url)) ?? [];
   const way = await server.wayOut(draft, [databaseIn(url), ...beside.map(({ base }) => base)]);
   if (way) {
     throw new LanesError(

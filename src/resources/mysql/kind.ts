@@ -4,6 +4,8 @@ import { wire } from './wire';
 export const kind = databaseKind({
   type: 'mysql',
   scheme: /^(mysql2?|mariadb):\/\//i,
+  foreignClients: /^(mysql|mariadb)(-?dump)?$|prisma|query.engine/,
   wire,
-  connect: (url) => (require('./server') as typeof import('./server')).MysqlServer.connect(url),
+  connect: (url, copies) =>
+    (require('./server') as typeof import('./server')).MysqlServer.connect(url, copies),
 });

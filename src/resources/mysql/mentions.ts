@@ -1,7 +1,7 @@
 /** Where SQL names a database. In MySQL, any statement can reach into any database so. */
 const quoted = (quote: string): string =>
   String.raw`${quote}[^${quote}\\]*(?:(?:\\.|${quote}${quote})[^${quote}\\]*)*${quote}`;
-export const NAME = String.raw`\x60(?:[^\x60]|\x60\x60)*\x60|${quoted('"')}|[\p{L}\p{N}_$]+`;
+export const NAME = String.raw`\x60(?:[^\x60]|\x60\x60)*\x60|${quoted('"')}|[\p{L}\p{N}_$\x80-\xff]+`;
 /** What follows the mark of a versioned comment is run. */
 const COMMENT = String.raw`/\*M?!\d*|/\*.*?\*/|(?:--\s|#)[^\n]*`;
 /** A comment, a text, or a chain of names with dots between them. A text may end in such a dot. */
@@ -13,9 +13,10 @@ const TOKEN = new RegExp(
 const RUNS_TEXTS = /\bprepare\s+\S+\s+from\b|\bexecute\s+immediate\b/i;
 const BEFORE_OBJECT =
   /\b(from|join|into|update|tables?|truncate|call|exists|references|view|procedure|function|trigger|event|to)$/;
-const BEFORE_DATABASE = /\b(use|(drop|alter|or replace) (database|schema)( if exists)?)$/;
-const BEFORE_SCHEMA = /_schema( like| in)?$/;
-const WORDS_BEFORE = 4;
+const BEFORE_DATABASE =
+  /\b(use|(database|schema)( if( not)? exists)?|(tables|status|triggers|events) (from|in))$/;
+const BEFORE_SCHEMA = /(_schema|schema_name|databases)`?( like| in)?$/;
+const WORDS_BEFORE = 5;
 
 export interface Mention {
   start: number;
@@ -58,14 +59,27 @@ export function mentionsOf(sql: string, database: string, reading: Reading = {})
       return !isTableToo || third || isObject || BEFORE_OBJECT.test(before()) ? here('name') : [];
     }
     if (!dot && isIt(groups.first) && BEFORE_DATABASE.test(before())) return here('name');
-    if (!inTexts || dot || !/^['"]/.test(token)) return [];
-    if (isIt(token)) return here(BEFORE_SCHEMA.test(before()) ? 'schema' : 'text');
+    if (dot || !/^['"]/.test(token)) return [];
+    if (isIt(token) && BEFORE_SCHEMA.test(before())) return here('schema');
+    if (!inTexts) return [];
+    if (isIt(token)) return here('text');
     return mentionsOf(token.slice(1, -1), database, reading).map((inner) => ({
       ...inner,
       start: start + 1 + inner.start,
       end: start + 1 + inner.end,
     }));
   });
+}
+
+/** The same SQL, for the database `to`. */
+export function turnMentions(sql: string, from: string, to: string, reading?: Reading): string {
+  return mentionsOf(sql, from, reading)
+    .filter(({ as }) => as !== 'text')
+    .reduceRight(
+      (text, { start, end, as }) =>
+        text.slice(0, start) + (as === 'name' ? `\`${to}\`` : `'${to}'`) + text.slice(end),
+      sql,
+    );
 }
 
 function unquote(name: string): string {

@@ -4,7 +4,7 @@ import { oneTo } from '../../support/collections';
 import { codeOf, messageOf } from '../../support/errors';
 import { hashOf } from '../../support/hash';
 import { LanesError } from '../../support/messages';
-import { databaseIn } from '../../support/urls';
+import { databaseIn, urlOf } from '../../support/urls';
 import { checkIsOurs, type Mark, markOf, markText, patternOfNames } from '../database/names';
 import type { Server } from '../database/server';
 import { Connection, id } from './connection';
@@ -21,8 +21,9 @@ export class MysqlServer implements Server {
   readonly #base: string;
   readonly #inUse = new Set<string>();
 
-  static async connect(url: string): Promise<Server> {
-    return new MysqlServer(await Connection.open(url), databaseIn(url));
+  static async connect(url: string, copies: boolean): Promise<Server> {
+    // The files may make the base themselves.
+    return new MysqlServer(await Connection.open(copies ? urlOf(url, '') : url), databaseIn(url));
   }
 
   private constructor(sql: Connection, base: string) {
@@ -95,9 +96,18 @@ export class MysqlServer implements Server {
     return this.#copy(source, name, mark, 'template to slot');
   }
 
-  async copyBase(name: string, mark: Mark): Promise<void> {
+  async hasBase(): Promise<boolean> {
     if (!this.#base) throw new LanesError('mysql(): with `copy`, `url` has to name a database.');
-    await checkAllIsVisible(this.#sql, this.#base);
+    // The server hides one to which the user has no right.
+    await this.checkMayCopy();
+    return (await this.#collationOf(this.#base)) !== '';
+  }
+
+  checkMayCopy(): Promise<void> {
+    return checkAllIsVisible(this.#sql, this.#base);
+  }
+
+  async copyBase(name: string, mark: Mark): Promise<void> {
     await this.#copy(this.#base, name, mark, 'base to draft');
   }
 

@@ -5,10 +5,10 @@ import { Redirects } from './redirects';
 /** A fixed port. Its slots need no making: `redirect` names a port for each, or the system picks one. */
 export const kind: Kind = { widen, reach: (holding) => new Redirects(holding) };
 
-function widen(
+async function widen(
   { target, uses, files }: RecordedLane,
   capacity: number,
-): Widening | string | undefined {
+): Promise<Widening | string | undefined> {
   if (target.kind !== 'port') return undefined;
   const listeners = uses.filter(({ use }) => use.kind === 'listen').map(({ file }) => file);
   if (listeners.length === 0) {

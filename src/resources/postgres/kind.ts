@@ -4,6 +4,7 @@ import { wire } from './wire';
 export const kind = databaseKind({
   type: 'postgres',
   scheme: /^postgres(ql)?:\/\//i,
+  foreignClients: /^(psql|pg_(dump|restore)|pg-native|libpq)$|prisma|query.engine/,
   wire,
   connect: (url, copies) =>
     (require('./server') as typeof import('./server')).PostgresServer.connect(url, copies),

@@ -101,6 +101,21 @@ export class PostgresServer implements Server, Sql {
     await copyProperties(this, source, name);
   }
 
+  async hasBase(): Promise<boolean> {
+    return (await localeOf(this, this.#base)) !== undefined;
+  }
+
+  async checkMayCopy(): Promise<void> {
+    const [role] = await this.query<{ name: string; may: boolean }>(
+      `select rolname as name, rolsuper or rolcreatedb and not exists (
+         select from pg_database where datname = $1 and not pg_has_role(datdba, 'usage')) as may
+       from pg_roles where rolname = current_user`,
+      [this.#base],
+    );
+    if (!role?.may)
+      throw new LanesError(`the role ${role?.name} needs CREATEDB, and has to own "${this.#base}"`);
+  }
+
   async copyBase(name: string, mark: Mark, signal: AbortSignal): Promise<void> {
     await waitUntilUnused(this, this.#base, signal);
     await this.copy(this.#base, name, mark);

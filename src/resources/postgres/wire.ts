@@ -1,14 +1,8 @@
 import type { Login } from '../../model/claim';
 import type { Wire } from '../database/server';
+import { renameIn } from './statements';
 
 const PARAMETERS_AT = 8;
-/** Simple Query and Parse. */
-const WITH_SQL = ['Q', 'P'].map((letter) => letter.charCodeAt(0));
-/** A session is bound to its database, so nothing else can reach another. */
-const CHANGES_DATABASE =
-  /\b(?:drop|alter)\s+database\s+(?:if\s+exists\s+)?(?:"((?:[^"]|"")+)"|([\p{L}\p{N}_$]+))/giu;
-/** Such a statement is short, and a value may be huge. */
-const MAX_BYTES_READ = 65_536;
 
 export const wire: Wire = {
   loginIn(bytes): Login | undefined {
@@ -33,12 +27,7 @@ export const wire: Wire = {
 
   movesTo: () => undefined,
 
-  reachesInto(bytes, database) {
-    if (!WITH_SQL.includes(bytes[0] ?? 0)) return false;
-    return [...bytes.toString('utf8', 5, MAX_BYTES_READ).matchAll(CHANGES_DATABASE)].some(
-      ([, quoted, bare]) => (quoted?.replaceAll('""', '"') ?? bare?.toLowerCase()) === database,
-    );
-  },
+  rename: renameIn,
 
   goodbye: 'x\0\0\0\x04',
 };

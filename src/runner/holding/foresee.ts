@@ -15,7 +15,8 @@ export async function foreseeHold(
     const slot = chosen?.get(resource) ?? 1;
     const config = resourceOf(settings, resource);
     checkResource(config);
-    slots.push({ resource, mode, slot, ...(await describeSlot(config, slot)) });
+    const { env, standIns } = await describeSlot(config, slot);
+    slots.push({ resource, mode, slot, env, ...standIns });
   }
   return {
     id: FILE_HOLD,

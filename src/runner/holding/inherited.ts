@@ -1,4 +1,4 @@
-import type { Mode, SlotDatabase } from '../../model/claim';
+import type { Mode, StandIns } from '../../model/claim';
 import type { Resource } from '../../model/settings';
 import type { LockRef } from '../../protocol/runner-keeper';
 import type { Variables } from '../../support/environment';
@@ -6,13 +6,12 @@ import type { Variables } from '../../support/environment';
 /** Tells a run that a holder starts what it need not wait for. */
 const HELD_VARIABLE = 'JEST_LANES_HELD';
 
-export interface InheritedLock extends LockRef {
+export interface InheritedLock extends LockRef, StandIns {
   /** Identifies the store and the namespace. */
   readonly store: string;
   readonly mode: Mode;
   /** The holder has set the slot up, and will tear it down. */
   readonly isSetUp: boolean;
-  readonly database?: SlotDatabase | undefined;
 }
 
 /** What the processes above this one hold, outermost first. */
@@ -34,6 +33,6 @@ export function variablesToInherit(locks: readonly InheritedLock[]): Variables {
 /** Setting up or tearing down under a holder who has set the slot up would pull it from under them. */
 export function underHolder(resource: Resource, lock: InheritedLock | undefined): Resource {
   if (!lock?.isSetUp) return resource;
-  const database = lock.database && resource.database?.within(lock.database);
-  return { ...resource, setup: undefined, teardown: undefined, configFile: undefined, ...database };
+  const hooks = resource.standIns?.within(lock);
+  return { ...resource, setup: undefined, teardown: undefined, configFile: undefined, ...hooks };
 }

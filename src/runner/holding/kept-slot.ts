@@ -117,7 +117,7 @@ export class KeptSlot {
       await runHook(resource, 'setup', slot, stopping);
     } catch (error) {
       // A database's server may come back, and its migration be mended.
-      if (resource.database) this.#setUp = undefined;
+      if (resource.standIns) this.#setUp = undefined;
       else failedSetups.set(key, error);
       throw error;
     } finally {

@@ -1,4 +1,4 @@
-import type { Claim, Slot, SlotNumbers } from '../../model/claim';
+import type { Claim, Slot, SlotNumbers, StandIns } from '../../model/claim';
 import { type Resource, resourceOf, type Settings } from '../../model/settings';
 import { checkResource, describeSlot, runReset, slotRedirects } from '../../resources/hooks';
 import { portsOfSlots } from '../../resources/other-slots';
@@ -13,8 +13,9 @@ import { type Keeping, KeptSlot } from './kept-slot';
 import { type AcquireOptions, type Lock, Locks } from './locks';
 import { storeAddress, storeId } from './store-address';
 
-/** A slot that holds against every process. Its variables, ports and database come when it is prepared. */
-export interface LockedSlot extends Slot {
+/** A slot that holds against every process. Its variables, ports and stand-ins come when it is prepared. */
+export interface LockedSlot extends Omit<Slot, keyof StandIns> {
+  readonly standIns?: StandIns;
   readonly lock: Lock;
   /** For a resource whose slots stay locked between files. */
   readonly kept: KeptSlot | undefined;
@@ -106,13 +107,13 @@ export class Slots implements Keeping {
 
   /** Those of the slots, and one that tells a run that their holder starts what it need not wait for. */
   variablesOf(slots: readonly LockedSlot[]): Variables {
-    const locks = slots.map(({ lock, resource, mode, kept, database }) => ({
+    const locks = slots.map(({ lock, resource, mode, kept, standIns }) => ({
       store: this.#storeId(),
       id: lock.id,
       resource,
       mode,
       isSetUp: kept !== undefined,
-      database,
+      ...standIns,
     }));
     return Object.assign(
       {},

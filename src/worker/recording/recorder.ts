@@ -2,22 +2,23 @@ import type { Server, Socket } from 'node:net';
 import { isAbsolute, resolve } from 'node:path';
 import type { RuntimeArguments } from '../../jest/runtime';
 import { timeCompiling } from '../../jest/runtime/compile-time';
+import type { Login } from '../../model/claim';
 import type { Action, Recording, SeenLogin, Use } from '../../model/recording';
-import { allKinds, isGoodbye } from '../../resources/kinds';
+import { isGoodbye } from '../../resources/kinds';
+import { ignore } from '../../support/async';
 import { callSites, fileOf, siteToShow } from '../../support/call-sites';
 import { unique } from '../../support/collections';
 import { isLocalHost } from '../../support/hosts';
 import { isFromElsewhere, isOwnWork } from '../../support/own-work';
 import { isInside, packageOf } from '../../support/paths';
-import { bytesOf, isAtStart } from '../../support/sockets';
 import { watchFiles } from '../../watch/files';
 import { type Endpoint, watchNetwork } from '../../watch/network';
 import { ownUses } from '../../watch/own-uses';
-import { watchCommands } from '../../watch/processes';
+import { type Command, watchCommands } from '../../watch/processes';
 import type { FileHolds } from '../file-holds';
 import { databasesChangedIn, watchNatives } from './natives';
 
-const ABOUT_DATABASES = /DB|DATABASE|PG|POSTGRES|SQL|MARIA|TYPEORM/i;
+const ABOUT_DATABASES = /DB|DATABASE|PG|POSTGRES|SQL|MARIA|TYPEORM|REDIS|VALKEY/i;
 
 /** Names that have turned out to stand for this machine. */
 const aliases = new Set<string>();
@@ -38,6 +39,8 @@ export class Recorder {
   readonly #ownServers = new Set<Server>();
   readonly #ownFolders: string[] = [];
   readonly #startedAt = Date.now();
+  readonly #natives = new Set<string>();
+  #onNative: (addon: Command) => void = ignore;
   #rootDir = process.cwd();
   #compileMs = 0;
 
@@ -54,19 +57,32 @@ export class Recorder {
           isGoodbye,
         ),
       ),
-      watchNetwork({ write: (data, to, socket) => this.#noteLogin(data, to, socket) }),
       watchFiles(
         (kind, path) => this.#note({ kind, path }),
         (folder) => this.#ownFolders.push(folder),
       ),
       watchCommands(({ program }) => this.#note({ kind: 'spawn', command: program })),
-      watchNatives((command) => this.#note({ kind: 'native', command })),
+      watchNatives((program) => {
+        this.#note({ kind: 'native', command: program });
+        this.#natives.add(program);
+      }),
     ];
   }
 
   onRuntime(args: RuntimeArguments): void {
     this.#rootDir = args[0].rootDir;
     timeCompiling(args, (ms) => (this.#compileMs += ms));
+  }
+
+  /** Told at the file's end, when the variables that an addon may have read are all there. */
+  onNative(listener: (addon: Command) => void): void {
+    this.#onNative = listener;
+  }
+
+  /** Has to come while the file has its variables. */
+  beforeTeardown(): void {
+    const env = Object.fromEntries(this.#holds.variables.seen().values);
+    for (const program of this.#natives) this.#onNative({ program, words: [], env, isNode: false });
   }
 
   end(): Recording {
@@ -101,11 +117,10 @@ export class Recorder {
     } else if (!this.#ownPorts.has(on.port)) this.#note({ kind: 'listen', ...on, by: openers() });
   }
 
-  #noteLogin(data: unknown, to: Endpoint, socket: Socket): void {
-    const bytes = isAtStart(socket) && !isFromElsewhere() && bytesOf(data);
-    const login = bytes && allKinds().flatMap((kind) => kind.loginIn?.(bytes) ?? [])[0];
-    const key = login && JSON.stringify([login, to]);
-    if (!key || to.path !== undefined || this.#logins.has(key)) return;
+  noteLogin(login: Login, to: Endpoint): void {
+    const key = JSON.stringify([login, to]);
+    if (to.path !== undefined || isFromElsewhere() || this.#logins.has(key)) return;
+    if (login.isForeign) this.#note({ kind: 'connect', ...to });
     const { read, values } = this.#holds.variables.seen();
     const mayLeadThere = (name: string): boolean =>
       ABOUT_DATABASES.test(name)
@@ -113,8 +128,7 @@ export class Recorder {
         : read.has(name) &&
           login.database !== '' &&
           values.get(name)?.includes(login.database) === true;
-    const names = unique([...read, ...values.keys()]).filter(mayLeadThere);
-    const variables = Object.fromEntries(names.map((name) => [name, values.get(name) ?? null]));
+    const variables = Object.fromEntries([...values].filter(([name]) => mayLeadThere(name)));
     this.#logins.set(key, { ...login, ...to, variables });
   }
 
