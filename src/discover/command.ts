@@ -47,7 +47,7 @@ async function run(
   if (check && write) throw new LanesError('--check writes nothing. Leave out --check or --write.');
   const suite = new Suite(jestArgs, await showConfig(jestArgs), signal);
   const discovery = await Discovery.record(suite, slots);
-  const outcome = write ? await discovery.write({ rules, verify }, signal) : discovery.forecast();
+  const outcome = await (write ? discovery.write({ rules, verify }, signal) : discovery.forecast());
 
   const text = check ? renderMissing(outcome) : render(outcome, write, verbose);
   console.log(json ? JSON.stringify(outcome, null, 2) : `\n${text}`);

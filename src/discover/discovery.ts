@@ -67,7 +67,7 @@ export class Discovery {
   }
 
   /** What writing would give. It changes nothing. */
-  forecast(): Outcome {
+  async forecast(): Promise<Outcome> {
     const commandWith = (slots: number | undefined): string =>
       commandLine(
         'jest-lanes',
@@ -76,8 +76,8 @@ export class Discovery {
         ...(slots ? ['--slots', String(slots)] : []),
         ...this.#suite.args,
       );
-    const wide = this.#slots === undefined ? this.#choices(SUGGESTED_SLOTS) : [];
-    const choices = this.#choices(this.#slots).map((choice, index) => ({
+    const wide = this.#slots === undefined ? await this.#choices(SUGGESTED_SLOTS) : [];
+    const choices = (await this.#choices(this.#slots)).map((choice, index) => ({
       whyNarrow: wide[index]?.whyNarrow,
       ...choice,
     }));
@@ -95,7 +95,7 @@ export class Discovery {
     const writer = new Writer(suite, settings, unique(record.files.map(({ path }) => path)), rules);
     const jestEdits = new Edits();
     try {
-      const wanted = this.#choices(this.#slots);
+      const wanted = await this.#choices(this.#slots);
       if (!verify) await writer.write(wanted);
       const { choices = wanted, proof = undefined } = verify
         ? await new Prover(suite, record, settings, writer).prove(wanted)
@@ -122,11 +122,13 @@ export class Discovery {
     }
   }
 
-  #choices(slots = 1): Choice[] {
-    return this.#findings.resources.map((found) => {
-      const choice = choiceFor(found, this.#settings);
-      return slots > 1 ? widen(choice, found, slots, this.#settings, this.#record) : choice;
-    });
+  #choices(slots = 1): Promise<Choice[]> {
+    return Promise.all(
+      this.#findings.resources.map((found) => {
+        const choice = choiceFor(found, this.#settings);
+        return slots > 1 ? widen(choice, found, slots, this.#settings, this.#record) : choice;
+      }),
+    );
   }
 
   #estimate(choices: readonly Choice[]): Estimate {

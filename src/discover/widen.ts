@@ -7,28 +7,28 @@ import type { Shared } from './findings/group';
 import type { FoundResource } from './findings/resource';
 import type { SuiteRecord } from './suite';
 
-export function widen(
+export async function widen(
   choice: Choice,
   { shared }: FoundResource,
   capacity: number,
   settings: Settings,
   record: SuiteRecord,
-): Choice {
+): Promise<Choice> {
   const known = settings.resources.get(choice.name);
   if (known && known.capacity > 1) return choice;
   const way =
     known && (known.setup ?? known.reset ?? known.teardown ?? known.env ?? known.redirect[0])
       ? `it has hooks of its own, so set resources.${choice.name}.capacity yourself`
-      : wayToWiden(shared, capacity, settings, record);
+      : await wayToWiden(shared, capacity, settings, record);
   return typeof way === 'string' ? { ...choice, whyNarrow: way } : { ...choice, widening: way };
 }
 
-function wayToWiden(
+async function wayToWiden(
   shared: readonly Shared[],
   capacity: number,
   settings: Settings,
   record: SuiteRecord,
-): Widening | string {
+): Promise<Widening | string> {
   const [{ target, sightings, files }] = shared as [Shared];
   if (shared.length > 1) return 'it stands for several things, each of which needs its own name';
   if (sightings.some(({ isIndirect }) => isIndirect)) {
@@ -37,7 +37,7 @@ function wayToWiden(
 
   const lane = { target, uses: sightings, files, settings, environment: record.environment };
   for (const kind of allKinds()) {
-    const way = kind.widen(lane, capacity);
+    const way = await kind.widen(lane, capacity);
     if (way) return way;
   }
   return "its path is fixed. Have the tests take it from a variable that the resource's env sets for each slot";

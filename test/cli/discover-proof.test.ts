@@ -1,3 +1,4 @@
+import { execSync } from 'node:child_process';
 import { freePort } from '../../fixtures/free-port';
 import { IS_FRESH, POOL, SCHEMA, usePostgresApps } from '../support/databases';
 import {
@@ -179,35 +180,73 @@ describe('a database', () => {
     expect(await project.databases()).toEqual([]);
   });
 
-  test('whose name is fixed keeps one slot, and the place is named', async () => {
-    const project = await create(hardCoded);
-    const { stdout } = passed(
-      await project.cli(['discover', '--write', '--slots=2'], { env: { DATABASE_URL: undefined } }),
-    );
-    expect(stdout).toContain('It has one slot: the name is fixed in db.js, line 2.');
-  });
+  const track = (project) => execSync('git init -q && git add db.js', { cwd: project.dir });
 
-  test('so it does when a variable only seems to lead there', async () => {
-    const project = await create(hardCoded);
+  test.each([
+    ['a URL', hardCoded],
+    [
+      'a URL that it puts into a variable',
+      ({ url }) => `process.env.DATABASE_URL = '${url}';\n${POOL}`,
+    ],
+    [
+      'options, with a default for the password',
+      ({
+        database,
+        password,
+      }) => `const pool = new (require('pg').Pool)({ host: '127.0.0.1', port: ${postgres.server.port},
+        user: '${database}', password: process.env.DB_PASSWORD || '${password}', database: '${database}' });
+      const query = async (text) => (await pool.query(text)).rows;`,
+    ],
+  ])('that the code has as %s gets slots', async (_, dbJs) => {
+    const project = await create(dbJs);
+    project.env.DATABASE_URL = undefined;
+    track(project);
     const { resources, proof } = await discover(project, '--write', '--slots=2');
-    expect([proof.runs, resources[0].whyNarrow]).toEqual([
+    expect([resources[0].capacity, proof.runs, entriesOf(project).postgres.url]).toEqual([
       2,
-      expect.stringContaining('fixed in db.js, line 2'),
+      1,
+      project.url,
     ]);
-    expect(entriesOf(project).postgres.type).toBeUndefined();
   });
 
-  test('whose password only the code has is not written', async () => {
-    const project = await create(({ url }) => `process.env.DATABASE_URL = '${url}';\n${POOL}`);
+  test('whose password is in no file that git tracks is not written', async () => {
+    const project = await create(hardCoded);
     const env = { DATABASE_URL: undefined };
     const { stdout } = passed(
       await project.cli(['discover', '--write', '--slots=2', '--no-verify'], { env }),
     );
-    expect(stdout).toContain('its password is set in code in db.js, line 2');
+    expect(stdout).toContain('its password is set in a file that git does not track');
     expect(project.read('jest-lanes.config.json')).not.toContain('url');
   });
 
-  test('that is only a default in the code gets the variable that would override it', async () => {
+  test('is copied by the role that may, along with a second one that the files use', async () => {
+    const project = await create(
+      () => `require('dotenv').config({ quiet: true }); ${POOL}
+      beforeAll(() => require('./pool')(process.env.OWNER_DB_URL.replace(/\\w+$/, 'shadow'))('select 1'));`,
+    );
+    const { database } = project;
+    await postgres.server.query(`alter role ${database} nocreatedb`);
+    await postgres.server.query(`create database shadow`);
+    project.write({ '.env': `OWNER_DB_URL=${postgres.server.url(database)}` });
+    expect((await discover(project, '--write', '--slots=2')).proof.runs).toBe(1);
+    const { url: written, databases, env } = entriesOf(project).postgres;
+    expect([written, databases, env.DATABASE_URL]).toEqual([
+      expect.stringContaining('${OWNER_DB_URL}'),
+      ['shadow'],
+      '{url:DATABASE_URL}',
+    ]);
+  });
+
+  test('that only another program uses is found, and widened by its variable', async () => {
+    const project = await create(() => POOL);
+    project.write(
+      files('a', 2, file('', `require('child_process').execSync('true "$DATABASE_URL"');`)),
+    );
+    const { resources } = await discover(project, '--write', '--slots=2', '--no-verify');
+    expect(resources).toMatchObject([{ name: 'postgres', capacity: 2, files: { length: 2 } }]);
+  });
+
+  test('whose password the driver finds in a variable refers to that', async () => {
     const project = await create(
       ({
         database,
@@ -219,7 +258,6 @@ describe('a database', () => {
     expect((await discover(project, '--write', '--slots=2')).proof.runs).toBe(1);
     expect(entriesOf(project).postgres).toMatchObject({
       url: `postgres://${project.database}:\${PGPASSWORD}@127.0.0.1:${postgres.server.port}/${project.database}`,
-      env: { DB_NAME: '{database}' },
     });
   });
 

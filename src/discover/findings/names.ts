@@ -69,9 +69,9 @@ function knownName(
     .filter((name) => files.every((file) => claimsOn(sightings, file).includes(name)))
     // A resource with several slots keeps its files apart only if it stands for this very target.
     .filter((name) => {
-      const { capacity, database, redirect } = resourceOf(settings, name);
+      const { capacity, standIns, redirect } = resourceOf(settings, name);
       if (capacity === 1 || owners.includes(name)) return true;
-      if (database || redirect.length > 0) return Boolean(database && databaseOn(shared));
+      if (standIns || redirect.length > 0) return Boolean(standIns && databaseOn(shared));
       return claimants(name).every((file) => files.includes(file));
     });
   const candidates = [...owners, ...common];

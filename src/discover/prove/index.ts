@@ -42,7 +42,7 @@ export class Prover {
 
   /** It leaves the choices written that it gives back, or nothing if none hold. */
   async prove(wanted: readonly Choice[]): Promise<{ choices: Choice[]; proof: Proof }> {
-    const search = new Search(wanted, this.#first, this.#settings.rootDir);
+    const search = new Search(wanted, this.#first);
     for (let runs = 1; ; runs++) {
       const { steps, choices } = search;
       const workers = workersFor(

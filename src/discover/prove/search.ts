@@ -1,4 +1,3 @@
-import { nameIsFixed } from '../../resources/database/widen/where-fixed';
 import { unique } from '../../support/collections';
 import type { Choice } from '../choices';
 import type { FileResult } from '../results-reporter';
@@ -9,17 +8,15 @@ import { type Step, stepsNamedIn, stepsToTry } from './step-back';
 export class Search {
   readonly #wanted: readonly Choice[];
   readonly #first: SuiteRecord;
-  readonly #rootDir: string;
   readonly #certain: Step[] = [];
   readonly #tried = new Map<string, Step>();
   /** The last one of each file. */
   readonly #failures = new Map<string, FileResult>();
   #guesses: Step[] = [];
 
-  constructor(wanted: readonly Choice[], first: SuiteRecord, rootDir: string) {
+  constructor(wanted: readonly Choice[], first: SuiteRecord) {
     this.#wanted = wanted;
     this.#first = first;
-    this.#rootDir = rootDir;
   }
 
   get choices(): Choice[] {
@@ -37,9 +34,7 @@ export class Search {
 
   /** Whether any failure names its cause. */
   followMessages(failures: readonly FileResult[]): boolean {
-    const named = stepsNamedIn(failures, this.choices, (database) =>
-      nameIsFixed(database, this.#first.files, this.#rootDir),
-    );
+    const named = stepsNamedIn(failures, this.choices);
     this.#certain.push(...named);
     return named.length > 0;
   }

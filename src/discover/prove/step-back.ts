@@ -42,12 +42,8 @@ function failedWithSlots(failure: FileResult): string {
   return `with several, ${shown(failure.path)} failed: ${cause}`;
 }
 
-/** The steps that the runner's own failures call for. `nameIsFixed` says where a database's name is spelt out. */
-export function stepsNamedIn(
-  failures: readonly FileResult[],
-  choices: readonly Choice[],
-  nameIsFixed: (database: string) => string,
-): Step[] {
+/** The steps that the runner's own failures call for. */
+export function stepsNamedIn(failures: readonly FileResult[], choices: readonly Choice[]): Step[] {
   const stepFor = (failure: FileResult, choice: Choice): Step | false | undefined => {
     const { path, blame } = failure;
     const { name } = choice;
@@ -71,7 +67,7 @@ export function stepsNamedIn(
           choice.widening &&
           changing([name], `one slot for "${name}"`, () => ({
             widening: undefined,
-            whyNarrow: blame.database ? nameIsFixed(blame.database) : failedWithSlots(failure),
+            whyNarrow: failedWithSlots(failure),
           }))
         );
     }
@@ -111,7 +107,7 @@ export function stepsToTry(
     ),
     ...step(
       ({ widening }) => widening?.entry.fresh === 'run',
-      'a new copy of the database in each file',
+      'a new copy in each file',
       ({ widening }) => ({
         widening: widening && { ...widening, entry: { ...widening.entry, fresh: 'file' } },
       }),

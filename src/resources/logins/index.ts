@@ -1,0 +1,67 @@
+/** From the logins that a recording shows to the config of a resource that has a server. */
+import type { ResourceConfig } from '../../model/config';
+import type { SeenLogin } from '../../model/recording';
+import { fillIn } from '../../model/variables';
+import { messageOf } from '../../support/errors';
+import type { RecordedLane, Widening } from '../kind';
+import { candidatesFor } from './candidates';
+import { isTrackedByGit } from './passwords';
+import { variablesIn, variablesToSet } from './variables';
+
+export interface ServerPlan {
+  /** The one whose database is to be in `url`. */
+  main: SeenLogin;
+  logins: readonly SeenLogin[];
+  /** The variable that the type sets unless it is told not to. */
+  usualVariable: string;
+  /** Rejects if the runner could not make slots with this URL. */
+  check(url: string): Promise<void>;
+}
+
+export function loginsOf(type: string, { target, files }: RecordedLane): SeenLogin[] {
+  return files
+    .flatMap((file) => file.logins)
+    .filter((login) => login.type === type && target.kind === 'port' && login.port === target.port);
+}
+
+/** Tries the project's own logins on its server, and takes the first that may make slots. */
+export async function resourceOnServer(
+  lane: RecordedLane,
+  plan: ServerPlan,
+  entry: Widening['entry'],
+): Promise<Widening | string> {
+  const { main, logins, usualVariable } = plan;
+  const seen = variablesIn(logins);
+  const problems: string[] = [];
+  for (const { template, sources, spelt } of candidatesFor(lane, main, logins, seen)) {
+    const url = fillIn(template, (name) => new Map(seen).get(name), 'url');
+    const problem = await plan.check(url).then(() => undefined, messageOf);
+    if (problem !== undefined) {
+      problems.push(problem);
+      continue;
+    }
+    if (spelt && !isTrackedByGit(spelt, lane.settings.rootDir)) {
+      return 'its password is set in a file that git does not track. Put it in a variable, or in a .env file that the tests load';
+    }
+
+    const { [usualVariable]: usual, ...others } = variablesToSet(main, seen, url, sources);
+    const env = { ...others, ...(usual && usual !== '{url}' && { [usualVariable]: usual }) };
+    if (!usual && Object.keys(env).length === 0 && logins.some(({ isForeign }) => isForeign)) {
+      return 'another program or a native driver uses it, with a URL that is in no variable. Read it from one';
+    }
+    const port = /^\$\{\w+\}$/.test(template) ? template : /:(\$\{\w+\})\//.exec(template)?.[1];
+    const more: ResourceConfig = {
+      url: template,
+      ...(usual !== '{url}' && { envVar: false }),
+      ...(Object.keys(env).length > 0 && { env }),
+      ports: [port ?? main.port],
+    };
+    return {
+      entry: { type: entry.type, ...more, ...entry } as Widening['entry'],
+      envFiles: sources.usedFiles,
+    };
+  }
+  // That a login worked, and lacks a right, says more than a wrong password.
+  const problem = problems.find((each) => !each.startsWith('Could not connect')) ?? problems[0];
+  return `no login of the tests can make slots: ${problem?.replace(/\. Check that.*/s, '')}`;
+}

@@ -1,0 +1,51 @@
+/** The passwords that a project's own files give for its test server. */
+import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import type { SeenLogin } from '../../model/recording';
+import { unique } from '../../support/collections';
+import { accountIn } from '../../support/urls';
+import { projectFilesIn } from '../../support/walk';
+
+const SOURCE = /\.([cm]?[jt]sx?|json|ya?ml|toml)$/;
+const SKIPPED = /[\\/](package-lock\.json|pnpm-lock\.yaml|\.cache[\\/].*)$/;
+const URL_WITH_PASSWORD = /[a-z]+:\/\/[^\s:/'"`]*:[^\s'"`@]+@[^\s'"`/]+/g;
+/** After a key that says so, or after the user in a list of arguments. */
+const LITERAL =
+  /(?:pass|pwd)\w*['"]?\s*[:=][^\n'"`,]*(['"`])(.+?)\1|(['"])(\w+)\3\s*,\s*(['"])(.+?)\5/gi;
+/** Further from the server's other settings, it is the password of somebody in a test. */
+const NEAR = 300;
+
+export function passwordsInCode({ user, database, port }: SeenLogin, rootDir: string): string[] {
+  const settings = [user, database, String(port)].filter((text) => text.length > 1);
+  const found = projectFilesIn(rootDir)
+    .filter((path) => SOURCE.test(path) && !SKIPPED.test(path))
+    .flatMap((path) => {
+      const text = readFileSync(path, 'utf8');
+      const settingsNear = (at: number): number =>
+        settings.filter((each) => text.slice(Math.max(0, at - NEAR), at + NEAR).includes(each))
+          .length;
+      const inUrls = [...text.matchAll(URL_WITH_PASSWORD)].map(({ 0: url, index }) => ({
+        password: accountIn(url.replace(/@.*/, '@host')).password,
+        rank: settingsNear(index),
+      }));
+      // One argument's end may be the next one's start.
+      const literals = [...text.matchAll(new RegExp(`(?=${LITERAL.source})`, 'gi'))].map(
+        (match) => ({
+          password: match[2] ?? (match[4] === user ? match[6] : undefined) ?? '',
+          rank: settingsNear(match.index),
+        }),
+      );
+      return [...inUrls, ...literals].filter(({ password, rank }) => password && rank > 0);
+    });
+  return unique(found.sort((a, b) => b.rank - a.rank).map(({ password }) => password));
+}
+
+/** Only such a password may be written into the config, which is committed too. */
+export function isTrackedByGit(password: string, rootDir: string): boolean {
+  // Not as an argument, which other processes can see.
+  const input = `${password}\n${encodeURIComponent(password)}\n`;
+  return (
+    !/[\r\n]/.test(password) &&
+    spawnSync('git', ['grep', '-qF', '-f', '-', '--', ':/'], { cwd: rootDir, input }).status === 0
+  );
+}

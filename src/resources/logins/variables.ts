@@ -1,0 +1,43 @@
+/** Which of a suite's variables lead to its server. */
+import type { SeenLogin } from '../../model/recording';
+import { databaseIn, portIn } from '../../support/urls';
+import type { Sources } from './sources';
+
+export const DATABASE_NAME = /(DATABASE|_DB|DB_?NAME|DATABASE_NAME)$/i;
+/** Their value may be the same as the database's name by chance. */
+const OTHER_PART =
+  /USER|ROLE|PASS|PWD|HOST|TYPE|DIALECT|DRIVER|CLIENT|CONNECTION|^npm_|^NODE_ENV$/i;
+
+export type Seen = [name: string, value: string][];
+
+export function variablesIn(logins: readonly SeenLogin[]): Seen {
+  return [...new Map(logins.flatMap(({ variables }) => Object.entries(variables)))];
+}
+
+export function isUrlOf(value: string, { database, port }: SeenLogin): boolean {
+  // A Redis URL need not name the first of its numbers.
+  const named = databaseIn(value) || '0';
+  return value.includes('://') && named === database && portIn(value) === port;
+}
+
+/**
+ * What a slot is to put in each variable, for other programs and for SQL that repeats the name. `ofUrl`
+ * is the value of the resource's own URL. Another may have another role or other options, and keeps them.
+ */
+export function variablesToSet(
+  login: SeenLogin,
+  seen: Seen,
+  ofUrl: string,
+  sources: Sources,
+): Record<string, string> {
+  const urls = seen
+    .filter(([, value]) => isUrlOf(value, login))
+    .flatMap(([name, value]) => {
+      if (value === ofUrl) return [[name, '{url}']];
+      return sources.use(name, value) ? [[name, `{url:${name}}`]] : [];
+    });
+  const named = seen.filter(([name, value]) => value === login.database && !OTHER_PART.test(name));
+  const likely = named.filter(([name]) => DATABASE_NAME.test(name));
+  const names = likely.length > 0 || /^\d*$/.test(login.database) ? likely : named;
+  return Object.fromEntries([...urls, ...names.map(([name]) => [name, '{database}'])]);
+}
