@@ -20,10 +20,11 @@ export class Redirects implements Reach {
   }
 
   connectInstead(to: Endpoint, socket: Socket, lookup: LookupFunction | undefined): Instead {
-    return this.#ifLocal(to, lookup, (port, target) => {
-      this.#sockets.add(socket);
-      return target === 'auto' ? (this.#portInUse(port) ?? this.#portOnceStarted(port)) : target;
-    });
+    const instead = this.#ifLocal(to, lookup, (port, target) =>
+      target === 'auto' ? (this.#portInUse(port) ?? this.#portOnceStarted(port)) : target,
+    );
+    if (instead !== undefined) this.#sockets.add(socket);
+    return instead;
   }
 
   listenInstead(on: Endpoint, server: Server): Instead {
