@@ -1,6 +1,6 @@
 /** Makes circus leave out, fail or wrap tests that it has already collected. Each change gives its undoing. */
 import type { AsyncLocalStorage } from 'node:async_hooks';
-import { ifItTakes, intercept } from '../../support/patch';
+import { ifItTakes, observe } from '../../support/patch';
 import { jestVersion } from '../installation';
 import type { Circus } from '../types';
 import type { Environment } from './environment';
@@ -49,18 +49,18 @@ export function interrupterFor(
   let isStarting = false;
   let timeOut: WeakRef<() => void> | undefined;
   signal.addEventListener('abort', () => timeOut?.deref()?.());
-  if ('setTimeout' in sandbox) {
-    ifItTakes(() =>
-      intercept(sandbox, 'setTimeout', (set, args) => {
-        if (isStarting) timeOut = new WeakRef(args[0] as () => void);
-        isStarting = false;
-        return set(...args);
-      }),
-    );
-  }
+  observeTimeouts(sandbox, ([callback]) => {
+    if (isStarting) timeOut = new WeakRef(callback as () => void);
+    isStarting = false;
+  });
   return ({ name }) => {
     isStarting = name === 'hook_start' || name === 'test_fn_start';
   };
+}
+
+/** Apart from its caller, whose closures outlive the sandbox and would keep it alive. */
+function observeTimeouts(sandbox: object, see: (args: unknown[]) => void): void {
+  if ('setTimeout' in sandbox) ifItTakes(() => observe(sandbox, 'setTimeout', see));
 }
 
 /** Has the chosen tests run in their turn, where circus would start them before any lock could be taken. */
