@@ -54,7 +54,7 @@ describe.each(['files', 'PostgreSQL'])('with locks in %s', (store) => {
       await holder.release();
       const { stderr, results } = passed(await run.done);
       expect(stderr.match(/Waiting for.*/g)).toEqual([
-        expect.stringMatching(`"db", held by pid ${holder.pid} on .*process.stdin`),
+        expect.stringMatching(`"db", held by pid ${holder.pid} on .* \\(node \\.{3}\\)`),
       ]);
       const lane = results.testResults.filter(({ name }) => !name.includes('unit'));
       for (const { startTime } of lane) expect(startTime).toBeGreaterThanOrEqual(releasedAt);
