@@ -14,6 +14,7 @@ const config: Config = {
     ],
   },
   setupFilesAfterEnv: ['<rootDir>/test/support/clean-up.ts'],
+  testSequencer: '<rootDir>/test/support/sequencer.js',
   // Most tests wait for other processes, so there are more workers than a small machine has cores.
   maxWorkers: 4,
   testTimeout: 120_000,
