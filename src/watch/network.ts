@@ -19,7 +19,7 @@ export interface NetworkWatcher {
    * Also on a connection that was opened under an earlier watcher, and inside TLS. A request over
    * HTTP/2 comes as its line in HTTP/1. Bytes that it returns are sent instead.
    */
-  write?(data: unknown, to: Endpoint, socket: Socket): Error | Buffer | void;
+  write?(data: unknown, to: Endpoint, socket: Socket): Error | Buffer | Buffer[] | void;
   /** For what no watcher has refused. `lookup` is the caller's own way to resolve the host. */
   connectInstead?(to: Endpoint, socket: Socket, lookup: LookupFunction | undefined): Instead;
   listenInstead?(on: Endpoint, server: Server): Instead;
@@ -112,15 +112,33 @@ function firstAnswer<T>(ask: (watcher: NetworkWatcher) => T | void): T | undefin
 }
 
 function watchWrites(socket: Socket, to: Endpoint): void {
+  // Its last bytes would go past `write`.
+  if (!endpoints.has(socket)) {
+    intercept(socket, 'end', (end, [data, ...rest]) => {
+      if (typeof data !== 'string' && !ArrayBuffer.isView(data)) return end(data, ...rest);
+      socket.write(data as string, rest.find((each) => typeof each === 'string') as BufferEncoding);
+      return end(rest.find((each) => typeof each === 'function'));
+    });
+  }
   endpoints.set(socket, to);
   intercept(socket, 'write', (_, [data, ...rest]) => {
     const sent = showWrite(data, to, socket);
-    // Looked up now, since a spy may have come later.
-    if (!(sent instanceof Error))
-      return Reflect.apply(Socket.prototype.write, socket, [sent, ...rest]);
+    if (!(sent instanceof Error)) return send(socket, sent, rest);
     socket.destroy(sent);
     return false;
   });
+}
+
+/** The callback goes with the last piece. `write` is looked up now, since a spy may have come later. */
+function send(socket: Socket, sent: unknown, rest: unknown[]): unknown {
+  const { write } = Socket.prototype;
+  if (!Array.isArray(sent)) return Reflect.apply(write, socket, [sent, ...rest]);
+  if (sent.length === 1) return Reflect.apply(write, socket, [sent[0], ...rest]);
+  socket.cork();
+  for (const piece of sent.slice(0, -1)) Reflect.apply(write, socket, [piece]);
+  const result: unknown = Reflect.apply(write, socket, [sent.at(-1), ...rest]);
+  socket.uncork();
+  return result;
 }
 
 /** A session writes from native code. */
@@ -139,8 +157,10 @@ function watchRequests(session: ClientHttp2Session, socket: Socket): void {
 function showWrite(data: unknown, to: Endpoint, socket: Socket): unknown {
   let sent = data;
   for (const watcher of isOwnWork() ? [] : watchers) {
-    sent = watcher.write?.(sent, to, socket) ?? sent;
-    if (sent instanceof Error) break;
+    const answer = watcher.write?.(data, to, socket);
+    if (answer instanceof Error) return answer;
+    // A connection speaks one protocol, so at most one has other bytes.
+    sent = answer ?? sent;
   }
   return sent;
 }
