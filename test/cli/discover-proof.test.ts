@@ -228,7 +228,8 @@ describe('a database', () => {
     await postgres.server.query(`alter role ${database} nocreatedb`);
     await postgres.server.query(`create database shadow`);
     project.write({ '.env': `OWNER_DB_URL=${postgres.server.url(database)}` });
-    expect((await discover(project, '--write', '--slots=2')).proof.runs).toBe(1);
+    const { proof, resources } = await discover(project, '--write', '--slots=2');
+    expect([proof.runs, resources[0].whyNarrow]).toEqual([1, undefined]);
     const { url: written, databases, env } = entriesOf(project).postgres;
     expect([written, databases, env.DATABASE_URL]).toEqual([
       expect.stringContaining('${OWNER_DB_URL}'),

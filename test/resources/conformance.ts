@@ -280,15 +280,17 @@ export function keepsThePromises({ type, server, test, create, current }) {
       {
         'environment.js': environment,
         'first.test.js': file(`// @resource other\n//${' '.repeat(999)}`, IS_FRESH),
-        'second.test.js': file('// @resource db', IS_FRESH),
+        'second.test.js': file('// @resource db', "await query('delete from items');"),
       },
       { ...COPY, jest: { testEnvironment: './environment.js' } },
     );
     const { outcomes, messages } = await project.jest(['-i', '--forceExit']);
+    // PostgreSQL copies the base only once that connection is gone.
     expect([outcomes.first, messages.second]).toEqual([
       'passed',
-      expect.stringContaining('which all slots share'),
+      type === 'postgres' ? '' : expect.stringContaining('which all slots share'),
     ]);
+    expect(await server.query('select * from items', project.database)).toHaveLength(1);
   });
 
   test('copy starts from what globalSetup left, changes nothing there, and leaves nothing', async () => {

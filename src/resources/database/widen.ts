@@ -3,6 +3,7 @@ import { unique } from '../../support/collections';
 import { aFew } from '../../support/text';
 import type { RecordedLane, Widening } from '../kind';
 import { loginsOf, resourceOnServer } from '../logins';
+import { isUrlOf, variablesIn } from '../logins/variables';
 import type { Engine } from './server';
 
 const ADMIN_DATABASES = ['', 'postgres', 'template1', 'mysql'];
@@ -20,10 +21,15 @@ export async function copyOfDatabase(
   const all = ofApplication.length > 0 ? ofApplication : named;
   const usersOf = (name: string): number =>
     lane.files.filter((file) => file.logins.some(({ database }) => database === name)).length;
+  const values = variablesIn(logins).map(([, value]) => value);
+  const hasUrl = (name: string): boolean =>
+    logins.some(
+      (login) => login.database === name && values.some((value) => isUrlOf(value, login)),
+    );
   // A file may have one of its own.
   const [first, ...more] = all
     .filter((name) => all.length === 1 || usersOf(name) > 1)
-    .sort((a, b) => usersOf(b) - usersOf(a));
+    .sort((a, b) => Number(hasUrl(b)) - Number(hasUrl(a)) || usersOf(b) - usersOf(a));
   if (all.length === 0)
     return "its files connect without naming a database. Give it in the connection's options";
   if (first === undefined) {
