@@ -15,7 +15,17 @@ import { toList, unique, withoutUndefined } from '../support/collections';
 import { messageOf } from '../support/errors';
 import { LanesError } from '../support/messages';
 
-const DATABASE_KEYS = ['url', 'databases', 'copy', 'fresh', 'migrate', 'inputs', 'envVar'] as const;
+const TYPED_KEYS = [
+  'url',
+  'databases',
+  'server',
+  'path',
+  'copy',
+  'fresh',
+  'migrate',
+  'inputs',
+  'envVar',
+] as const;
 
 /** What the layers say of one resource. */
 type Merged = Omit<ResourceConfig, 'match' | 'imports'> & Pick<Resource, 'rootDir' | 'configFile'>;
@@ -69,18 +79,18 @@ async function databasesOf(resources: readonly Resource[]): Promise<SlotDatabase
   return found.flatMap((slot) => databasesIn(slot ?? {}));
 }
 
-/** `type` is JSON's way to call `postgres()` or `mysql()`. A call in a later layer takes its place. */
+/** `type` is JSON's way to call a helper such as `postgres()`. A call in a later layer takes its place. */
 function withType(name: string, merged: Merged): Merged {
   if (merged.standIns) return merged;
   const { type } = merged;
-  const misplaced = (type ? (['setup', 'reset', 'teardown'] as const) : DATABASE_KEYS).find(
+  const misplaced = (type ? (['setup', 'reset', 'teardown'] as const) : TYPED_KEYS).find(
     (key) => merged[key] !== undefined,
   );
   if (misplaced) {
     throw new LanesError(
       type
-        ? `resources.${name} has both type and a ${misplaced} hook. A database has hooks of its own: use migrate to prepare it.`
-        : `resources.${name}.${misplaced} is for a database. Add type: 'postgres' or 'mysql'.`,
+        ? `resources.${name} has both type and a ${misplaced} hook. A type has hooks of its own: prepare it in globalSetup, or a database in migrate.`
+        : `resources.${name}.${misplaced} needs a type. Add type: 'postgres', 'mysql', 'redis' or 'path'.`,
     );
   }
   return type ? { ...merged, ...KINDS[type]().resource?.(merged) } : merged;

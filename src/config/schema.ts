@@ -83,6 +83,8 @@ const resource = section({
   ),
   type: oneOf(...Object.keys(KINDS).filter((name) => name !== 'port')),
   url: rule('a URL or a function', (value) => value === '' || isText(value) || isFunction(value)),
+  server: oneOf('shared', 'own'),
+  path,
   copy: flag,
   fresh: oneOf('file', 'run'),
   migrate: hook,

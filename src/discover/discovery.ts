@@ -1,3 +1,5 @@
+import { dirname } from 'node:path';
+import { jestConfigFolder } from '../config/locate';
 import { usesLanes } from '../jest/project';
 import type { Settings } from '../model/settings';
 import { settingsFor } from '../project/ask-jest';
@@ -14,6 +16,7 @@ import { stepsToLeaveBand, stepToSetRunner } from './steps-left';
 import type { Suite, SuiteRecord } from './suite';
 import { widen } from './widen';
 import { Writer } from './write';
+import { configPathFor } from './write/config';
 import { Edits } from './write/edits';
 import { setRunner } from './write/set-runner';
 
@@ -123,10 +126,13 @@ export class Discovery {
   }
 
   #choices(slots = 1): Promise<Choice[]> {
+    const [settings, { environment }] = [this.#settings, this.#record];
+    const configFolder = dirname(configPathFor(settings, jestConfigFolder(this.#suite.args)));
+    const project = { settings, environment, configFolder };
     return Promise.all(
       this.#findings.resources.map((found) => {
         const choice = choiceFor(found, this.#settings);
-        return slots > 1 ? widen(choice, found, slots, this.#settings, this.#record) : choice;
+        return slots > 1 ? widen(choice, found, slots, project) : choice;
       }),
     );
   }

@@ -126,10 +126,12 @@ async function tearDown(configFile: string, teardowns: readonly PendingTeardown[
   const { loadResources } = require('../config/load') as typeof import('../config/load');
   const { runHook } = require('../resources/hooks') as typeof import('../resources/hooks');
   const resources = await loadResources(configFile);
-  for (const { resource: name, slot } of teardowns) {
+  for (const { resource: name, slot, note } of teardowns) {
     const resource = resources.get(name);
     if (resource) {
-      await runHook(resource, 'teardown', slot).catch((error: unknown) => warn(messageOf(error)));
+      await runHook(resource, 'teardown', slot, { get: () => note, set: ignore }).catch(
+        (error: unknown) => warn(messageOf(error)),
+      );
     }
   }
 }

@@ -21,6 +21,25 @@ export interface Slot extends Claim, StandIns {
 /** What a slot has in place of its resource's originals. Each kind of resource has a key. */
 export interface StandIns {
   readonly database?: SlotDatabase | undefined;
+  readonly keyspace?: SlotKeyspace | undefined;
+  readonly copy?: SlotCopy | undefined;
+}
+
+/** What `redis()` has made for a slot. */
+export interface SlotKeyspace {
+  /** Of the server in the resource's `url`. */
+  port: number;
+  /** On that server, the database number that stands for each original one. */
+  numbers: Readonly<Record<number, number>>;
+  /** Or else the port of the slot's own server. */
+  ownPort?: number | undefined;
+}
+
+/** The copy of a file or folder that a slot has. */
+export interface SlotCopy {
+  /** Each spelling of it, before and after links are followed. */
+  originals: readonly string[];
+  path: string;
 }
 
 /** Where a holder's use of each port goes. */

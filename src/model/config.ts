@@ -11,7 +11,14 @@ export interface SlotContext {
   variable?: ((name: string) => string | undefined) | undefined;
 }
 
+export interface Note {
+  get(): string | undefined;
+  set(text: string): void;
+}
+
 export interface HookContext extends SlotContext {
+  /** For `setup` and `teardown`. If Jest is killed, another process runs `teardown`, and has only this to go by. */
+  note?: Note | undefined;
   /** For `postgres()` and `mysql()`: a slot of each database that the config has. */
   allDatabases?: (() => Promise<SlotDatabase[]>) | undefined;
   /** Aborts when the hook runs out of time, or the run is stopped. */
@@ -42,14 +49,23 @@ export interface DatabaseConfig {
 
 /** How the runner learns what a slot of a `type` has in place of the originals. */
 export interface StandInHooks {
+  type: string;
   of(context: SlotContext): Promise<StandIns>;
+  /** How many slots can be had now, if that may be fewer than were asked for. */
+  capacity?(context: Omit<SlotContext, 'slot'>, wanted: number): Promise<number>;
+  /** They are known only once the slot is set up, so no file can load ahead. */
+  comeLate?: boolean;
   /** The hooks for a run whose holder has these. */
   within(holders: StandIns): Pick<ResourceConfig, 'env' | 'reset' | 'teardown' | 'standIns'>;
 }
 
 export interface ResourceConfig extends DatabaseConfig {
-  /** Makes it a database, as `postgres()` or `mysql()` would. */
-  type?: 'postgres' | 'mysql';
+  /** Gives each slot a database, a keyspace or a copy of `path`, with no hooks to write. */
+  type?: 'postgres' | 'mysql' | 'redis' | 'path';
+  /** For Redis: free database numbers of the server in `url`, or a server for each slot. Default: 'shared'. */
+  server?: 'shared' | 'own';
+  /** The file or folder, relative to the config. It may have `${VARIABLE}` in it. */
+  path?: string;
   /** Globs, relative to the project's `rootDir` or to this config, of files that write to the resource. */
   match?: string | string[];
   /** Modules and packages. A file that imports one, directly or not, writes to the resource. */

@@ -99,8 +99,8 @@ export interface Watched {
   guardedPorts: readonly (readonly [port: number, resource: string])[];
   /** The resources that have several slots. */
   wideResources: readonly string[];
-  /** Some resource has stand-ins, which a test may come to hold at any time. */
-  hasStandIns: boolean;
+  /** Those of the resources that have one. A test may come to hold such a resource at any time. */
+  types: readonly string[];
   /** Those with `leaks: 'keep'`. */
   keptLeaks: readonly string[];
 }
@@ -112,7 +112,7 @@ export function watchedIn(settings: Settings): Watched {
       ports.map((port) => [port, name] as const),
     ),
     wideResources: resources.filter(({ capacity }) => capacity > 1).map(({ name }) => name),
-    hasStandIns: resources.some(({ standIns }) => standIns),
+    types: resources.flatMap(({ standIns }) => standIns?.type ?? []),
     keptLeaks: resources.filter(({ leaks }) => leaks === 'keep').map(({ name }) => name),
   };
 }

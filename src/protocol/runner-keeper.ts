@@ -71,6 +71,8 @@ export interface PendingTeardown {
   configFile: string;
   resource: string;
   slot: number;
+  /** What `setup` has noted. */
+  note?: string | undefined;
 }
 
 /** What the keeper has to see to before it releases the locks, should the runner die. */

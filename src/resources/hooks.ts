@@ -1,7 +1,7 @@
 import { type Redirects, type Slot, slotVariable, type StandIns } from '../model/claim';
-import type { HookContext } from '../model/config';
+import type { HookContext, Note } from '../model/config';
 import type { Resource } from '../model/settings';
-import { settlesWithin, unlessAborted } from '../support/async';
+import { ignore, settlesWithin, unlessAborted } from '../support/async';
 import type { Variables } from '../support/environment';
 import { messageOf } from '../support/errors';
 import { LanesError } from '../support/messages';
@@ -16,10 +16,11 @@ export async function runHook(
   resource: Resource,
   name: 'setup' | 'teardown',
   slot: number,
+  note: Note,
   stopping?: AbortSignal,
 ): Promise<void> {
   const hook = resource[name];
-  if (hook) await runTimed(resource, name, slot, hook, stopping);
+  if (hook) await runTimed(resource, name, slot, (context) => hook({ ...context, note }), stopping);
 }
 
 export async function runReset(
@@ -32,6 +33,15 @@ export async function runReset(
   if (reset) {
     await runTimed(resource, 'reset', slot, (context) => reset({ ...context, testPath }), stopping);
   }
+}
+
+/** Lowers it to the slots that can be had. A server that cannot tell will say why in `setup`. */
+export async function fitCapacity(resource: Resource): Promise<void> {
+  const { name, rootDir, variable, capacity, standIns } = resource;
+  const possible = await standIns
+    ?.capacity?.({ resource: name, rootDir, variable }, capacity)
+    .catch(ignore);
+  if (possible) resource.capacity = possible;
 }
 
 /** Throws if no file that claims the resource can run. */

@@ -23,6 +23,8 @@ export interface Kind {
 export interface Holding {
   /** Those that it holds at this moment. */
   slots(): readonly Slot[];
+  /** Whether it could come to hold a resource of this type. */
+  mayHold(type: string): boolean;
   /** Fails it, and gives the error for its client. Nothing if the use is to go ahead all the same. */
   refuse(problem: string, blame: Blame): Error | undefined;
   /** Tells the user of what cannot be prevented, before it happens. The text follows the holder's name. */
@@ -34,10 +36,23 @@ export interface Holding {
 /** Holds nothing, and hears nothing. */
 export const BYSTANDER: Holding = {
   slots: () => [],
+  mayHold: () => false,
   refuse: () => undefined,
   warn: ignore,
   recognise: ignore,
 };
+
+/** `did` says what the holder did with the slot's resource, and what it could do instead. */
+export function refuseUse(
+  holding: Holding,
+  { slot, resource }: Slot,
+  did: string,
+): Error | undefined {
+  return holding.refuse(`This file holds slot ${slot} of "${resource}", but ${did}.`, {
+    cause: 'slot',
+    resources: [resource],
+  });
+}
 
 export interface Reach extends NetworkWatcher {
   /** The holder has got slots, and has yet to use them. */
@@ -56,6 +71,8 @@ export interface RecordedLane {
   uses: readonly { file: FileUsage; use: Use }[];
   files: readonly FileUsage[];
   settings: Settings;
+  /** Where the entry is going to be written. */
+  configFolder: string;
   /** The variables of Jest's process after `globalSetup`. */
   environment: NodeJS.ProcessEnv;
 }

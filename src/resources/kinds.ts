@@ -5,17 +5,15 @@ import type { Kind } from './kind';
 export const KINDS = {
   postgres: (): Kind => require('./postgres/kind').kind,
   mysql: (): Kind => require('./mysql/kind').kind,
+  path: (): Kind => require('./path/kind').kind,
   port: (): Kind => require('./port/kind').kind,
 };
 
 export const allKinds = lazy(() => Object.values(KINDS).map((load) => load()));
 
-/** Redis's QUIT. */
-const QUIT = '*1\r\n$4\r\nquit\r\n';
-
 /** Whether a client is telling its server that it closes. */
 export function isGoodbye(data: unknown): boolean {
   const isShort = (typeof data === 'string' || Buffer.isBuffer(data)) && data.length < 16;
   const text = isShort && String(data).toLowerCase();
-  return text === QUIT || (isShort && allKinds().some(({ goodbye }) => goodbye === text));
+  return isShort && allKinds().some(({ goodbye }) => goodbye === text);
 }

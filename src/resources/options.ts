@@ -91,3 +91,13 @@ export async function variablesWith<Own extends Record<string, string>>(
     ]),
   );
 }
+
+/** For keys that belong to another type. */
+export function checkUnused(
+  type: string,
+  options: ResourceConfig,
+  keys: readonly (keyof ResourceConfig)[],
+): void {
+  for (const key of keys)
+    check(type, options[key] === undefined, `\`${key}\` is for another type. Leave it out.`);
+}

@@ -3,6 +3,8 @@ import { onlyCollectsTests, projectsOf, watchesFolder } from '../jest/project';
 import type { JestRun } from '../jest/types';
 import { IN_WORKERS_VARIABLE } from '../model/recording';
 import { resourceOf, type Settings } from '../model/settings';
+import { fitCapacity } from '../resources/hooks';
+import { unique } from '../support/collections';
 import { warn } from '../support/messages';
 import type { Bus } from './bus';
 import { declare, locate, startPlugins } from './declare';
@@ -60,9 +62,16 @@ export async function planRun(jest: JestRun, inline: object | undefined, bus: Bu
   }
 
   // Only under Jest's own runner is a file sure to stop for its claims once it has loaded.
-  const mayPreload = (name: string): boolean =>
-    !ownRunner && resourceOf(settings, name).preload === true && !slots.inherited(name);
+  const mayPreload = (name: string): boolean => {
+    const { preload = false, standIns } = resourceOf(settings, name);
+    return preload && !standIns?.comeLate && !ownRunner && !slots.inherited(name);
+  };
   const planned = toTestFiles(tests, declarations, settings, mayPreload, onlyLoads);
+  for (const name of unique(
+    planned.flatMap(({ claims }) => claims.map(({ resource }) => resource)),
+  )) {
+    if (!slots.inherited(name)) await fitCapacity(resourceOf(settings, name));
+  }
   const capacityOf = (name: string): number => resourceOf(settings, name).capacity;
   const inBand =
     logUsage !== undefined ||

@@ -1,4 +1,5 @@
-import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
+import { realpathSync } from 'node:fs';
+import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 
 /** `path` as seen from `from`, with forward slashes on every platform. */
 export function portablePath(from: string, path: string): string {
@@ -25,4 +26,15 @@ export function foldersUpFrom(folder: string): string[] {
 export function packageOf(path: string): { name: string; folder: string } | undefined {
   const [folder, name] = /^.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^\\/]+)/.exec(path) ?? [];
   return folder && name ? { name: name.replace('\\', '/'), folder } : undefined;
+}
+
+/** Follows links as far as the path still exists. */
+export function realPath(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return dirname(path) === path || path.startsWith('@')
+      ? path
+      : join(realPath(dirname(path)), basename(path));
+  }
 }

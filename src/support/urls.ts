@@ -60,6 +60,12 @@ export function urlOf(url: string, database: string): string {
   return server === undefined ? url : `${server}/${database}${query}`;
 }
 
+/** The same URL, to another port. */
+export function withPort(url: string, port: number): string {
+  const { server = '' } = partsOf(url);
+  return `${server.replace(/:\d*$/, '')}:${port}${url.trim().slice(server.length)}`;
+}
+
 /** Host, port and database; never the credentials. */
 export function describeServer(url: string): string {
   const parsed = parseUrl(url);

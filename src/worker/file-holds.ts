@@ -133,6 +133,7 @@ export class FileHolds {
       const leadsToSlot =
         this.variables.wasRead(slot) ||
         slot.database ||
+        slot.keyspace?.ownPort ||
         Object.values(slot.redirects ?? {}).some(Number.isInteger);
       if (isLeftOpen && leadsToSlot) this.#boundTo.set(slot.resource, slot.slot);
     }

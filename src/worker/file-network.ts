@@ -50,6 +50,7 @@ export class FileNetwork {
     const isStrict = !plan.record;
     const holding: Holding = {
       slots: () => holds.slots,
+      mayHold: (type) => plan.types.includes(type),
       refuse: (...why) =>
         isStrict && !isFromElsewhere() ? this.#violations.fail(...why) : undefined,
       recognise: (login, to) => recorder?.noteLogin(login, to),

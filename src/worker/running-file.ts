@@ -57,9 +57,13 @@ export class RunningFile {
 
   /** What it connects to and listens on counts against it, so its code has to be told from other code. */
   get judgesUses(): boolean {
-    const { record, guardedPorts, hold, hasStandIns } = this.#plan;
+    const { record, guardedPorts, hold, types } = this.#plan;
     return (
-      record || hasStandIns || guardedPorts.length > 0 || hold.slots.length > 0 || hasCutAnything()
+      record ||
+      types.length > 0 ||
+      guardedPorts.length > 0 ||
+      hold.slots.length > 0 ||
+      hasCutAnything()
     );
   }
 

@@ -128,7 +128,7 @@ test('a lock is waited for ten minutes by default', async () => {
 
 test.each([
   [{ capacity: 3, redirect: { 6379: [6379, 6380] } }, 'needs a port for each of its 3 slots'],
-  [{ url: 'mysql://h/app', copy: true }, 'resources.db.url is for a database. Add type'],
+  [{ url: 'mysql://h/app', copy: true }, 'resources.db.url needs a type. Add type'],
   [{ type: 'mysql', url: 'postgres://h/app' }, '`url` must start with mysql://'],
   [{ type: 'mysql', reset() {} }, 'has both type and a reset hook'],
 ])('the resource %j is refused', async (db, message) => {

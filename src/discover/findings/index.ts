@@ -1,11 +1,11 @@
 import type { Settings } from '../../model/settings';
 import { globMatcher } from '../../support/globs';
-import { isInside, portablePath } from '../../support/paths';
+import { isInside, portablePath, realPath } from '../../support/paths';
 import type { SuiteRecord } from '../suite';
 import { GlobalSetup } from './global-setup';
 import { byTarget } from './group';
 import { byResourceName } from './names';
-import { realPath, usesThatCount } from './paths';
+import { usesThatCount } from './paths';
 import { type FoundResource, gapsOf, toResource } from './resource';
 
 export interface Findings {

@@ -1,9 +1,8 @@
 /** Which uses of the file system can conflict. */
-import { realpathSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { basename, dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import type { Use } from '../../model/recording';
-import { foldersUpFrom, isInside } from '../../support/paths';
+import { foldersUpFrom, isInside, realPath } from '../../support/paths';
 
 const NEVER_CONFLICTS =
   /^\/dev\/|^\\\\\.\\nul$|[\\/]__snapshots__[\\/]|\.snap(\.\d+)?$|[\\/]node_modules[\\/]\.cache[\\/]/i;
@@ -36,15 +35,4 @@ export function conflictsAmong(uses: readonly Use[]): (path: string) => string |
   return (path) =>
     foldersUpFrom(path).findLast((folder) => written.has(folder)) ??
     (appended.has(path) && read.has(path) ? path : undefined);
-}
-
-/** Follows links as far as the path still exists. */
-export function realPath(path: string): string {
-  try {
-    return realpathSync.native(path);
-  } catch {
-    return dirname(path) === path || path.startsWith('@')
-      ? path
-      : join(realPath(dirname(path)), basename(path));
-  }
 }

@@ -3,7 +3,7 @@ import { databasesIn, type Slot, type SlotDatabase } from '../../model/claim';
 import { bytesOf, isAtStart } from '../../support/sockets';
 import type { Endpoint } from '../../watch/network';
 import type { Command } from '../../watch/processes';
-import type { Holding, Reach } from '../kind';
+import { type Holding, type Reach, refuseUse } from '../kind';
 import { recogniseForeign } from '../logins/foreign';
 import { hangUpOn, noteConnection, noteHeld } from './connections';
 import { isNameOfSlot } from './names';
@@ -68,7 +68,8 @@ export class DatabaseReach implements Reach {
     for (const { base, name, slot } of this.#onServer(to)) {
       const renamed = this.#engine.wire.rename(sent, base, name, session);
       if (!renamed)
-        return this.#refuse(
+        return refuseUse(
+          this.#holding,
           slot,
           `sent a statement that names "${base}" where that cannot be turned to its copy. Have it take the name from a variable`,
         );
@@ -132,7 +133,8 @@ export class DatabaseReach implements Reach {
     const onServer = this.#onServer(to);
     const ofBase = onServer.find(({ base }) => base === name);
     if (ofBase) {
-      return this.#refuse(
+      return refuseUse(
+        this.#holding,
         ofBase.slot,
         `used a connection to "${name}", which all slots share. It was opened before the claim, so open it later`,
       );
@@ -140,15 +142,12 @@ export class DatabaseReach implements Reach {
     const slot = isNameOfSlot(name) ? onServer[0]?.slot : undefined;
     return (
       slot &&
-      this.#refuse(slot, `connected to the database "${name}", which belongs to another slot`)
+      refuseUse(
+        this.#holding,
+        slot,
+        `connected to the database "${name}", which belongs to another slot`,
+      )
     );
-  }
-
-  #refuse({ slot, resource }: Slot, did: string): Error | undefined {
-    return this.#holding.refuse(`This file holds slot ${slot} of "${resource}", but ${did}.`, {
-      cause: 'slot',
-      resources: [resource],
-    });
   }
 }
 

@@ -11,6 +11,7 @@ import { databaseIn, urlOf } from '../../support/urls';
 import {
   check,
   checkCommonOptions,
+  checkUnused,
   checkUrl,
   type CommonOptions,
   urlNow,
@@ -47,6 +48,7 @@ export function databaseResource(engine: Engine, given: ResourceConfig): Resourc
     ...rest
   } = options;
   checkOptions(engine, options);
+  checkUnused(engine.type, given ?? {}, ['server', 'path']);
 
   const variablesOn = async (database: string, context: SlotContext): Promise<SlotVariables> => {
     const own = { url: urlOf(await urlNow(engine, url, context), database), database };
@@ -94,7 +96,7 @@ export function databaseResource(engine: Engine, given: ResourceConfig): Resourc
       env: (context) => variablesOn(database.name, context),
       reset: (context) => onAll(inPlace, (each) => each.reset?.(context)),
       teardown: (context) => onAll(inPlace, (each) => each.teardown?.(context)),
-      standIns: { of: async () => ({ database }), within },
+      standIns: { type: engine.type, of: async () => ({ database }), within },
     };
   };
 
@@ -102,7 +104,11 @@ export function databaseResource(engine: Engine, given: ResourceConfig): Resourc
     hookTimeout: MIGRATION_TIMEOUT_MS,
     ...rest,
     cleanReads: true,
-    standIns: { of: async (context) => ({ database: await describe(context) }), within },
+    standIns: {
+      type: engine.type,
+      of: async (context) => ({ database: await describe(context) }),
+      within,
+    },
     env: async (context) => variablesOn((await describe(context)).name, context),
 
     async setup(context) {

@@ -12,7 +12,7 @@ async function widen(
   if (target.kind !== 'port') return undefined;
   const listeners = uses.filter(({ use }) => use.kind === 'listen').map(({ file }) => file);
   if (listeners.length === 0) {
-    return `port ${target.port} needs a server for each slot, as the manual's page on ports shows for Redis`;
+    return `port ${target.port} needs a server for each slot, as the manual's page on ports shows`;
   }
   const caller = files.find((file) => !listeners.includes(file));
   if (caller) {

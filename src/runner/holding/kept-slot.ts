@@ -1,4 +1,5 @@
 import type { Mode } from '../../model/claim';
+import type { Note } from '../../model/config';
 import type { Resource } from '../../model/settings';
 import { runHook, runReset } from '../../resources/hooks';
 import { deferred, ignore, now } from '../../support/async';
@@ -34,6 +35,15 @@ export class KeptSlot {
   readonly lock: Lock;
   readonly #keeping: Keeping;
   readonly #closed = deferred();
+  readonly #note: Note = {
+    get: () => this.#noted,
+    set: (text) => {
+      const withdrawEarlier = this.#onTornDown;
+      this.#onTornDown = this.#promiseTeardown((this.#noted = text));
+      withdrawEarlier?.();
+    },
+  };
+  #noted: string | undefined;
   #users = 0;
   #setUp: Promise<void> | undefined;
   /** Set once `setup` has begun. Calling it tells the keeper that the teardown is done. */
@@ -110,11 +120,8 @@ export class KeptSlot {
     const start = now();
     try {
       if (failedSetups.has(key)) throw failedSetups.get(key);
-      const { configFile } = resource;
-      this.#onTornDown ??= configFile
-        ? locks.store.promise({ configFile, resource: resource.name, slot })
-        : ignore;
-      await runHook(resource, 'setup', slot, stopping);
+      this.#onTornDown ??= this.#promiseTeardown();
+      await runHook(resource, 'setup', slot, this.#note, stopping);
     } catch (error) {
       // A database's server may come back, and its migration be mended.
       if (resource.standIns) this.#setUp = undefined;
@@ -124,6 +131,14 @@ export class KeptSlot {
       const turn = Math.min((now() - start) * TURN_PER_SETUP, MAX_TURN_MS);
       this.#turnEndsAt = Math.min(this.#turnEndsAt, now() + turn);
     }
+  }
+
+  #promiseTeardown(note?: string): () => void {
+    const { configFile, name } = this.resource;
+    const { store } = this.#keeping.locks;
+    return configFile
+      ? store.promise({ configFile, resource: name, slot: this.slot, note })
+      : ignore;
   }
 
   #closeIfDue(): void {
@@ -150,7 +165,7 @@ export class KeptSlot {
     const { resource, slot, lock } = this;
     const { name, capacity } = resource;
     await lock.check();
-    if (!lock.lost.aborted) return runHook(resource, 'teardown', slot);
+    if (!lock.lost.aborted) return runHook(resource, 'teardown', slot, this.#note);
 
     // Somebody else may be on the slot by now.
     await lock.release([name]);
@@ -165,6 +180,6 @@ export class KeptSlot {
           `Slot ${slot} of "${name}" was not torn down, since its lock was lost and could not be taken again: ${messageOf(error)}`,
         );
       });
-    await runHook(resource, 'teardown', slot).finally(() => relocked.release([name]));
+    await runHook(resource, 'teardown', slot, this.#note).finally(() => relocked.release([name]));
   }
 }

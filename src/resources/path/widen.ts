@@ -1,0 +1,36 @@
+import { tmpdir } from 'node:os';
+import { dirname } from 'node:path';
+import { unique } from '../../support/collections';
+import { isInside, portablePath, realPath, shown } from '../../support/paths';
+import type { RecordedLane, Widening } from '../kind';
+
+const JOURNAL = /-(wal|shm|journal)$/;
+
+export function widen(
+  { target, uses, files, settings, configFolder }: RecordedLane,
+  capacity: number,
+): Widening | string | undefined {
+  if (target.kind !== 'files') return undefined;
+  const paths = unique(
+    uses.flatMap(({ use }) => ('path' in use ? use.path.replace(JOURNAL, '') : [])),
+  );
+  const first = target.path.replace(JOURNAL, '');
+  // Several files of one folder are one finding.
+  const path = paths.every((each) => isInside(first, each)) ? first : dirname(first);
+  const isShared = [settings.rootDir, tmpdir(), ...files.map((file) => file.path)].some((each) =>
+    isInside(path, realPath(each)),
+  );
+  if (isShared)
+    return `its files are among others in ${shown(path) || 'the project'}. Keep them in a folder of their own`;
+  const isInProject =
+    isInside(realPath(configFolder), path) || isInside(realPath(settings.rootDir), path);
+  return {
+    entry: {
+      type: 'path',
+      path: isInProject ? portablePath(realPath(configFolder), path) : path,
+      fresh: 'run',
+      capacity,
+    },
+    envFiles: [],
+  };
+}
