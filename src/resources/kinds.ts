@@ -5,6 +5,7 @@ import type { Kind } from './kind';
 export const KINDS = {
   postgres: (): Kind => require('./postgres/kind').kind,
   mysql: (): Kind => require('./mysql/kind').kind,
+  redis: (): Kind => require('./redis/kind').kind,
   path: (): Kind => require('./path/kind').kind,
   port: (): Kind => require('./port/kind').kind,
 };

@@ -63,8 +63,8 @@ redis.test('a workspace of two projects, with a fixed port and ioredis at import
   const { stdout, config, summary } = await moveOver('shortener', {
     REDIS_URL: `redis://127.0.0.1:${port}`,
   });
-  expect(config.resources[`port-${port}`]).toEqual({ ports: [port] });
-  expect(stdout).toContain(`port ${port} needs a server for each slot`);
+  expect(config.resources.redis).toMatchObject({ type: 'redis', url: '${REDIS_URL}' });
+  expect(summary).toMatch(/redis +\d+ files, .* over 4 slots/);
   expect(stdout).not.toContain('--runner');
   expect(summary).toMatch(/port-\d+ +3 files, .* over 4 slots/);
 });

@@ -123,7 +123,7 @@ redis.test('a Redis server for each slot', async () => {
   const [fixed, ports] = [await freePort(), await fourPorts()];
   await runSix(
     replacing(
-      examples('docs/ports.md', 'A Redis server for each slot'),
+      examples('docs/ports.md', 'A server for each slot'),
       ['[6391, 6392, 6393, 6394]', ports],
       [/6379(?=:)/, fixed],
     ),

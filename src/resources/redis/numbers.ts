@@ -1,0 +1,120 @@
+/**
+ * Which database numbers of a server are whose. A claim is the name of a connection, so it ends with
+ * its run, and no test finds a key of ours.
+ */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ignore } from '../../support/async';
+import { messageOf } from '../../support/errors';
+import { LanesError } from '../../support/messages';
+import { Client } from './client';
+import { encode, selectInSilence } from './resp';
+
+const CLAIM = 'jest-lanes-db-';
+const USUAL_COUNT = 16;
+const RETRY_MS = 50;
+/** A server that has not heard from a client for a while may close its connection, and so end its claim. */
+const PING_EVERY_MS = 5000;
+
+interface Survey {
+  /** Empty, and used by no client. */
+  free: number[];
+  /** Those of some run, once for each connection that claims it. */
+  claimed: number[];
+}
+
+/** Database 0 is where every client starts, so it is never free. */
+export async function survey(client: Client, originals: readonly number[]): Promise<Survey> {
+  const [info, clients, count] = await Promise.all([
+    client.send('INFO').then(String),
+    client.send('CLIENT', 'LIST').then(String),
+    client.send<Buffer[]>('CONFIG', 'GET', 'databases').then(
+      ([, value]) => Number(value),
+      () => NaN,
+    ),
+  ]);
+  if (/^cluster_enabled:1|^redis_mode:(cluster|sentinel)/m.test(info)) {
+    throw new LanesError(
+      'redis(): the server is part of a cluster, which has no database numbers. Test on a single server, or remove `type`.',
+    );
+  }
+  const numbersIn = (text: string, pattern: RegExp): number[] =>
+    [...text.matchAll(pattern)].map(([, number]) => Number(number));
+  const claimed = numbersIn(clients, new RegExp(` name=${CLAIM}(\\d+) `, 'g'));
+  const taken = [
+    0,
+    ...originals,
+    ...claimed,
+    ...numbersIn(info, /^db(\d+):/gm),
+    ...numbersIn(clients, / db=(\d+) /g),
+  ];
+  const all = Array.from({ length: count || USUAL_COUNT }, (_, number) => number);
+  return { free: all.filter((number) => !taken.includes(number)).reverse(), claimed };
+}
+
+/** A number that is this run's alone for as long as its client lasts. */
+export class ClaimedNumber {
+  readonly number: number;
+  readonly client: Client;
+  readonly #pings: NodeJS.Timeout;
+
+  /** Waits while other runs have them all. */
+  static async any(
+    url: string,
+    originals: readonly number[],
+    signal: AbortSignal,
+  ): Promise<ClaimedNumber> {
+    const scout = await Client.open(url);
+    try {
+      for (; ; await sleep(Math.random() * RETRY_MS, undefined, { signal })) {
+        const {
+          free: [number],
+          claimed,
+        } = await survey(scout, originals);
+        if (number === undefined && claimed.length === 0)
+          throw new LanesError(`redis(): ${TOO_FEW}`);
+        const claim = number === undefined ? undefined : await ClaimedNumber.of(url, number);
+        if (claim && (await claim.client.send('DBSIZE')) === 0) return claim;
+        claim?.release();
+      }
+    } finally {
+      scout.close();
+    }
+  }
+
+  /** Nothing if another claims it too. Of two that come at once, at least the later one sees the other. */
+  static async of(url: string, number: number): Promise<ClaimedNumber | undefined> {
+    const client = await Client.open(url);
+    try {
+      await client.send('CLIENT', 'SETNAME', CLAIM + number);
+      const { claimed } = await survey(client, []);
+      if (claimed.filter((each) => each === number).length > 1) return void client.close();
+      await client.send('SELECT', number);
+      // As a holder's connections will.
+      const reply = await client.sendBytes(
+        Buffer.concat([selectInSilence(number), encode(['PING'])]),
+      );
+      if (reply !== 'PONG')
+        throw new Error('it answers a command that it was told to be silent on');
+      return new ClaimedNumber(number, client);
+    } catch (error) {
+      client.close();
+      throw new LanesError(
+        `redis(): could not take database ${number}: ${messageOf(error)}. Allow the user in url the commands CLIENT, INFO and SELECT, or set server: 'own'.`,
+      );
+    }
+  }
+
+  private constructor(number: number, client: Client) {
+    this.number = number;
+    this.client = client;
+    this.#pings = setInterval(() => client.send('PING').catch(ignore), PING_EVERY_MS).unref();
+  }
+
+  release(): void {
+    clearInterval(this.#pings);
+    this.client.close();
+  }
+}
+
+export const TOO_FEW =
+  "The server's other database numbers hold keys or have clients, so they are left alone. Empty some, raise `databases` in redis.conf, or set server: 'own'.";

@@ -1,0 +1,129 @@
+import type { Socket } from 'node:net';
+import type { Slot, SlotKeyspace } from '../../model/claim';
+import { WeakList } from '../../support/collections';
+import { bytesOf, hangUp, isAtStart } from '../../support/sockets';
+import type { Endpoint, Instead } from '../../watch/network';
+import type { Command } from '../../watch/processes';
+import { type Holding, type Reach, refuseUse } from '../kind';
+import { recogniseForeign } from '../logins/foreign';
+import { Refusal } from './commands';
+import { REDIS } from './resp';
+import { Session } from './session';
+
+const REQUEST = /^\*\d+\r\n/;
+
+const sessions = new WeakMap<Socket, Session>();
+
+type Holds = Slot & { keyspace: SlotKeyspace };
+
+/** Leads a holder's connections to its own server, or their commands to its database numbers. */
+export class KeyspaceReach implements Reach {
+  readonly #holding: Holding;
+  readonly #used = new WeakList<Socket>();
+  readonly #seen = new WeakSet<Socket>();
+  /** Those that lead to a slot's own server, with its port. */
+  readonly #led = new WeakMap<Socket, number>();
+  #held: Holds[] = [];
+
+  constructor(holding: Holding) {
+    this.#holding = holding;
+  }
+
+  enter(): void {
+    this.#held = this.#holding.slots().filter((slot): slot is Holds => slot.keyspace !== undefined);
+  }
+
+  leave(): void {
+    this.enter();
+    this.#hangUp(
+      (socket) =>
+        this.#led.has(socket) &&
+        !this.#held.some(({ keyspace }) => keyspace.ownPort === this.#led.get(socket)),
+    );
+  }
+
+  /** A client connects anew by itself. */
+  end(): void {
+    this.#hangUp((socket) => this.#led.has(socket) || sessions.get(socket)?.isOnStandIn === true);
+  }
+
+  connect(_: Endpoint, socket: Socket): void {
+    sessions.delete(socket);
+    this.#led.delete(socket);
+  }
+
+  connectInstead(to: Endpoint, socket: Socket): Instead {
+    const port = this.#slotOn(to)?.keyspace.ownPort;
+    if (!port) return undefined;
+    this.#led.set(socket, port);
+    this.#used.add(socket);
+    return port;
+  }
+
+  write(data: unknown, to: Endpoint, socket: Socket): Error | Buffer | Buffer[] | undefined {
+    const slot = this.#slotOn(to);
+    if (this.#led.has(socket)) return undefined;
+    const session = sessions.get(socket) ?? this.#open(data, to, socket, slot);
+    // A Unix socket may lead to any server.
+    if (!session && (!slot || !to.port)) return undefined;
+    if (!session || slot?.keyspace.ownPort) {
+      return refuseUse(
+        this.#holding,
+        slot as Holds,
+        'used a connection to Redis that was opened before the claim. Open it later',
+      );
+    }
+
+    if (!this.#seen.has(socket)) {
+      this.#seen.add(socket);
+      this.#used.add(socket);
+      session.onUse = (user, number) =>
+        this.#holding.recognise({ type: 'redis', user, database: String(number) }, to);
+    }
+    session.keyspace = slot?.keyspace;
+    try {
+      return session.requests.pass(bytesOf(data) ?? Buffer.from(data as string));
+    } catch (error) {
+      if (!(error instanceof Refusal)) throw error;
+      return refuseUse(this.#holding, slot as Holds, error.message) ?? error;
+    }
+  }
+
+  command(command: Command): void {
+    recogniseForeign(REDIS, command, this.#holding);
+    const [slot] = this.#held;
+    if (!slot || !REDIS.foreignClients.test(command.program)) return;
+    const { numbers, ownPort } = slot.keyspace;
+    const own = ownPort ? `:${ownPort}` : `/${Object.values(numbers)[0]}`;
+    if (command.words.some((word) => word.includes(own) || word.startsWith('$'))) return;
+    this.#holding.warn(
+      `is starting "${command.program}", which nothing leads to its slot of "${slot.resource}". Give it the slot's URL.`,
+    );
+  }
+
+  #open(
+    data: unknown,
+    { port }: Endpoint,
+    socket: Socket,
+    slot: Holds | undefined,
+  ): Session | undefined {
+    if (!isAtStart(socket)) return undefined;
+    const start =
+      typeof data === 'string' ? data.slice(0, 16) : bytesOf(data)?.toString('latin1', 0, 16);
+    if (!REQUEST.test(start ?? '') && !(slot && port)) return undefined;
+    const session = new Session(socket);
+    sessions.set(socket, session);
+    return session;
+  }
+
+  #slotOn({ port }: Endpoint): Holds | undefined {
+    return this.#held.findLast(
+      ({ keyspace }) => keyspace.port === port || (!port && !keyspace.ownPort),
+    );
+  }
+
+  #hangUp(isChosen: (socket: Socket) => boolean): void {
+    for (const socket of this.#used.items)
+      if (!socket.destroyed && isChosen(socket)) hangUp(socket);
+  }
+}

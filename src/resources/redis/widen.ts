@@ -1,0 +1,28 @@
+import type { SeenLogin } from '../../model/recording';
+import { unique } from '../../support/collections';
+import type { RecordedLane, Widening } from '../kind';
+import { loginsOf, resourceOnServer } from '../logins';
+import { Client } from './client';
+import { survey, TOO_FEW } from './numbers';
+
+export async function widen(
+  lane: RecordedLane,
+  capacity: number,
+): Promise<Widening | string | undefined> {
+  const logins = loginsOf('redis', lane).map((login) => ({
+    ...login,
+    database: login.database || '0',
+  }));
+  const [first, ...more] = unique(logins.map(({ database }) => Number(database)));
+  if (first === undefined) return undefined;
+  const check = async (url: string): Promise<void> => {
+    const client = await Client.open(url);
+    const { free } = await survey(client, [first, ...more]).finally(() => client.close());
+    if (free.length < 2 * (1 + more.length)) throw new Error(TOO_FEW.replace(/\.$/, ''));
+  };
+  return resourceOnServer(
+    lane,
+    { main: logins[0] as SeenLogin, logins, usualVariable: 'REDIS_URL', check },
+    { type: 'redis', ...(more.length > 0 && { databases: more }), fresh: 'run', capacity },
+  );
+}

@@ -1,0 +1,205 @@
+import { freePort } from '../../fixtures/free-port';
+import { before, discover, entriesOf } from '../support/discover';
+import { config, file, files, Project } from '../support/project';
+import { PASSWORD, redis, startGuardedRedis, startRedis } from '../support/redis';
+import { eventually, keeperOf, tempFolder } from '../support/resources';
+
+const cache = (url, more = '') =>
+  config(`{ resources: { cache: { type: 'redis', url: '${url}', match: '*.test.js', ${more} } } }`);
+
+/** Each gives `open`, whose clients have `send` and `hear`. The address is in the code. */
+const ioredis = (url, protocol) => `const Redis = require('ioredis');
+  const open = async () => {
+    const client = new Redis('${url}', { protocol: ${protocol} });
+    return {
+      send: (...words) => client.call(...words),
+      hear: (pattern, on) => client.on('pmessage', (_, channel, text) => on(channel, text)).psubscribe(pattern),
+    };
+  };`;
+const nodeRedis = (url, RESP) => `const { createClient } = require('redis');
+  const open = async () => {
+    const client = await createClient({ url: '${url}', RESP: ${RESP} }).connect();
+    return {
+      send: (...words) => client.sendCommand(words),
+      hear: (pattern, on) => client.pSubscribe(pattern, (text, channel) => on(channel, text)),
+    };
+  };`;
+const holder = (url, body) => file(ioredis(url, 2), `const { send } = await open(); ${body}`);
+
+redis.test.each(['shared', 'own'])(
+  "with server: '%s', four clients each have keys, scripts and channels to themselves",
+  async (mode) => {
+    const { url, cli, numbersInUse } = await startGuardedRedis();
+    cli('-n', '1', 'set', 'kept', 'in one');
+    const body = `const [{ send }, { hear }] = [await open(), await open()];
+      const heard = [];
+      await hear('news.*', (...message) => heard.push(message));
+      expect([await send('GET', 'seed'), await send('DBSIZE')]).toEqual(['from setup', 1]);
+      await send('SET', 'who', name);
+      await meet('written', 4);
+      expect(await send('GET', 'who')).toBe(name);
+
+      await send('PUBLISH', 'news.plain', name);
+      const sha = await send('SCRIPT', 'LOAD', "redis.call('publish', 'news.lua', ARGV[1]) return redis.call('get', 'who')");
+      expect(await send('EVALSHA', sha, '0', name)).toBe(name);
+      await meet('published', 4);
+      while (heard.length < 2) await sleep(10);
+      expect(heard).toEqual([['news.plain', name], ['news.lua', name]]);
+
+      await send('SELECT', '1');
+      expect(await send('KEYS', '*')).toEqual(['kept']);
+      if (name === 'io2') await send('FLUSHALL');
+      await meet('flushed', 4);
+      expect(await send('DBSIZE')).toBe(name === 'io2' ? 0 : 1);`;
+    const project = new Project(
+      {
+        ...cache(url, `capacity: 4, server: '${mode}', databases: [1]`),
+        'setup.js': `module.exports = async () => {
+          const client = new (require('ioredis'))('${url}');
+          await client.set('seed', 'from setup').finally(() => client.quit());
+        };`,
+        'io2.test.js': file(ioredis(url, 2), body),
+        'io3.test.js': file(ioredis(url, 3), body),
+        'node2.test.js': file(nodeRedis(url, 2), body),
+        'node3.test.js': file(nodeRedis(url, 3), body),
+      },
+      { jest: { globalSetup: './setup.js' } },
+    );
+    await project.pass(['-w4']);
+    expect([numbersInUse(), cli('keys', '*'), cli('-n', '1', 'keys', '*')]).toEqual([
+      [0, 1],
+      'seed',
+      'kept',
+    ]);
+  },
+);
+
+redis.test(
+  "BullMQ's workers take only their own file's jobs, and each file starts afresh",
+  async () => {
+    const { url, port, numbersInUse } = await startGuardedRedis();
+    const project = new Project({
+      ...cache(url, 'capacity: 2'),
+      ...files(
+        'queue',
+        4,
+        file(
+          `const { Queue, QueueEvents, Worker } = require('bullmq');
+        const connection = { host: 'localhost', port: ${port}, password: '${PASSWORD}' };
+        const [queue, events] = [Queue, QueueEvents].map((Class) => new Class('mail', { connection }));
+        new Worker('mail', async (job) => [job.data, name], { connection });`,
+          `await events.waitUntilReady();
+        await meet('both', 2);
+        for (const id of ['1', '2', '3']) {
+          const job = await queue.add('send', name);
+          expect([job.id, await job.waitUntilFinished(events)]).toEqual([id, [name, name]]);
+        }`,
+        ),
+      ),
+    });
+    await project.pass(['-w2']);
+    expect(numbersInUse()).toEqual([]);
+  },
+);
+
+redis.test(
+  'a Unix socket and the variable lead to the slot, and what would reach past it fails',
+  async () => {
+    const socket = `${tempFolder()}/redis.sock`;
+    const { url, cli } = await startGuardedRedis('--unixsocket', socket);
+    const project = new Project({
+      ...cache(url, 'capacity: 2'),
+      'socket.test.js': file(
+        `const client = new (require('ioredis'))('${socket}', { password: '${PASSWORD}' });`,
+        `await client.set('by', 'socket');
+      expect(await new (require('ioredis'))(process.env.REDIS_URL).get('by')).toBe('socket');`,
+      ),
+      'select.test.js': holder(url, "await send('SELECT', 5); await send('SET', 'a', 'b');"),
+      'config.test.js': holder(url, "await send('CONFIG', 'SET', 'maxmemory', '1');"),
+    });
+    const { outcomes, messages } = await project.jest(['-i']);
+    expect(outcomes).toEqual({ socket: 'passed', select: 'failed', config: 'failed' });
+    expect(messages.select).toMatch(/database 5.*`databases`/);
+    expect(messages.config).toMatch(/CONFIG SET.*server: 'own'/);
+    expect([cli('info', 'keyspace'), cli('config', 'get', 'maxmemory')]).toEqual([
+      '# Keyspace',
+      'maxmemory\n0',
+    ]);
+  },
+);
+
+const NUMBER = "process.env.REDIS_URL.split('/').at(-1)";
+
+redis.test(
+  "numbers with someone's keys are left alone, which gives fewer slots and a word",
+  async () => {
+    const { url, cli } = await startGuardedRedis('--databases', '5');
+    for (const number of ['2', '4']) cli('-n', number, 'set', 'theirs', number);
+    const body = `mark('on', ${NUMBER}); await send('FLUSHALL'); await meet('both', 2);`;
+    const project = new Project({
+      ...cache(url, 'capacity: 4'),
+      ...files('a', 4, holder(url, body)),
+    });
+    const { stderr } = await project.pass(['-w4']);
+    expect(stderr).toMatch(/"cache" gets 2 slots, and not 4.*raise `databases`/);
+    expect([...new Set(project.story(/^on/))].sort()).toEqual(['on 1', 'on 3']);
+    expect(['2', '4'].map((number) => cli('-n', number, 'get', 'theirs'))).toEqual(['2', '4']);
+  },
+);
+
+redis.test('two runs that share no locks never get one number', async () => {
+  const { url } = await startGuardedRedis();
+  const body = `mark('on', ${NUMBER}); await meet('all', 4);`;
+  const project = new Project({
+    ...cache(url, 'capacity: 2'),
+    ...files('a', 2, holder(url, body)),
+  });
+  const run = () => project.pass(['-w2'], { env: { JEST_LANES_LOCK_DIR: tempFolder() } });
+  await Promise.all([run(), run()]);
+  expect(new Set(project.story(/^on/)).size).toBe(4);
+});
+
+redis.test(
+  "the keeper empties a killed run's number, and no later run touches one that it could not",
+  async () => {
+    const { url, cli, numbersInUse } = await startGuardedRedis();
+    const body = `await send('SET', 'left', 'over'); mark('on', ${NUMBER});
+    if (process.env.HANG) await until('never');`;
+    const project = new Project({ ...cache(url), 'a.test.js': holder(url, body) });
+    const startHanging = async (count) => {
+      const run = project.startJest(['-i'], { env: { HANG: '1' } });
+      await eventually(() => project.markers('on').length === count);
+      return run.child;
+    };
+
+    (await startHanging(1)).kill('SIGKILL');
+    await eventually(() => numbersInUse().length === 0);
+
+    const child = await startHanging(2);
+    for (const pid of [keeperOf(child.pid), child.pid]) process.kill(pid, 'SIGKILL');
+    await project.pass(['-i']);
+    const [, abandoned, next] = project.markers('on').map(({ name }) => name);
+    expect(next).not.toBe(abandoned);
+    expect(cli('-n', abandoned, 'get', 'left')).toBe('over');
+  },
+);
+
+redis.test('a cluster is refused', async () => {
+  const url = `redis://127.0.0.1:${await startRedis('--cluster-enabled', 'yes', '--cluster-port', await freePort())}`;
+  const project = new Project({ ...cache(url, 'capacity: 2'), 'a.test.js': file() });
+  const { messages } = await project.jest(['-i']);
+  expect(messages.a).toContain('part of a cluster');
+});
+
+redis.test('discover gives slots to files that have the address in their code', async () => {
+  const url = `redis://127.0.0.1:${await startRedis()}/2`;
+  const body = `const client = new (require('ioredis'))('${url}');
+    await client.flushdb();
+    await client.set('who', name);
+    await sleep(100);
+    expect(await client.get('who').finally(() => client.quit())).toBe(name);`;
+  const project = before(files('a', 3, file('', body)));
+  const { proof } = await discover(project, '--write', '--slots=3', '-w3');
+  expect(proof).toMatchObject({ holds: true, runs: 1 });
+  expect(Object.values(entriesOf(project))).toMatchObject([{ type: 'redis', url, capacity: 3 }]);
+});
