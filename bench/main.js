@@ -4,6 +4,7 @@ const os = require('node:os');
 const SECTIONS = {
   ...require('./runs'),
   ...require('./wide'),
+  ...require('./stand-ins'),
   ...require('./apps'),
   ...require('./leaks'),
   ...require('./estimates'),

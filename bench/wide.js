@@ -2,38 +2,15 @@
 const { createConnection } = require('mysql2/promise');
 const { Client } = require('pg');
 const { startMariaDb } = require('../fixtures/mariadb-server');
-const { freePort } = require('../fixtures/free-port');
 const { startPostgres } = require('../fixtures/postgres-server');
 const { figure, median, print } = require('./measure');
 const { compare } = require('./compare');
-const { many } = require('./suites');
+const { WAIT, fixedPort, wide } = require('./wide-suites');
 const { onLanes, withSuite } = require('./workspace');
 
 const TABLES = 50;
-const WAIT = 'await new Promise((resolve) => setTimeout(resolve, 500));';
 
-const wide = (name, resource, source) => ({
-  workers: 4,
-  lanes: { resources: { [name]: { match: '*.test.js', capacity: 4, ...resource } } },
-  files: many(24, (index) => [`${name}-${index}.test.js`, source(index)]),
-});
-
-async function redirect() {
-  const port = await freePort();
-  const source = (index) => `const http = require('node:http');
-const server = http.createServer(async (request, response) => {
-  ${WAIT}
-  response.setHeader('connection', 'close').end('${index}');
-});
-beforeAll((done) => void server.listen(${port}, '127.0.0.1', done));
-afterAll((done) => void server.close(done));
-test('answers', async () => {
-  const response = await new Promise((resolve) => http.get('http://127.0.0.1:${port}', resolve));
-  expect(await require('node:stream/consumers').text(response)).toBe('${index}');
-});
-`;
-  await compare(wide('web', { redirect: { [port]: 'auto' } }, source), { '--runInBand': 3 });
-}
+const redirect = async () => compare(await fixedPort(), { '--runInBand': 3 });
 
 const SERVERS = {
   postgres: {
