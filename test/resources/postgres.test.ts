@@ -136,6 +136,38 @@ test('copy names the sessions on its database, ends none, and works once they ar
   await project.pass(['-i']);
 });
 
+test.each([
+  [
+    'pg.Pool',
+    `new (require('pg').Pool)({ connectionString: process.env.DATABASE_URL, idleTimeoutMillis: 0 })
+      .on('error', () => process.exit(1))`,
+    ['query', 'end'],
+  ],
+  [
+    'Knex',
+    `require(${JSON.stringify(path.join(ROOT, 'fixtures/apps/node_modules/knex'))})({ client: 'pg', connection: process.env.DATABASE_URL })`,
+    ['raw', 'destroy'],
+  ],
+])(
+  'what globalSetup keeps of %s lets the copy be made, and works in globalTeardown',
+  async (_, pool, [query, end]) => {
+    const project = await create(
+      {
+        ...files('a', 2, writer()),
+        'setup.js': `module.exports = () => (globalThis.pool = ${pool}).${query}('select 1');`,
+        'teardown.js': `module.exports = async () => {
+        console.log('rows', (await pool.${query}('select * from items')).rows.length);
+        await pool.${end}();
+      };`,
+      },
+      { schema: SCHEMA, jest: { globalSetup: './setup.js', globalTeardown: './teardown.js' } },
+    );
+    const { stdout, stderr } = await project.pass(['-w2']);
+    expect(stdout).toContain('rows 1');
+    expect(stdout + stderr).not.toContain('idle connection');
+  },
+);
+
 test('it works with another variable, and a database whose name is long and odd', async () => {
   const database = `"; Drop ü${'x'.repeat(54)}`;
   await server.query(`create database "${database.replaceAll('"', '""')}"`);

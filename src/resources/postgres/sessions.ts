@@ -2,9 +2,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { now } from '../../support/async';
 import { LanesError } from '../../support/messages';
+import { closePooled } from './idle-pools';
 import type { Sql } from './properties';
 
-/** Long enough for a `pg` pool to close its idle connections. */
+/** Long enough for another process's `pg` pool to close its idle connections. */
 const WAIT_MS = 12_000;
 const EXIT_MS = 1000;
 
@@ -16,23 +17,27 @@ interface Session {
   pid: number;
   usename: string;
   application_name: string;
+  state: string | null;
 }
 
 /** So that each file of a lane does not wait for the same session again. */
 const waitedFor = new Set<number>();
 
-/** For a database that is not ours, whose sessions are never ended. */
+/** For a database that is not ours, of whose sessions only a pool's idle ones are ended. */
 export async function waitUntilUnused(sql: Sql, name: string, signal: AbortSignal): Promise<void> {
   for (const deadline = now() + WAIT_MS; ; await sleep(50, undefined, { signal })) {
-    const sessions = await sql.query<Session>(`select pid, usename, application_name ${OTHERS}`, [
-      name,
-    ]);
+    const sessions = await sql.query<Session>(
+      `select pid, usename, application_name, state ${OTHERS}`,
+      [name],
+    );
     if (sessions.length === 0) return;
+    // The state of another role's session is hidden.
+    closePooled(sessions.flatMap(({ pid, state }) => ((state ?? 'idle') === 'idle' ? pid : [])));
     if (now() < deadline && !sessions.some(({ pid }) => waitedFor.has(pid))) continue;
     for (const { pid } of sessions) waitedFor.add(pid);
     const advice = sessions.some((session) => session.application_name === 'jest-lanes')
       ? 'give locks.url another database'
-      : 'end the pool that globalSetup leaves open';
+      : 'end the client that globalSetup leaves open';
     throw new LanesError(
       `PostgreSQL cannot copy "${name}" while it is in use. Close these sessions, or ${advice}:\n` +
         sessions.map(describe).join('\n'),
