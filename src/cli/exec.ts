@@ -65,7 +65,6 @@ function warnOfWaysOut(words: readonly string[], { slots, variables }: HoldInfo)
   const command = {
     program: programOf(words),
     words,
-    isNode: false,
     env: { ...process.env, ...variables },
   };
   for (const reach of allKinds().map((kind) => kind.reach(holding))) {

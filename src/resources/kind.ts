@@ -23,6 +23,8 @@ export interface Kind {
 export interface Holding {
   /** Those that it holds at this moment. */
   slots(): readonly Slot[];
+  /** None if it cannot have a child that is watched. */
+  notes?: Notes | undefined;
   /** Whether it could come to hold a resource of this type. */
   mayHold(type: string): boolean;
   /** Fails it, and gives the error for its client. Nothing if the use is to go ahead all the same. */
@@ -31,6 +33,12 @@ export interface Holding {
   warn(problem: string): void;
   /** Tells `discover` what kind of server is there. */
   recognise(login: Login, to: Endpoint): void;
+}
+
+/** What a file and its Node processes and threads leave for each other. */
+export interface Notes {
+  get<T>(name: string): T | undefined;
+  set(name: string, value: unknown): void;
 }
 
 /** Holds nothing, and hears nothing. */

@@ -74,26 +74,37 @@ export function override<Args extends unknown[]>(
   });
 }
 
+/** Stands in for each use of `new` on a class, until the returned function is called. */
+export function interceptConstruction(
+  target: object,
+  name: string,
+  handle: (construct: (...args: unknown[]) => object, args: unknown[]) => object,
+): () => void {
+  const original = Reflect.get(target, name) as new (...args: unknown[]) => object;
+  let active = true;
+  const standIn: typeof original = new Proxy(original, {
+    construct(_, args: unknown[], subclass): object {
+      const construct = (...given: unknown[]): object =>
+        Reflect.construct(original, given, subclass === standIn ? original : subclass) as object;
+      return active ? handle(construct, args) : construct(...args);
+    },
+  });
+  replace(target, name, standIn);
+  return () => {
+    active = false;
+    if (Reflect.get(target, name) === standIn) Reflect.set(target, name, original);
+  };
+}
+
 /** Sees each new instance of a class, until the returned function is called. */
 export function interceptNew(
   target: object,
   name: string,
   onNew: (instance: object, args: unknown[]) => void,
 ): () => void {
-  const original = Reflect.get(target, name) as new (...args: unknown[]) => object;
-  const standIn: typeof original = new Proxy(original, {
-    construct(_, args: unknown[], subclass): object {
-      const instance = Reflect.construct(
-        original,
-        args,
-        subclass === standIn ? original : subclass,
-      ) as object;
-      onNew(instance, args);
-      return instance;
-    },
+  return interceptConstruction(target, name, (construct, args) => {
+    const instance = construct(...args);
+    onNew(instance, args);
+    return instance;
   });
-  replace(target, name, standIn);
-  return () => {
-    if (Reflect.get(target, name) === standIn) Reflect.set(target, name, original);
-  };
 }

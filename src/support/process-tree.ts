@@ -57,7 +57,11 @@ export function isRunning({ pid, start }: ProcessId): boolean {
   return identify(pid)?.start === start;
 }
 
-function signal(pid: number, name: NodeJS.Signals): boolean {
+export function exists(pid: number): boolean {
+  return signal(pid, 0);
+}
+
+function signal(pid: number, name: NodeJS.Signals | 0): boolean {
   try {
     return process.kill(pid, name);
   } catch {

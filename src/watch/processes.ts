@@ -3,6 +3,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { isOwnWork } from '../support/own-work';
 import { programOf, wordsOf } from '../support/passwords';
 import { observe } from '../support/patch';
+import { variablesOf } from './children';
 
 /** Tells of each process that test code starts, and of its end, until the returned function is called. */
 export function watchChildProcesses(
@@ -32,8 +33,6 @@ export interface Command {
   program: string;
   words: readonly string[];
   env: NodeJS.ProcessEnv;
-  /** It runs on Node, and is watched from the inside. */
-  isNode: boolean;
 }
 
 /** Tells of each command before it starts, also synchronously, until the returned function is called. */
@@ -44,12 +43,12 @@ export function watchCommands(
   const note = (words: string[], env: NodeJS.ProcessEnv): void => {
     const line = /^(-c|\/c)$/.test(words.at(-2) ?? '') && /sh$|cmd/.test(words[0] ?? '');
     const run = line ? wordsOf(words.at(-1) ?? '') : words;
-    if (sees()) onCommand({ program: programOf(run), words: run, env, isNode: false });
+    if (sees()) onCommand({ program: programOf(run), words: run, env });
   };
   const undo = [
     observe(childProcess.ChildProcess.prototype, 'spawn', ([options]) => {
       const { args = [], envPairs = [] } = options as { args?: string[]; envPairs?: string[] };
-      note(args, Object.fromEntries(envPairs.map((pair) => pair.split(/=(.*)/s))));
+      note(args, variablesOf(envPairs));
     }),
     ...['spawnSync', 'execSync', 'execFileSync'].map((name) =>
       observe(childProcess, name, ([command, ...rest]) => {

@@ -5,11 +5,12 @@ import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker'
 import type { Holding, Reach } from '../resources/kind';
 import { allKinds, isGoodbye } from '../resources/kinds';
 import { toPlainError } from '../support/errors';
-import { type LanesError, warnOnce } from '../support/messages';
+import { LanesError, warnOnce } from '../support/messages';
 import { isFromElsewhere } from '../support/own-work';
 import { watchNetwork } from '../watch/network';
 import { ownUses } from '../watch/own-uses';
-import { type Command, watchCommands } from '../watch/processes';
+import type { Command } from '../watch/processes';
+import { Children } from './children';
 import type { FileHolds } from './file-holds';
 import { Leaks } from './leaks';
 import { watchUsesOfCut } from './leaks/released';
@@ -27,6 +28,8 @@ export class FileNetwork {
   readonly #violated = new AbortController();
   readonly #violations: Violations;
   readonly #reaches: Reach[];
+  readonly #recorder: Recorder | undefined;
+  readonly #children: Children | undefined;
   readonly #undo: (() => void)[];
   /** All that the file, or one of its tests, has held. */
   readonly #resources = new Set<string>();
@@ -42,29 +45,50 @@ export class FileNetwork {
     this.#plan = plan;
     this.#holds = holds;
     this.#isLoading = isLoading;
+    this.#recorder = recorder;
     this.#violations = new Violations((violation) => {
       api.fail(toPlainError(violation));
       this.#violated.abort();
     });
     // What a discovery is there to find must not fail it.
     const isStrict = !plan.record;
+    const onCommand = (command: Command): void =>
+      this.#reaches.forEach((reach) => reach.command?.(command));
+    const { guardedPorts, types } = plan;
+    if (plan.record || guardedPorts.length > 0 || types.length > 0) {
+      this.#children = new Children(
+        () => ({
+          guardedPorts,
+          types,
+          slots: holds.slots,
+          recording: recorder && { rootDir: recorder.rootDir, whileLoading: isLoading() },
+        }),
+        (command) => {
+          recorder?.noteProgram(command);
+          onCommand(command);
+        },
+      );
+    }
     const holding: Holding = {
       slots: () => holds.slots,
+      notes: this.#children,
       mayHold: (type) => plan.types.includes(type),
       refuse: (...why) =>
         isStrict && !isFromElsewhere() ? this.#violations.fail(...why) : undefined,
       recognise: (login, to) => recorder?.noteLogin(login, to),
       warn: (problem) => warnOnce(`${plan.name} ${problem}`),
     };
-    const ports = new PortGuard(plan, (resource) => this.#slotsOf(resource), this.#violations);
+    const ports = new PortGuard(
+      guardedPorts,
+      plan.hold.slots,
+      (resource) => this.#slotsOf(resource),
+      this.#violations,
+    );
     this.#reaches = allKinds().map((kind) => kind.reach(holding));
-    const onCommand = (command: Command): void =>
-      this.#reaches.forEach((reach) => reach.command?.(command));
     recorder?.onNative(onCommand);
     this.#undo = [
       ...(isStrict ? [watchNetwork(ownUses(ports, isGoodbye))] : []),
       ...this.#reaches.map(watchNetwork),
-      watchCommands(onCommand),
       watchUsesOfCut((...why) => this.#violations.fail(...why)),
     ];
     this.enter(holds.slots);
@@ -89,11 +113,13 @@ export class FileNetwork {
   enter(slots: readonly Slot[]): void {
     for (const { resource } of slots) this.#resources.add(resource);
     for (const reach of this.#reaches) reach.enter?.();
+    this.#children?.tell(this.#holds.slots);
   }
 
   /** A block or test is about to release its slots. */
   leave(): void {
     for (const reach of this.#reaches) reach.leave?.();
+    this.#children?.tell(this.#holds.slots);
   }
 
   beforeTeardown(): void {
@@ -103,7 +129,8 @@ export class FileNetwork {
   end(): Pick<FileReport, 'leaks'> & { violation: LanesError | undefined } {
     for (const undo of this.#undo.reverse()) undo();
     const { hasHeld } = this.#holds;
-    const violation = this.#violations.first;
+    const ofChildren = this.#hearChildren();
+    const violation = this.#violations.first ?? ofChildren;
     // A client that was refused would retry for ever, and keep Jest from exiting.
     const leaks = this.#leaks?.end(
       this.#plan,
@@ -111,6 +138,21 @@ export class FileNetwork {
     );
     for (const reach of this.#reaches) reach.end?.();
     return { leaks: (hasHeld && leaks) || [], violation };
+  }
+
+  /** Gives the first violation among them. */
+  #hearChildren(): LanesError | undefined {
+    const reports = this.#children?.end() ?? [];
+    for (const { warnings, recording } of reports) {
+      for (const problem of warnings) warnOnce(`${this.#plan.name} ${problem}`);
+      if (recording) this.#recorder?.include(recording);
+    }
+    const { problem, blame } = reports.find(({ violation }) => violation)?.violation ?? {};
+    if (problem === undefined) return undefined;
+    const violation = new LanesError(
+      problem.replace(/^This file/, 'Through a child process or a thread, this file'),
+    );
+    return blame ? violation.blaming(blame) : violation;
   }
 
   /** Those that the file holds now. The guard asks when one of the resource's ports is used. */

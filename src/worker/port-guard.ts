@@ -1,17 +1,25 @@
-import type { Slot } from '../model/claim';
-import type { FilePlan } from '../protocol/runner-worker';
+import type { Claim, Slot } from '../model/claim';
+import type { Watched } from '../model/settings';
 import type { Blame } from '../support/messages';
 import type { Endpoint, NetworkWatcher } from '../watch/network';
 import type { Violations } from './violations';
 
 /** Refuses the use of a resource's port to a file that does not hold the resource, or that slot of it. */
 export class PortGuard implements NetworkWatcher {
-  readonly #plan: FilePlan;
+  readonly #ports: Watched['guardedPorts'];
+  /** The file's own claims, which it may not hold yet. */
+  readonly #claims: readonly Claim[];
   readonly #slotsOf: (resource: string) => Slot[];
   readonly #violations: Violations;
 
-  constructor(plan: FilePlan, slotsOf: (resource: string) => Slot[], violations: Violations) {
-    this.#plan = plan;
+  constructor(
+    ports: Watched['guardedPorts'],
+    claims: readonly Claim[],
+    slotsOf: (resource: string) => Slot[],
+    violations: Violations,
+  ) {
+    this.#ports = ports;
+    this.#claims = claims;
     this.#slotsOf = slotsOf;
     this.#violations = violations;
   }
@@ -38,9 +46,7 @@ export class PortGuard implements NetworkWatcher {
   }
 
   #ownersOf(port: number): string[] {
-    return this.#plan.guardedPorts
-      .filter(([guarded]) => guarded === port)
-      .map(([, resource]) => resource);
+    return this.#ports.filter(([guarded]) => guarded === port).map(([, resource]) => resource);
   }
 
   #problemWith(port: number): { text: string; blame: Blame } | undefined {
@@ -62,9 +68,7 @@ export class PortGuard implements NetworkWatcher {
           : `Have it use port ${Object.keys(redirects).join(' or ')}, which is redirected there.`);
       return { text, blame: { cause: 'slot', resources: [resource] } };
     }
-    const claimed = owners.find((owner) =>
-      this.#plan.hold.slots.some(({ resource }) => resource === owner),
-    );
+    const claimed = owners.find((owner) => this.#claims.some(({ resource }) => resource === owner));
     const text = claimed
       ? ` while it was loading, before it held "${claimed}". Its claim ` +
         `(@resource ${claimed}) begins at its first hook or test, because resources.${claimed}.preload is on. ` +

@@ -50,7 +50,11 @@ export class RunningFile {
     ];
     if (plan.record) {
       const { Recorder } = require('./recording/recorder') as typeof import('./recording/recorder');
-      this.#recorder = new Recorder(this.#holds, () => !this.#isPastLoading);
+      this.#recorder = new Recorder({
+        slots: () => this.#holds.slots,
+        variables: () => this.#holds.variables.seen(),
+        isLoading: () => !this.#isPastLoading,
+      });
     }
     if (this.judgesUses) this.#watchNetwork();
   }
@@ -141,9 +145,10 @@ export class RunningFile {
       connectedWhileLoading:
         this.#connectedWhileLoading || this.#network?.usedWhileLoading === true,
       waits: this.#holds.waits,
-      recording: this.#recorder?.end(),
       cpuMs: (user + system) / 1000,
       ...(this.#network?.end() ?? { leaks: [], violation: undefined }),
+      // After the network's end, which brings what the file's children have recorded.
+      recording: this.#recorder?.end(),
       ...(this.#refusal && { violation: this.#refusal }),
     };
   }

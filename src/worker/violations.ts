@@ -1,14 +1,17 @@
+import { ignore } from '../support/async';
 import { OWN_FOLDER } from '../support/errors';
 import { type Blame, LanesError } from '../support/messages';
 
 /** What the guards hold against a file. It fails for that even if the test swallows the error. */
 export class Violations {
   readonly #onFailure: (violation: LanesError) => void;
+  readonly #onChange: () => void;
   #certain: LanesError | undefined;
   #suspected: LanesError | undefined;
 
-  constructor(onFailure: (violation: LanesError) => void) {
+  constructor(onFailure: (violation: LanesError) => void, onChange = ignore) {
     this.#onFailure = onFailure;
+    this.#onChange = onChange;
   }
 
   get first(): LanesError | undefined {
@@ -18,17 +21,21 @@ export class Violations {
   /** Many clients retry for ever, so the file is stopped at once. Gives the error for the client. */
   fail(problem: string, blame: Blame): Error {
     if (!this.#certain) this.#onFailure((this.#certain = here(problem, blame)));
+    this.#onChange();
     return new Error(problem);
   }
 
   /** Counts unless it is withdrawn. */
   suspect(problem: string, blame: Blame): Error {
     this.#suspected ??= here(problem, blame);
+    this.#onChange();
     return new Error(problem);
   }
 
   withdraw(): void {
+    if (!this.#suspected) return;
     this.#suspected = undefined;
+    this.#onChange();
   }
 }
 

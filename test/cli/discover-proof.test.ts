@@ -40,7 +40,7 @@ test('a port is not redirected for files that start a process', async () => {
     '--no-verify',
   );
   expect(resources).toMatchObject([
-    { capacity: 1, whyNarrow: expect.stringContaining('starts a process') },
+    { capacity: 1, whyNarrow: expect.stringContaining('starts another program') },
   ]);
 });
 

@@ -68,10 +68,7 @@ test('runs one file at a time, and says what it may have missed', async () => {
     {
       'a.test.js': file('', `await span(name); ${write('out')}`),
       'b.test.js': file('', `await span(name); ${write('out')} throw new Error('broken');`),
-      'c.test.js': file(
-        '',
-        `await span(name); require('child_process').execFileSync(process.execPath, ['-v']);`,
-      ),
+      'c.test.js': file('', `await span(name); require('child_process').execFileSync('ls');`),
     },
     { jest: { bail: 1, maxWorkers: 3 } },
   );

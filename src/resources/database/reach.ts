@@ -83,7 +83,7 @@ export class DatabaseReach implements Reach {
   command(command: Command): void {
     const { program, words, env } = command;
     recogniseForeign(this.#engine, command, this.#holding);
-    for (const database of command.isNode ? [] : this.#held) {
+    for (const database of this.#held) {
       const isBase = (text = ''): boolean => ledTo(database, text) !== undefined;
       const variable = Object.keys(env).find((name) => isBase(env[name]));
       const isArgument = words.some(

@@ -67,8 +67,8 @@ export class CopyReach implements Reach, PathMap {
     if (refusal) throw refusal;
   }
 
-  command({ program, words, isNode }: Command): void {
-    const word = isNode ? undefined : words.find((each) => this.toCopy(each));
+  command({ program, words }: Command): void {
+    const word = words.find((each) => this.toCopy(each));
     if (word === undefined) return;
     this.#holding.warn(
       `is starting "${program}" on ${shown(resolve(word))}. Nothing keeps another program off the original, so give it the slot's {path} through env.`,

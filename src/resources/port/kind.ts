@@ -20,7 +20,7 @@ async function widen(
   }
   const spawner = files.find((file) => file.uses.some((use) => use.kind === 'spawn'));
   if (spawner) {
-    return `${shown(spawner.path)} starts a process, whose use of port ${target.port} would not be redirected`;
+    return `${shown(spawner.path)} starts another program than Node, whose use of port ${target.port} would not be redirected`;
   }
   return { entry: { capacity, redirect: { [target.port]: 'auto' } }, envFiles: [] };
 }

@@ -2,10 +2,18 @@ import { errorMonitor } from 'node:events';
 import { type AddressInfo, type LookupFunction, Server, type Socket } from 'node:net';
 import { getOrCreate, WeakList } from '../../support/collections';
 import { leadsHere } from '../../support/hosts';
+import { observe } from '../../support/patch';
+import { exists } from '../../support/process-tree';
 import { hangUp } from '../../support/sockets';
 import type { Endpoint, Instead } from '../../watch/network';
 import type { Command } from '../../watch/processes';
 import type { Holding, Reach } from '../kind';
+
+/** Where a file's server really listens. */
+interface Listener {
+  pid?: number;
+  port?: number | undefined;
+}
 
 /** Leads a holder's use of a fixed local port to the port of its slot, or to a free one. */
 export class Redirects implements Reach {
@@ -33,6 +41,7 @@ export class Redirects implements Reach {
       disguise(server, port);
       if (target !== 'auto') return target;
       getOrCreate(this.#servers, port, () => new WeakList()).add(server);
+      this.#announce(port, server);
       // A second server on the same port fails, or shares it, just as it would have.
       return this.#portInUse(port) ?? 0;
     });
@@ -70,7 +79,22 @@ export class Redirects implements Reach {
 
   #portInUse(port: number): number | undefined {
     const server = this.#servers.get(port)?.items.findLast(({ listening }) => listening);
-    return server && realAddress(server)?.port;
+    if (server) return realAddress(server)?.port;
+    const { pid, port: inUse } = this.#holding.notes?.get<Listener>(`port-${port}`) ?? {};
+    return pid && exists(pid) ? inUse : undefined;
+  }
+
+  /** To the file's other processes, before the server's own code can tell them that it is ready. */
+  #announce(port: number, server: Server): void {
+    const note = (listener: Listener): void => this.#holding.notes?.set(`port-${port}`, listener);
+    server.prependOnceListener('listening', () => {
+      note({ pid: process.pid, port: realAddress(server)?.port });
+      // Its event comes only when the last connection has ended, and the port is free before that.
+      const restore = observe(server, 'close', () => {
+        restore();
+        note({});
+      });
+    });
   }
 
   async #portOnceStarted(port: number): Promise<number> {

@@ -2,7 +2,7 @@ import type { Server, Socket } from 'node:net';
 import { isAbsolute, resolve } from 'node:path';
 import type { RuntimeArguments } from '../../jest/runtime';
 import { timeCompiling } from '../../jest/runtime/compile-time';
-import type { Login } from '../../model/claim';
+import type { Login, Slot } from '../../model/claim';
 import type { Action, Recording, SeenLogin, Use } from '../../model/recording';
 import { isGoodbye } from '../../resources/kinds';
 import { ignore } from '../../support/async';
@@ -14,8 +14,7 @@ import { isInside, packageOf } from '../../support/paths';
 import { watchFiles } from '../../watch/files';
 import { type Endpoint, watchNetwork } from '../../watch/network';
 import { ownUses } from '../../watch/own-uses';
-import { type Command, watchCommands } from '../../watch/processes';
-import type { FileHolds } from '../file-holds';
+import type { Command } from '../../watch/processes';
 import { databasesChangedIn, watchNatives } from './natives';
 
 const ABOUT_DATABASES = /DB|DATABASE|PG|POSTGRES|SQL|MARIA|TYPEORM|REDIS|VALKEY/i;
@@ -27,10 +26,18 @@ function noteAlias(error: Error | null, address: string, _: unknown, host: strin
   if (!error && isLocalHost(address) && !isLocalHost(host)) aliases.add(host);
 }
 
+/** A test file, or a process that it has started. */
+interface Subject {
+  slots(): readonly Slot[];
+  /** The names that it has read, and all of its variables. */
+  variables(): { read: ReadonlySet<string>; values: ReadonlyMap<string, string> };
+  isLoading(): boolean;
+  onNews?(): void;
+}
+
 /** Notes the ports, sockets and files that a test file uses, leaving out those that are its own. */
 export class Recorder {
-  readonly #holds: FileHolds;
-  readonly #isLoading: () => boolean;
+  readonly #subject: Subject;
   readonly #undo: (() => void)[];
   readonly #uses = new Map<string, Use>();
   readonly #logins = new Map<string, SeenLogin>();
@@ -44,9 +51,8 @@ export class Recorder {
   #rootDir = process.cwd();
   #compileMs = 0;
 
-  constructor(holds: FileHolds, isLoading: () => boolean) {
-    this.#holds = holds;
-    this.#isLoading = isLoading;
+  constructor(subject: Subject) {
+    this.#subject = subject;
     this.#undo = [
       watchNetwork(
         ownUses(
@@ -61,7 +67,6 @@ export class Recorder {
         (kind, path) => this.#note({ kind, path }),
         (folder) => this.#ownFolders.push(folder),
       ),
-      watchCommands(({ program }) => this.#note({ kind: 'spawn', command: program })),
       watchNatives((program) => {
         this.#note({ kind: 'native', command: program });
         this.#natives.add(program);
@@ -81,26 +86,39 @@ export class Recorder {
 
   /** Has to come while the file has its variables. */
   beforeTeardown(): void {
-    const env = Object.fromEntries(this.#holds.variables.seen().values);
-    for (const program of this.#natives) this.#onNative({ program, words: [], env, isNode: false });
+    const env = Object.fromEntries(this.#subject.variables().values);
+    for (const program of this.#natives) this.#onNative({ program, words: [], env });
+  }
+
+  get rootDir(): string {
+    return this.#rootDir;
+  }
+
+  /** Adds what a child has recorded. */
+  include({ uses, logins }: Recording): void {
+    for (const use of uses) {
+      if (!('port' in use && this.#ownPorts.has(use.port)))
+        this.#uses.set(JSON.stringify(use), use);
+    }
+    for (const login of logins) this.#logins.set(JSON.stringify(login), login);
+  }
+
+  soFar(): Recording {
+    const uses = [...this.#uses.values()]
+      .map((use) => ('host' in use && aliases.has(use.host) ? { ...use, host: 'localhost' } : use))
+      .filter(
+        (use) => !('path' in use && this.#ownFolders.some((folder) => isInside(folder, use.path))),
+      );
+    return { uses, logins: [...this.#logins.values()], compileMs: this.#compileMs };
   }
 
   end(): Recording {
     for (const undo of this.#undo) undo();
-    const uses = [...this.#uses.values()].map((use) =>
-      'host' in use && aliases.has(use.host) ? { ...use, host: 'localhost' } : use,
-    );
-    const native = uses.find(({ kind }) => kind === 'native');
+    const native = [...this.#uses.values()].find(({ kind }) => kind === 'native');
     for (const path of native ? databasesChangedIn(this.#rootDir, this.#startedAt) : []) {
-      uses.push({ kind: 'write', path, whileLoading: native?.whileLoading === true });
+      this.#uses.set(path, { kind: 'write', path, whileLoading: native?.whileLoading === true });
     }
-    return {
-      uses: uses.filter(
-        (use) => !('path' in use && this.#ownFolders.some((folder) => isInside(folder, use.path))),
-      ),
-      logins: [...this.#logins.values()],
-      compileMs: this.#compileMs,
-    };
+    return this.soFar();
   }
 
   #connect(to: Endpoint, socket: Socket): void {
@@ -121,7 +139,7 @@ export class Recorder {
     const key = JSON.stringify([login, to]);
     if (to.path !== undefined || isFromElsewhere() || this.#logins.has(key)) return;
     if (login.isForeign) this.#note({ kind: 'connect', ...to });
-    const { read, values } = this.#holds.variables.seen();
+    const { read, values } = this.#subject.variables();
     const mayLeadThere = (name: string): boolean =>
       ABOUT_DATABASES.test(name)
         ? read.has(name) || /:\/\//.test(values.get(name) ?? '')
@@ -130,6 +148,12 @@ export class Recorder {
           values.get(name)?.includes(login.database) === true;
     const variables = Object.fromEntries([...values].filter(([name]) => mayLeadThere(name)));
     this.#logins.set(key, { ...login, ...to, variables });
+    this.#subject.onNews?.();
+  }
+
+  /** One that is not watched from the inside. */
+  noteProgram({ program }: Command): void {
+    this.#note({ kind: 'spawn', command: program });
   }
 
   #noteOwnPort(server: Server): void {
@@ -139,9 +163,11 @@ export class Recorder {
 
   #note(action: Action): void {
     if (isOwnWork() || isFromElsewhere()) return;
-    const use = { ...action, under: this.#holds.slots.map(({ resource }) => resource) };
+    const use = { ...action, under: this.#subject.slots().map(({ resource }) => resource) };
     const key = JSON.stringify(use);
-    if (!this.#uses.has(key)) this.#uses.set(key, { ...use, whileLoading: this.#isLoading() });
+    if (this.#uses.has(key)) return;
+    this.#uses.set(key, { ...use, whileLoading: this.#subject.isLoading() });
+    this.#subject.onNews?.();
   }
 }
 

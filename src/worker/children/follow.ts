@@ -1,0 +1,36 @@
+import { basename } from 'node:path';
+import { type Briefing, BRIEFING_VARIABLE } from '../../protocol/worker-child';
+import { isFromElsewhere, isOwnWork } from '../../support/own-work';
+import { addToChildren } from '../../watch/children';
+import { type Command, watchCommands } from '../../watch/processes';
+
+const ON_NODE =
+  /^(node|nodejs|npm|npx|pnpm|yarn|tsx|ts-node|babel-node|nest|.*\.[cm]?js)(\.exe|\.cmd)?$/;
+
+/**
+ * Has each Node process and thread that starts from here load `main`, also through a shell, until the
+ * returned function is called. `onForeign` hears of every other program.
+ */
+export function followChildren(
+  briefing: () => Briefing,
+  onForeign: (command: Command) => void,
+): () => void {
+  const undo = [
+    addToChildren(
+      ({ NODE_OPTIONS: nodeOptions }) => {
+        if (isOwnWork() || isFromElsewhere()) return undefined;
+        return {
+          // First, so that it comes before what the user has loaded.
+          NODE_OPTIONS: `--require ${JSON.stringify(require.resolve('./main'))} ${nodeOptions ?? ''}`,
+          [BRIEFING_VARIABLE]: JSON.stringify({ ...briefing(), nodeOptions } satisfies Briefing),
+        };
+      },
+      () => onForeign({ program: 'a worker thread', words: [], env: {} }),
+    ),
+    watchCommands((command) => {
+      const { program } = command;
+      if (!ON_NODE.test(program) && program !== basename(process.execPath)) onForeign(command);
+    }),
+  ];
+  return () => undo.reverse().forEach((restore) => restore());
+}

@@ -1,0 +1,57 @@
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { Slot } from '../../model/claim';
+import {
+  type Briefing,
+  type ChildReport,
+  REPORT,
+  SharedFolder,
+  SLOTS,
+} from '../../protocol/worker-child';
+import type { Notes } from '../../resources/kind';
+import { randomId } from '../../support/hash';
+import type { Command } from '../../watch/processes';
+import { followChildren } from './follow';
+
+/** The Node processes and threads of one file. Most files have none, and then no folder is made. */
+export class Children implements Notes {
+  readonly #path = join(tmpdir(), `jest-lanes-children-${randomId()}`);
+  readonly #notes = new Map<string, unknown>();
+  readonly #unfollow: () => void;
+  #folder: SharedFolder | undefined;
+
+  constructor(briefing: () => Omit<Briefing, 'folder'>, onForeign: (command: Command) => void) {
+    this.#unfollow = followChildren(() => {
+      this.#folder ??= this.#createFolder();
+      return { ...briefing(), folder: this.#path };
+    }, onForeign);
+  }
+
+  get<T>(name: string): T | undefined {
+    return this.#folder?.get(name);
+  }
+
+  set(name: string, value: unknown): void {
+    if (this.#folder) this.#folder.set(name, value);
+    else this.#notes.set(name, value);
+  }
+
+  /** What the file holds has changed. */
+  tell(slots: readonly Slot[]): void {
+    this.#folder?.set(SLOTS, slots);
+  }
+
+  end(): ChildReport[] {
+    this.#unfollow();
+    const reports = this.#folder?.all<ChildReport>(REPORT) ?? [];
+    this.#folder?.remove();
+    return reports;
+  }
+
+  #createFolder(): SharedFolder {
+    const folder = new SharedFolder(this.#path);
+    folder.create();
+    for (const [name, value] of this.#notes) folder.set(name, value);
+    return folder;
+  }
+}
