@@ -15,8 +15,9 @@ const SECTIONS = {
 };
 
 async function main(names) {
-  if (!process.version.startsWith('v24.'))
+  if (!process.version.startsWith('v24.')) {
     console.error("The manual's figures and the targets are for Node 24.");
+  }
   const unknown = names.filter((name) => !Object.hasOwn(SECTIONS, name));
   if (unknown.length > 0) {
     console.error(`No section "${unknown[0]}". Choose from: ${Object.keys(SECTIONS).join(', ')}.`);

@@ -63,8 +63,9 @@ export class SharedFolder {
   }
 
   remove(): void {
-    if (existsSync(this.#path))
+    if (existsSync(this.#path)) {
       unlessGone(() => rmSync(this.#path, { recursive: true, maxRetries: 3 }));
+    }
   }
 }
 

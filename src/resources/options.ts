@@ -98,6 +98,7 @@ export function checkUnused(
   options: ResourceConfig,
   keys: readonly (keyof ResourceConfig)[],
 ): void {
-  for (const key of keys)
+  for (const key of keys) {
     check(type, options[key] === undefined, `\`${key}\` is for another type. Leave it out.`);
+  }
 }

@@ -97,9 +97,9 @@ function listenWatched(listen: Call, args: unknown[], server: Server): unknown {
   const refusal = firstAnswer((watcher) => watcher.listen?.(on, server));
   const port = refusal ? undefined : firstAnswer((each) => each.listenInstead?.(on, server));
   if (refusal) fail(refusal);
-  else if (typeof port === 'object')
+  else if (typeof port === 'object') {
     port.then((known) => listen(...withPort(args, known))).catch(fail);
-  else listen(...withPort(args, port));
+  } else listen(...withPort(args, port));
   return server;
 }
 

@@ -71,8 +71,9 @@ function knownName(
     .filter((name) => {
       const { capacity, standIns, redirect } = resourceOf(settings, name);
       if (capacity === 1 || owners.includes(name)) return true;
-      if (standIns || redirect.length > 0)
+      if (standIns || redirect.length > 0) {
         return standIns?.type === (target.kind === 'files' ? 'path' : (databaseOn(shared) ?? ''));
+      }
       return claimants(name).every((file) => files.includes(file));
     });
   const candidates = [...owners, ...common];

@@ -67,12 +67,13 @@ export class DatabaseReach implements Reach {
     let sent = bytes;
     for (const { base, name, slot } of this.#onServer(to)) {
       const renamed = this.#engine.wire.rename(sent, base, name, session);
-      if (!renamed)
+      if (!renamed) {
         return refuseUse(
           this.#holding,
           slot,
           `sent a statement that names "${base}" where that cannot be turned to its copy. Have it take the name from a variable`,
         );
+      }
       sent = renamed;
     }
     const moved = this.#engine.wire.movesTo(sent);

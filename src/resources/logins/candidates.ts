@@ -30,8 +30,9 @@ export function* candidatesFor(
     new Sources(lane.files, lane.environment, lane.settings.envFiles);
   for (const [name] of seen.filter(([, value]) => isUrlOf(value, main))) {
     const sources = newSources();
-    if (sources.use(name, new Map(seen).get(name) ?? ''))
+    if (sources.use(name, new Map(seen).get(name) ?? '')) {
       yield { template: `\${${name}}`, sources };
+    }
   }
 
   const users = unique([main, ...logins].map(({ user }) => user));
@@ -45,8 +46,9 @@ export function* candidatesFor(
     );
     for (const [name, value] of likeliest.slice(0, MAX_PASSWORDS)) {
       const sources = newSources();
-      if (sources.use(name, value))
+      if (sources.use(name, value)) {
         yield { template: urlFor({ ...main, user }, `\${${name}}`, seen, sources), sources };
+      }
     }
     const sources = newSources();
     yield { template: urlFor({ ...main, user }, '', seen, sources), sources };

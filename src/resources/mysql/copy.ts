@@ -47,9 +47,9 @@ async function define(sql: Connection, item: Item, move: Move): Promise<void> {
   const hasSettings = madeUnder.collation_connection !== undefined;
   try {
     if (hasSettings) await setSession(sql, madeUnder);
-    if (kind === 'TABLE' && MISSPELT.test(definition))
+    if (kind === 'TABLE' && MISSPELT.test(definition)) {
       await cloneTable(sql, item, definition, move);
-    else await sql.query(kind === 'EVENT' ? eventFor(move.stage, definition) : definition);
+    } else await sql.query(kind === 'EVENT' ? eventFor(move.stage, definition) : definition);
   } catch (error) {
     const advice = codeOf(error)?.startsWith('ER_BINLOG_')
       ? '. With the binary log on, the server has to allow that: SET GLOBAL log_bin_trust_function_creators = 1'

@@ -28,8 +28,9 @@ export const wire: Wire = {
     if (!isPacket(bytes, 0)) return undefined;
     const command = bytes[HEADER_BYTES];
     if (command === COMMAND.initDb) return bytes.toString('utf8', HEADER_BYTES + 1);
-    if (command === COMMAND.changeUser)
+    if (command === COMMAND.changeUser) {
       return textAt(bytes, databaseAfter(bytes, HEADER_BYTES + 1));
+    }
     const isShortQuery = command === COMMAND.query && bytes.length < 200;
     return isShortQuery ? /^\s*use\s+`?([^`;\s]+)/i.exec(sqlIn(bytes))?.[1] : undefined;
   },

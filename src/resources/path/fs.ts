@@ -76,8 +76,9 @@ function redirect(
 function withOriginals(map: PathMap, result: unknown): unknown {
   if (typeof result === 'string') return map.toOriginal(result);
   for (const entry of Array.isArray(result) ? result : []) {
-    if (entry instanceof fs.Dirent && entry.parentPath)
+    if (entry instanceof fs.Dirent && entry.parentPath) {
       entry.parentPath = map.toOriginal(entry.parentPath);
+    }
   }
   return result;
 }

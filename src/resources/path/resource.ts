@@ -94,8 +94,9 @@ export function copyResource(options: ResourceConfig): ResourceConfig {
       context.note?.set(folder);
       await mkdir(folder, { recursive: true, mode: 0o700 });
       await mkdir(dirname(template), { recursive: true });
-      if (!copy && (await stat(original).catch(() => undefined))?.isDirectory())
+      if (!copy && (await stat(original).catch(() => undefined))?.isDirectory()) {
         await mkdir(template);
+      }
       for (const ending of copy ? COPIED_ENDINGS : []) {
         if (existsSync(original + ending)) await copyAll(original + ending, template + ending);
       }

@@ -20,8 +20,9 @@ export function widen(
   const isShared = [settings.rootDir, tmpdir(), ...files.map((file) => file.path)].some((each) =>
     isInside(path, realPath(each)),
   );
-  if (isShared)
+  if (isShared) {
     return `its files are among others in ${shown(path) || 'the project'}. Keep them in a folder of their own`;
+  }
   const isInProject =
     isInside(realPath(configFolder), path) || isInside(realPath(settings.rootDir), path);
   return {

@@ -112,8 +112,9 @@ export class PostgresServer implements Server, Sql {
        from pg_roles where rolname = current_user`,
       [this.#base],
     );
-    if (!role?.may)
+    if (!role?.may) {
       throw new LanesError(`the role ${role?.name} needs CREATEDB, and has to own "${this.#base}"`);
+    }
   }
 
   async copyBase(name: string, mark: Mark, signal: AbortSignal): Promise<void> {

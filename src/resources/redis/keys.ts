@@ -21,8 +21,9 @@ export async function readKeys(client: Client, number: number): Promise<Keys> {
       ),
     );
     // One may have expired meanwhile.
-    for (const [name, ttlMs, value] of found)
+    for (const [name, ttlMs, value] of found) {
       if (value) keys.push([name, Math.max(0, ttlMs), value]);
+    }
     cursor = String(next);
   } while (cursor !== '0');
   return keys;

@@ -36,8 +36,9 @@ export async function sharedKeyspace(
   const claims = new Map<number, ClaimedNumber>();
   const release = (): void => claims.forEach((claim) => claim.release());
   try {
-    for (const original of originals)
+    for (const original of originals) {
       claims.set(original, await ClaimedNumber.any(url, originals, signal));
+    }
   } catch (error) {
     release();
     throw error;

@@ -70,8 +70,9 @@ export class ClaimedNumber {
           free: [number],
           claimed,
         } = await survey(scout, originals);
-        if (number === undefined && claimed.length === 0)
+        if (number === undefined && claimed.length === 0) {
           throw new LanesError(`redis(): ${TOO_FEW}`);
+        }
         const claim = number === undefined ? undefined : await ClaimedNumber.of(url, number);
         if (claim && (await claim.client.send('DBSIZE')) === 0) return claim;
         claim?.release();
@@ -93,8 +94,9 @@ export class ClaimedNumber {
       const reply = await client.sendBytes(
         Buffer.concat([selectInSilence(number), encode(['PING'])]),
       );
-      if (reply !== 'PONG')
+      if (reply !== 'PONG') {
         throw new Error('it answers a command that it was told to be silent on');
+      }
       return new ClaimedNumber(number, client);
     } catch (error) {
       client.close();

@@ -123,7 +123,8 @@ export class KeyspaceReach implements Reach {
   }
 
   #hangUp(isChosen: (socket: Socket) => boolean): void {
-    for (const socket of this.#used.items)
+    for (const socket of this.#used.items) {
       if (!socket.destroyed && isChosen(socket)) hangUp(socket);
+    }
   }
 }

@@ -173,7 +173,8 @@ async function slotsToBeHad(
   const client = await Client.open(url);
   const { free, claimed } = await survey(client, originals).finally(() => client.close());
   const possible = Math.floor((free.length + claimed.length) / originals.length);
-  if (possible > 0 && possible < wanted)
+  if (possible > 0 && possible < wanted) {
     warn(`"${resource}" gets ${plural(possible, 'slot')}, and not ${wanted}. ${TOO_FEW}`);
+  }
   return Math.max(1, Math.min(possible, wanted));
 }

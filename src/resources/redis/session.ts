@@ -61,8 +61,9 @@ export class Session implements Translator {
     } else if (name === 'AUTH' || name === 'HELLO') {
       const texts = words().map(String);
       const [user, password] = texts.slice(texts.findIndex((text) => /^auth$/i.test(text)) + 1);
-      if (password !== undefined && texts.some((text) => /^auth$/i.test(text)))
+      if (password !== undefined && texts.some((text) => /^auth$/i.test(text))) {
         this.#user = user ?? '';
+      }
       // A move before the login has failed.
       if (this.#actual !== this.#chosen) this.#actual = undefined;
     }
@@ -73,8 +74,9 @@ export class Session implements Translator {
     if (!this.#isNoted) this.onUse(this.#user, this.#chosen);
     this.#isNoted = true;
     const mayMove = !this.#isInTransaction;
-    if (name === 'MULTI' || name === 'EXEC' || name === 'DISCARD')
+    if (name === 'MULTI' || name === 'EXEC' || name === 'DISCARD') {
       this.#isInTransaction = name === 'MULTI';
+    }
     const wanted = this.#wanted;
     return wanted === this.#actual || !mayMove
       ? undefined

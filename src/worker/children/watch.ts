@@ -57,8 +57,9 @@ export function watchAsChild(briefing: Briefing): void {
   };
   const slotsOf = (resource: string): Slot[] => slots.filter((slot) => slot.resource === resource);
   const guards = recording ? [] : [new PortGuard(guardedPorts, [], slotsOf, violations)];
-  for (const watcher of [{ connect: catchUp, listen: catchUp }, ...guards, ...reaches])
+  for (const watcher of [{ connect: catchUp, listen: catchUp }, ...guards, ...reaches]) {
     watchNetwork(watcher);
+  }
 
   const onForeign = (command: Command): void => {
     recorder?.noteProgram(command);

@@ -107,10 +107,11 @@ function wrapGlobal(sandbox: object, name: string, traps: ProxyHandler<CallableF
         : value,
     );
   if (!found.get) wrap(found.value);
-  else
+  else {
     Object.defineProperty(sandbox, name, {
       ...plain,
       get: () => wrap(found.get?.call(sandbox)),
       set: settle,
     });
+  }
 }

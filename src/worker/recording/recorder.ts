@@ -97,8 +97,9 @@ export class Recorder {
   /** Adds what a child has recorded. */
   include({ uses, logins }: Recording): void {
     for (const use of uses) {
-      if (!('port' in use && this.#ownPorts.has(use.port)))
+      if (!('port' in use && this.#ownPorts.has(use.port))) {
         this.#uses.set(JSON.stringify(use), use);
+      }
     }
     for (const login of logins) this.#logins.set(JSON.stringify(login), login);
   }
