@@ -28,6 +28,7 @@ export interface StandIns {
 /** What `redis()` has made for a slot. */
 export interface SlotKeyspace {
   /** Of the server in the resource's `url`. */
+  host: string;
   port: number;
   /** On that server, the database number that stands for each original one. */
   numbers: Readonly<Record<number, number>>;

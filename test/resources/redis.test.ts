@@ -184,6 +184,19 @@ redis.test(
   },
 );
 
+redis.test('two servers on one port each give their own number', async () => {
+  const port = await startRedis('--databases', '2');
+  await startRedis('--bind', '127.0.0.2', '--port', port);
+  const on = (host) => `{ type: 'redis', url: 'redis://${host}:${port}', match: '*.test.js' }`;
+  const body = `const info = (host) => new (require('ioredis'))(${port}, host).multi().ping().client('info').exec();
+    expect(String(await info('127.0.0.1'))).toContain(' db=1 ');
+    expect(String(await info('127.0.0.2'))).toContain(' db=15 ');`;
+  await new Project({
+    ...config(`{ resources: { a: ${on('127.0.0.1')}, b: ${on('127.0.0.2')} } }`),
+    'a.test.js': file('', body),
+  }).pass(['-i']);
+});
+
 redis.test('a cluster is refused', async () => {
   const url = `redis://127.0.0.1:${await startRedis('--cluster-enabled', 'yes', '--cluster-port', await freePort())}`;
   const project = new Project({ ...cache(url, 'capacity: 2'), 'a.test.js': file() });

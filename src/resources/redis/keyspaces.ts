@@ -48,7 +48,7 @@ export async function sharedKeyspace(
   );
   note?.set(JSON.stringify({ numbers: Object.values(numbers) } satisfies Noted));
   return {
-    description: { port: portIn(url) ?? 0, numbers },
+    description: { host: accountIn(url).host, port: portIn(url) ?? 0, numbers },
     get isLost() {
       return [...claims.values()].some(({ client }) => client.isBroken);
     },
@@ -103,7 +103,7 @@ export async function ownKeyspace(url: string, { note }: HookContext): Promise<K
   let hasExited = false;
   const exited = once(server, 'exit').finally(() => (hasExited = true));
   return {
-    description: { port: portIn(url) ?? 0, numbers: {}, ownPort },
+    description: { host, port: portIn(url) ?? 0, numbers: {}, ownPort },
     get isLost() {
       return hasExited;
     },

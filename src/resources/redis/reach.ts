@@ -116,9 +116,13 @@ export class KeyspaceReach implements Reach {
     return session;
   }
 
-  #slotOn({ port }: Endpoint): Holds | undefined {
-    return this.#held.findLast(
-      ({ keyspace }) => keyspace.port === port || (!port && !keyspace.ownPort),
+  /** A server has many names, so the host only chooses between several on one port. */
+  #slotOn({ host, port }: Endpoint): Holds | undefined {
+    const isOnPort = ({ keyspace }: Holds): boolean =>
+      keyspace.port === port || (!port && !keyspace.ownPort);
+    return (
+      this.#held.findLast((slot) => isOnPort(slot) && slot.keyspace.host === host) ??
+      this.#held.findLast(isOnPort)
     );
   }
 
