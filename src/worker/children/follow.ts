@@ -6,6 +6,8 @@ import { type Command, watchCommands } from '../../watch/processes';
 
 const ON_NODE =
   /^(node|nodejs|npm|npx|pnpm|yarn|tsx|ts-node|babel-node|nest|.*\.[cm]?js)(\.exe|\.cmd)?$/;
+/** Another program may come after it. */
+const SHELL_OPERATOR = /^(&&|\|\|?|;)$/;
 
 /**
  * Has each Node process and thread that starts from here load `main`, also through a shell, until the
@@ -28,8 +30,9 @@ export function followChildren(
       () => onForeign({ program: 'a worker thread', words: [], env: {} }),
     ),
     watchCommands((command) => {
-      const { program } = command;
-      if (!ON_NODE.test(program) && program !== basename(process.execPath)) onForeign(command);
+      const { program, words } = command;
+      const isNode = ON_NODE.test(program) || program === basename(process.execPath);
+      if (!isNode || words.some((word) => SHELL_OPERATOR.test(word))) onForeign(command);
     }),
   ];
   return () => undo.reverse().forEach((restore) => restore());
