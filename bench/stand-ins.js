@@ -90,7 +90,7 @@ const traffic = () =>
         const { ours, stock } = await inTurn({ ours: run(['--runner=lanes']), stock: run([]) });
         figure(`${name}: time of small calls`, speedUp(stock, ours), 'x', { atMost: 1.05 });
         const more = median(ours.map(({ MB }, round) => MB - stock[round].MB));
-        figure(`${name}: more memory for ${LARGE_MB} MB`, more, ' MB', { atMost: LARGE_MB * 1.1 });
+        figure(`${name}: more memory for ${LARGE_MB} MB`, more, ' MB', { atMost: LARGE_MB + 10 });
       });
     }
   });

@@ -115,7 +115,7 @@ export class KeptSlot {
 
   async #runSetup(stopping: AbortSignal): Promise<void> {
     const { resource, slot } = this;
-    const { locks, failedSetups } = this.#keeping;
+    const { failedSetups } = this.#keeping;
     const key = `${resource.name} ${slot}`;
     const start = now();
     try {
