@@ -1,5 +1,6 @@
 export type Endpoint =
-  { host: string; port: number; path?: undefined } | { path: string; port?: undefined };
+  | { host: string; port: number; path?: undefined }
+  | { path: string; host?: undefined; port?: undefined };
 
 export function withPort(args: unknown[], port: number | undefined): unknown[] {
   if (port === undefined) return args;
