@@ -75,3 +75,12 @@ export function toPlainError(error: unknown): PlainError {
 export function fromPlainError(plain: PlainError): Error {
   return Object.assign(new Error(plain.message), plain);
 }
+
+/** For one that is kept. A frame would keep its `this` alive, which may be a test's environment. */
+export function errorWithoutFrames(message: string): Error {
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = 0;
+  const error = new Error(message);
+  Error.stackTraceLimit = stackTraceLimit;
+  return error;
+}

@@ -1,5 +1,6 @@
 /** What the code of a holder that has ended may still do, although its timers and connections are gone. */
 import type { Server, Socket } from 'node:net';
+import { errorWithoutFrames } from '../../support/errors';
 import type { Blame } from '../../support/messages';
 import { isFromRunningFile } from '../../support/own-work';
 import { intercept } from '../../support/patch';
@@ -15,7 +16,7 @@ export interface Cut {
 type OnUse = (problem: string, blame: Blame) => void;
 
 /** Ends a request of `fetch`, whose rejections belong to no sandbox. */
-export const CUT_OFF = new Error('jest-lanes: its file has ended.');
+export const CUT_OFF = errorWithoutFrames('jest-lanes: its file has ended.');
 
 const released = new WeakMap<object, Cut>();
 let isSilencing = false;
