@@ -20,8 +20,7 @@ import { configPathFor } from './write/config';
 import { Edits } from './write/edits';
 import { setRunner } from './write/set-runner';
 
-const BLIND_SPOTS =
-  'Not visible: what child processes, worker threads and native drivers (such as SQLite) use.';
+const BLIND_SPOTS = 'Not visible: what native drivers use, and programs that do not run on Node.';
 const SUGGESTED_SLOTS = 4;
 
 /** One recorded run of a suite, and what can be made of it. */
