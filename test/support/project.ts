@@ -4,7 +4,7 @@ import path from 'node:path';
 import { afterTest, eventually, tempFolder, writeFiles } from './resources';
 
 export const ROOT = path.join(__dirname, '..', '..');
-/** CI sets it to run the core tests on one Jest alone. */
+/** CI sets it to run the tests on one Jest alone. */
 const only = process.env.LANES_TEST_JEST && [process.env.LANES_TEST_JEST];
 export const VERSIONS = only || ['30', '29'];
 /** Each has another jest-runtime. */
