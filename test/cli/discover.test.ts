@@ -11,6 +11,7 @@ import {
   write,
 } from '../support/discover';
 import { config, file, files, passed, PROBE, ROOT, VERSIONS } from '../support/project';
+import { testWithMockFs } from '../support/resources';
 
 test.each(VERSIONS)('finds shared ports, sockets and files on Jest %s', async (version) => {
   const [service, fixed] = [await startServer(), await freePort()];
@@ -154,7 +155,7 @@ describe('files', () => {
     });
   });
 
-  test('what is written under mock-fs is none', async () => {
+  testWithMockFs('what is written under mock-fs is none', async () => {
     const body =
       "const mock = require('mock-fs'); mock({ data: {} }); fs.writeFileSync('data/out', ''); mock.restore();";
     expect(await lanesOf({ a: body, b: body })).toEqual({});

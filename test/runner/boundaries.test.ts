@@ -1,5 +1,6 @@
 // What crosses from one process or thread to another.
 import { file, files, passed, Project, start, VERSIONS } from '../support/project';
+import { testWithMockFs } from '../support/resources';
 
 const REACT_LIST = `/** @jest-environment jsdom */
   const { act, createElement: h } = require('react');
@@ -51,7 +52,7 @@ describe.each(VERSIONS)('on Jest %s', (version) => {
     },
   );
 
-  test('files that keep mock-fs on pass in workers', async () => {
+  testWithMockFs('files that keep mock-fs on pass in workers', async () => {
     const mocking = `const mock = require(${JSON.stringify(require.resolve('mock-fs'))});
       beforeAll(() => mock({ 'a.txt': 'a' }));
       afterAll(() => mock.restore());

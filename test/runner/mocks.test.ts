@@ -1,7 +1,7 @@
 // Tests mock what they like. None of it may reach the runner's own work, or a hook's.
 import { usePostgres } from '../support/postgres';
 import { config, file, files, passed, PROBE, Project, VERSIONS } from '../support/project';
-import { eventually } from '../support/resources';
+import { eventually, HAS_MOCK_FS, testWithMockFs } from '../support/resources';
 
 const postgres = usePostgres();
 
@@ -51,7 +51,8 @@ const SETUPS = [
 ];
 
 describe.each(SETUPS)('%s', (_, args, jest) => {
-  test.each(Object.keys(MISCHIEF).map((name, index) => [name, VERSIONS[index % VERSIONS.length]]))(
+  const names = Object.keys(MISCHIEF).filter((name) => HAS_MOCK_FS || name !== 'mock-fs');
+  test.each(names.map((name, index) => [name, VERSIONS[index % VERSIONS.length]]))(
     'a lock waits for its holder, and its hook does its work, under %s on Jest %s',
     async (name, version) => {
       const [begin, check, end] = MISCHIEF[name];
@@ -106,7 +107,7 @@ test('postgres() gives a test its database under spies', async () => {
   await project.pass(['-i']);
 });
 
-test('a module that mock-fs 5.2 gives another text has that text', async () => {
+testWithMockFs('a module that mock-fs 5.2 gives another text has that text', async () => {
   const mocks = `const mock = require('mock-fs-5.2');
     const load = () => [require('./value'), require('./data.json')];
     test('it', () => {

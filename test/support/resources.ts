@@ -87,3 +87,7 @@ export function testWith(program) {
     .find(fs.existsSync);
   return { path: found, test: found || process.env.CI ? test : test.skip };
 }
+
+/** mock-fs does not load on Node 26, with any runner. */
+export const HAS_MOCK_FS = Number.parseInt(process.versions.node) < 26;
+export const testWithMockFs = HAS_MOCK_FS ? test : test.skip;
