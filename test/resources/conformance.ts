@@ -1,4 +1,5 @@
 import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { IS_FRESH, POOL, SCHEMA, writer } from '../support/databases';
 import { file, files, passed, PROBE, ROOT } from '../support/project';
 import { eventually } from '../support/resources';
@@ -435,7 +436,11 @@ export function keepsThePromises({ type, server, test, create, current }) {
       const run = project.watch([]);
       for (const count of [1, 2, 3]) {
         await eventually(() => run.stderr.split('Ran all test suites').length > count);
-        if (count < 3) project.write({ 'change.js': `// ${count}` });
+        // Jest drops a change that comes while it is still ending a run.
+        const hasBegun = () => count === 3 || project.markers('run').length > count;
+        for (let tick = 0; !hasBegun(); tick++, await sleep(100)) {
+          if (tick % 50 === 0) project.write({ 'change.js': `// ${count} ${tick}` });
+        }
       }
       expect(run.stderr).toContain('Could not connect to');
       expect(project.story(/^row/)).toEqual(['row seed', 'row other']);
