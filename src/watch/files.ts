@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { isFileSystemMocked } from '../support/builtins';
+import { formsOf, pathIn } from '../support/fs-calls';
 import { intercept, observe } from '../support/patch';
 
 type Kind = 'write' | 'append' | 'read' | 'list';
@@ -32,8 +32,9 @@ export function watchFiles(
   onTemporary: (folder: string) => void,
 ): () => void {
   const note = (kind: Kind, target: unknown): void => {
-    const path = pathOf(target);
-    if (path === undefined || isFileSystemMocked()) return;
+    const given = pathIn(target);
+    if (given === undefined || isFileSystemMocked()) return;
+    const path = resolve(given);
     if (kind === 'write' || kind === 'append' || !MODULE.test(path)) onUse(kind, path);
   };
   const undo = [
@@ -65,16 +66,8 @@ function watchTemporaryFolders(onTemporary: (folder: string) => void): (() => vo
   ];
 }
 
-/** The callback, sync and promise forms of a function, as far as they exist. */
 function observeFs(name: string, see: (args: unknown[]) => unknown): (() => void)[] {
-  const forms: [object, string][] = [
-    [fs, name],
-    [fs, `${name}Sync`],
-    [fs.promises, name],
-  ];
-  return forms
-    .filter(([target, key]) => key in target)
-    .map(([target, key]) => observe(target, key, see));
+  return formsOf(name).map((form) => observe(...form, see));
 }
 
 /** By the flags of `open`, or those in a function's options. */
@@ -88,10 +81,4 @@ function kindOf(given: unknown, usual: 'r' | 'w'): Kind {
   }
   const text = typeof mode === 'string' ? mode : usual;
   return /^as?$/.test(text) ? 'append' : /[wa+]/.test(text) ? 'write' : 'read';
-}
-
-function pathOf(target: unknown): string | undefined {
-  if (typeof target === 'string' || Buffer.isBuffer(target)) return resolve(String(target));
-  const href = (target as Partial<URL> | null | undefined)?.href;
-  return href?.startsWith('file:') ? fileURLToPath(href) : undefined;
 }

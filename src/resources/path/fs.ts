@@ -1,6 +1,6 @@
 import fs from 'node:fs';
-import { fileURLToPath } from 'node:url';
 import { isFileSystemMocked } from '../../support/builtins';
+import { formsOf, pathIn } from '../../support/fs-calls';
 import { intercept } from '../../support/patch';
 
 export interface PathMap {
@@ -23,21 +23,16 @@ const GIVING_PATHS = ['realpath', 'mkdtemp', 'mkdir', 'readdir'];
 
 /** Has each form of each function of `fs` work on the copy, until the returned function is called. */
 export function redirectFs(map: PathMap): () => void {
-  const forms = [...WITH_ONE_PATH, ...WITH_TWO_PATHS].flatMap((name) =>
-    [
-      [fs, name],
-      [fs, `${name}Sync`],
-      [fs.promises, name],
-    ].map(([owner, key]) => [owner as object, key as string, name] as const),
-  );
+  const patch = (name: string, owner: object, key: string): (() => void) =>
+    intercept(owner, key, (call, args) => redirect(map, name, call, args));
   const undo = [
-    ...forms,
-    ...[fs.realpath, fs.realpathSync].map((owner) => [owner, 'native', 'realpath'] as const),
-  ]
-    .filter(([owner, key]) => typeof Reflect.get(owner, key) === 'function')
-    .map(([owner, key, name]) =>
-      intercept(owner, key, (call, args) => redirect(map, name, call, args)),
-    );
+    ...[...WITH_ONE_PATH, ...WITH_TWO_PATHS].flatMap((name) =>
+      formsOf(name).map((form) => patch(name, ...form)),
+    ),
+    ...[fs.realpath, fs.realpathSync]
+      .filter((owner) => typeof owner.native === 'function')
+      .map((owner) => patch('realpath', owner, 'native')),
+  ];
   return () => undo.forEach((restore) => restore());
 }
 
@@ -51,7 +46,7 @@ function redirect(
   const places = name === 'symlink' ? [1] : WITH_TWO_PATHS.includes(name) ? [0, 1] : [0];
   let isLed = false;
   const led = args.map((arg, index) => {
-    const path = places.includes(index) ? textOf(arg) : undefined;
+    const path = places.includes(index) ? pathIn(arg) : undefined;
     if (path === undefined || isFileSystemMocked()) return arg;
     const isTree = ON_TREES.includes(name) && (name !== 'rmdir' || Object(args[1]).recursive);
     if (isTree) map.checkIsNotAround(path);
@@ -81,10 +76,4 @@ function withOriginals(map: PathMap, result: unknown): unknown {
     }
   }
   return result;
-}
-
-export function textOf(path: unknown): string | undefined {
-  if (typeof path === 'string' || Buffer.isBuffer(path)) return String(path);
-  const href = (path as Partial<URL> | null | undefined)?.href;
-  return href?.startsWith('file:') ? fileURLToPath(href) : undefined;
 }

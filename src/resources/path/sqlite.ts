@@ -1,7 +1,8 @@
 /** SQLite opens its files in native code, so its drivers are given the copy's path. */
 import Module from 'node:module';
+import { pathIn } from '../../support/fs-calls';
 import { intercept } from '../../support/patch';
-import { type PathMap, textOf } from './fs';
+import type { PathMap } from './fs';
 
 const DRIVER = /^node:sqlite$|(sqlite|libsql).*\.node$/i;
 /** Of better-sqlite3 and sqlite3, of node:sqlite, and of libsql. Each takes the path first. */
@@ -45,7 +46,7 @@ function patch(driver: object): void {
 }
 
 function ledToCopy([given, ...rest]: unknown[]): unknown[] {
-  const [, scheme = '', path = textOf(given), options = ''] =
+  const [, scheme = '', path = pathIn(given), options = ''] =
     /^(file:)(?:\/\/(?=\/))?([^?]*)(.*)/s.exec(typeof given === 'string' ? given : '') ?? [];
   const own = path && current?.toCopy(scheme ? decodeURI(path) : path);
   return [own ? scheme + (scheme ? encodeURI(own) : own) + options : given, ...rest];
