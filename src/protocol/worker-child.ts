@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import type { Slot } from '../model/claim';
 import type { Recording } from '../model/recording';
 import type { Watched } from '../model/settings';
+import { attempt } from '../support/errors';
 import type { Blame } from '../support/messages';
 
 // As they are before a test mocks them.
@@ -40,23 +41,23 @@ export class SharedFolder {
   }
 
   create(): void {
-    unlessGone(() => mkdirSync(this.#path, { recursive: true, mode: 0o700 }));
+    attempt(() => mkdirSync(this.#path, { recursive: true, mode: 0o700 }));
   }
 
   get<T>(name: string): T | undefined {
-    return unlessGone(() => JSON.parse(readFileSync(join(this.#path, name), 'utf8')) as T);
+    return attempt(() => JSON.parse(readFileSync(join(this.#path, name), 'utf8')) as T);
   }
 
   set(name: string, value: unknown): void {
     const draft = join(this.#path, `.${Math.random()}`);
-    unlessGone(() => {
+    attempt(() => {
       writeFileSync(draft, JSON.stringify(value));
       renameSync(draft, join(this.#path, name));
     });
   }
 
   all<T>(prefix: string): T[] {
-    const names = unlessGone(() => readdirSync(this.#path)) ?? [];
+    const names = attempt(() => readdirSync(this.#path)) ?? [];
     return names
       .filter((name) => name.startsWith(prefix))
       .flatMap((name) => this.get<T>(name) ?? []);
@@ -64,15 +65,7 @@ export class SharedFolder {
 
   remove(): void {
     if (existsSync(this.#path)) {
-      unlessGone(() => rmSync(this.#path, { recursive: true, maxRetries: 3 }));
+      attempt(() => rmSync(this.#path, { recursive: true, maxRetries: 3 }));
     }
-  }
-}
-
-function unlessGone<T>(work: () => T): T | undefined {
-  try {
-    return work();
-  } catch {
-    return undefined;
   }
 }

@@ -84,3 +84,12 @@ export function errorWithoutFrames(message: string): Error {
   Error.stackTraceLimit = stackTraceLimit;
   return error;
 }
+
+/** For work whose failure only means that there is nothing to get, or nothing left to do. */
+export function attempt<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
+}

@@ -1,3 +1,5 @@
+import { attempt } from './errors';
+
 /** The working directory before any test changed it. */
 export const startFolder = process.cwd();
 
@@ -16,17 +18,9 @@ export async function inStartFolder<T>(work: () => Promise<T>): Promise<T> {
 
 /** Gives the folder that it left, if any. */
 function enter(folder: string): string | undefined {
+  // A test may delete the folder that it is in.
   const left = attempt(() => process.cwd());
   if (left === folder) return undefined;
   attempt(() => process.chdir(folder));
   return left;
-}
-
-/** A test may delete the folder that it is in. */
-function attempt<T>(work: () => T): T | undefined {
-  try {
-    return work();
-  } catch {
-    return undefined;
-  }
 }
