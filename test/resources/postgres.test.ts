@@ -148,23 +148,30 @@ test.each([
     `require(${JSON.stringify(path.join(ROOT, 'fixtures/apps/node_modules/knex'))})({ client: 'pg', connection: process.env.DATABASE_URL })`,
     ['raw', 'destroy'],
   ],
+  [
+    'pg.Client',
+    "((client) => (client.connect(), client))(new (require('pg').Client)(process.env.DATABASE_URL))",
+    ['query', 'end'],
+  ],
+  ['postgres.js', "require('postgres')(process.env.DATABASE_URL)", ['unsafe', 'end']],
 ])(
   'what globalSetup keeps of %s lets the copy be made, and works in globalTeardown',
-  async (_, pool, [query, end]) => {
+  async (client, pool, [query, end]) => {
     const project = await create(
       {
         ...files('a', 2, writer()),
-        'setup.js': `module.exports = () => (globalThis.pool = ${pool}).${query}('select 1');`,
+        'setup.js': `module.exports = () => (globalThis.pool = ${pool}).${query}("set work_mem = '5MB'");`,
         'teardown.js': `module.exports = async () => {
-        console.log('rows', (await pool.${query}('select * from items')).rows.length);
+        const result = await pool.${query}("select current_setting('work_mem') as memory from items");
+        console.log('rows', (result.rows ?? result).map(({ memory }) => memory));
         await pool.${end}();
       };`,
       },
       { schema: SCHEMA, jest: { globalSetup: './setup.js', globalTeardown: './teardown.js' } },
     );
-    const { stdout, stderr } = await project.pass(['-w2']);
-    expect(stdout).toContain('rows 1');
-    expect(stdout + stderr).not.toContain('idle connection');
+    const { stdout } = await project.pass(['-w2']);
+    // postgres.js does not promise one session.
+    expect(stdout).toContain(`rows [ '${client === 'postgres.js' ? 4 : 5}MB' ]`);
   },
 );
 

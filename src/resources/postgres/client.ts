@@ -16,8 +16,9 @@ export async function connect(
   queryTimeoutMs?: number,
 ): Promise<Client> {
   const pg = requirePeer<typeof import('pg')>('pg', neededBy);
+  let client: Client | undefined;
   try {
-    const client = new pg.Client({
+    client = new pg.Client({
       connectionString: url,
       connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
       query_timeout: queryTimeoutMs,
@@ -33,6 +34,8 @@ export async function connect(
     );
     return client;
   } catch (error) {
+    // A login that the client has broken off would keep the server, and a drop, waiting for a minute.
+    client?.connection.stream.destroy();
     throw connectionError('PostgreSQL', url, neededBy, error);
   }
 }

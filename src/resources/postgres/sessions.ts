@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { now } from '../../support/async';
 import { LanesError } from '../../support/messages';
-import { closePooled } from './idle-pools';
+import { disconnectIdle, type IdleSession } from './idle-clients';
 import type { Sql } from './properties';
 
 /** Long enough for another process's `pg` pool to close its idle connections. */
@@ -13,26 +13,24 @@ const EXIT_MS = 1000;
 const OTHERS =
   'from pg_stat_activity where datname = $1 and pid <> pg_backend_pid() and usesysid is not null';
 
-interface Session {
-  pid: number;
+interface Session extends IdleSession {
   usename: string;
-  application_name: string;
   state: string | null;
 }
 
 /** So that each file of a lane does not wait for the same session again. */
 const waitedFor = new Set<number>();
 
-/** For a database that is not ours, of whose sessions only a pool's idle ones are ended. */
+/** For a database that is not ours, of whose sessions only this process's idle ones are ended. */
 export async function waitUntilUnused(sql: Sql, name: string, signal: AbortSignal): Promise<void> {
   for (const deadline = now() + WAIT_MS; ; await sleep(50, undefined, { signal })) {
     const sessions = await sql.query<Session>(
-      `select pid, usename, application_name, state ${OTHERS}`,
+      `select pid, usename, application_name, client_port, state ${OTHERS}`,
       [name],
     );
     if (sessions.length === 0) return;
     // The state of another role's session is hidden.
-    closePooled(sessions.flatMap(({ pid, state }) => ((state ?? 'idle') === 'idle' ? pid : [])));
+    await disconnectIdle(sessions.filter(({ state }) => (state ?? 'idle') === 'idle'));
     if (now() < deadline && !sessions.some(({ pid }) => waitedFor.has(pid))) continue;
     for (const { pid } of sessions) waitedFor.add(pid);
     const advice = sessions.some((session) => session.application_name === 'jest-lanes')
