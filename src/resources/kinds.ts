@@ -12,9 +12,17 @@ export const KINDS = {
 
 export const allKinds = lazy(() => Object.values(KINDS).map((load) => load()));
 
-/** Whether a client is telling its server that it closes. */
+const LOWER_CASE = 0x20;
+const goodbyes = lazy(() => allKinds().flatMap(({ goodbye }) => goodbye ?? []));
+
+/** Whether a client is telling its server that it closes. It is asked at each write, so most make no text. */
 export function isGoodbye(data: unknown): boolean {
-  const isShort = (typeof data === 'string' || Buffer.isBuffer(data)) && data.length < 16;
-  const text = isShort && String(data).toLowerCase();
-  return isShort && allKinds().some(({ goodbye }) => goodbye === text);
+  if (typeof data !== 'string' && !Buffer.isBuffer(data)) return false;
+  const first = (typeof data === 'string' ? data.charCodeAt(0) : (data[0] ?? 0)) | LOWER_CASE;
+  return goodbyes().some(
+    (goodbye) =>
+      goodbye.length === data.length &&
+      (goodbye.charCodeAt(0) | LOWER_CASE) === first &&
+      goodbye === String(data).toLowerCase(),
+  );
 }

@@ -44,5 +44,5 @@ export function isAtStart({ bytesWritten = 0 }: Socket): boolean {
 
 /** The one that was connected, if TLS was started on it afterwards. */
 export function socketBeneath(socket: Socket): Socket {
-  return (Reflect.get(socket, '_parent') as Socket | null) ?? socket;
+  return (socket as { _parent?: Socket | null })._parent ?? socket;
 }

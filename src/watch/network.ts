@@ -26,6 +26,8 @@ export interface NetworkWatcher {
 }
 
 const watchers = new Set<NetworkWatcher>();
+/** Those with a `write`. A client may write five times for each query. */
+let writeWatchers: NetworkWatcher[] = [];
 const endpoints = new WeakMap<Socket, Endpoint>();
 let unpatch = ignore;
 
@@ -33,7 +35,9 @@ let unpatch = ignore;
 export function watchNetwork(watcher: NetworkWatcher): () => void {
   if (watchers.size === 0) unpatch = patch();
   watchers.add(watcher);
+  writeWatchers = [...watchers].filter(({ write }) => write);
   return () => {
+    writeWatchers = writeWatchers.filter((each) => each !== watcher);
     if (watchers.delete(watcher) && watchers.size === 0) unpatch();
   };
 }
@@ -121,22 +125,26 @@ function watchWrites(socket: Socket, to: Endpoint): void {
     });
   }
   endpoints.set(socket, to);
-  intercept(socket, 'write', (_, [data, ...rest]) => {
+  socket.write = function write(data: unknown, encoding?: unknown, done?: unknown): boolean {
     const sent = showWrite(data, to, socket);
-    if (!(sent instanceof Error)) return send(socket, sent, rest);
+    if (!(sent instanceof Error)) return send(socket, sent, encoding, done);
     socket.destroy(sent);
     return false;
-  });
+  };
 }
 
 /** The callback goes with the last piece. `write` is looked up now, since a spy may have come later. */
-function send(socket: Socket, sent: unknown, rest: unknown[]): unknown {
-  const { write } = Socket.prototype;
-  if (!Array.isArray(sent)) return Reflect.apply(write, socket, [sent, ...rest]);
-  if (sent.length === 1) return Reflect.apply(write, socket, [sent[0], ...rest]);
+function send(socket: Socket, sent: unknown, encoding: unknown, done: unknown): boolean {
+  const write = Socket.prototype.write as (this: Socket, ...args: unknown[]) => boolean;
+  if (!Array.isArray(sent)) {
+    // A spy sees the arguments that were given, and no more.
+    if (done !== undefined) return write.call(socket, sent, encoding, done);
+    return encoding === undefined ? write.call(socket, sent) : write.call(socket, sent, encoding);
+  }
+  if (sent.length === 1) return send(socket, sent[0], encoding, done);
   socket.cork();
-  for (const piece of sent.slice(0, -1)) Reflect.apply(write, socket, [piece]);
-  const result: unknown = Reflect.apply(write, socket, [sent.at(-1), ...rest]);
+  for (const piece of sent.slice(0, -1)) write.call(socket, piece);
+  const result = send(socket, sent.at(-1), encoding, done);
   socket.uncork();
   return result;
 }
@@ -156,11 +164,12 @@ function watchRequests(session: ClientHttp2Session, socket: Socket): void {
 /** Gives what is to be sent, or the first refusal. */
 function showWrite(data: unknown, to: Endpoint, socket: Socket): unknown {
   let sent = data;
-  for (const watcher of isOwnWork() ? [] : watchers) {
+  for (const watcher of isOwnWork() ? [] : writeWatchers) {
     const answer = watcher.write?.(data, to, socket);
+    if (answer === undefined) continue;
     if (answer instanceof Error) return answer;
     // A connection speaks one protocol, so at most one has other bytes.
-    sent = answer ?? sent;
+    sent = answer;
   }
   return sent;
 }

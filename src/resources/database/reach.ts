@@ -65,7 +65,8 @@ export class DatabaseReach implements Reach {
     if (!session) return this.#login(bytes, to, socket);
 
     let sent = bytes;
-    for (const { base, name, slot } of this.#onServer(to)) {
+    for (const { base, name, slot, port } of this.#held) {
+      if (to.port && to.port !== port) continue;
       const renamed = this.#engine.wire.rename(sent, base, name, session);
       if (!renamed) {
         return refuseUse(
@@ -78,7 +79,7 @@ export class DatabaseReach implements Reach {
     }
     const moved = this.#engine.wire.movesTo(sent);
     if (moved !== undefined) this.#note(moved, socket);
-    return this.#check(moved ?? session.database, to) ?? sent;
+    return this.#check(moved ?? session.database, to) ?? (sent === bytes ? undefined : sent);
   }
 
   command(command: Command): void {

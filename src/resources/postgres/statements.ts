@@ -3,6 +3,8 @@
 const HEADER_BYTES = 5;
 /** Such a statement is short, and a value may be huge. */
 const MAX_BYTES = 65_536;
+/** As long as `Q` with `on database a`. A client sends several shorter ones for each query. */
+const MIN_BYTES = 18;
 const ABOUT_DATABASES = /database|datname/i;
 const NAME = String.raw`"(?:[^"]|"")+"|[\w$\x80-\xff]+`;
 const TEXT = String.raw`(?<!\w)e'(?:[^'\\]|\\.|'')*'|'(?:[^']|'')*'|\$(?<tag>\w*)\$.*?\$\k<tag>\$`;
@@ -29,7 +31,7 @@ export function renameIn(
   to: string,
   session: object,
 ): Buffer | undefined {
-  if (bytes.length > MAX_BYTES) return bytes;
+  if (bytes.length < MIN_BYTES || bytes.length > MAX_BYTES) return bytes;
   const stream = bytes.toString('latin1');
   if (!parameters.has(session) && !ABOUT_DATABASES.test(stream)) return bytes;
 

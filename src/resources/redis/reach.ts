@@ -82,7 +82,10 @@ export class KeyspaceReach implements Reach {
     }
     session.keyspace = slot?.keyspace;
     try {
-      return session.requests.pass(bytesOf(data) ?? Buffer.from(data as string));
+      if (typeof data === 'string' && session.isPlain(data)) return undefined;
+      const bytes = bytesOf(data) ?? Buffer.from(data as string);
+      const pieces = session.requests.pass(bytes);
+      return pieces.length === 1 && pieces[0] === bytes ? undefined : pieces;
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       return refuseUse(this.#holding, slot as Holds, error.message) ?? error;
@@ -118,12 +121,15 @@ export class KeyspaceReach implements Reach {
 
   /** A server has many names, so the host only chooses between several on one port. */
   #slotOn({ host, port }: Endpoint): Holds | undefined {
-    const isOnPort = ({ keyspace }: Holds): boolean =>
-      keyspace.port === port || (!port && !keyspace.ownPort);
-    return (
-      this.#held.findLast((slot) => isOnPort(slot) && slot.keyspace.host === host) ??
-      this.#held.findLast(isOnPort)
-    );
+    let found: Holds | undefined;
+    for (const slot of this.#held) {
+      const { keyspace } = slot;
+      const isOnPort = keyspace.port === port || (!port && !keyspace.ownPort);
+      if (isOnPort && (!found || keyspace.host === host || found.keyspace.host !== host)) {
+        found = slot;
+      }
+    }
+    return found;
   }
 
   #hangUp(isChosen: (socket: Socket) => boolean): void {

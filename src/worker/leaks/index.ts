@@ -43,9 +43,10 @@ export class Leaks {
       // A port that the system picks is nobody's resource.
       listen: (on, server) => void (on.port !== 0 && this.#note(on, server)),
       write: (data, _, socket) => {
-        const opening = this.#openings.get(socketBeneath(socket));
-        if (opening && socketBeneath(socket) !== socket) opening.secure ??= new WeakRef(socket);
-        if (opening && isGoodbye(data)) opening.saidGoodbye = true;
+        const [beneath, isLast] = [socketBeneath(socket), isGoodbye(data)];
+        const opening = (isLast || beneath !== socket) && this.#openings.get(beneath);
+        if (opening && beneath !== socket) opening.secure ??= new WeakRef(socket);
+        if (opening && isLast) opening.saidGoodbye = true;
       },
     });
     subscribe('net.server.socket', this.#onAccepted);

@@ -9,16 +9,21 @@ import { realmOf } from './realm';
 import { type Cut, noteUse } from './released';
 import { Site } from './site';
 
+const MAX_YOUNG = 256;
+
 type Call = (...args: unknown[]) => unknown;
 
 /** Notes the timers that a sandbox sets. */
 export class TimerWatch {
   readonly #realm: WeakRef<object>;
   readonly #noted = new WeakList<NodeJS.Timeout>();
+  /** A pool sets one and clears it for each query, and a weak reference costs more than both. */
+  readonly #young: NodeJS.Timeout[] = [];
   /** Where those were set that go on for ever, or that a loop waits for. */
   readonly #sites = new Map<object, Site>();
   readonly #undo: (() => void)[];
   #cut: Cut | undefined;
+  #isWatching = true;
 
   constructor(environment: Environment, realm: WeakRef<object>) {
     this.#realm = realm;
@@ -61,6 +66,7 @@ export class TimerWatch {
   end(how: 'clear' | 'mute', cut: Cut): (string | undefined)[] {
     this.locate();
     this.#cut = cut;
+    this.#age();
     for (const timer of this.#noted.items) {
       if (how === 'clear') clearTimeout(timer);
       else if (Reflect.get(timer, '_onTimeout')) Reflect.set(timer, '_onTimeout', ignore);
@@ -71,6 +77,15 @@ export class TimerWatch {
   /** Lets go of the sandbox. */
   forget(): void {
     this.#sites.clear();
+    this.#young.length = 0;
+    this.#isWatching = false;
+  }
+
+  /** One that was cleared cannot be refreshed. */
+  #age(): void {
+    for (const timer of this.#young.splice(0)) {
+      if (Reflect.get(timer, '_onTimeout')) this.#noted.add(timer);
+    }
   }
 
   readonly #note = (set: Call, args: unknown[]): unknown => {
@@ -82,8 +97,8 @@ export class TimerWatch {
       noteUse('a timer', this.#cut);
       if (isTimeout) clearTimeout(timer);
       else clearImmediate(timer);
-    } else if (isTimeout) {
-      this.#noted.add(timer);
+    } else if (isTimeout && this.#isWatching) {
+      if (this.#young.push(timer) === MAX_YOUNG) this.#age();
       if (Reflect.get(timer, '_repeat')) this.#sites.set(timer, new Site(callSites()));
     }
     return timer;
