@@ -5,7 +5,7 @@ import { portablePath } from '../../support/paths';
 import { aFew } from '../../support/text';
 
 const MAX_LINES = 8;
-const MAX_NAMES = 10;
+const MAX_NAMES = 3;
 const MAX_PLACES = 3;
 
 /** Names each file once. Files that left the same things share a line. */
