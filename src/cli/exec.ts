@@ -12,7 +12,7 @@ import { codeOf, messageOf } from '../support/errors';
 import { exitCodeOf } from '../support/exit-code';
 import { LanesError, warn, warnOnce } from '../support/messages';
 import { labelOf, programOf } from '../support/passwords';
-import { isRunning, membersOf, type ProcessId } from '../support/process-tree';
+import { isRunning, membersOf, type ProcessId } from '../support/system/process-tree';
 import { settingsHere } from './settings-here';
 import { SignalWitness } from './signal-witness';
 

@@ -1,4 +1,5 @@
 import { type ChildProcess, spawn } from 'node:child_process';
+import { isWindows } from '../support/system';
 
 /** The ones that a terminal sends to every process of the job. */
 const FROM_KEYS: NodeJS.Signals[] = ['SIGINT', 'SIGQUIT'];
@@ -15,7 +16,7 @@ interface Watch {
  * process group waits for it.
  */
 export class SignalWitness {
-  #watch = process.platform === 'win32' ? undefined : watch();
+  #watch = isWindows ? undefined : watch();
 
   async reachedGroup(signal: NodeJS.Signals): Promise<boolean> {
     if (!FROM_KEYS.includes(signal)) return false;

@@ -19,8 +19,8 @@ import { groupBy } from '../support/collections';
 import { messageOf } from '../support/errors';
 import { lazy } from '../support/lazy';
 import { warn } from '../support/messages';
-import { killTree } from '../support/process-tree';
 import { Rpc } from '../support/rpc';
+import { killTree } from '../support/system/process-tree';
 import { openStore } from './store/open';
 
 /** A runner that is stopped or blocked must not sit on a lock that it has not begun to use. */

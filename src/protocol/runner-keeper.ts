@@ -1,6 +1,6 @@
 /** What the runner and its keeper say to each other. */
 import type { Claim } from '../model/claim';
-import type { ProcessTree } from '../support/process-tree';
+import type { ProcessTree } from '../support/system/process-tree';
 
 /** A pipe that the keeper closes when a lock is lost. A runner that is busy can still see that. */
 export const ALARM_DESCRIPTOR = 4;

@@ -3,8 +3,8 @@ import { type AddressInfo, type LookupFunction, Server, type Socket } from 'node
 import { getOrCreate, WeakList } from '../../support/collections';
 import { leadsHere } from '../../support/hosts';
 import { observe } from '../../support/patch';
-import { exists } from '../../support/process-tree';
 import { hangUp } from '../../support/sockets';
+import { exists } from '../../support/system/process-tree';
 import type { Endpoint, Instead } from '../../watch/network';
 import type { Command } from '../../watch/processes';
 import type { Holding, Reach } from '../kind';

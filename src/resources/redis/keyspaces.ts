@@ -9,7 +9,7 @@ import { ignore } from '../../support/async';
 import { codeOf } from '../../support/errors';
 import { isLocalHost } from '../../support/hosts';
 import { LanesError } from '../../support/messages';
-import { identify, isRunning, killTree, type ProcessId } from '../../support/process-tree';
+import { identify, isRunning, killTree, type ProcessId } from '../../support/system/process-tree';
 import { accountIn, portIn, withPort } from '../../support/urls';
 import { check } from '../options';
 import { Client } from './client';
@@ -145,6 +145,7 @@ function startServer(program: string, config: string): Promise<ReturnType<typeof
   const server = spawn(program, ['-'], {
     cwd: tmpdir(),
     detached: true,
+    windowsHide: true,
     stdio: ['pipe', 'pipe', 'ignore'],
   });
   server.stdin.on('error', ignore).end(`${config}\n`);

@@ -1,12 +1,12 @@
 import type { HoldInfo } from '../../protocol/runner-worker';
 import { randomId } from '../../support/hash';
 import { lazy } from '../../support/lazy';
-import type { ProcessTree } from '../../support/process-tree';
+import type { ProcessTree } from '../../support/system/process-tree';
 
 /** The processes of one file or command. If it is killed while it holds a claim, they go first. */
 export class FileProcesses {
   readonly #onChange: () => void;
-  readonly #pids = new Set<number>();
+  readonly #notedAt = new Map<number, number>();
   /** In the name, so that the markers of nested runs add up. */
   readonly #marker = lazy(() => `JEST_LANES_HOLDER_${randomId()}`);
   #spared: readonly number[] = [];
@@ -22,16 +22,17 @@ export class FileProcesses {
   }
 
   get pids(): number[] {
-    return [...this.#pids];
+    return [...this.#notedAt.keys()];
   }
 
   get tree(): ProcessTree {
-    return { roots: this.pids, spared: this.#spared, marker: this.#marker() };
+    const notedAt = Object.fromEntries(this.#notedAt);
+    return { roots: this.pids, notedAt, spared: this.#spared, marker: this.#marker() };
   }
 
   note(pid: number, isRunning: boolean): void {
-    if (isRunning) this.#pids.add(pid);
-    else this.#pids.delete(pid);
+    if (isRunning) this.#notedAt.set(pid, Date.now());
+    else this.#notedAt.delete(pid);
     this.#onChange();
   }
 

@@ -10,7 +10,7 @@ import { messageOf } from '../../support/errors';
 import { lazy } from '../../support/lazy';
 import { LanesError } from '../../support/messages';
 import { asOwnWork } from '../../support/own-work';
-import { killTree } from '../../support/process-tree';
+import { killTree } from '../../support/system/process-tree';
 import type { Bus } from '../bus';
 import type { Dispatcher, NamedJob } from './dispatcher';
 import { FileProcesses } from './file-processes';

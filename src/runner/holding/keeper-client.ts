@@ -12,9 +12,9 @@ import {
 import { ignore } from '../../support/async';
 import { messageOf } from '../../support/errors';
 import { isAtEnd } from '../../support/pipes';
-import type { ProcessTree } from '../../support/process-tree';
 import { Rpc } from '../../support/rpc';
 import { startFolder } from '../../support/start';
+import type { ProcessTree } from '../../support/system/process-tree';
 import type { StoreListener } from './locks';
 
 interface KeeperProcess {

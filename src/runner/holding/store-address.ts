@@ -1,11 +1,11 @@
 import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
-import { userInfo } from 'node:os';
 import { join, resolve } from 'node:path';
 import { workspaceOf } from '../../config/locate';
 import type { Settings } from '../../model/settings';
 import type { StoreAddress } from '../../protocol/runner-keeper';
 import { hashOf } from '../../support/hash';
 import { foldersUpFrom } from '../../support/paths';
+import { defaultLockDir } from '../../support/system';
 import { describeServer } from '../../support/urls';
 
 /** Which store a run uses, and which runs it shares that store with. */
@@ -42,11 +42,4 @@ function repositoryOf(folders: readonly string[]): string | undefined {
   const commonDir = join(gitDir, 'commondir');
   const shared = existsSync(commonDir) ? resolve(gitDir, pointer(commonDir)) : gitDir;
   return existsSync(shared) ? realpathSync.native(shared) : shared;
-}
-
-/** Not from TMPDIR or HOME, which differ between an editor, a task runner and a shell. */
-function defaultLockDir(): string {
-  return process.getuid
-    ? join('/tmp', `jest-lanes-${process.getuid()}`)
-    : join(userInfo().homedir, 'AppData', 'Local', 'jest-lanes');
 }

@@ -6,11 +6,13 @@ import { ignore } from '../../../support/async';
 import { codeOf, messageOf } from '../../../support/errors';
 import { lazy } from '../../../support/lazy';
 import { LanesError } from '../../../support/messages';
-import { identify } from '../../../support/process-tree';
+import { realPath } from '../../../support/paths';
+import { isHostName, isWindows, kernelId, machineId } from '../../../support/system';
+import { identify } from '../../../support/system/process-tree';
 import type { Ledger, View } from '../ledger';
 import { prepareFolder } from './folder';
 import { LEDGER_NAME, readRows, type Row, updateRows } from './ledger-file';
-import { isAlive, kernelId, LivenessSocket, sweepSockets } from './liveness';
+import { isAlive, LivenessSocket, sweepSockets } from './liveness';
 
 const PROBE_EVERY_MS = 150;
 /**
@@ -20,7 +22,8 @@ const PROBE_EVERY_MS = 150;
 const PASSING_ERRORS = ['ENOENT', 'EPERM', 'EBUSY', 'EACCES'];
 const RETRY_FOR_MS = 1000;
 
-const thisProcess = lazy(() => identify(process.pid));
+/** A pipe on Windows leaves no doubt, and to ask there would take a while. */
+const thisProcess = lazy(() => (isWindows ? undefined : identify(process.pid)));
 
 /** A ledger in a folder, for the processes of one machine. */
 export class FileLedger implements Ledger {
@@ -71,6 +74,7 @@ export class FileLedger implements Ledger {
       ...change(viewOf(rows)).map((entry) => ({
         session,
         kernel: kernelId(),
+        machine: machineId(),
         owner: thisProcess(),
         entry,
       })),
@@ -103,10 +107,11 @@ export class FileLedger implements Ledger {
 
   #watch(): void {
     try {
-      this.#watcher = watch(this.#folder, (_, name) => name === LEDGER_NAME && this.#onChange()).on(
-        'error',
-        ignore,
-      );
+      // On Windows, libuv aborts on a folder with a short name, such as RUNNER~1.
+      this.#watcher = watch(
+        realPath(this.#folder),
+        (_, name) => name === LEDGER_NAME && this.#onChange(),
+      ).on('error', ignore);
     } catch {
       // Out of watches: the store's polling notices changes too, only later.
       this.#watcher = undefined;
@@ -117,15 +122,22 @@ export class FileLedger implements Ledger {
     this.#probedAt = performance.now();
     const owners = new Map(this.#living(rows).map((row) => [row.session, row]));
     await Promise.all(
-      [...owners.values()].map(async ({ session, kernel, owner, entry }) => {
+      [...owners.values()].map(async (row) => {
+        const { session, owner, entry } = row;
         // A socket of another kernel cannot be reached, so only our own reboot proves its owner dead.
-        const isDead =
-          kernel === kernelId()
-            ? !(await isAlive(this.#folder, session, owner))
-            : entry.host === hostname() && entry.since < Date.now() - uptime() * 1000;
+        const isDead = this.#isOfThisKernel(row)
+          ? !(await isAlive(this.#folder, session, owner))
+          : entry.host === hostname() && entry.since < Date.now() - uptime() * 1000;
         if (isDead) this.#dead.add(session);
       }),
     );
+  }
+
+  #isOfThisKernel({ kernel, machine }: Row): boolean {
+    if (kernel === kernelId()) return true;
+    if (!isHostName(kernel) || !isHostName(kernelId())) return false;
+    // The default folder is on this machine alone.
+    return machine === undefined ? this.#isDefaultDir && !isWindows : machine === machineId();
   }
 
   #living(rows: readonly Row[]): Row[] {

@@ -17,7 +17,7 @@ import { codeOf } from '../../../support/errors';
 import { randomId } from '../../../support/hash';
 import { lazy } from '../../../support/lazy';
 import { LanesError } from '../../../support/messages';
-import type { ProcessId } from '../../../support/process-tree';
+import type { ProcessId } from '../../../support/system/process-tree';
 import { isEntry, LEDGER_VERSION } from '../ledger';
 import { shareLikeFolder } from './folder';
 
@@ -33,6 +33,8 @@ export interface Row {
   /** Names the owner's socket. */
   session: string;
   kernel: string;
+  /** Where `kernel` is only the host's name. */
+  machine?: string | undefined;
   /** The process behind the socket. Older releases leave it out. */
   owner?: ProcessId | undefined;
   entry: Entry;

@@ -1,27 +1,16 @@
-import { existsSync, readdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { existsSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { connect, createServer, type Server } from 'node:net';
-import { hostname } from 'node:os';
 import { join } from 'node:path';
 import { ignore } from '../../../support/async';
 import { codeOf } from '../../../support/errors';
 import { randomId } from '../../../support/hash';
-import { lazy } from '../../../support/lazy';
-import { isRunning, type ProcessId } from '../../../support/process-tree';
+import { isWindows } from '../../../support/system';
+import { isRunning, type ProcessId } from '../../../support/system/process-tree';
 
 const MAX_SOCKET_PATH_BYTES = 100;
 /** A younger socket may belong to a process that is between `bind` and `listen`. */
 const SWEEP_AGE_MS = 60_000;
-const isWindows = process.platform === 'win32';
-
-/** The same in all containers on one running kernel, which can reach each other's sockets. */
-export const kernelId = lazy(() => {
-  try {
-    return readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim();
-  } catch {
-    return hostname();
-  }
-});
 
 /**
  * A socket that listens for as long as its process lives. The kernel answers for it, so a blocked,
