@@ -2,6 +2,7 @@ import { resolve, sep } from 'node:path';
 import type { Slot, SlotCopy } from '../../model/claim';
 import { isOwnWork } from '../../support/own-work';
 import { shown } from '../../support/paths';
+import { foldedPath } from '../../support/system';
 import type { Command } from '../../watch/processes';
 import { type Holding, type Reach, refuseUse } from '../kind';
 import { type PathMap, redirectFs } from './fs';
@@ -38,7 +39,8 @@ export class CopyReach implements Reach, PathMap {
 
   toCopy(given: string): string | undefined {
     if (this.#held.length === 0 || isOwnWork()) return undefined;
-    const path = resolve(given);
+    // Node's own code passes on such a path on Windows.
+    const path = resolve(given.replace(/^\\\\\?\\(?=\w:)/, ''));
     for (const { copy } of this.#held) {
       const original = copy.originals.find((each) => isPartOf(each, path));
       if (original) return copy.path + path.slice(original.length);
@@ -55,7 +57,7 @@ export class CopyReach implements Reach, PathMap {
     if (this.#held.length === 0 || isOwnWork()) return;
     const folder = resolve(given) + sep;
     const slot = this.#held.find(({ copy }) =>
-      copy.originals.some((each) => each.startsWith(folder)),
+      copy.originals.some((each) => foldedPath(each).startsWith(foldedPath(folder))),
     );
     const refusal =
       slot &&
@@ -77,5 +79,7 @@ export class CopyReach implements Reach, PathMap {
 }
 
 function isPartOf(original: string, path: string): boolean {
-  return path.startsWith(original) && PART.test(path.slice(original.length));
+  return (
+    foldedPath(path).startsWith(foldedPath(original)) && PART.test(path.slice(original.length))
+  );
 }

@@ -72,7 +72,7 @@ export function copyResource(options: ResourceConfig): ResourceConfig {
     async reset(context) {
       if (filled.has(context.slot) && fresh === 'run') return;
       const live = dirname(copyOf(context).path);
-      await rm(live, { recursive: true, force: true });
+      await remove(live);
       await copyAll(join(live, '..', 'template'), live);
       filled.add(context.slot);
     },
@@ -105,9 +105,14 @@ export function copyResource(options: ResourceConfig): ResourceConfig {
     async teardown({ slot, note }) {
       const folder = note?.get() ?? '';
       filled.delete(slot);
-      if (OUR_FOLDER.test(basename(folder))) await rm(folder, { recursive: true, force: true });
+      if (OUR_FOLDER.test(basename(folder))) await remove(folder);
     },
   };
+}
+
+/** On Windows, a virus scanner or a process that is ending may have a file open for a moment. */
+function remove(folder: string): Promise<void> {
+  return rm(folder, { recursive: true, force: true, maxRetries: 8 });
 }
 
 function copyAll(from: string, to: string): Promise<void> {

@@ -1,5 +1,6 @@
 /** SQLite opens its files in native code, so its drivers are given the copy's path. */
 import Module from 'node:module';
+import { sep } from 'node:path';
 import { pathIn } from '../../support/fs-calls';
 import { intercept } from '../../support/patch';
 import type { PathMap } from './fs';
@@ -47,7 +48,12 @@ function patch(driver: object): void {
 
 function ledToCopy([given, ...rest]: unknown[]): unknown[] {
   const [, scheme = '', path = pathIn(given), options = ''] =
-    /^(file:)(?:\/\/(?=\/))?([^?]*)(.*)/s.exec(typeof given === 'string' ? given : '') ?? [];
+    /^(file:)(?:\/\/\/(?=\w:)|\/\/(?=\/))?([^?]*)(.*)/s.exec(
+      typeof given === 'string' ? given : '',
+    ) ?? [];
   const own = path && current?.toCopy(scheme ? decodeURI(path) : path);
-  return [own ? scheme + (scheme ? encodeURI(own) : own) + options : given, ...rest];
+  return [
+    own ? scheme + (scheme ? encodeURI(own.replaceAll(sep, '/')) : own) + options : given,
+    ...rest,
+  ];
 }
