@@ -140,12 +140,14 @@ function merge(
     toList(config.envFile ?? []).map((path) => pathOf(path, folder)),
   );
   return {
-    ...mergeResources(layers, variablesFrom(envFiles, environment)),
+    ...mergeResources(layers, variablesFrom(envFiles, environment, last('envOverride'))),
     envFiles,
+    envOverride: last('envOverride') ?? false,
     ignored: layers.flatMap(({ config, folder }) =>
       toList(config.discover?.ignore ?? []).map((entry) => ({ entry, folder })),
     ),
     strict: last('strict') ?? false,
+    minWorkers: last('minWorkers'),
     compileAhead: last('compileAhead') ?? true,
     moduleCache: last('moduleCache') ?? true,
     childRunner: typeof childRunner === 'string' ? [childRunner] : childRunner,

@@ -1,8 +1,9 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join } from 'node:path';
 import { toList } from '../support/collections';
 import { LanesError } from '../support/messages';
 import { foldersUpFrom } from '../support/paths';
+import { absolutePath } from '../support/system';
 import { readJson } from './read-file';
 
 const EXTENSIONS = ['js', 'cjs', 'mjs', 'ts', 'cts', 'mts', 'json'];
@@ -31,7 +32,11 @@ export function discoveredFilesIn(folder: string): string[] {
 function hasOnlyFindings(file: string): boolean {
   try {
     const keys = Object.keys(readJson(file) as object);
-    return keys.includes('resources') && keys.every((key) => /^(resources|envFile)$/.test(key));
+    const isFinding = (key: string): boolean => /^(resources|minWorkers)$/.test(key);
+    return (
+      keys.some(isFinding) &&
+      keys.every((key) => isFinding(key) || /^env(File|Override)$/.test(key))
+    );
   } catch {
     return false;
   }
@@ -80,18 +85,18 @@ export function workspaceOf(folders: readonly string[]): string | undefined {
 
 /** Jest does not tell a runner where its config is, so this repeats Jest's own search. */
 export function jestConfigFile(args: readonly string[]): string | undefined {
-  const option = resolve(configOption(args) ?? '.');
+  const option = absolutePath(configOption(args) ?? '.');
   const isPath = existsSync(option);
   if (isPath && statSync(option).isFile()) return option;
   const names = [...EXTENSIONS.map((extension) => `jest.config.${extension}`), 'package.json'];
-  return foldersUpFrom(isPath ? option : '.')
+  return foldersUpFrom(isPath ? option : absolutePath('.'))
     .flatMap((folder) => names.map((name) => join(folder, name)))
     .find(existsSync);
 }
 
 export function jestConfigFolder(args: readonly string[]): string {
   const file = jestConfigFile(args);
-  return file === undefined ? process.cwd() : dirname(file);
+  return file === undefined ? absolutePath('.') : dirname(file);
 }
 
 function configOption(args: readonly string[]): string | undefined {

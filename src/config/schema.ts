@@ -103,7 +103,9 @@ const resource = section({
 const schema = section({
   resources: rule('an object with a key for each resource', isObject),
   envFile: paths,
+  envOverride: flag,
   strict: flag,
+  minWorkers: rule(`a whole number from 1 to ${MAX_CAPACITY}`, isWhole(MAX_CAPACITY)),
   compileAhead: flag,
   moduleCache: flag,
   fileTimeout: duration,

@@ -129,8 +129,12 @@ export interface LanesConfig {
   resources?: Record<string, ResourceConfig>;
   /** `.env` files, which are read only to fill in `${VARIABLE}`. */
   envFile?: string | string[];
+  /** `envFile` wins over the environment, as it does for tests that load it with `override`. */
+  envOverride?: boolean;
   /** A resource that `resources` does not list is an error. */
   strict?: boolean;
+  /** Where Jest may use all cores, use at least this many workers: files that wait need no core. */
+  minWorkers?: number;
   /** Let idle workers fill a cold transform cache. Default: true. */
   compileAhead?: boolean;
   /** Keep modules' text and compiled code from one file to the next. Default: true. */

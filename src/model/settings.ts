@@ -60,12 +60,14 @@ export interface Settings {
   /** All that were read. A later one overrides an earlier one. */
   configFiles: readonly string[];
   envFiles: readonly string[];
+  envOverride: boolean;
   resources: ReadonlyMap<string, Resource>;
   matchRules: readonly MatchRule[];
   importRules: readonly ImportRule[];
   /** Each entry of `discover.ignore`, with the folder of its config. */
   ignored: readonly { entry: string; folder: string }[];
   strict: boolean;
+  minWorkers: number | undefined;
   compileAhead: boolean;
   moduleCache: boolean;
   fileTimeout: number | undefined;

@@ -11,8 +11,12 @@ const REFERENCE = /\$\{(\w+)\}/g;
 const INNER_REFERENCE = /\$\{(\w+)(?::-([^{}]*))?\}/g;
 const MAX_DEPTH = 8;
 
-/** The environment wins over the files, and a later file over an earlier one. One that is missing is skipped. */
-export function variablesFrom(envFiles: readonly string[], given = process.env): LookUp {
+/** The environment wins over the files unless they `override` it, and a later file over an earlier one. One that is missing is skipped. */
+export function variablesFrom(
+  envFiles: readonly string[],
+  given = process.env,
+  override = false,
+): LookUp {
   const inFiles = new Map(
     envFiles
       .filter(existsSync)
@@ -22,6 +26,7 @@ export function variablesFrom(envFiles: readonly string[], given = process.env):
   );
   // In band a holder's variables are in `process.env`, and the next file must not start from those.
   const environment = { ...given };
+  for (const name of override ? inFiles.keys() : []) delete environment[name];
   const expand = (text: string | undefined, depth: number): string | undefined =>
     text?.replace(INNER_REFERENCE, (reference, name: string, fallback: string | undefined) => {
       const value = depth < MAX_DEPTH ? lookUp(name, depth + 1) : undefined;

@@ -89,4 +89,5 @@ export interface RecordedLane {
 export interface Widening {
   entry: ResourceConfig & { capacity: number };
   envFiles: string[];
+  envOverride?: boolean;
 }

@@ -1,8 +1,25 @@
+import { availableParallelism } from 'node:os';
 import type { Config } from '../jest/types';
+import { resourceOf, type Settings } from '../model/settings';
 import { replay } from '../schedule/replay';
 import { WORTH_LEAVING_BAND_MS } from '../schedule/worker-costs';
 import { sum } from '../support/collections';
 import type { TestFile } from './test-file';
+
+const NUMBER_OF_WORKERS = /(^| )(-w|--max-?workers)[= ]?\d+( |$)/i;
+
+/** `minWorkers` lifts a limit that stands for the whole machine, and none that somebody means as a number. */
+export function withMinWorkers(
+  globalConfig: Config.GlobalConfig,
+  { minWorkers = 1 }: Settings,
+): Config.GlobalConfig {
+  const { maxWorkers } = globalConfig;
+  const isLifted =
+    minWorkers > maxWorkers &&
+    maxWorkers >= Math.max(2, availableParallelism()) &&
+    !NUMBER_OF_WORKERS.test(process.argv.join(' '));
+  return isLifted ? Object.freeze({ ...globalConfig, maxWorkers: minWorkers }) : globalConfig;
+}
 
 /**
  * Jest also runs in band when up to 20 files each took under a second, which for files that wait on
@@ -10,22 +27,19 @@ import type { TestFile } from './test-file';
  */
 export function shouldLeaveBand(
   files: readonly TestFile[],
-  globalConfig: Config.GlobalConfig,
-  capacityOf: (resource: string) => number,
+  { maxWorkers, runInBand, detectOpenHandles }: Config.GlobalConfig,
+  settings: Settings,
 ): boolean {
-  const { maxWorkers, runInBand, detectOpenHandles } = globalConfig;
-  if (
-    runInBand ||
-    detectOpenHandles ||
-    maxWorkers <= 1 ||
-    files.every(({ claims }) => claims.length === 0)
-  ) {
-    return false;
-  }
+  const isAskedFor = (settings.minWorkers ?? 1) > 1;
+  const hasLanes = files.some(({ claims }) => claims.length > 0);
+  if (runInBand || detectOpenHandles || maxWorkers <= 1 || !(hasLanes || isAskedFor)) return false;
+
   const jobs = files.map((file) => ({ ...file, loadMs: file.cost / 2 }));
   const withWorkers = replay(jobs, {
     workers: maxWorkers,
-    capacityOf,
+    capacityOf: (name) => resourceOf(settings, name).capacity,
   });
-  return sum(files.map(({ cost }) => cost)) - withWorkers >= WORTH_LEAVING_BAND_MS;
+  return (
+    sum(files.map(({ cost }) => cost)) - withWorkers >= (isAskedFor ? 0 : WORTH_LEAVING_BAND_MS)
+  );
 }

@@ -9,7 +9,7 @@ import { warn } from '../support/messages';
 import type { Bus } from './bus';
 import { declare, locate, startPlugins } from './declare';
 import { Slots } from './holding/slots';
-import { shouldLeaveBand } from './in-band';
+import { shouldLeaveBand, withMinWorkers } from './in-band';
 import type { OwnRunner } from './own-runner';
 import type { Plugins } from './plugins/plugins';
 import { PluginSteps } from './plugins/steps';
@@ -34,13 +34,18 @@ export interface Plan {
 
 let isFirstRun = true;
 
-export async function planRun(jest: JestRun, inline: object | undefined, bus: Bus): Promise<Plan> {
-  const { globalConfig } = jest;
+export async function planRun(given: JestRun, inline: object | undefined, bus: Bus): Promise<Plan> {
   const since = isFirstRun ? performance.timeOrigin : Date.now();
   isFirstRun = false;
   const logUsage = usageLog();
-  const projectRoots = jest.tests.map(({ context }) => context.config.rootDir);
-  const settings = await loadSettings({ rootDir: globalConfig.rootDir, projectRoots, inline });
+  const projectRoots = given.tests.map(({ context }) => context.config.rootDir);
+  const settings = await loadSettings({
+    rootDir: given.globalConfig.rootDir,
+    projectRoots,
+    inline,
+  });
+  const globalConfig = withMinWorkers(given.globalConfig, settings);
+  const jest = { ...given, globalConfig };
   const ownRunner =
     settings.childRunner &&
     (await (require('./own-runner') as typeof import('./own-runner')).loadOwnRunner(
@@ -72,13 +77,12 @@ export async function planRun(jest: JestRun, inline: object | undefined, bus: Bu
   )) {
     if (!slots.inherited(name)) await fitCapacity(resourceOf(settings, name));
   }
-  const capacityOf = (name: string): number => resourceOf(settings, name).capacity;
   const inBand =
     logUsage !== undefined ||
     ownRunner?.isSerial ||
     (jest.options.serial &&
       !process.env[IN_WORKERS_VARIABLE] &&
-      !shouldLeaveBand(planned, globalConfig, capacityOf));
+      !shouldLeaveBand(planned, globalConfig, settings));
   const files =
     inBand || globalConfig.maxWorkers === 1
       ? planned.map((file) => ({ ...file, preload: false }))

@@ -86,7 +86,8 @@ export class FileHolds {
       throw new LanesError(
         `This file holds slot ${slot.slot} of "${slot.resource}", but ${lost} was overwritten ${when}, ` +
           'so it could share an instance with other files. Look for a .env file that is loaded with `override: true`, ' +
-          'or an assignment in a setup file, and let the value that is already set win.',
+          'or an assignment in a setup file, and let the value that is already set win. ' +
+          "If that file has the tests' own database, name it in envFile and set envOverride: true.",
       ).blaming({ cause: 'slot', resources: [slot.resource] });
     }
   }

@@ -34,6 +34,9 @@ export async function configWith(
     const all = unique([...toList(config.envFile ?? []), ...added]);
     config.envFile = all.length === 1 ? (all[0] as string) : all;
   }
+  if (!settings.envOverride && choices.some(({ widening }) => widening?.envOverride)) {
+    config.envOverride = true;
+  }
   for (const choice of choices) {
     const known = settings.resources.get(choice.name);
     const existing = config.resources?.[choice.name];

@@ -26,8 +26,7 @@ export function* candidatesFor(
   logins: readonly SeenLogin[],
   seen: Seen,
 ): Iterable<Candidate> {
-  const newSources = (): Sources =>
-    new Sources(lane.files, lane.environment, lane.settings.envFiles);
+  const newSources = (): Sources => new Sources(lane.files, lane.environment, lane.settings);
   for (const [name] of seen.filter(([, value]) => isUrlOf(value, main))) {
     const sources = newSources();
     if (sources.use(name, new Map(seen).get(name) ?? '')) {

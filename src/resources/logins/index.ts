@@ -3,10 +3,11 @@ import type { ResourceConfig } from '../../model/config';
 import type { SeenLogin } from '../../model/recording';
 import { fillIn } from '../../model/variables';
 import { messageOf } from '../../support/errors';
+import { accountIn } from '../../support/urls';
 import type { RecordedLane, Widening } from '../kind';
 import { candidatesFor } from './candidates';
 import { isTrackedByGit } from './passwords';
-import { variablesIn, variablesToSet } from './variables';
+import { type Seen, variablesIn, variablesToSet } from './variables';
 
 export interface ServerPlan {
   /** The one whose database is to be in `url`. */
@@ -36,7 +37,8 @@ export async function resourceOnServer(
   for (const { template, sources, spelt } of candidatesFor(lane, main, logins, seen)) {
     const url = fillIn(template, (name) => new Map(seen).get(name), 'url');
     const problem = await plan.check(url).then(() => undefined, messageOf);
-    if (problem !== undefined) {
+    // A server that the script or globalSetup starts is gone by now, so the proof has to tell.
+    if (problem !== undefined && !(problem.includes('ECONNREFUSED') && isComplete(url, seen))) {
       problems.push(problem);
       continue;
     }
@@ -59,9 +61,18 @@ export async function resourceOnServer(
     return {
       entry: { type: entry.type, ...more, ...entry } as Widening['entry'],
       envFiles: sources.usedFiles,
+      envOverride: sources.overrides,
     };
   }
   // That a login worked, and lacks a right, says more than a wrong password.
   const problem = problems.find((each) => !each.startsWith('Could not connect')) ?? problems[0];
   return `no login of the tests can make slots: ${problem?.replace(/\. Check that.*/s, '')}`;
+}
+
+/** Without a server to ask, a URL that lacks a password will do only if the tests have none either. */
+function isComplete(url: string, seen: Seen): boolean {
+  return (
+    accountIn(url).password !== '' ||
+    !seen.some(([name, value]) => /PASS|PWD/i.test(name) || accountIn(value).password)
+  );
 }

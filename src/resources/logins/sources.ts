@@ -1,11 +1,14 @@
 import { basename } from 'node:path';
 import type { FileUsage } from '../../model/recording';
+import type { Settings } from '../../model/settings';
 import { variablesFrom } from '../../model/variables';
 import { unique } from '../../support/collections';
 
 /** Where a run would find a variable: in its environment, or in a .env file that the tests have read. */
 export class Sources {
   readonly usedFiles: string[] = [];
+  /** The tests have let such a file win over the environment. */
+  overrides: boolean;
   readonly #candidates: string[];
   readonly #environment: NodeJS.ProcessEnv;
   readonly #known: readonly string[];
@@ -13,24 +16,32 @@ export class Sources {
   constructor(
     files: readonly FileUsage[],
     environment: NodeJS.ProcessEnv,
-    known: readonly string[],
+    { envFiles, envOverride }: Settings,
   ) {
     const read = files.flatMap(({ uses }) =>
       uses.flatMap((use) => (use.kind === 'read' ? use.path : [])),
     );
     this.#candidates = unique(read).filter((path) => /(^|\.)env(\.|$)/.test(basename(path)));
     this.#environment = environment;
-    this.#known = known;
+    this.#known = envFiles;
+    this.overrides = envOverride;
   }
 
   /** Whether it has this very value there. If so, its file is among `usedFiles` from now on. */
   use(name: string, value: string): boolean {
-    const gives = (...more: string[]): boolean =>
-      variablesFrom([...this.#known, ...this.usedFiles, ...more], this.#environment)(name) ===
-      value;
-    if (gives()) return true;
-    const file = this.#candidates.find((path) => gives(path));
-    if (file) this.usedFiles.push(file);
-    return file !== undefined;
+    for (const overrides of unique([this.overrides, true])) {
+      const gives = (more: readonly string[]): boolean =>
+        variablesFrom(
+          [...this.#known, ...this.usedFiles, ...more],
+          this.#environment,
+          overrides,
+        )(name) === value;
+      const added = [[], ...this.#candidates.map((path) => [path])].find(gives);
+      if (!added) continue;
+      this.usedFiles.push(...added);
+      this.overrides = overrides;
+      return true;
+    }
+    return false;
   }
 }
