@@ -56,7 +56,7 @@ export class DeclarationReader {
     this.#matchers = settings.matchRules.map((rule) => ({
       ...rule,
       firstMatch: globMatcher(rule.globs),
-      hasAbsoluteGlob: rule.globs.some(isAbsolute),
+      hasAbsoluteGlob: rule.globs.some((glob) => isAbsolute(glob.replace(/^!/, ''))),
     }));
   }
 

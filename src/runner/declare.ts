@@ -4,6 +4,7 @@ import {
   DeclarationReader,
   type DeclaredClaim,
 } from '../declarations/declarations';
+import { idleGlobs } from '../declarations/idle-globs';
 import { nearNames } from '../declarations/near-names';
 import type { Test } from '../jest/types';
 import { mergeClaims, normalizeName } from '../model/claim';
@@ -83,6 +84,7 @@ export async function declare(
     );
   }
   warnOfNearNames(declarations, settings);
+  declarations[0]?.warnings.push(...idleGlobs(settings.matchRules, files));
   return declarations;
 }
 

@@ -1,5 +1,9 @@
-import { toList } from './collections';
+import { existsSync } from 'node:fs';
+import { isAbsolute, sep } from 'node:path';
+import { toList, unique } from './collections';
 import { lazy } from './lazy';
+import { realPath } from './paths';
+import { isWindows } from './system';
 
 export const picomatch = lazy(() => require('picomatch') as typeof import('picomatch'));
 
@@ -11,17 +15,48 @@ export function normalizeGlob(glob: string): string {
     .replace(/^(!?)(?:<rootDir>\/|\.\/)/, '$1');
 }
 
+/** On Windows, the backslash in `test\.int` may be either of two things. */
+function readingsOf(glob: string): string[] {
+  const spellings = isWindows ? [glob, glob.replaceAll('\\', '/')] : [glob];
+  return unique(
+    spellings.map((each) =>
+      normalizeGlob(each)
+        .normalize()
+        .replace(/^!(?!\()/, ''),
+    ),
+  );
+}
+
+/** Its folders as they really are: a link is followed, and `(x86)` is no pattern. */
+function withRealBase(pattern: string): string {
+  if (!isAbsolute(pattern)) return pattern;
+  const parts = pattern.split('/');
+  const count =
+    parts.findLastIndex((_, index) => existsSync(`${parts.slice(0, index + 1).join('/')}/`)) + 1;
+  const base = realPath(`${parts.slice(0, count).join('/')}/`)
+    .split(sep)
+    .filter((part, index) => part || index === 0);
+  return count === 0 ? pattern : [literal(base.join('/')), ...parts.slice(count)].join('/');
+}
+
+export function literal(path: string): string {
+  // A leading "!" cannot be escaped.
+  return path.replace(/[$()+?[\]^{}]/g, '\\$&').replace(/^!/, '?');
+}
+
 /** Returns the first glob that matches one spelling of a path, unless a `!glob` excludes any. */
 export function globMatcher(
   globs: readonly string[],
 ): (spellings: string | string[]) => string | undefined {
   const compile = (glob: string): ((path: string) => boolean) => {
-    const pattern = normalizeGlob(glob)
-      .normalize()
-      .replace(/^!(?!\()/, '');
-    // A folder stands for everything in it and, as in .gitignore, `*.int.test.ts` matches at any depth.
-    const anchored = pattern.includes('/') || !pattern.startsWith('*') ? pattern : `**/${pattern}`;
-    return picomatch()([anchored, `${pattern.replace(/\/$/, '')}/**`], { dot: true });
+    const patterns = unique(readingsOf(glob).flatMap((each) => [each, withRealBase(each)])).flatMap(
+      (pattern) => [
+        // As in .gitignore, `*.int.test.ts` matches at any depth, and a folder stands for everything in it.
+        pattern.includes('/') || !pattern.startsWith('*') ? pattern : `**/${pattern}`,
+        `${pattern.replace(/\/$/, '')}/**`,
+      ],
+    );
+    return picomatch()(patterns, { dot: true, windows: false });
   };
   const isNegated = (glob: string): boolean => /^\s*!(?!\()/.test(glob);
   const excluded = globs.filter(isNegated).map(compile);

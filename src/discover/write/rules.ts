@@ -4,7 +4,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { isAbsolute, join, posix } from 'node:path';
 import ignore from 'ignore';
 import { listFiles } from '../../project/list-files';
-import { globMatcher } from '../../support/globs';
+import { globMatcher, literal } from '../../support/globs';
 import { portablePath } from '../../support/paths';
 import { readText } from '../../support/text';
 import type { Choice } from '../choices';
@@ -82,9 +82,4 @@ export function globsFor(files: readonly string[], others: readonly string[]): s
   return exceptions.length + 1 < files.length
     ? [pattern, ...exceptions.map((file) => `!${literal(file)}`)]
     : files.map(literal);
-}
-
-export function literal(path: string): string {
-  // A leading "!" cannot be escaped.
-  return path.replace(/[$()+?[\]^{}]/g, '\\$&').replace(/^!/, '?');
 }

@@ -1,0 +1,41 @@
+/** A glob with a typing error claims nothing, and its files would overlap with no word. */
+import type { MatchRule } from '../model/settings';
+import { getOrCreate } from '../support/collections';
+import { globMatcher } from '../support/globs';
+import { portablePath } from '../support/paths';
+import { filesIn } from '../support/walk';
+
+interface File {
+  path: string;
+  projectRoot: string;
+}
+
+/** Only for a glob that matches none of the run's `files` does it look at the disk. */
+export function idleGlobs(rules: readonly MatchRule[], files: readonly File[]): string[] {
+  const onDisk = new Map<string, string[]>();
+  return rules.flatMap(({ resource, globs, folder, projectRoot }) => {
+    const own = files.filter((file) => file.projectRoot === (projectRoot ?? file.projectRoot));
+    const roots = new Set([folder, ...own.map((file) => file.projectRoot)]);
+    const isIdle = (glob: string): boolean => {
+      const matches = globMatcher([glob]);
+      const isMatched = (path: string): boolean =>
+        matches([
+          path.replaceAll('\\', '/'),
+          ...[...roots].map((root) => portablePath(root, path)),
+        ]) !== undefined;
+      const options = { followSymbolicLinks: false };
+      return (
+        !own.some(({ path }) => isMatched(path)) &&
+        ![...roots].some((root) =>
+          getOrCreate(onDisk, root, () => filesIn(root, [], options)).some(isMatched),
+        )
+      );
+    };
+    return globs
+      .filter((glob) => !glob.startsWith('!') && isIdle(glob))
+      .map(
+        (glob) =>
+          `resources.${resource}.match: "${glob}" matches no file in ${folder}. Mend it, or remove it.`,
+      );
+  });
+}
