@@ -8,6 +8,8 @@ export const USAGE_LOG_VARIABLE = 'JEST_LANES_USAGE_LOG';
 export const NODE_OPTIONS_VARIABLE = 'JEST_LANES_NODE_OPTIONS';
 /** A JSON list of the only files that a recording is to run. */
 export const ONLY_VARIABLE = 'JEST_LANES_ONLY';
+/** What the files of a recording are to find in JEST_WORKER_ID. */
+export const WORKER_ID_VARIABLE = 'JEST_LANES_WORKER_ID';
 /** Has a run use its workers, even where Jest would stay in band. */
 export const IN_WORKERS_VARIABLE = 'JEST_LANES_IN_WORKERS';
 
@@ -18,6 +20,8 @@ export type Action =
       port: number;
       /** The project's module and the package that did it. */
       by?: string[];
+      /** Nothing was there to connect to. */
+      isUnanswered?: boolean;
     }
   | {
       kind: 'connect-socket' | 'listen-socket' | 'write' | 'append' | 'read' | 'list';
@@ -45,6 +49,7 @@ export interface SeenLogin extends Login {
 export interface Recording {
   uses: Use[];
   logins: SeenLogin[];
+  readsWorkerId?: boolean;
   /** Spent on filling the transform cache. */
   compileMs: number;
 }
@@ -65,7 +70,8 @@ export interface FileUsage extends Recording {
 export interface OutsideUse {
   pid: number;
   at: number;
-  kind: 'listen' | 'send';
+  /** `save` is a number that it wrote into a file. */
+  kind: 'listen' | 'send' | 'save';
   host: string;
   port: number;
   /** The system picked it. */

@@ -6,7 +6,7 @@ import { loginsOf, resourceOnServer } from '../logins';
 import { isUrlOf, variablesIn } from '../logins/variables';
 import type { Engine } from './server';
 
-const ADMIN_DATABASES = ['', 'postgres', 'template1', 'mysql'];
+export const ADMIN_DATABASES = ['', 'postgres', 'template1', 'mysql'];
 
 /** A resource that copies the databases which the lane's files share. */
 export async function copyOfDatabase(

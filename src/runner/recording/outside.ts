@@ -1,17 +1,41 @@
-/** Loaded through NODE_OPTIONS, so that it sees `globalSetup` and the Node processes that that starts. */
-import { openSync, writeSync } from 'node:fs';
-import { type OutsideUse, USAGE_LOG_VARIABLE, type UsageLine } from '../../model/recording';
+/** Sees what `globalSetup` does, and the Node processes that that starts. */
+import fs from 'node:fs';
+import {
+  NODE_OPTIONS_VARIABLE,
+  type OutsideUse,
+  USAGE_LOG_VARIABLE,
+  type UsageLine,
+} from '../../model/recording';
 import { now } from '../../support/async';
+import { attempt } from '../../support/errors';
+import { formsOf } from '../../support/fs-calls';
 import { isUnmarked } from '../../support/own-work';
+import { observe } from '../../support/patch';
 import { type Endpoint, watchNetwork } from '../../watch/network';
 
 const SEND_EVERY_MS = 25;
+/** A longer file is there for more than to pass a port on. */
+const MAX_NOTE_LENGTH = 2000;
 
-function watchOutside(log: number): void {
+/** Until the first file starts. */
+export function watchChildrenToo(): void {
+  const { NODE_OPTIONS = '' } = process.env;
+  process.env[NODE_OPTIONS_VARIABLE] = NODE_OPTIONS;
+  process.env.NODE_OPTIONS = `${NODE_OPTIONS} --require ${JSON.stringify(__filename)}`;
+}
+
+function watchOutside(log: string): void {
+  // Taken now, since tests mock `fs`.
+  const { closeSync, openSync, writeSync } = fs;
   const sentAt = new Map<number, number>();
   const note = (use: Omit<OutsideUse, 'pid' | 'at'>): void => {
     const line: UsageLine = { outside: { ...use, pid: process.pid, at: now() } };
-    writeSync(log, `${JSON.stringify(line)}\n`);
+    // A server may outlive the discovery. On Windows, it would keep an open log from being removed.
+    attempt(() => {
+      const file = openSync(log, 'a');
+      writeSync(file, `${JSON.stringify(line)}\n`);
+      closeSync(file);
+    });
   };
   const noteSending = (to: Endpoint): void => {
     if (to.path !== undefined || !isUnmarked()) return;
@@ -19,6 +43,13 @@ function watchOutside(log: number): void {
     sentAt.set(to.port, now());
     note({ kind: 'send', host: to.host, port: to.port });
   };
+  const noteSaving = ([, content]: unknown[]): void => {
+    if (typeof content !== 'string' || content.length > MAX_NOTE_LENGTH || !isUnmarked()) return;
+    for (const [port] of content.matchAll(/\b\d{4,5}\b/g)) {
+      note({ kind: 'save', host: 'localhost', port: Number(port) });
+    }
+  };
+  for (const form of formsOf('writeFile')) observe(...form, noteSaving);
   watchNetwork({
     listen(on, server) {
       if (on.path !== undefined || !isUnmarked()) return;
@@ -33,8 +64,4 @@ function watchOutside(log: number): void {
   });
 }
 
-try {
-  watchOutside(openSync(process.env[USAGE_LOG_VARIABLE] ?? '', 'a'));
-} catch {
-  // A server that has outlived the discovery may start processes, which then find no log.
-}
+watchOutside(process.env[USAGE_LOG_VARIABLE] ?? '');

@@ -1,13 +1,20 @@
+import { errorMonitor, type EventEmitter } from 'node:events';
 import type { Server, Socket } from 'node:net';
 import { isAbsolute, resolve } from 'node:path';
 import type { RuntimeArguments } from '../../jest/runtime';
 import { timeCompiling } from '../../jest/runtime/compile-time';
 import type { Login, Slot } from '../../model/claim';
-import type { Action, Recording, SeenLogin, Use } from '../../model/recording';
+import {
+  type Action,
+  type Recording,
+  type SeenLogin,
+  type Use,
+  WORKER_ID_VARIABLE,
+} from '../../model/recording';
 import { isGoodbye } from '../../resources/kinds';
 import { ignore } from '../../support/async';
 import { callSites, fileOf, siteToShow } from '../../support/call-sites';
-import { unique } from '../../support/collections';
+import { getOrCreate, unique } from '../../support/collections';
 import { isLocalHost } from '../../support/hosts';
 import { isFromElsewhere, isOwnWork } from '../../support/own-work';
 import { isInside, packageOf } from '../../support/paths';
@@ -41,6 +48,8 @@ export class Recorder {
   readonly #undo: (() => void)[];
   readonly #uses = new Map<string, Use>();
   readonly #logins = new Map<string, SeenLogin>();
+  /** For each host and port, whether any attempt to connect there got through, or may yet. */
+  readonly #attempts = new Map<string, { isAnswered: boolean }[]>();
   readonly #ownPorts = new Set<number>();
   /** Servers on a port that the system picks. */
   readonly #ownServers = new Set<Server>();
@@ -76,6 +85,8 @@ export class Recorder {
 
   onRuntime(args: RuntimeArguments): void {
     this.#rootDir = args[0].rootDir;
+    const workerId = process.env[WORKER_ID_VARIABLE];
+    if (workerId) args[1].global.process.env.JEST_WORKER_ID = workerId;
     timeCompiling(args, (ms) => (this.#compileMs += ms));
   }
 
@@ -106,11 +117,13 @@ export class Recorder {
 
   soFar(): Recording {
     const uses = [...this.#uses.values()]
+      .map((use) => (this.#isUnanswered(use) ? { ...use, isUnanswered: true } : use))
       .map((use) => ('host' in use && aliases.has(use.host) ? { ...use, host: 'localhost' } : use))
       .filter(
         (use) => !('path' in use && this.#ownFolders.some((folder) => isInside(folder, use.path))),
       );
-    return { uses, logins: [...this.#logins.values()], compileMs: this.#compileMs };
+    const readsWorkerId = this.#subject.variables().read.has('JEST_WORKER_ID');
+    return { uses, logins: [...this.#logins.values()], readsWorkerId, compileMs: this.#compileMs };
   }
 
   end(): Recording {
@@ -126,7 +139,25 @@ export class Recorder {
     for (const server of this.#ownServers) this.#noteOwnPort(server);
     if (!socket.remotePort) socket.once('lookup', noteAlias);
     if (to.path !== undefined) this.#note({ kind: 'connect-socket', path: absolute(to.path) });
-    else if (!this.#ownPorts.has(to.port)) this.#note({ kind: 'connect', ...to, by: openers() });
+    else if (!this.#ownPorts.has(to.port)) {
+      this.#follow(to, socket);
+      this.#note({ kind: 'connect', ...to, by: openers() });
+    }
+  }
+
+  /** This machine refuses at once, so a file that ends sooner counts as answered. Another may just stay silent. */
+  #follow({ host, port }: { host: string; port: number }, socket: Socket): void {
+    let isConnected = socket.remotePort !== undefined;
+    const attempt = { isAnswered: isConnected || isLocalHost(host) };
+    getOrCreate(this.#attempts, `${host}:${port}`, () => []).push(attempt);
+    if (isConnected) return;
+    socket.once('connect', () => (attempt.isAnswered = isConnected = true));
+    (socket as EventEmitter).once(errorMonitor, () => (attempt.isAnswered = isConnected));
+  }
+
+  #isUnanswered(use: Use): boolean {
+    const attempts = use.kind === 'connect' && this.#attempts.get(`${use.host}:${use.port}`);
+    return attempts ? !attempts.some(({ isAnswered }) => isAnswered) : false;
   }
 
   #listen(on: Endpoint, server: Server): void {
