@@ -1,7 +1,8 @@
 import type { Declaration } from '../declarations/declarations';
+import type { JestConfig } from '../jest/overrides';
 import { inlineConfigOf, usesLanes, usesStockEnvironment } from '../jest/project';
 import { resourceOf, type Settings } from '../model/settings';
-import { type JestConfig, settingsFor, showConfig } from '../project/ask-jest';
+import { settingsFor, showConfig } from '../project/ask-jest';
 import { listFiles } from '../project/list-files';
 import { columns } from '../project/print';
 import { declareWithoutRun } from '../runner/declare';

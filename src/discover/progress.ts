@@ -1,7 +1,8 @@
 import { stripVTControlCharacters } from 'node:util';
 import { withoutPasswords } from '../support/passwords';
 import { shown } from '../support/paths';
-import type { FileResult, ResultLine } from './results-reporter';
+import type { Answer } from './launch/order';
+import type { FileResult } from './results-reporter';
 
 /** Without a terminal, a line for each of this many parts. */
 const STEPS = 4;
@@ -28,7 +29,7 @@ export class Progress {
     this.#say(title);
   }
 
-  note(line: ResultLine): void {
+  note(line: Answer): void {
     if ('total' in line) this.#total = line.total;
     if (!('path' in line)) return;
     const step = (): number => Math.floor((STEPS * this.#done) / this.#total);

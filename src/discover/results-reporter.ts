@@ -3,7 +3,6 @@ import { lacksOnlySnapshots } from '../jest/results';
 import type { Test, TestResult } from '../jest/types';
 import type { Blame } from '../support/messages';
 
-export const RESULTS_VARIABLE = 'JEST_LANES_RESULTS';
 /** Stands for a failure that is no test's. */
 const WHOLE_FILE = '(the file itself)';
 const MAX_MESSAGE_LENGTH = 4000;
@@ -26,8 +25,12 @@ export type ResultLine = { total: number } | FileResult | { ended: true };
 
 /** Takes the place of the project's reporters while `discover` runs the suite. */
 export default class ResultsReporter {
-  readonly #log = process.env[RESULTS_VARIABLE] as string;
+  readonly #log: string;
   readonly #starts = new Map<string, number>();
+
+  constructor(_: unknown, { log }: { log: string }) {
+    this.#log = log;
+  }
 
   onRunStart({ numTotalTestSuites }: { numTotalTestSuites: number }): void {
     this.#write({ total: numTotalTestSuites });

@@ -1,26 +1,24 @@
 /** Runs the project's tests for `discover`, without Jest's own output. */
-import { closeSync, existsSync, openSync, readFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-import { RUNNER_PATH, usesLanes } from '../jest/project';
+import { availableParallelism } from 'node:os';
+import type { JestConfig } from '../jest/overrides';
 import {
   type FileUsage,
   IN_WORKERS_VARIABLE,
-  NODE_OPTIONS_VARIABLE,
   ONLY_VARIABLE,
   type OutsideUse,
   USAGE_LOG_VARIABLE,
   type UsageLine,
+  WORKER_ID_VARIABLE,
 } from '../model/recording';
-import { type JestConfig, runJest, withScratchFile } from '../project/ask-jest';
-import { now } from '../support/async';
+import { withScratchFile } from '../project/ask-jest';
 import { LanesError } from '../support/messages';
+import { type Command, jestCommand, launch, type Launched, linesOf } from './launch';
+import type { Invocation, Task } from './launch/order';
+import type { Script } from './launch/script';
 import { Progress } from './progress';
-import { type FileResult, type ResultLine, RESULTS_VARIABLE } from './results-reporter';
+import type { FileResult } from './results-reporter';
 
-const POLL_MS = 250;
-const SHOWN_OUTPUT = 4000;
 const IN_BAND_FLAG = /^(-i|--run-?in-?band|--detect-?open-?handles)(=|$)/i;
-const SNAPSHOT_FLAG = /^(-u|--update-?snapshot|--(no-)?ci)(=|$)/i;
 const WORKERS_FLAG = /^(-w|--max-?workers)(=?[\d%]*)$/i;
 
 export interface SuiteRun {
@@ -37,17 +35,46 @@ export interface SuiteRecord extends SuiteRun {
 }
 
 export class Suite {
+  /** Jest's arguments, but for watch mode. */
   readonly args: readonly string[];
+  /** As it was before any edit. */
   readonly config: JestConfig;
+  readonly script: Script | undefined;
+  /** Those that were given to `discover`. */
+  readonly ownArgs: readonly string[];
+  readonly #command: Command;
   readonly #signal: AbortSignal;
 
-  constructor(args: readonly string[], config: JestConfig, signal: AbortSignal) {
-    this.args = args;
-    this.config = config;
-    this.#signal = signal;
+  static async open(
+    args: readonly string[],
+    script: Script | undefined,
+    signal: AbortSignal,
+  ): Promise<Suite> {
+    const command = script?.commandWith(args) ?? jestCommand(args);
+    const launched = await launch(command, { kind: 'describe' }, signal);
+    const invocation = script?.invocationIn(launched) ?? invocationIn(launched);
+    if (script) adopt(invocation);
+    return new Suite(invocation, { script, args, command, signal });
   }
 
-  /** The user's arguments, but for those that set the number of workers. */
+  private constructor(
+    { args, config }: Invocation,
+    own: {
+      script: Script | undefined;
+      args: readonly string[];
+      command: Command;
+      signal: AbortSignal;
+    },
+  ) {
+    this.args = args;
+    this.config = config;
+    this.script = own.script;
+    this.ownArgs = own.args;
+    this.#command = own.command;
+    this.#signal = own.signal;
+  }
+
+  /** Jest's arguments, but for those that set the number of workers. */
   get argsForAnyWorkers(): string[] {
     const isValue = (index: number): boolean =>
       WORKERS_FLAG.exec(this.args[index - 1] ?? '')?.[2] === '';
@@ -56,18 +83,24 @@ export class Suite {
     );
   }
 
+  /** A number above one that the project has chosen. Jest's default is one less than the cores. */
+  get ownWorkers(): number | undefined {
+    const { maxWorkers } = this.config.globalConfig;
+    const isChosen =
+      this.args.some((arg) => WORKERS_FLAG.test(arg)) || maxWorkers !== availableParallelism() - 1;
+    return maxWorkers > 1 && isChosen ? maxWorkers : undefined;
+  }
+
   /** One file at a time, with no guard. `only` picks from the files that the arguments select. */
-  record(title: string, only?: readonly string[]): Promise<SuiteRecord> {
+  record(title: string, only?: readonly string[], workerId?: string): Promise<SuiteRecord> {
     return withScratchFile(async (log) => {
-      const { NODE_OPTIONS = '' } = process.env;
-      const outside = JSON.stringify(this.#outsideRecorder);
-      const run = await this.#run(title, [], {
+      const env = {
         [USAGE_LOG_VARIABLE]: log,
-        [`${USAGE_LOG_VARIABLE}_PID`]: undefined,
-        [NODE_OPTIONS_VARIABLE]: NODE_OPTIONS,
-        NODE_OPTIONS: `${NODE_OPTIONS} --require ${outside}`,
         [ONLY_VARIABLE]: only && JSON.stringify(only),
-      });
+        [WORKER_ID_VARIABLE]: workerId,
+      };
+      // A globalSetup may make something for each worker.
+      const run = await this.#run(title, { kind: 'record', workers: this.ownWorkers ?? 2, env });
       const lines = linesOf<UsageLine>(log);
       return {
         ...run,
@@ -79,75 +112,50 @@ export class Suite {
   }
 
   runInParallel(title: string, workers: number): Promise<SuiteRun> {
-    return this.#run(title, [`--maxWorkers=${workers}`], { [IN_WORKERS_VARIABLE]: '1' });
+    return this.#run(title, { kind: 'parallel', workers, env: { [IN_WORKERS_VARIABLE]: '1' } });
   }
 
-  /** From the copy of this package that Jest is going to load, since the two share their state. */
-  get #outsideRecorder(): string {
-    const { configs } = this.config;
-    const runners = [configs.every(usesLanes) ? configs[0]?.runner : undefined, RUNNER_PATH];
-    return runners
-      .map((runner = RUNNER_PATH) => join(dirname(runner), 'runner', 'recording', 'outside.js'))
-      .find(existsSync) as string;
-  }
-
-  #run(title: string, more: readonly string[], env: NodeJS.ProcessEnv): Promise<SuiteRun> {
-    const { configs, globalConfig } = this.config;
-    const hasOwnBail = this.args.some((arg) => /^(-b|--bail)/.test(arg));
-    const args = [
-      `--reporters=${require.resolve('./results-reporter')}`,
-      // It writes no snapshot and no report.
-      '--coverageReporters=none',
-      '--ci=true',
-      '--forceExit=true',
-      ...(configs.every(usesLanes) ? [] : [`--runner=${RUNNER_PATH}`]),
-      ...(globalConfig.bail > 0 && !hasOwnBail ? ['--bail=0'] : []),
-      ...(globalConfig.detectOpenHandles ? ['--detectOpenHandles=false'] : []),
-      ...more,
-      ...this.argsForAnyWorkers.filter((arg) => !SNAPSHOT_FLAG.test(arg)),
-    ];
-    return withScratchFile(async (log) => {
-      // A file, since a server that outlives Jest would keep a pipe open.
-      const output = openSync(`${log}.txt`, 'w');
-      const [progress, start] = [new Progress(title), now()];
-      const lines: ResultLine[] = [];
-      const catchUp = (): void => {
-        for (const line of linesOf<ResultLine>(log, lines.length)) {
-          lines.push(line);
-          progress.note(line);
-        }
-      };
-      const poll = setInterval(catchUp, POLL_MS);
-      try {
-        await runJest(
-          args,
-          ['ignore', output, output],
-          { ...env, [RESULTS_VARIABLE]: log },
-          this.#signal,
-        );
-        catchUp();
-      } finally {
-        clearInterval(poll);
-        progress.end();
-        closeSync(output);
-      }
-      const results = lines.filter((line) => 'path' in line);
-      const total = lines.find((line) => 'total' in line)?.total ?? 0;
-      // A childRunner, or the list of files to repeat, may leave some out.
-      const hasEnded = lines.some((line) => 'ended' in line);
-      if (results.length > 0 && hasEnded) return { results, ms: now() - start };
-      const problem =
-        results.length === 0
-          ? 'Jest ran no test file, so there is nothing to go by'
-          : `Jest ended after ${results.length} of ${total} files`;
-      const said = readFileSync(`${log}.txt`, 'utf8').trim().slice(-SHOWN_OUTPUT);
-      throw new LanesError(`${problem}. It said:\n${said}`);
+  runInBand(isStock: boolean): Promise<SuiteRun> {
+    return this.#run(`Running ${isStock ? 'stock Jest ' : ''}in band`, {
+      kind: 'in band',
+      isStock,
     });
+  }
+
+  /** Fills the transform cache for files that were edited, so that no run has to. */
+  async compile(files: readonly string[]): Promise<void> {
+    const isTransformed = this.config.configs.some(({ transform }) => transform.length > 0);
+    if (files.length === 0 || !isTransformed) return;
+    await launch(jestCommand(this.args), { kind: 'compile', files }, this.#signal);
+  }
+
+  async #run(title: string, task: Task): Promise<SuiteRun> {
+    const progress = new Progress(title);
+    const { answers, said } = await launch(this.#command, task, this.#signal, (answer) =>
+      progress.note(answer),
+    ).finally(() => progress.end());
+    const results = answers.filter((answer) => 'path' in answer);
+    const total = answers.find((answer) => 'total' in answer)?.total ?? 0;
+    const ms = answers.find((answer) => 'ms' in answer)?.ms ?? 0;
+    // A childRunner, or the list of files to repeat, may leave some out.
+    if (results.length > 0 && answers.some((answer) => 'ended' in answer)) return { results, ms };
+    const problem =
+      results.length === 0
+        ? 'Jest ran no test file, so there is nothing to go by'
+        : `Jest ended after ${results.length} of ${total} files`;
+    throw new LanesError(`${problem}. It said:\n${said}`);
   }
 }
 
-/** The last one may still be on its way. */
-function linesOf<T>(log: string, skip = 0): T[] {
-  const lines = existsSync(log) ? readFileSync(log, 'utf8').split('\n').slice(skip, -1) : [];
-  return lines.map((line) => JSON.parse(line) as T);
+function invocationIn({ answers, said }: Launched): Invocation {
+  const found = answers.find((answer) => 'invocation' in answer);
+  if (!found) throw new LanesError(`Jest failed:\n${said}`);
+  return found.invocation;
+}
+
+/** From here on, this process reads configs and asks Jest as the script's Jest would. */
+function adopt({ cwd, env, nodeArgs }: Invocation): void {
+  process.chdir(cwd);
+  Object.assign(process.env, env);
+  process.execArgv = nodeArgs;
 }

@@ -1,50 +1,36 @@
-import { spawn, type StdioOptions } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { loadSettings } from '../config/load';
 import { jestBin } from '../jest/installation';
+import type { JestConfig } from '../jest/overrides';
 import { inlineConfigOf } from '../jest/project';
-import type { Config } from '../jest/types';
 import type { Settings } from '../model/settings';
+import { attempt } from '../support/errors';
 import { LanesError } from '../support/messages';
 
-export interface JestConfig {
-  configs: Config.ProjectConfig[];
-  globalConfig: Config.GlobalConfig;
-}
-
 /** Runs the project's own Jest. Our options come first, since a list option of the user's would swallow them. */
-export async function runJest(
-  args: readonly string[],
-  stdio: StdioOptions,
-  env: NodeJS.ProcessEnv = {},
-  signal?: AbortSignal,
-): Promise<{ code: number; stdout: string; stderr: string }> {
-  signal?.throwIfAborted();
-  // A debugger's port is taken by this process.
-  const nodeArgs = process.execArgv.filter((arg) => !arg.startsWith('--inspect'));
-  const child = spawn(process.execPath, [...nodeArgs, jestBin(), ...args], {
-    stdio,
+export async function askJest(args: readonly string[], env?: NodeJS.ProcessEnv): Promise<string> {
+  const child = spawn(process.execPath, jestWords(args), {
+    stdio: ['ignore', 'pipe', 'pipe'],
     env: { ...process.env, ...env },
   });
-  const output = { stdout: '', stderr: '' };
-  for (const name of ['stdout', 'stderr'] as const) {
-    child[name]?.setEncoding('utf8').on('data', (chunk: string) => (output[name] += chunk));
-  }
-  const stop = (): void => void child.kill('SIGTERM');
-  signal?.addEventListener('abort', stop);
-  const [code] = (await once(child, 'close')) as [number | null];
-  signal?.removeEventListener('abort', stop);
-  signal?.throwIfAborted();
-  return { code: code ?? 1, ...output };
-}
-
-export async function askJest(args: readonly string[], env?: NodeJS.ProcessEnv): Promise<string> {
-  const { code, stdout, stderr } = await runJest(args, ['ignore', 'pipe', 'pipe'], env);
+  const [stdout, stderr, [code]] = await Promise.all([
+    text(child.stdout),
+    text(child.stderr),
+    once(child, 'close'),
+  ]);
   if (code !== 0) throw new LanesError(`Jest failed:\n${stderr.trim()}`);
   return stdout;
+}
+
+/** What Node has to be given to run Jest as it runs this process. */
+export function jestWords(args: readonly string[]): string[] {
+  // A debugger's port is taken by this process.
+  return [...process.execArgv.filter((arg) => !arg.startsWith('--inspect')), jestBin(), ...args];
 }
 
 export async function showConfig(args: readonly string[]): Promise<JestConfig> {
@@ -72,7 +58,8 @@ export function settingsFor(
 /** A path for a child process to write to, which is gone afterwards. */
 export async function withScratchFile<T>(use: (path: string) => Promise<T>): Promise<T> {
   const folder = mkdtempSync(join(tmpdir(), 'jest-lanes-'));
+  // On Windows, a server that outlives Jest keeps a file there from being removed.
   return use(join(folder, 'output')).finally(() =>
-    rmSync(folder, { recursive: true, force: true }),
+    attempt(() => rmSync(folder, { recursive: true, force: true })),
   );
 }

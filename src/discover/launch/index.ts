@@ -1,0 +1,113 @@
+/** Starts a command that leads to Jest, and gives that Jest an order. */
+import { once } from 'node:events';
+import { closeSync, existsSync, mkdirSync, openSync, readFileSync, writeFileSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import spawn from 'cross-spawn';
+import { jestWords, withScratchFile } from '../../project/ask-jest';
+import { attempt } from '../../support/errors';
+import { isWindows } from '../../support/system';
+import { type Answer, type Order, ORDER_VARIABLE, type Task } from './order';
+
+const POLL_MS = 250;
+const SHOWN_OUTPUT = 4000;
+
+export interface Command {
+  words: readonly string[];
+  cwd: string;
+  env: NodeJS.ProcessEnv;
+  /** It may set NODE_OPTIONS anew, as many scripts do. */
+  mayDropPreload?: boolean;
+}
+
+export interface Launched {
+  answers: Answer[];
+  /** The end of what it printed. */
+  said: string;
+}
+
+/** Jest itself, as this process would start it. */
+export function jestCommand(args: readonly string[]): Command {
+  const words = [process.execPath, ...jestWords(args)];
+  return { words, cwd: process.cwd(), env: { ...process.env } };
+}
+
+export function launch(
+  { words: [program = '', ...args], cwd, env, mayDropPreload }: Command,
+  task: Task,
+  signal: AbortSignal,
+  onAnswer?: (answer: Answer) => void,
+): Promise<Launched> {
+  signal.throwIfAborted();
+  return withScratchFile(async (log) => {
+    // A file, since a server that outlives Jest would keep a pipe open.
+    const output = openSync(`${log}.txt`, 'w');
+    const answers: Answer[] = [];
+    const catchUp = (): void => {
+      for (const answer of linesOf<Answer>(log, answers.length)) {
+        answers.push(answer);
+        onAnswer?.(answer);
+      }
+    };
+    if (mayDropPreload) writeNodeShim(`${log}.bin`);
+    const child = spawn(program, args, {
+      cwd,
+      env: withOrder(env, task, log),
+      stdio: ['ignore', output, output],
+    });
+    // A script does not pass a signal on, and Jest is to wind its run down.
+    const stop = (): void => {
+      catchUp();
+      const last = answers.findLast((answer) => 'pid' in answer || 'ms' in answer);
+      attempt(() => process.kill(last && 'pid' in last ? last.pid : (child.pid as number)));
+    };
+    const poll = setInterval(catchUp, POLL_MS);
+    signal.addEventListener('abort', stop);
+    try {
+      await once(child, 'close');
+    } finally {
+      signal.removeEventListener('abort', stop);
+      clearInterval(poll);
+      closeSync(output);
+    }
+    signal.throwIfAborted();
+    catchUp();
+    return { answers, said: readFileSync(`${log}.txt`, 'utf8').trim().slice(-SHOWN_OUTPUT) };
+  });
+}
+
+/** A `node` that comes first on the PATH, and adds to NODE_OPTIONS again. */
+function writeNodeShim(folder: string): void {
+  const [name, text] = isWindows
+    ? [
+        'node.cmd',
+        '@setlocal\r\n@set NODE_OPTIONS=%NODE_OPTIONS%%JEST_LANES_PRELOAD%\r\n@"%JEST_LANES_NODE%" %*\r\n',
+      ]
+    : [
+        'node',
+        '#!/bin/sh\nNODE_OPTIONS="$NODE_OPTIONS$JEST_LANES_PRELOAD" exec "$JEST_LANES_NODE" "$@"\n',
+      ];
+  mkdirSync(folder);
+  writeFileSync(join(folder, name), text, { mode: 0o755 });
+}
+
+function withOrder(env: NodeJS.ProcessEnv, task: Task, log: string): NodeJS.ProcessEnv {
+  const added = {
+    NODE_OPTIONS: ` --require ${JSON.stringify(require.resolve('./preload'))}`,
+    PATH: `${log}.bin${delimiter}`,
+  };
+  const path = Object.keys(env).find((name) => name.toUpperCase() === 'PATH') ?? 'PATH';
+  return {
+    ...env,
+    [ORDER_VARIABLE]: JSON.stringify({ task, log, added } satisfies Order),
+    JEST_LANES_NODE: process.execPath,
+    JEST_LANES_PRELOAD: added.NODE_OPTIONS,
+    NODE_OPTIONS: (env.NODE_OPTIONS ?? '') + added.NODE_OPTIONS,
+    [path]: added.PATH + (env[path] ?? ''),
+  };
+}
+
+/** The last one may still be on its way. */
+export function linesOf<T>(log: string, skip = 0): T[] {
+  const lines = existsSync(log) ? readFileSync(log, 'utf8').split('\n').slice(skip, -1) : [];
+  return lines.map((line) => JSON.parse(line) as T);
+}

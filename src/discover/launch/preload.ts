@@ -1,0 +1,104 @@
+/** Loaded into each Node process of a script. In Jest's, it carries out the order. */
+import { appendFileSync } from 'node:fs';
+import {
+  isJestBin,
+  type JestConfig,
+  overrideConfig,
+  useStockRunnerFor,
+} from '../../jest/overrides';
+import { RUNNER_PATH, usesLanes, usesStockRunner } from '../../jest/project';
+import type { Config } from '../../jest/types';
+import { USAGE_LOG_VARIABLE } from '../../model/recording';
+import { isInside } from '../../support/paths';
+import { type Answer, type Order, ORDER_VARIABLE, type Task } from './order';
+
+const WATCH_FLAG = /^--watch(-?all)?(=|$)/i;
+const { env } = process;
+
+function carryOut({ task, log, added }: Order): void {
+  const answer = (line: Answer): void => appendFileSync(log, `${JSON.stringify(line)}\n`);
+  answer({ pid: process.pid });
+  process.on('exit', () => answer({ ms: performance.now() }));
+  setVariables({
+    [ORDER_VARIABLE]: undefined,
+    [`${USAGE_LOG_VARIABLE}_PID`]: undefined,
+    NODE_OPTIONS: env.NODE_OPTIONS?.replaceAll(added.NODE_OPTIONS, '').trim() || undefined,
+    PATH: env.PATH?.replace(added.PATH, ''),
+  });
+  // With such a flag, Jest waits for ever, whatever its config says.
+  process.argv = process.argv.filter((arg) => !WATCH_FLAG.test(arg));
+  const [cwd, nodeArgs, args] = [process.cwd(), process.execArgv, process.argv.slice(2)];
+  const called = { cwd, nodeArgs, args, env: { ...env } };
+
+  overrideConfig(async (config) => {
+    if (task.kind === 'describe') answer({ invocation: { ...called, config } });
+    else if (task.kind === 'compile') await compileAll(task.files, withOurRunner(config));
+    else return prepareRun(task, config, log);
+    process.exit(0);
+  });
+}
+
+function prepareRun(task: Task, given: JestConfig, log: string): JestConfig {
+  const isInBand = task.kind === 'in band';
+  // For the baseline, a runner of the project's own stays.
+  const { configs, globalConfig } = withOurRunner(given, isInBand ? usesStockRunner : undefined);
+  const runners = configs.filter(usesLanes).map(({ runner }) => runner);
+  if (isInBand && task.isStock) useStockRunnerFor(runners);
+  if ('env' in task) setVariables(task.env);
+  if (task.kind === 'record') {
+    // From the copy of this package that Jest is going to load, since the two share their state.
+    const outside = require.resolve(`${runners[0]}/../runner/recording/outside.js`);
+    (require(outside) as { watchChildrenToo(): void }).watchChildrenToo();
+  }
+
+  const ours = {
+    maxWorkers: 'workers' in task ? task.workers : 1,
+    runInBand: isInBand,
+    ...{ bail: 0, detectOpenHandles: false, forceExit: true },
+    ...{ watch: false, watchAll: false },
+    // It writes no snapshot and no report.
+    ...{ ci: true, updateSnapshot: 'none', coverageReporters: ['none'], notify: false },
+    ...{ json: false, outputFile: undefined, testResultsProcessor: undefined },
+    reporters: [[require.resolve('../results-reporter'), { log }]],
+  };
+  return {
+    configs,
+    globalConfig: Object.freeze({ ...globalConfig, ...ours }) as Config.GlobalConfig,
+  };
+}
+
+function withOurRunner(
+  { configs, globalConfig }: JestConfig,
+  isToChange = (config: Config.ProjectConfig): boolean => !usesLanes(config),
+): JestConfig {
+  const changed = configs.map((config) => ({
+    ...config,
+    runner: isToChange(config) ? RUNNER_PATH : config.runner,
+    detectOpenHandles: false,
+  }));
+  return { configs: changed.map((config) => Object.freeze(config)), globalConfig };
+}
+
+/** A file that does not compile says so when it runs. */
+async function compileAll(
+  files: readonly string[],
+  { configs, globalConfig }: JestConfig,
+): Promise<void> {
+  const { compile } = require('../../jest/transform') as typeof import('../../jest/transform');
+  for (const config of configs) {
+    for (const path of files.filter((file) => config.roots.some((root) => isInside(root, file)))) {
+      await compile({ path, config, globalConfig, context: {} }).catch(() => undefined);
+    }
+  }
+}
+
+function setVariables(values: NodeJS.ProcessEnv): void {
+  for (const [name, value] of Object.entries(values)) {
+    if (value === undefined) delete env[name];
+    else env[name] = value;
+  }
+}
+
+if (env[ORDER_VARIABLE] && isJestBin(process.argv[1])) {
+  carryOut(JSON.parse(env[ORDER_VARIABLE]) as Order);
+}

@@ -1,0 +1,97 @@
+/** A script of package.json. It is not parsed but run, so that anything may stand between it and Jest. */
+import { existsSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { readJson } from '../../config/read-file';
+import { LanesError } from '../../support/messages';
+import { foldersUpFrom, shown } from '../../support/paths';
+import { isWindows } from '../../support/system';
+import { aFew } from '../../support/text';
+import type { Command, Launched } from '.';
+import type { Invocation } from './order';
+
+/** What `npm init` writes. */
+const PLACEHOLDER = /^echo\b.*no test specified/;
+
+export class Script {
+  readonly name: string;
+  /** Its package.json. */
+  readonly file: string;
+  readonly #all: Record<string, string>;
+
+  /** The one that was asked for, or else `test` if there is one. */
+  static find(wanted: string | undefined): Script | undefined {
+    const file = foldersUpFrom('.')
+      .map((folder) => join(folder, 'package.json'))
+      .find(existsSync);
+    const all = file ? scriptsIn(file) : {};
+    const name = wanted ?? 'test';
+    if (file && Object.hasOwn(all, name) && !PLACEHOLDER.test(all[name] as string)) {
+      return new Script(name, file, all);
+    }
+    if (wanted === undefined) return undefined;
+    const names = aFew(Object.keys(all), 12) || 'none';
+    throw new LanesError(`package.json has no script "${wanted}". It has: ${names}.`);
+  }
+
+  private constructor(name: string, file: string, all: Record<string, string>) {
+    this.name = name;
+    this.file = file;
+    this.#all = all;
+    if (/--inspect-(brk|wait)/.test(this.#text)) throw this.#notFollowed('it waits for a debugger');
+  }
+
+  /** As the user would type it. */
+  get words(): string[] {
+    // Plug'n'Play has no node_modules/.bin.
+    const manager = process.versions.pnp ? 'yarn' : 'npm';
+    return this.name === 'test' ? [manager, 'test'] : [manager, 'run', this.name];
+  }
+
+  commandWith(args: readonly string[]): Command {
+    const texts = Object.values(this.#all).join('\n');
+    return {
+      // A batch file that calls another, as our `node` is on Windows, does not go on afterwards.
+      mayDropPreload:
+        !isWindows || (texts.includes('NODE_OPTIONS') && !/\.(cmd|bat)\b/i.test(this.#text)),
+      words: [...this.words, ...(args.length > 0 ? ['--', ...args] : [])],
+      cwd: dirname(this.file),
+      env: { ...process.env, npm_config_update_notifier: 'false' },
+    };
+  }
+
+  /** The one way in which it has called Jest. */
+  invocationIn({ answers, said }: Launched): Invocation {
+    const all = answers.flatMap((answer) => ('invocation' in answer ? answer.invocation : []));
+    if (all.length === 1) return all[0] as Invocation;
+    const calls = all.map(({ args }) => ['jest', ...args].join(' '));
+    throw all.length > 1
+      ? this.#notFollowed(`it starts Jest ${all.length} times (${aFew(calls, 3, '; ')})`)
+      : this.#notFollowed('it ended before it had started Jest on this machine', said);
+  }
+
+  get #text(): string {
+    return this.#all[this.name] as string;
+  }
+
+  #notFollowed(why: string, said = ''): LanesError {
+    const others = Object.keys(this.#all).filter(
+      (name) => name !== this.name && /\bjest\b(?!.*--watch)/.test(this.#all[name] as string),
+    );
+    return new LanesError(
+      [
+        `Could not follow the script "${this.name}" in ${shown(this.file)}, since ${why}:`,
+        `  ${this.#text}`,
+        ...(said ? [`It said:\n${said.split('\n').slice(-12).join('\n')}`] : []),
+        `Name a script that starts Jest once, as in: jest-lanes discover --script ${others[0] ?? 'test:e2e'}`,
+        "Or set its variables yourself and give Jest's arguments, as in: jest-lanes discover --runInBand",
+      ].join('\n'),
+    );
+  }
+}
+
+export function scriptsIn(file: string): Record<string, string> {
+  const { scripts } = Object(readJson(file)) as { scripts?: object };
+  return Object.fromEntries(
+    Object.entries(scripts ?? {}).filter(([, text]) => typeof text === 'string'),
+  );
+}

@@ -1,0 +1,44 @@
+/** Changes to a run of Jest from inside its process, made before Jest has loaded. */
+import Module from 'node:module';
+import { intercept } from '../support/patch';
+import type { Config } from './types';
+
+export interface JestConfig {
+  configs: Config.ProjectConfig[];
+  globalConfig: Config.GlobalConfig;
+}
+
+export function isJestBin(script: string | undefined): boolean {
+  try {
+    return /[\\/]jest(-cli)?[\\/]bin[\\/]jest\.js$/.test(require.resolve(script ?? ''));
+  } catch {
+    return false;
+  }
+}
+
+/** Flags would not do: some go into each project's config, and so into the keys of the transform cache. */
+export function overrideConfig(change: (config: JestConfig) => Promise<JestConfig>): void {
+  const restore = intercept(Module, '_load', (load, args) => {
+    const [request, parent] = args as [string, Module | undefined];
+    if (request !== 'jest-config' || !/[\\/]@jest[\\/]core[\\/]/.test(parent?.filename ?? '')) {
+      return load(...args);
+    }
+    const exported = load(...args) as { readConfigs(...given: unknown[]): Promise<JestConfig> };
+    const readConfigs = async (...given: unknown[]): Promise<JestConfig> => {
+      restore();
+      const config = await exported.readConfigs(...given);
+      return { ...config, ...(await change(config)) };
+    };
+    return { __esModule: true, ...exported, readConfigs };
+  });
+}
+
+/** Whoever asks for one of these runners gets Jest's own, and the config stays as it is. */
+export function useStockRunnerFor(runners: readonly string[]): void {
+  const { requireFromRunner } = require('./installation') as typeof import('./installation');
+  const restore = intercept(Module, '_load', (load, args) => {
+    if (!runners.includes(String(args[0]))) return load(...args);
+    restore();
+    return requireFromRunner('jest-runner');
+  });
+}
