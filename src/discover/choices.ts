@@ -20,6 +20,8 @@ export interface Choice {
   widening?: Widening | undefined;
   /** Why it has one slot, and what would change that. */
   whyNarrow?: string | undefined;
+  /** It could have slots, if this other lane had. */
+  waitsFor?: string;
 }
 
 export function choiceFor(found: FoundResource, settings: Settings): Choice {

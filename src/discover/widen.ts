@@ -1,7 +1,9 @@
 /** Finds a way to give a lane several slots with no edit to its tests, or else says what is in the way. */
+import type { Settings } from '../model/settings';
+import { hasVariables } from '../model/variables';
 import type { RecordedLane, Widening } from '../resources/kind';
 import { allKinds } from '../resources/kinds';
-import type { Choice } from './choices';
+import { capacityOf, type Choice } from './choices';
 import type { Shared } from './findings/group';
 import type { FoundResource } from './findings/resource';
 
@@ -9,7 +11,7 @@ type Project = Pick<RecordedLane, 'settings' | 'environment' | 'configFolder'>;
 
 export async function widen(
   choice: Choice,
-  { shared }: FoundResource,
+  { shared, ports }: FoundResource,
   capacity: number,
   project: Project,
 ): Promise<Choice> {
@@ -19,6 +21,17 @@ export async function widen(
     known && (known.setup ?? known.reset ?? known.teardown ?? known.env ?? known.redirect[0])
       ? `it has hooks of its own, so set resources.${choice.name}.capacity yourself`
       : await wayToWiden(shared, capacity, project);
+  if (
+    typeof way !== 'string' &&
+    way.entry.url &&
+    !hasVariables(String(way.entry.url)) &&
+    ports.length === 0
+  ) {
+    return {
+      ...choice,
+      whyNarrow: 'its port changes from run to run. Have globalSetup put its URL in a variable',
+    };
+  }
   return typeof way === 'string' ? { ...choice, whyNarrow: way } : { ...choice, widening: way };
 }
 
@@ -29,8 +42,15 @@ async function wayToWiden(
 ): Promise<Widening | string> {
   const [{ target, sightings, files }] = shared as [Shared];
   if (shared.length > 1) return 'it stands for several things, each of which needs its own name';
-  if (sightings.some(({ isIndirect }) => isIndirect)) {
+  const { through, use } = sightings.find((each) => each.through) ?? {};
+  if (through === 'globalSetup') {
     return 'a server that globalSetup starts uses it too. Start that server in each file instead';
+  }
+  if (use && 'port' in use) {
+    return (
+      `its files call the server on ${use.host}:${use.port}, which runs outside Jest and would not use a copy. ` +
+      `Start it in each file or, if it has no use for the database, list port-${use.port} in discover.ignore`
+    );
   }
 
   const lane = { target, uses: sightings, files, ...project };
@@ -39,4 +59,19 @@ async function wayToWiden(
     if (way) return way;
   }
   return "its socket's path is fixed. Have the tests take it from a variable that the resource's env sets for each slot";
+}
+
+/** Files that all wait in a lane with one slot never overlap, so copies would only cost time. */
+export function withoutIdleCopies(choices: readonly Choice[], settings: Settings): Choice[] {
+  const narrow = choices.filter((choice) => capacityOf(choice, settings) === 1);
+  return choices.map((choice) => {
+    const other = narrow.find(({ files }) => choice.files.every((path) => files.includes(path)));
+    if (!other || !choice.widening?.entry.type) return choice;
+    return {
+      ...choice,
+      widening: undefined,
+      whyNarrow: `copies cannot help while its files wait for "${other.name}"`,
+      waitsFor: other.name,
+    };
+  });
 }

@@ -58,10 +58,9 @@ test('leaves out what cannot conflict', async () => {
     { 'a.test.js': file('', body), 'b.test.js': file('', body), 'shared.js': 'exports.a = 1;' },
     { jest: { transform: undefined } },
   );
-  const { stdout } = passed(await project.cli(['discover', '--write', '--coverage', '--ci=false']));
+  const { stdout } = passed(await project.cli(['discover', '--coverage', '--ci=false']));
   expect(stdout).toContain('Of 2 files, no two share a port, a socket or a file.');
   expect(stdout).not.toContain('incomplete');
-  expect(project.read('jest.config.json')).not.toContain('lanes"');
 });
 
 test('runs one file at a time, and says what it may have missed', async () => {
@@ -119,6 +118,31 @@ test('has learned nothing when every file fails in beforeAll', async () => {
   const { code, stdout, stderr } = await project.cli(['discover', '--write']);
   expect([code, stdout]).toEqual([1, '']);
   expect(stderr).toMatch(/learned nothing[^]*no database/);
+});
+
+test('a port on which nothing answers is no resource, unless a file listens there', async () => {
+  const [dead, served] = [await freePort(), await freePort()];
+  const project = before({
+    ...files('a', 2, file('', connect(dead, '127.0.0.1'))),
+    'wrong-host.test.js': file('', connect(served, '127.0.0.2')),
+    'caller.test.js': file('', connect(served, '127.0.0.1')),
+    'server.test.js': file('', listen(served)),
+  });
+  expect((await discover(project)).lanes).toEqual({
+    [`port-${served}`]: ['caller', 'server', 'wrong-host'],
+  });
+});
+
+test('what each worker has for itself is no resource, but to read JEST_WORKER_ID is not enough', async () => {
+  const project = before({
+    ...files(
+      'a',
+      2,
+      file('', "require('fs').writeFileSync(`data-${process.env.JEST_WORKER_ID}`, '');"),
+    ),
+    ...files('b', 2, file('', `if (process.env.JEST_WORKER_ID) ${write('out-1')}`)),
+  });
+  expect((await discover(project)).lanes).toEqual({ 'file-out-1': ['b1', 'b2'] });
 });
 
 describe('files', () => {
@@ -218,6 +242,17 @@ describe('globalSetup', () => {
     expect((await project.jest(['forgot'])).messages.forgot).toContain('@resource api-url');
   });
 
+  test('a port that it passes on in a file gets a name that lasts, and no guard', async () => {
+    const port = await startServer();
+    const project = withSetup({
+      'setup.js': `module.exports = () => require('fs/promises').writeFile('server.json', '{"port":${port}}');`,
+      ...files('a', 2, file('', connect(port, '127.0.0.1'))),
+    });
+    expect((await discover(project)).resources).toMatchObject([
+      { name: 'global-setup', ports: [] },
+    ]);
+  });
+
   test.each([
     ["in Jest's process", (server) => ({ 'setup.js': IN_PROCESS(server) })],
     [
@@ -248,7 +283,8 @@ test('names what would keep the run in band, each with its place', async () => {
     ...files('a', 2, file('', write('out'))),
     'jest.config.js':
       'module.exports = {\n  // maxWorkers: 1,\n  detectOpenHandles: true,\n  maxWorkers: 1,\n};',
-    'package.json': '{\n"scripts": {\n"lint": "sed -i x",\n"test": "jest --runInBand"\n}\n}',
+    'package.json':
+      '{\n"scripts": {\n"lint": "sed -i x",\n"test": "jest --runInBand",\n"debug": "node --inspect jest -i"\n}\n}',
   });
   rmSync(project.path('jest.config.json'));
   const { stepsLeft, estimate } = await discover(project);

@@ -2,12 +2,14 @@ import type { OutsideUse, Target } from '../../model/recording';
 import { portIn } from '../../support/urls';
 import type { SuiteRecord } from '../suite';
 import { portTarget } from './group';
+import { WELL_KNOWN_PORTS } from './ports';
 
 /** The servers that `globalSetup` started, and the variables that it set. */
 export class GlobalSetup {
   readonly #servers: OutsideUse[];
   /** What its processes sent while the files ran. A migration that came before ties nothing. */
   readonly #sent: OutsideUse[];
+  readonly #saved: OutsideUse[];
   readonly #variables: [name: string, value: string][];
 
   constructor({
@@ -18,6 +20,7 @@ export class GlobalSetup {
     const firstFileAt = files[0]?.startedAt ?? 0;
     this.#servers = outside.filter(({ kind }) => kind === 'listen');
     this.#sent = outside.filter(({ kind, at }) => kind === 'send' && at >= firstFileAt);
+    this.#saved = outside.filter(({ kind, at }) => kind === 'save' && at < firstFileAt);
     this.#variables = Object.entries(environment).flatMap(([name, value = '']) =>
       value === process.env[name] || name.startsWith('JEST_') ? [] : [[name, value]],
     );
@@ -42,8 +45,14 @@ export class GlobalSetup {
     return this.#variables.find(([, value]) => portIn(value) === port)?.[0];
   }
 
+  /** A port that it passes on in a file is taken to be another one next time. */
   isRandom(port: number): boolean {
-    return this.#servers.some((server) => server.port === port && server.isRandom);
+    const picked = [...this.#servers.filter(({ isRandom }) => isRandom), ...this.#saved];
+    return !WELL_KNOWN_PORTS.has(port) && picked.some((use) => use.port === port);
+  }
+
+  hasStarted(target: Target): boolean {
+    return this.#serverOn(target) !== undefined;
   }
 
   #serverOn(target: Target): OutsideUse | undefined {

@@ -7,8 +7,8 @@ import { conflictsAmong } from './paths';
 export interface Sighting {
   file: FileUsage;
   use: Use;
-  /** The file has only called a server of `globalSetup`'s, which uses the target. */
-  isIndirect?: boolean;
+  /** The file has only called a server that uses the target. This is where that was started. */
+  through?: 'globalSetup' | 'outside' | undefined;
 }
 
 /** Something that files use, with each of those uses. */
@@ -25,7 +25,7 @@ export function portTarget({ host, port }: { host: string; port: number }): Targ
 /** `tiesOf` gives what the server on a port uses in its turn. */
 export function byTarget(
   usages: readonly FileUsage[],
-  tiesOf: (target: Target) => Target[],
+  tiesOf: (target: Target) => { through: Sighting['through']; targets: Target[] },
 ): Shared[] {
   const uses = usages.flatMap((file) => file.uses);
   const conflictOf = conflictsAmong(uses);
@@ -40,6 +40,7 @@ export function byTarget(
     return path ? { kind: 'files', path } : undefined;
   };
 
+  const ties = new Map<string, ReturnType<typeof tiesOf>>();
   const found = new Map<string, Omit<Shared, 'files'>>();
   const add = (target: Target, sighting: Sighting): unknown =>
     getOrCreate(found, JSON.stringify(target), () => ({ target, sightings: [] })).sightings.push(
@@ -49,9 +50,9 @@ export function byTarget(
     for (const use of file.uses) {
       const target = targetOf(use);
       if (!target) continue;
-      const ties = tiesOf(target);
-      for (const tie of ties) add(tie, { file, use, isIndirect: true });
-      if (ties.length === 0) add(target, { file, use });
+      const { through, targets } = getOrCreate(ties, JSON.stringify(target), () => tiesOf(target));
+      for (const tie of targets) add(tie, { file, use, through });
+      if (targets.length === 0) add(target, { file, use });
     }
   }
   return mergeFilesOfOneFolder(

@@ -1,3 +1,4 @@
+import { sep } from 'node:path';
 import type { Settings } from '../../model/settings';
 import { globMatcher } from '../../support/globs';
 import { isInside, portablePath, realPath } from '../../support/paths';
@@ -6,6 +7,7 @@ import { GlobalSetup } from './global-setup';
 import { byTarget } from './group';
 import { byResourceName } from './names';
 import { usesThatCount } from './paths';
+import { databasesBehind, withoutProbes } from './ports';
 import { type FoundResource, gapsOf, toResource } from './resource';
 
 export interface Findings {
@@ -33,14 +35,20 @@ export function findingsFrom(
   const isIgnored = (path: string): boolean =>
     folders.some((folder) => isInside(folder, path)) ||
     globs.some(({ matches, from }) =>
-      matches([path, ...from.map((each) => portablePath(each, path))]),
+      matches([path.replaceAll(sep, '/'), ...from.map((each) => portablePath(each, path))]),
     );
-  const usages = record.files.map((file) => ({
+  const spellings = new Map<string, string>();
+  const usages = withoutProbes(record.files).map((file) => ({
     ...file,
-    uses: usesThatCount(file.uses, isIgnored, settings.rootDir),
+    uses: usesThatCount(file.uses, isIgnored, settings.rootDir, spellings),
   }));
-  const project = { usages, settings, setup: new GlobalSetup(record) };
-  const shared = byTarget(usages, (target) => project.setup.tiesOf(target));
+  const setup = new GlobalSetup(record);
+  const project = { usages, settings, setup };
+  const shared = byTarget(usages, (target) =>
+    setup.hasStarted(target)
+      ? { through: 'globalSetup', targets: setup.tiesOf(target) }
+      : { through: 'outside', targets: databasesBehind(target, usages, settings) },
+  );
   return {
     resources: [...byResourceName(shared, project, namesDatabases)].map(([name, group]) =>
       toResource(name, group, project),

@@ -4,19 +4,8 @@ import { resourceOf, type Settings } from '../../model/settings';
 import { groupBy } from '../../support/collections';
 import { isInside, portablePath } from '../../support/paths';
 import type { Shared } from './group';
+import { WELL_KNOWN_PORTS } from './ports';
 import { claimsOn, declares, type Project } from './resource';
-
-const WELL_KNOWN_PORTS = new Map([
-  [1433, 'mssql'],
-  [3306, 'mysql'],
-  [5432, 'postgres'],
-  [5672, 'rabbitmq'],
-  [6379, 'redis'],
-  [9092, 'kafka'],
-  [9200, 'elasticsearch'],
-  [11211, 'memcached'],
-  [27017, 'mongodb'],
-]);
 
 /**
  * Those that two files share, or that belong to a resource of the project. They come out under its name.

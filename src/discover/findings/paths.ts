@@ -1,8 +1,10 @@
 /** Which uses of the file system can conflict. */
 import { tmpdir } from 'node:os';
-import { dirname } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import type { Use } from '../../model/recording';
+import { getOrCreate } from '../../support/collections';
 import { foldersUpFrom, isInside, realPath } from '../../support/paths';
+import { foldedPath } from '../../support/system';
 
 const NEVER_CONFLICTS =
   /^\/dev\/|^\\\\\.\\nul$|[\\/]__snapshots__[\\/]|\.snap(\.\d+)?$|[\\/]node_modules[\\/]\.cache[\\/]/i;
@@ -12,9 +14,17 @@ export function usesThatCount(
   uses: readonly Use[],
   isIgnored: (path: string) => boolean,
   rootDir: string,
+  spellings: Map<string, string>,
 ): Use[] {
+  // A path that is gone by now cannot be asked for its case, so the first spelling of each folder counts.
+  const spelt = (path: string): string =>
+    getOrCreate(spellings, foldedPath(path), () =>
+      dirname(path) === path || path.startsWith('@')
+        ? path
+        : join(spelt(dirname(path)), basename(path)),
+    );
   const real = uses
-    .map((use) => ('path' in use ? { ...use, path: realPath(use.path) } : use))
+    .map((use) => ('path' in use ? { ...use, path: spelt(realPath(use.path)) } : use))
     .filter((use) => !('path' in use && (NEVER_CONFLICTS.test(use.path) || isIgnored(use.path))));
   const filled = new Set(real.flatMap((use) => (use.kind === 'write' ? dirname(use.path) : [])));
   const isEverybodys = (folder: string): boolean =>

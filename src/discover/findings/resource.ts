@@ -31,6 +31,11 @@ const VERBS: Record<Use['kind'], string> = {
   ...{ spawn: 'spawned', native: 'loaded the native' },
 };
 
+const SERVERS = {
+  globalSetup: " (globalSetup's server, which uses it)",
+  outside: ' (a server outside Jest, which may use it)',
+};
+
 export function toResource(
   name: string,
   shared: readonly Shared[],
@@ -92,7 +97,7 @@ export function gapsOf({ failed, uses }: FileUsage): string[] {
   ]);
 }
 
-function describe({ use, isIndirect }: Sighting, rootDir: string): string {
+function describe({ use, through }: Sighting, rootDir: string): string {
   const what =
     'port' in use
       ? `${use.host.includes(':') ? `[${use.host}]` : use.host}:${use.port}`
@@ -101,6 +106,6 @@ function describe({ use, isIndirect }: Sighting, rootDir: string): string {
         : isInside(rootDir, use.path)
           ? portablePath(rootDir, use.path)
           : use.path;
-  const whose = isIndirect ? " (globalSetup's server, which uses it)" : '';
+  const whose = through ? SERVERS[through] : '';
   return `${VERBS[use.kind]} ${what}${whose}${use.whileLoading ? ' while loading' : ''}`;
 }
