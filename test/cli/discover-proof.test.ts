@@ -17,15 +17,13 @@ const postgres = usePostgresApps();
 /** True in a worker, and so in no run of one file at a time. */
 const IN_PARALLEL = "!process.argv[1].endsWith('jest.js')";
 
-test('it ends with the lanes, both times and the command', async () => {
+test('it gives both times, and the lanes', async () => {
   const project = before(
     files('a', 3, file('', listen(await freePort(), `if (${IN_PARALLEL}) await meet('all', 3);`))),
   );
   const { stdout } = passed(await project.cli(['discover', '--write', '--slots', '3', '-w', '3']));
   expect(stdout).toMatch(/port-\d+: 3 files on 3 slots\n/);
-  expect(stdout).toMatch(
-    /the suite took \d.* On 3 workers it took \d[^]*\nFrom now on, run: npx jest --maxWorkers=3\n/,
-  );
+  expect(stdout).toMatch(/With stock Jest in band, the suite took \d.* On 3 workers it took \d/);
   expect(Object.values(entriesOf(project))[0].redirect).toEqual({
     [/port-(\d+)/.exec(stdout)[1]]: 'auto',
   });
@@ -118,7 +116,7 @@ test('a test that also fails by itself is flaky, and changes nothing', async () 
   const flaky = `mark('run', name); ${write('out')} expect(seen('run') % 2).toBe(1);`;
   const project = before({ 'flaky.test.js': file('', flaky), 'b.test.js': file('', write('out')) });
   const { proof } = await discover(project, '--write');
-  expect(proof).toMatchObject({ holds: true, runs: 1, steppedBack: [] });
+  expect(proof).toMatchObject({ holds: true, steppedBack: [] });
   expect(proof.flaky.map(({ path, tests }) => [nameOf(path), tests])).toEqual([['flaky', ['it']]]);
   expect(entriesOf(project)).toEqual({ 'file-out': { preload: true } });
 });
@@ -236,6 +234,44 @@ describe('a database', () => {
       ['shadow'],
       '{url:DATABASE_URL}',
     ]);
+  });
+
+  test('gets no copy if its files call a server from outside Jest, whose callers join it', async () => {
+    const [project, port] = [await create(() => POOL), await startServer()];
+    const call = connect(port, '127.0.0.1');
+    project.write({
+      'a1.test.js': file("const query = require('./db');", `${call} await query('select 1');`),
+      'api.test.js': file('', call),
+    });
+    const { lanes, resources } = await discover(project, '--slots=2');
+    expect(lanes).toEqual({ postgres: ['a1', 'a2', 'api'] });
+    expect(resources).toMatchObject([
+      { capacity: 1, whyNarrow: expect.stringContaining(`server on 127.0.0.1:${port}`) },
+    ]);
+  });
+
+  test('gets no copy while all of its files wait in a lane with one slot', async () => {
+    const project = await create(() => `${POOL} beforeAll(async () => { ${listen('app.sock')} });`);
+    expect((await discover(project, '--slots=2')).resources).toMatchObject([
+      { capacity: 1, whyNarrow: 'copies cannot help while its files wait for "socket-app-sock"' },
+      { capacity: 1 },
+    ]);
+  });
+
+  test('is that of a .env file which the tests let override the environment', async () => {
+    const project = await create(
+      () => `require('dotenv').config({ path: '.env.test', override: true, quiet: true }); ${POOL}`,
+    );
+    project.write({ '.env.test': `DATABASE_URL=${project.url}` });
+    project.env.DATABASE_URL = `${project.url}_development`;
+    expect((await discover(project, '--write', '--slots=2')).proof).toMatchObject({
+      holds: true,
+      steppedBack: [],
+    });
+    expect(JSON.parse(project.read('jest-lanes.config.json'))).toMatchObject({
+      ...{ envFile: '.env.test', envOverride: true },
+      resources: { postgres: { url: '${DATABASE_URL}', capacity: 2 } },
+    });
   });
 
   test('that only another program uses is found, and widened by its variable', async () => {

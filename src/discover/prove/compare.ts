@@ -1,3 +1,4 @@
+import { groupBy, unique } from '../../support/collections';
 import type { FileResult } from '../results-reporter';
 
 /** A file whose result in a later run is not that of the first. */
@@ -32,4 +33,13 @@ export function differences(
     const isWorse = tests.some((name) => result.tests[name] !== 'passed');
     return tests.length > 0 ? [{ result, tests, isWorse }] : [];
   });
+}
+
+/** One for each file. */
+export function merged(found: readonly Difference[]): Difference[] {
+  return [...groupBy(found, ({ result }) => result)].map(([result, group]) => ({
+    result,
+    tests: unique(group.flatMap(({ tests }) => tests)),
+    isWorse: group.some(({ isWorse }) => isWorse),
+  }));
 }

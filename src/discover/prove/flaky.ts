@@ -3,8 +3,6 @@ import { plural } from '../../support/text';
 import type { Suite, SuiteRun } from '../suite';
 import { type Difference, differences } from './compare';
 
-const RUNS_ALONE = 2;
-
 /** Tells the tests that fail by themselves from those that one of our choices has made fail. */
 export class FlakyTests {
   readonly #suite: Suite;
@@ -23,7 +21,7 @@ export class FlakyTests {
     return [...this.#found].map(([path, tests]) => ({ path, tests: [...tests] }));
   }
 
-  note({ result, tests }: Difference): void {
+  note({ result, tests }: Omit<Difference, 'isWorse'>): void {
     for (const name of tests) {
       this.#failByThemselves.add(keyOf(result.path, name));
       getOrCreate(this.#found, result.path, () => new Set()).add(name);
@@ -38,20 +36,28 @@ export class FlakyTests {
       restore();
       await this.#repeat(unknown);
     }
+    for (const { result, tests } of worse) {
+      const flaky = tests.filter((name) => this.#failByThemselves.has(keyOf(result.path, name)));
+      this.note({ result, tests: flaky });
+    }
+    return this.besides(worse);
+  }
+
+  /** Without those that it has found so far. */
+  besides(worse: readonly Difference[]): Difference[] {
     return worse.flatMap((difference) => {
-      const isFlaky = (name: string): boolean =>
-        this.#failByThemselves.has(keyOf(difference.result.path, name));
-      this.note({ ...difference, tests: difference.tests.filter(isFlaky) });
-      const tests = difference.tests.filter((name) => !isFlaky(name));
+      const known = this.#found.get(difference.result.path);
+      const tests = difference.tests.filter((name) => !known?.has(name));
       return tests.length > 0 ? [{ ...difference, tests }] : [];
     });
   }
 
   async #repeat(paths: readonly string[]): Promise<void> {
-    const rounds: string[][] = [];
-    while (rounds.length < RUNS_ALONE) {
-      rounds.push(await this.#differing(`Repeating ${plural(paths.length, 'file')}`, paths));
-    }
+    const round = (): Promise<string[]> =>
+      this.#differing(`Repeating ${plural(paths.length, 'file')}`, paths);
+    const rounds = [await round(), await round()];
+    // The first may have met what the parallel run left behind.
+    if (rounds[0]?.some((key) => !rounds[1]?.includes(key))) rounds[0] = await round();
     const differing = unique(rounds.flat());
     // One that never passes alone may need what the files before it have left, as rows or an upload.
     const always = differing.filter((key) => rounds.every((round) => round.includes(key)));

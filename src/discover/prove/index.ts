@@ -1,91 +1,162 @@
-/** Runs the suite in parallel until each test's result is that of the first run. */
-import type { Settings } from '../../model/settings';
+/** Looks for a set-up in which each test's result is that of stock Jest in band. */
 import { plural } from '../../support/text';
 import type { Choice } from '../choices';
-import { workersFor } from '../estimate';
 import { causeOf } from '../progress';
 import type { FileResult } from '../results-reporter';
 import type { Suite, SuiteRecord, SuiteRun } from '../suite';
 import type { Writer } from '../write';
-import { type Difference, differences } from './compare';
+import { type Difference, differences, merged } from './compare';
 import { FlakyTests } from './flaky';
 import { Search } from './search';
 
-const MAX_RUNS = 7;
+const MAX_SET_UPS = 7;
+/** Once anything has failed, it takes this many failures to drop a set-up, and as many passes in a row to keep it. */
+const TO_BE_SURE = 2;
 
 export interface Proof {
-  /** The last parallel run agreed with the first run. */
   holds: boolean;
   workers: number;
   ms: number;
+  /** Of the baseline, if it came to that. */
+  inBandMs: number | undefined;
+  /** The baseline had Jest's own runner. */
+  isAgainstStock: boolean;
+  /** In parallel. */
   runs: number;
   /** What was taken back or added on the way. */
   steppedBack: string[];
   flaky: { path: string; tests: string[] }[];
-  disagreeing: { path: string; tests: string[]; cause: string }[];
+  /** `evenAlone` ones fail under this runner one file at a time too. */
+  disagreeing: { path: string; tests: string[]; cause: string; evenAlone: boolean }[];
+}
+
+export interface ProofOptions {
+  /** Not where the tests need what the lanes config gives them. */
+  isAgainstStock: boolean;
+  workersFor(choices: readonly Choice[]): number;
 }
 
 export class Prover {
   readonly #suite: Suite;
   readonly #first: SuiteRecord;
-  readonly #settings: Settings;
   readonly #writer: Writer;
+  readonly #options: ProofOptions;
   readonly #flaky: FlakyTests;
+  #baseline: SuiteRun | undefined;
+  #last: SuiteRun = { results: [], ms: 0 };
+  #runs = 0;
+  #isInDoubt = false;
 
-  constructor(suite: Suite, first: SuiteRecord, settings: Settings, writer: Writer) {
+  constructor(suite: Suite, first: SuiteRecord, writer: Writer, options: ProofOptions) {
     this.#suite = suite;
     this.#first = first;
-    this.#settings = settings;
     this.#writer = writer;
+    this.#options = options;
     this.#flaky = new FlakyTests(suite, first);
   }
 
   /** It leaves the choices written that it gives back, or nothing if none hold. */
   async prove(wanted: readonly Choice[]): Promise<{ choices: Choice[]; proof: Proof }> {
     const search = new Search(wanted, this.#first);
-    for (let runs = 1; ; runs++) {
+    for (let setUps = 1; ; setUps++) {
       const { steps, choices } = search;
-      const workers = workersFor(
-        choices,
-        this.#settings,
-        this.#suite.config.globalConfig.maxWorkers,
-      );
-      const how = steps.length > 0 ? `, with ${steps.join(', and ')}` : '';
-      await this.#writer.write(choices);
-      const run = await this.#suite.runInParallel(
-        `Running on ${plural(workers, 'worker')}${how}`,
-        workers,
-      );
-
-      const worse = this.#worseIn(run);
-      const isExplained = search.followMessages(resultsOf(worse));
-      const left = isExplained
-        ? worse
-        : await this.#flaky.without(worse, () => this.#writer.edits.undo());
-      const goesOn = left.length > 0 && runs < MAX_RUNS;
-      if (goesOn && (isExplained || search.guess(resultsOf(left), run.results))) continue;
+      const workers = this.#options.workersFor(choices);
+      const left = await this.#failuresOf(search, workers);
+      const failures = resultsOf(left);
+      const goesOn =
+        left.length > 0 && setUps < MAX_SET_UPS && !left.some((each) => this.#failsAlone(each));
+      if (
+        goesOn &&
+        (search.followMessages(failures) || search.guess(failures, this.#last.results))
+      ) {
+        continue;
+      }
 
       if (left.length > 0) this.#writer.edits.undo();
-      else if (worse.length > 0) await this.#writer.write(choices);
       const proof = {
-        ...{ holds: left.length === 0, workers, ms: Math.round(run.ms), runs },
+        ...{ holds: left.length === 0, workers, ms: Math.round(this.#last.ms), runs: this.#runs },
+        inBandMs: this.#baseline && Math.round(this.#baseline.ms),
+        isAgainstStock: this.#options.isAgainstStock,
         steppedBack: left.length > 0 ? search.tried : steps,
         flaky: this.#flaky.found,
-        disagreeing: left.map(({ result, tests }) => ({
-          path: result.path,
-          tests,
-          cause: causeOf(result),
+        disagreeing: left.map((each) => ({
+          path: each.result.path,
+          tests: each.tests,
+          cause: causeOf(each.result),
+          evenAlone: this.#failsAlone(each),
         })),
       };
       return { choices, proof };
     }
   }
 
-  /** A test that failed in the first run, and passes now, has failed by itself. */
-  #worseIn({ results }: SuiteRun): Difference[] {
+  /** What one set-up is to blame for. */
+  async #failuresOf(search: Search, workers: number): Promise<Difference[]> {
+    const { steps, choices } = search;
+    const title = `Running on ${plural(workers, 'worker')}${steps.length > 0 ? `, with ${steps.join(', and ')}` : ''}`;
+    await this.#writer.write(choices);
+    await this.#suite.compile(
+      this.#writer.edits.paths.filter((path) => path !== this.#writer.configPath),
+    );
+    const byChance: Difference[] = [];
+    let [passes, failures] = [0, 0];
+    while (passes < (this.#isInDoubt ? TO_BE_SURE : 1)) {
+      this.#last = await this.#suite.runInParallel(
+        passes + failures > 0 ? `${title}, once more` : title,
+        workers,
+      );
+      this.#runs++;
+      passes++;
+      if (!this.#baseline && this.#worse().length === 0 && !(await this.#passesAfterwards())) {
+        passes = 0;
+      }
+      const worse = this.#worse();
+      if (worse.length === 0) continue;
+      // The runner's own word is no matter of chance.
+      if (search.isExplained(resultsOf(worse))) return worse;
+
+      [this.#isInDoubt, passes] = [true, 0];
+      byChance.push(...worse);
+      if (++failures < TO_BE_SURE) continue;
+      if (worse.some((each) => this.#failsAlone(each))) return worse;
+      const left = await this.#flaky.without(worse, () => this.#writer.edits.undo());
+      if (left.length > 0) return left;
+      await this.#writer.write(choices);
+      if (this.#baseline) break;
+      await this.#passesAfterwards();
+      return this.#worse();
+    }
+    // One that has failed under an earlier set-up may have met what that left behind.
+    for (const each of byChance.filter(({ result }) => !search.hasSeenFail(result))) {
+      this.#flaky.note(each);
+    }
+    return [];
+  }
+
+  /** The baseline comes after a parallel run. So it is warm, and meets whatever that has left behind. */
+  async #passesAfterwards(): Promise<boolean> {
+    this.#baseline = await this.#suite.runInBand(this.#options.isAgainstStock);
+    const worse = differences(this.#first.results, this.#baseline.results).filter(
+      ({ isWorse }) => isWorse,
+    );
+    const passes = this.#flaky.besides(worse).length === 0;
+    this.#isInDoubt ||= !passes;
+    return passes;
+  }
+
+  /** Of the last parallel run. A test that failed in the first run, and passes now, has failed by itself. */
+  #worse(): Difference[] {
+    const { results } = this.#last;
     const found = differences(this.#first.results, results);
     for (const better of found.filter(({ isWorse }) => !isWorse)) this.#flaky.note(better);
-    return found.filter(({ isWorse }) => isWorse);
+    const toBaseline = this.#baseline ? differences(this.#baseline.results, results) : [];
+    return this.#flaky.besides(merged([...found, ...toBaseline].filter(({ isWorse }) => isWorse)));
+  }
+
+  /** It has failed in the recording too, so only the baseline has passed it. */
+  #failsAlone({ result, tests }: Difference): boolean {
+    const [toFirst] = differences(this.#first.results, [result]);
+    return tests.some((name) => !toFirst?.tests.includes(name));
   }
 }
 

@@ -32,7 +32,16 @@ export class Search {
     return [...this.#certain.map(({ what }) => what), ...this.#tried.keys()];
   }
 
+  hasSeenFail({ path }: FileResult): boolean {
+    return this.#failures.has(path);
+  }
+
   /** Whether any failure names its cause. */
+  isExplained(failures: readonly FileResult[]): boolean {
+    return stepsNamedIn(failures, this.choices).length > 0;
+  }
+
+  /** Whether it has taken the steps that they call for. */
   followMessages(failures: readonly FileResult[]): boolean {
     const named = stepsNamedIn(failures, this.choices);
     this.#certain.push(...named);
