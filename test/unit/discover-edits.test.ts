@@ -1,9 +1,9 @@
 import path from 'node:path';
 import fc from 'fast-check';
 import { addPragma } from '../../src/discover/write/add-pragma';
+import { withRunner } from '../../src/discover/write/config-text';
 import { jsonLike } from '../../src/discover/write/format';
 import { generatedAmong, globsFor } from '../../src/discover/write/rules';
-import { withRunner } from '../../src/discover/write/with-runner';
 import { globMatcher } from '../../src/support/globs';
 import { tempFolder, writeFiles } from '../support/resources';
 

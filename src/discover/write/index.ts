@@ -2,14 +2,16 @@ import { dirname } from 'node:path';
 import { jestConfigFolder } from '../../config/locate';
 import type { Settings } from '../../model/settings';
 import { groupBy, toList } from '../../support/collections';
+import { literal } from '../../support/globs';
 import { lazy } from '../../support/lazy';
 import { portablePath } from '../../support/paths';
 import type { Choice } from '../choices';
+import type { Change } from '../outcome';
 import type { Suite } from '../suite';
 import { addPragma } from './add-pragma';
 import { configPathFor, configWith, type Rules } from './config';
 import { Edits } from './edits';
-import { generatedAmong, globsFor, importsFor, literal } from './rules';
+import { generatedAmong, globsFor, importsFor } from './rules';
 
 /** From this many files and this share of the suite on, one rule is better than a pragma in each. */
 const MANY_FILES = 8;
@@ -22,8 +24,8 @@ export class Writer {
   readonly #settings: Settings;
   readonly #files: readonly string[];
   readonly #onlyRules: boolean;
-  readonly #configPath: string;
-  readonly #generated = lazy(() => generatedAmong(this.#files, dirname(this.#configPath)));
+  readonly configPath: string;
+  readonly #generated = lazy(() => generatedAmong(this.#files, dirname(this.configPath)));
 
   /** `files` are all test files that ran. */
   constructor(suite: Suite, settings: Settings, files: readonly string[], onlyRules: boolean) {
@@ -31,13 +33,13 @@ export class Writer {
     this.#settings = settings;
     this.#files = files;
     this.#onlyRules = onlyRules;
-    this.#configPath = configPathFor(settings, jestConfigFolder(suite.args));
+    this.configPath = configPathFor(settings, jestConfigFolder(suite.args));
   }
 
   /** In place of what it has written before. */
   async write(choices: readonly Choice[]): Promise<void> {
     this.edits.undo();
-    const folder = dirname(this.#configPath);
+    const folder = dirname(this.configPath);
     const hasGenerated = ({ missing }: Choice): boolean =>
       missing.some((path) => this.#generated().includes(path));
     const byRule = choices.filter(
@@ -55,8 +57,8 @@ export class Writer {
     );
     const rulesFor = (choice: Choice, entry: Rules): Rules =>
       byRule.includes(choice) ? this.#rulesFor(choice, entry, imports.get(choice.name)) : {};
-    await this.edits.edit(this.#configPath, () =>
-      configWith(this.#configPath, choices, rulesFor, this.#settings),
+    await this.edits.edit(this.configPath, () =>
+      configWith(this.configPath, choices, rulesFor, this.#settings),
     );
 
     const claims = choices
@@ -68,6 +70,13 @@ export class Writer {
     }
   }
 
+  get changes(): Change[] {
+    return this.edits.paths.map((path) => ({
+      path,
+      what: path === this.configPath ? 'the lanes' : 'a // @resource line',
+    }));
+  }
+
   #rulesFor(
     { files, missing }: Choice,
     { match, imports }: Rules,
@@ -75,7 +84,7 @@ export class Writer {
   ): Rules {
     if (entry !== undefined) return { imports: [...toList(imports ?? []), entry] };
     const relative = (paths: readonly string[]): string[] =>
-      paths.map((path) => portablePath(dirname(this.#configPath), path)).sort();
+      paths.map((path) => portablePath(dirname(this.configPath), path)).sort();
     if (match === undefined) {
       const others = this.#files.filter((path) => !files.includes(path));
       return { match: globsFor(relative(files), relative(others)) };

@@ -1,0 +1,83 @@
+/** Ways to change the text of a Jest config. They are guesses, whose effect the caller checks. */
+import { basename } from 'node:path';
+import { inspect } from 'node:util';
+import tokenize from 'js-tokens';
+
+/** What may come before the config's object, the likeliest first. */
+const OPENINGS = [
+  /(?:module\.exports\s*=|export\s+default)\s*(?:[\w.]+\(\s*)*\{/g,
+  /(?:const|let|var)\s+\w*(?:config|options)\w*\b[^=\n]*=\s*(?:[\w.]+\(\s*)?\{/gi,
+  /(?:=>\s*\(|\breturn\b|\bcreateJestConfig\()\s*\{/g,
+];
+
+/** Each passes over comments first. */
+const DETECTS_HANDLES = /(^\s*\/\/.*)|\bdetectOpenHandles['"]?\s*:\s*true\b/gm;
+const WORKERS = /(^\s*\/\/.*)|['"]?\bmaxWorkers['"]?\s*:\s*['"]?\d+%?['"]?(?=\s*[,}/]|\s*$)/gm;
+
+export function withRunner(path: string, source: string): string[] {
+  const projects = projectsIn(source).objects;
+  if (projects.length === 0) return withSetting(path, source, 'runner', 'lanes');
+  const property = spelt(path, source, 'runner', 'lanes');
+  return [projects.reduceRight((text, at) => insert(text, at, property), source)];
+}
+
+/** It also takes out what would keep Jest in band all the same. */
+export function withMaxWorkers(path: string, source: string, max: string | number): string[] {
+  const text = source.replace(DETECTS_HANDLES, (found, comment?: string) =>
+    comment ? found : found.replace(/true$/, 'false'),
+  );
+  const share = spelt(path, source, 'maxWorkers', max);
+  const replaced = text.replace(WORKERS, (found, comment?: string) => (comment ? found : share));
+  return replaced === text && !text.includes(share)
+    ? withSetting(path, text, 'maxWorkers', max)
+    : [replaced];
+}
+
+function withSetting(path: string, source: string, key: string, value: string | number): string[] {
+  const property = spelt(path, source, key, value);
+  const endsOf = (pattern: RegExp): number[] =>
+    [...source.matchAll(pattern)].map((match) => match.index + match[0].length);
+  if (!path.endsWith('.json')) {
+    return OPENINGS.flatMap(endsOf).map((at) => insert(source, at, property));
+  }
+  const [top = 0] = endsOf(/\{/g);
+  if (basename(path) !== 'package.json') return [insert(source, top, property)];
+  const inJest = endsOf(/"jest"\s*:\s*\{/g).map((at) => insert(source, at, property));
+  return inJest.length > 0 ? inJest : [insert(source, top, `"jest": { ${property} }`)];
+}
+
+function spelt(path: string, source: string, key: string, value: string | number): string {
+  return path.endsWith('.json')
+    ? `"${key}": ${JSON.stringify(value)}`
+    : inStyleOf(source, `${key}: ${inspect(value)}`);
+}
+
+function inStyleOf(source: string, code: string): string {
+  const strings = [...tokenize(source)].filter(({ type }) => type === 'StringLiteral');
+  const doubles = strings.filter(({ value }) => value.startsWith('"')).length;
+  return doubles * 2 > strings.length ? code.replaceAll("'", '"') : code;
+}
+
+/** The list of `projects`: its paths, and the offset after the opening brace of each object that is written out. */
+export function projectsIn(source: string): { paths: string[]; objects: number[] } {
+  const found = { paths: [] as string[], objects: [] as number[] };
+  const list = /^(?!\s*\/\/).*?\bprojects['"]?\s*:\s*\[/m.exec(source);
+  if (!list) return found;
+  let [offset, depth] = [list.index + list[0].length, 0];
+  for (const { type, value } of tokenize(source.slice(offset))) {
+    offset += value.length;
+    if (type === 'StringLiteral' && depth === 0) found.paths.push(value.slice(1, -1));
+    if (type !== 'Punctuator') continue;
+    if (value === '{' && depth === 0) found.objects.push(offset);
+    if ('{[('.includes(value)) depth++;
+    if ('}])'.includes(value) && --depth < 0) break;
+  }
+  return found;
+}
+
+/** Adds a first property, spaced as the one that was first. */
+function insert(source: string, at: number, property: string): string {
+  const rest = source.slice(at);
+  const space = /^\s*/.exec(rest)?.[0].replace(/^\s*?(?=\r?\n[ \t]*$)/, '') ?? '';
+  return source.slice(0, at) + space + property + (/^\s*\}/.test(rest) ? '' : ',') + rest;
+}

@@ -1,0 +1,95 @@
+/** Edits of the Jest config. Each stays only if Jest then reads it as it was meant. */
+import { isUtf8 } from 'node:buffer';
+import { readFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { dirname, resolve } from 'node:path';
+import { globSync } from 'tinyglobby';
+import { jestConfigFile } from '../../config/locate';
+import type { JestConfig } from '../../jest/overrides';
+import { usesLanes, usesStockRunner } from '../../jest/project';
+import { showConfig } from '../../project/ask-jest';
+import { unique } from '../../support/collections';
+import type { Suite } from '../suite';
+import { ALL_CORES, type MaxWorkers } from './command-text';
+import { projectsIn, withMaxWorkers, withRunner } from './config-text';
+import type { Edits } from './edits';
+import { formatted } from './format';
+
+/** Each try starts Jest. */
+const MAX_TRIES = 4;
+
+/** The Jest config, and those of its projects. */
+export function jestConfigFiles({ args, config: { configs, globalConfig } }: Suite): string[] {
+  const main = jestConfigFile(args);
+  const inFolders = configs.flatMap(({ rootDir }) => {
+    const file = jestConfigFile(['--config', rootDir]);
+    return rootDir !== globalConfig.rootDir && file && dirname(file) === rootDir ? file : [];
+  });
+  const listed = (main ? projectsIn(readFileSync(main, 'utf8')).paths : []).map((path) =>
+    path.replace(/^<rootDir>\/?/, './'),
+  );
+  // Despite its type, it also has the projects that are written out.
+  const given = (globalConfig.projects ?? []).filter((project) => typeof project === 'string');
+  const named = globSync([...listed, ...given], {
+    cwd: globalConfig.rootDir,
+    absolute: true,
+    expandDirectories: false,
+  })
+    .filter((path) => /\.([cm]?[jt]s|json)$/.test(path))
+    .map((path) => resolve(path));
+  return unique([main ?? [], named, inFolders].flat());
+}
+
+/** Claims do nothing until the runner is on in every project. */
+export async function setRunner(suite: Suite, edits: Edits): Promise<boolean> {
+  const { configs } = suite.config;
+  let count = configs.filter(usesLanes).length;
+  if (!configs.every((each) => usesLanes(each) || usesStockRunner(each))) return false;
+  const files = jestConfigFiles(suite);
+  // Beside `projects` that are all paths, it would do nothing.
+  for (const path of [...files.slice(1), ...files.slice(0, 1)]) {
+    if (count === configs.length) break;
+    await editUntil(suite, edits, path, withRunner, (after) => {
+      const before = count;
+      count = Math.max(count, after.configs.filter(usesLanes).length);
+      return count > before;
+    });
+  }
+  if (count < configs.length) edits.undo();
+  return count === configs.length;
+}
+
+export async function setMaxWorkers(suite: Suite, edits: Edits, max: MaxWorkers): Promise<boolean> {
+  const path = jestConfigFile(suite.args);
+  const count = max === ALL_CORES ? availableParallelism() : max;
+  const isSet = ({ globalConfig }: JestConfig): boolean =>
+    globalConfig.maxWorkers === count && !globalConfig.detectOpenHandles;
+  return (
+    path !== undefined &&
+    editUntil(suite, edits, path, (...file) => withMaxWorkers(...file, max), isSet)
+  );
+}
+
+async function editUntil(
+  suite: Suite,
+  edits: Edits,
+  path: string,
+  guesses: (path: string, source: string) => string[],
+  isDone: (after: JestConfig) => boolean,
+): Promise<boolean> {
+  for (let guess = 0; guess < MAX_TRIES; guess++) {
+    let edited: string | undefined;
+    await edits.edit(path, async (bytes = Buffer.alloc(0)) => {
+      const encoding = isUtf8(bytes) ? 'utf8' : 'latin1';
+      const source = bytes.toString(encoding);
+      edited = guesses(path, source)[guess];
+      if (edited === undefined || edited === source) return undefined;
+      return Buffer.from(await formatted(path, edited, source), encoding);
+    });
+    if (edited === undefined) break;
+    const after = await showConfig(suite.argsForAnyWorkers).catch(() => undefined);
+    if (after && isDone(after)) return true;
+    edits.undo([path]);
+  }
+  return false;
+}
