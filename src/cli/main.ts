@@ -15,6 +15,21 @@ const JEST_CONFIG_OPTION = [
   'the Jest config, if Jest would not find it by itself',
 ] as const;
 
+const argv = withSeparator(process.argv);
+
+/** PowerShell's shims drop the first `--`, and the options of `exec`'s command are not ours. */
+function withSeparator(given: string[]): string[] {
+  const isWord = (arg: string, index: number): boolean =>
+    index > 2 && !arg.startsWith('-') && !/^(-c|--config)$/.test(given[index - 1] as string);
+  const [, start] = [...given.keys()].filter((index) => isWord(given[index] as string, index));
+  const separator = given.indexOf('--');
+  // The one in `npm test -- --watch` is the command's own.
+  const hasOurs =
+    separator >= 0 &&
+    (separator < (start ?? 0) || isWord(given[separator + 1] ?? '', separator + 1));
+  return given[2] === 'exec' && start && !hasOurs ? given.toSpliced(start, 0, '--') : given;
+}
+
 /** Each command loads only when it runs. */
 async function exitWith(command: () => Promise<number>): Promise<void> {
   try {
@@ -55,8 +70,8 @@ program
   .option(...JEST_CONFIG_OPTION)
   .action((names: string, command: string[], options: object) =>
     exitWith(() => {
-      const separator = process.argv.indexOf('--');
-      if (separator >= 0 && process.argv.length - separator - 1 !== command.length) {
+      const separator = argv.indexOf('--');
+      if (separator >= 0 && argv.length - separator - 1 !== command.length) {
         throw new LanesError(
           'Name the resources before "--", with commas between them: jest-lanes exec db,redis -- <command>',
         );
@@ -75,6 +90,8 @@ program
   .option('--verbose', "show each file's evidence")
   .option('--write', 'record the result in pragmas and config, and prove it with a parallel run')
   .option('--slots <count>', 'give that many slots to each lane that can be widened')
+  .option('--script <name>', 'run the suite as this script of package.json does (default: test)')
+  .option('--keep-scripts', 'leave scripts and in-band settings alone, and list them as steps')
   .option('--rules', 'write match or imports into the config, and edit no test file')
   .option('--no-verify', 'skip the parallel run')
   .option('--check', 'write nothing, and exit with 1 if a file lacks a claim')
@@ -88,4 +105,4 @@ program
     ),
   );
 
-void program.parseAsync();
+void program.parseAsync(argv);

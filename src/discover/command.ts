@@ -1,9 +1,13 @@
 import { MAX_CAPACITY } from '../model/claim';
-import { showConfig } from '../project/ask-jest';
 import { exitCodeOf } from '../support/exit-code';
 import { LanesError, warn } from '../support/messages';
 import { Discovery } from './discovery';
+import { ORDER_VARIABLE } from './launch/order';
+import { Script } from './launch/script';
+import { moveOver } from './move-over';
+import type { Outcome } from './outcome';
 import { render, renderMissing } from './render';
+import { stepsToLeaveBand } from './steps-left';
 import { Suite } from './suite';
 import { Edits } from './write/edits';
 
@@ -17,12 +21,16 @@ export interface DiscoverOptions {
   rules?: boolean;
   verify?: boolean;
   check?: boolean;
+  script?: string;
+  keepScripts?: boolean;
 }
 
 export async function discover(
   jestArgs: readonly string[],
   options: DiscoverOptions,
 ): Promise<number> {
+  // The script that an outer `discover` follows may call this one.
+  if (process.env[ORDER_VARIABLE]) return 0;
   const stopping = new AbortController();
   const stop = (signal: NodeJS.Signals): void => stopping.abort(signal);
   for (const signal of SIGNALS) process.on(signal, stop);
@@ -45,14 +53,27 @@ async function run(
   const { json, verbose = false, write = false, rules = false, verify = true, check } = options;
   const slots = slotsIn(options);
   if (check && write) throw new LanesError('--check writes nothing. Leave out --check or --write.');
-  const suite = new Suite(jestArgs, await showConfig(jestArgs), signal);
-  const discovery = await Discovery.record(suite, slots);
-  const outcome = await (write ? discovery.write({ rules, verify }, signal) : discovery.forecast());
+  const followsScript = options.script !== undefined || jestArgs.length === 0;
+  const suite = await Suite.open(
+    jestArgs,
+    followsScript ? Script.find(options.script) : undefined,
+    signal,
+  );
+  // What was proved with arguments of the user's own may not be what a script runs.
+  const keepScripts = options.keepScripts === true || jestArgs.length > 0;
+  const outcome = write
+    ? await moveOver(suite, { slots, rules, verify, keepScripts }, signal)
+    : await forecast(suite, slots);
 
   const text = check ? renderMissing(outcome) : render(outcome, write, verbose);
   console.log(json ? JSON.stringify(outcome, null, 2) : `\n${text}`);
   const lacksClaim = outcome.resources.some(({ files }) => files.some(({ declared }) => !declared));
   return (check && lacksClaim) || outcome.proof?.holds === false ? 1 : 0;
+}
+
+async function forecast(suite: Suite, slots: number | undefined): Promise<Outcome> {
+  const outcome = await (await Discovery.record(suite, slots)).forecast();
+  return { ...outcome, stepsLeft: stepsToLeaveBand(suite, outcome.estimate.workers) };
 }
 
 function slotsIn({ slots }: DiscoverOptions): number | undefined {

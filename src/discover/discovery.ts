@@ -1,33 +1,34 @@
 import { dirname } from 'node:path';
 import { jestConfigFolder } from '../config/locate';
-import { usesLanes } from '../jest/project';
 import type { Settings } from '../model/settings';
 import { settingsFor } from '../project/ask-jest';
-import { sum, unique } from '../support/collections';
+import { sum } from '../support/collections';
 import { LanesError, warn } from '../support/messages';
 import { shown } from '../support/paths';
+import { boundOf } from './bound';
 import { capacityOf, type Choice, choiceFor } from './choices';
-import { type Estimate, estimate, workersFor } from './estimate';
+import { Estimator } from './estimate';
 import { type Findings, findingsFrom } from './findings';
+import { withoutThoseOfEachWorker } from './findings/per-worker';
 import type { Lane, Outcome } from './outcome';
 import { causeOf, hasFailed } from './progress';
-import { Prover } from './prove';
-import { stepsToLeaveBand, stepToSetRunner } from './steps-left';
-import type { Suite, SuiteRecord } from './suite';
-import { widen } from './widen';
-import { Writer } from './write';
+import type { Proof } from './prove';
+import { commandLine } from './steps-left';
+import type { Suite, SuiteRecord, SuiteRun } from './suite';
+import { widen, withoutIdleCopies } from './widen';
 import { configPathFor } from './write/config';
-import { Edits } from './write/edits';
-import { setRunner } from './write/set-runner';
 
 const BLIND_SPOTS = 'Not visible: what native drivers use, and programs that do not run on Node.';
 const SUGGESTED_SLOTS = 4;
+const WORTHWHILE_SPEED = 1.1;
 
 /** One recorded run of a suite, and what can be made of it. */
 export class Discovery {
-  readonly #suite: Suite;
-  readonly #record: SuiteRecord;
-  readonly #settings: Settings;
+  readonly suite: Suite;
+  readonly record: SuiteRecord;
+  readonly settings: Settings;
+  /** Each JEST_WORKER_ID has something for itself, which may not reach for any number of workers. */
+  readonly isPerWorker: boolean;
   readonly #slots: number | undefined;
   readonly #findings: Findings;
 
@@ -35,126 +36,115 @@ export class Discovery {
     // A faulty config is to show before the suite has run.
     await settingsFor(suite.config, suite.args);
     const record = await suite.record('Recording one file at a time');
-    const [first] = record.results;
-    const passes = record.results.some(({ tests }) => Object.values(tests).includes('passed'));
-    if (first && !passes && record.results.some(hasFailed)) {
-      throw new LanesError(
-        `No test passed, so it learned nothing. Start what the suite needs, and see that it passes with --runInBand.\n` +
-          `${shown(first.path)}: ${causeOf(first)}`,
-      );
-    }
     const settings = await settingsFor(suite.config, suite.args, record.environment);
-    return new Discovery(suite, record, settings, slots);
-  }
+    await checkThatAnyPassed(record, suite, settings);
 
-  private constructor(
-    suite: Suite,
-    record: SuiteRecord,
-    settings: Settings,
-    slots: number | undefined,
-  ) {
     const { configs, globalConfig } = suite.config;
-    this.#suite = suite;
-    this.#record = record;
-    this.#settings = settings;
-    this.#slots = slots;
-    this.#findings = findingsFrom(record, settings, {
+    const findings = findingsFrom(record, settings, {
       ignoredFolders: [
         globalConfig.coverageDirectory,
         ...configs.map((each) => each.cacheDirectory),
       ],
       namesDatabases: slots !== undefined,
     });
+    const resources = await withoutThoseOfEachWorker(findings.resources, suite);
+    return new Discovery(
+      suite,
+      record,
+      settings,
+      { ...findings, resources, isPerWorker: resources.length < findings.resources.length },
+      slots,
+    );
+  }
+
+  private constructor(
+    suite: Suite,
+    record: SuiteRecord,
+    settings: Settings,
+    findings: Findings & { isPerWorker: boolean },
+    slots: number | undefined,
+  ) {
+    this.suite = suite;
+    this.record = record;
+    this.settings = settings;
+    this.#findings = findings;
+    this.isPerWorker = findings.isPerWorker;
+    this.#slots = slots;
     this.#warnAboutPreload();
   }
 
   /** What writing would give. It changes nothing. */
   async forecast(): Promise<Outcome> {
+    const { script, ownArgs } = this.suite;
     const commandWith = (slots: number | undefined): string =>
       commandLine(
-        'jest-lanes',
-        'discover',
-        '--write',
+        ...['npx', 'jest-lanes', 'discover', '--write'],
         ...(slots ? ['--slots', String(slots)] : []),
-        ...this.#suite.args,
+        ...(script && (script.name !== 'test' || ownArgs.length > 0)
+          ? ['--script', script.name]
+          : []),
+        ...ownArgs,
       );
     const wide = this.#slots === undefined ? await this.#choices(SUGGESTED_SLOTS) : [];
-    const choices = (await this.#choices(this.#slots)).map((choice, index) => ({
+    const choices = (await this.choices()).map((choice, index) => ({
       whyNarrow: wide[index]?.whyNarrow,
       ...choice,
     }));
-    const outcome = this.#outcome(choices, commandWith(this.#slots));
+    const outcome = { ...this.outcome(choices), command: commandWith(this.#slots) };
     if (!wide.some(({ widening }) => widening)) return outcome;
-    return { ...outcome, wide: { ...this.#estimate(wide), command: commandWith(SUGGESTED_SLOTS) } };
+    return {
+      ...outcome,
+      wide: { ...this.outcome(wide).estimate, command: commandWith(SUGGESTED_SLOTS) },
+    };
   }
 
-  /** If it does not come to its end, every file is put back. */
-  async write(
-    { rules, verify }: { rules: boolean; verify: boolean },
-    signal: AbortSignal,
-  ): Promise<Outcome> {
-    const [suite, record, settings] = [this.#suite, this.#record, this.#settings];
-    const writer = new Writer(suite, settings, unique(record.files.map(({ path }) => path)), rules);
-    const jestEdits = new Edits();
-    try {
-      const wanted = await this.#choices(this.#slots);
-      if (!verify) await writer.write(wanted);
-      const { choices = wanted, proof = undefined } = verify
-        ? await new Prover(suite, record, settings, writer).prove(wanted)
-        : {};
-      const needsRunner = choices.length > 0 && proof?.holds !== false;
-      const isOn = needsRunner
-        ? await setRunner(suite, jestEdits)
-        : suite.config.configs.every(usesLanes);
-      signal.throwIfAborted();
-
-      const command = commandLine(
-        'jest',
-        `--maxWorkers=${workersFor(choices, settings, suite.config.globalConfig.maxWorkers)}`,
-        ...(isOn ? [] : ['--runner=lanes']),
-        ...(suite.config.globalConfig.detectOpenHandles ? ['--detectOpenHandles=false'] : []),
-        ...suite.argsForAnyWorkers,
-      );
-      const outcome = this.#outcome(choices, command);
-      if (!isOn) outcome.stepsLeft.push(stepToSetRunner(suite));
-      return { ...outcome, proof, written: [...jestEdits.paths, ...writer.edits.paths] };
-    } catch (error) {
-      for (const edits of [jestEdits, writer.edits]) edits.undo();
-      throw error;
-    }
+  choices(): Promise<Choice[]> {
+    return this.#choices(this.#slots);
   }
 
-  #choices(slots = 1): Promise<Choice[]> {
-    const [settings, { environment }] = [this.#settings, this.#record];
-    const configFolder = dirname(configPathFor(settings, jestConfigFolder(this.#suite.args)));
-    const project = { settings, environment, configFolder };
-    return Promise.all(
-      this.#findings.resources.map((found) => {
-        const choice = choiceFor(found, this.#settings);
-        return slots > 1 ? widen(choice, found, slots, project) : choice;
-      }),
-    );
+  estimatorFor(choices: readonly Choice[]): Estimator {
+    return new Estimator(this.record.files, choices, this.settings);
   }
 
-  #estimate(choices: readonly Choice[]): Estimate {
-    const { maxWorkers } = this.#suite.config.globalConfig;
-    return estimate(this.#record.files, choices, this.#settings, maxWorkers);
-  }
-
-  #outcome(choices: readonly Choice[], command: string): Outcome {
-    const { files, ms } = this.#record;
-    const times = this.#estimate(choices);
+  /** But for what is written, and what to do next. */
+  outcome(choices: readonly Choice[], proof?: Proof): Outcome {
+    const { files, ms } = this.record;
+    const estimator = this.estimatorFor(choices);
+    const estimate = estimator.on(proof?.workers ?? estimator.workers(this.suite.ownWorkers));
+    const firstRunMs = Math.round(ms - sum(files.map(({ compileMs }) => compileMs)));
+    const startMs = Math.max(0, firstRunMs - estimate.inBandMs);
+    const run = {
+      workers: estimate.workers,
+      ms: proof?.ms ?? startMs + estimate.withLanesMs,
+      startMs,
+    };
+    const speed = (proof?.inBandMs ?? firstRunMs) / run.ms;
     return {
       resources: choices.map((choice) => this.#laneOf(choice)),
       incomplete: this.#findings.incomplete,
-      files: files.length,
-      firstRunMs: Math.round(ms - sum(files.map(({ compileMs }) => compileMs))),
-      estimate: times,
+      ...{
+        files: files.length,
+        firstRunMs,
+        estimate,
+        proof,
+        speed,
+        gains: speed >= WORTHWHILE_SPEED,
+      },
+      bound: boundOf(files, choices, this.settings, run),
       blindSpots: BLIND_SPOTS,
-      written: [],
-      command,
-      stepsLeft: stepsToLeaveBand(this.#suite, times.workers),
+      ...{ written: [], changes: [], command: '', stepsLeft: [] },
     };
+  }
+
+  async #choices(slots = 1): Promise<Choice[]> {
+    const [settings, { environment }] = [this.settings, this.record];
+    const configFolder = dirname(configPathFor(settings, jestConfigFolder(this.suite.args)));
+    const project = { settings, environment, configFolder };
+    const choices = this.#findings.resources.map((found) => {
+      const choice = choiceFor(found, settings);
+      return slots > 1 ? widen(choice, found, slots, project) : choice;
+    });
+    return withoutIdleCopies(await Promise.all(choices), settings);
   }
 
   #laneOf(choice: Choice): Lane {
@@ -168,8 +158,8 @@ export class Discovery {
           evidence: ['needed for the parallel run to pass'],
         },
     );
-    const preload = this.#settings.resources.has(name) ? found?.preload === true : choice.preload;
-    return { name, ports, preload, capacity: capacityOf(choice, this.#settings), whyNarrow, files };
+    const preload = this.settings.resources.has(name) ? found?.preload === true : choice.preload;
+    return { name, ports, preload, capacity: capacityOf(choice, this.settings), whyNarrow, files };
   }
 
   #warnAboutPreload(): void {
@@ -177,7 +167,7 @@ export class Discovery {
       const early = shared
         .flatMap(({ sightings }) => sightings)
         .find(({ use }) => use.whileLoading);
-      if (early && this.#settings.resources.get(name)?.preload) {
+      if (early && this.settings.resources.get(name)?.preload) {
         warn(
           `${shown(early.file.path)} uses "${name}" while it loads, so resources.${name}.preload must be off.`,
         );
@@ -186,9 +176,26 @@ export class Discovery {
   }
 }
 
-function commandLine(...words: string[]): string {
-  const quoted = words.map((word) =>
-    /^[\w./:=@%+,-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`,
+/** Stock Jest would run the tests without their hooks, and on the originals of their copies. */
+export function runsOnStock({ resources, plugins, childRunner }: Settings): boolean {
+  const isGiven = [...resources.values()].some(
+    ({ setup, reset, env, standIns, redirect }) => setup ?? reset ?? env ?? standIns ?? redirect[0],
   );
-  return `npx ${quoted.join(' ')}`;
+  return !isGiven && plugins.length === 0 && !childRunner;
+}
+
+async function checkThatAnyPassed(
+  record: SuiteRecord,
+  suite: Suite,
+  settings: Settings,
+): Promise<void> {
+  const anyPassed = ({ results }: SuiteRun): boolean =>
+    results.some(({ tests }) => Object.values(tests).includes('passed'));
+  const failure = record.results.find(hasFailed);
+  if (!failure || anyPassed(record)) return;
+  const problem =
+    runsOnStock(settings) && anyPassed(await suite.runInBand(true))
+      ? 'Tests pass on stock Jest, and none under this runner, even one file at a time. Please report that.'
+      : 'No test passed, so it learned nothing. Start what the suite needs, and see that it passes with --runInBand.';
+  throw new LanesError(`${problem}\n${shown(failure.path)}: ${causeOf(failure)}`);
 }

@@ -1,10 +1,17 @@
+/** What the recorded times say of a run with lanes. */
 import { availableParallelism } from 'node:os';
 import { mayLoadAhead, mergeClaims } from '../model/claim';
 import type { FileUsage } from '../model/recording';
 import { resourceOf, type Settings } from '../model/settings';
-import { replay } from '../schedule/replay';
-import { sum } from '../support/collections';
+import { replay, type TimedJob } from '../schedule/replay';
+import { USUAL_WORKER_START } from '../schedule/worker-costs';
+import { median, sum } from '../support/collections';
 import { capacityOf, type Choice } from './choices';
+
+const FEWEST_CORES = 2;
+const USUAL_MOST_WORKERS = 4;
+/** A worker also costs memory, and what the servers compute is not in the times. */
+const WORTH_ANOTHER_WORKER = 0.94;
 
 export interface Estimate {
   workers: number;
@@ -12,43 +19,84 @@ export interface Estimate {
   withLanesMs: number;
 }
 
-/** Enough to fill the widest lane. Files that wait on a service need no core of their own. */
-export function workersFor(
-  choices: readonly Choice[],
-  settings: Settings,
-  maxWorkers: number,
-): number {
-  const usual = maxWorkers > 1 ? maxWorkers : Math.max(2, availableParallelism() - 1);
-  const widths = choices.map((each) => Math.min(capacityOf(each, settings), each.files.length));
-  return Math.max(usual, ...widths);
-}
+export class Estimator {
+  readonly #files: readonly FileUsage[];
+  readonly #choices: readonly Choice[];
+  readonly #settings: Settings;
+  readonly #jobs: TimedJob[];
+  /** What the first file took beyond the others, as each worker's will. */
+  readonly #warmUpMs: number;
 
-/** How long the suite will take once the choices are declared. */
-export function estimate(
-  usages: readonly FileUsage[],
-  choices: readonly Choice[],
-  settings: Settings,
-  maxWorkers: number,
-): Estimate {
-  const workers = workersFor(choices, settings, maxWorkers);
-  const choiceOf = (name: string): Choice | undefined => choices.find((each) => each.name === name);
-  const preloads = (name: string): boolean =>
-    settings.resources.get(name)?.preload ?? choiceOf(name)?.preload ?? false;
-  const jobs = usages.map(({ path, claims: declared, isolated, ms, loadMs, cpuMs }) => {
-    const added = choices.filter(({ missing }) => missing.includes(path));
+  constructor(files: readonly FileUsage[], choices: readonly Choice[], settings: Settings) {
+    this.#files = files;
+    this.#choices = choices;
+    this.#settings = settings;
+    const usualLoadMs = median(files.map(({ loadMs }) => loadMs));
+    this.#warmUpMs = Math.max(0, (files[0]?.loadMs ?? 0) - usualLoadMs);
+    this.#jobs = files.map((file, index) => this.#jobFor(file, index === 0 ? this.#warmUpMs : 0));
+  }
+
+  /** How many workers pay even on a small machine, since files that wait need no core of their own. */
+  get minWorkers(): number {
+    const widths = this.#choices.map((each) => capacityOf(each, this.#settings));
+    const most = Math.min(this.#files.length, Math.max(USUAL_MOST_WORKERS, ...widths));
+    let best = FEWEST_CORES;
+    for (let workers = best + 1; workers <= most; workers++) {
+      const toBeat = this.msOn(best, FEWEST_CORES) * WORTH_ANOTHER_WORKER;
+      if (this.msOn(workers, FEWEST_CORES) < toBeat) best = workers;
+    }
+    return best;
+  }
+
+  /** For this machine. The project's own number stays, unless a lane is wider. */
+  workers(own: number | undefined): number {
+    const widths = this.#choices.map((each) =>
+      Math.min(capacityOf(each, this.#settings), each.files.length),
+    );
+    const { minWorkers } = this.#settings;
+    const isSettled = minWorkers !== undefined && !this.#choices.some(({ widening }) => widening);
+    if (isSettled) return Math.max(own ?? availableParallelism(), minWorkers);
+    if (own !== undefined) return Math.max(own, ...widths);
+    return Math.max(availableParallelism(), this.minWorkers);
+  }
+
+  on(workers: number): Estimate {
+    return {
+      workers,
+      inBandMs: Math.round(sum(this.#files.map(({ ms }) => ms))),
+      withLanesMs: Math.round(this.msOn(workers, availableParallelism())),
+    };
+  }
+
+  msOn(workers: number, cores: number): number {
+    const startMs = USUAL_WORKER_START.ms + this.#warmUpMs;
+    return replay(this.#jobs, {
+      workers,
+      cores,
+      workerStart: { ms: startMs, cpuMs: startMs },
+      capacityOf: (name) =>
+        this.#choiceOf(name)?.widening?.entry.capacity ?? resourceOf(this.#settings, name).capacity,
+    });
+  }
+
+  #jobFor(
+    { path, claims: declared, isolated, ms, loadMs, cpuMs }: FileUsage,
+    lessMs: number,
+  ): TimedJob {
+    const added = this.#choices.filter(({ missing }) => missing.includes(path));
     const claims = mergeClaims([
       ...declared,
       ...added.map(({ name }) => ({ resource: name, mode: 'write' as const })),
     ]);
-    const preload = mayLoadAhead(claims, preloads);
-    return { claims, isolated, cost: ms, loadMs, cpuMs, measured: true, preload };
-  });
-  const replayed = replay(jobs, {
-    workers,
-    cores: availableParallelism(),
-    capacityOf: (name) =>
-      choiceOf(name)?.widening?.entry.capacity ?? resourceOf(settings, name).capacity,
-  });
-  const inBandMs = sum(usages.map(({ ms }) => ms));
-  return { workers, inBandMs: Math.round(inBandMs), withLanesMs: Math.round(replayed) };
+    const preloads = (name: string): boolean =>
+      this.#settings.resources.get(name)?.preload ?? this.#choiceOf(name)?.preload ?? false;
+    return {
+      ...{ claims, isolated, measured: true, preload: mayLoadAhead(claims, preloads) },
+      ...{ cost: ms - lessMs, loadMs: loadMs - lessMs, cpuMs: Math.max(0, cpuMs - lessMs) },
+    };
+  }
+
+  #choiceOf(name: string): Choice | undefined {
+    return this.#choices.find((each) => each.name === name);
+  }
 }

@@ -1,3 +1,4 @@
+import type { Bound } from './bound';
 import type { Estimate } from './estimate';
 import type { Findings } from './findings';
 import type { FoundResource } from './findings/resource';
@@ -7,6 +8,11 @@ export interface Lane extends Omit<FoundResource, 'shared'> {
   capacity: number;
   /** Why it has one slot, and what would change that. */
   whyNarrow?: string | undefined;
+}
+
+export interface Change {
+  path: string;
+  what: string;
 }
 
 /** What `discover` has to say. With `--json`, it is printed as it is. */
@@ -19,8 +25,14 @@ export interface Outcome extends Pick<Findings, 'incomplete'> {
   /** What `--slots` would give, where it was not used and would widen a lane. */
   wide?: (Estimate & { command: string }) | undefined;
   proof?: Proof | undefined;
+  /** Against the baseline, or else as estimated. */
+  speed: number;
+  /** It is fast enough to leave the band for. */
+  gains: boolean;
+  bound: Bound;
   blindSpots: string;
   written: string[];
+  changes: Change[];
   /** What to run next. */
   command: string;
   stepsLeft: string[];

@@ -1,5 +1,5 @@
 import { columns } from '../project/print';
-import { unique } from '../support/collections';
+import { groupBy, unique } from '../support/collections';
 import { shown } from '../support/paths';
 import { aFew, formatDuration, plural } from '../support/text';
 import type { Lane, Outcome } from './outcome';
@@ -8,25 +8,32 @@ import { Edits } from './write/edits';
 
 const SHOWN = 3;
 const SHOWN_FILES = 5;
-const FLAKY = 'These are flaky, since they have also failed one at a time:';
+const SHOWN_LANES = 4;
+const FLAKY = 'These are flaky, since they have failed and passed with nothing changed:';
 const UNPROVEN =
   'So the parallel run proves nothing about them. If they need a fresh database, reset it before the next run.';
 
-/** One screen, unless it is `verbose`. The steps that are left come last. */
+/** One screen, unless it is `verbose`: the speed, the lanes, what it changed, and what is left. */
 export function render(outcome: Outcome, wrote: boolean, verbose: boolean): string {
-  const { resources, files, incomplete, proof, stepsLeft, blindSpots } = outcome;
+  const { incomplete, proof, stepsLeft, blindSpots, gains, command } = outcome;
   if (proof && !proof.holds) return renderFailure(proof, verbose);
-  const gaps = incomplete.map(({ path, reasons }) => [shown(path), reasons.join(', ')]);
-  const flaky = (proof?.flaky ?? []).map(({ path, tests }) => [shown(path), aFew(tests, SHOWN)]);
+  const gaps = incomplete.map(({ path, reasons }) => [shown(path), aFew(reasons, SHOWN)]);
+  const flaky = (proof?.flaky ?? []).map(({ path, tests }) => [shown(path), aFew(tests, 1)]);
+  const steps = verbose ? stepsLeft : fewOf(stepsLeft, SHOWN_FILES);
   return [
-    resources.length > 0
-      ? resources.map((lane) => renderLane(lane, verbose)).join('\n')
-      : `Of ${plural(files, 'file')}, no two share a port, a socket or a file.`,
-    table('The record of these may be incomplete:', gaps, verbose),
+    wrote && renderSpeed(outcome),
+    renderLanes(outcome, verbose),
+    proof && !verbose
+      ? gaps.length > 0 &&
+        `The record of ${plural(gaps.length, 'file')} may be incomplete. --verbose says why.`
+      : table('The record of these may be incomplete:', gaps, verbose),
     flaky.length > 0 && `${table(FLAKY, flaky, verbose)}\n${UNPROVEN}`,
     proof ? '' : blindSpots,
-    wrote ? renderWritten(outcome, verbose) : renderEstimate(outcome),
-    list(stepsLeft.length === 1 ? 'One step is left:' : 'These steps are left:', stepsLeft),
+    wrote ? renderChanges(outcome, verbose) : renderEstimate(outcome),
+    wrote && (gains || !proof) && `From now on, run: ${command}`,
+    // Without --write, they would only be what it is going to do.
+    (wrote || verbose) &&
+      list(stepsLeft.length === 1 ? 'One step is left:' : 'These steps are left:', steps),
   ]
     .filter(Boolean)
     .join('\n\n');
@@ -42,6 +49,36 @@ export function renderMissing({ resources, files }: Outcome): string {
   return rows.length === 0
     ? `All that ${plural(files, 'file')} share is declared.`
     : `${table('These files lack a claim:', rows, true)}\n\nTo add them, run: jest-lanes discover --write`;
+}
+
+function renderSpeed({ proof, speed, gains, bound }: Outcome): string {
+  const ratio = `${(Math.floor(speed * 10) / 10).toFixed(1)}x as fast`;
+  if (!proof) {
+    const verdict = gains
+      ? `Expect it to be ${ratio}.`
+      : 'Expect no gain, so the scripts are left alone.';
+    return `It has not been run in parallel yet. ${verdict}\n${bound.text}`;
+  }
+  const { inBandMs = 0, isAgainstStock, workers, ms, flaky, steppedBack } = proof;
+  return [
+    gains
+      ? `The suite is ${ratio}.`
+      : `Nothing is gained: it is ${ratio} in parallel, so the scripts are left alone.`,
+    `${isAgainstStock ? 'With stock Jest in band' : 'In band'}, the suite took ${formatDuration(inBandMs)}. ` +
+      `On ${plural(workers, 'worker')} it took ${formatDuration(ms)}, with the same results${flaky.length > 0 ? ' but for the flaky tests' : ''}.`,
+    bound.text,
+    ...(steppedBack.length > 0 ? [`It holds with ${steppedBack.join(', and ')}.`] : []),
+  ].join('\n');
+}
+
+function renderLanes({ resources, files }: Outcome, verbose: boolean): string {
+  if (resources.length === 0) {
+    return `Of ${plural(files, 'file')}, no two share a port, a socket or a file.`;
+  }
+  const lanes = resources
+    .toSorted((a, b) => b.files.length - a.files.length)
+    .map((lane) => renderLane(lane, verbose));
+  return (verbose ? lanes : fewOf(lanes, SHOWN_LANES)).join('\n');
 }
 
 function renderLane({ name, files, capacity, whyNarrow }: Lane, verbose: boolean): string {
@@ -69,41 +106,39 @@ function renderEstimate({ resources, estimate, wide, command }: Outcome): string
     .join('\n');
 }
 
-function renderWritten(
-  { resources, written, proof, firstRunMs, command }: Outcome,
-  verbose: boolean,
-): string {
-  const hasEditedTests = resources.some(({ files }) =>
-    files.some(({ path }) => written.includes(path)),
-  );
-  return [
-    written.length > 0
-      ? `Wrote ${aFew(written.map(shown), verbose ? Infinity : SHOWN_FILES)}.`
-      : resources.length > 0 && 'All of this is declared already.',
-    proof && proof.steppedBack.length > 0 && `It holds with ${proof.steppedBack.join(', and ')}.`,
-    proof
-      ? `One at a time, the suite took ${formatDuration(firstRunMs)}. On ${plural(proof.workers, 'worker')} it took ${formatDuration(proof.ms)}, with the same results${proof.flaky.length > 0 ? ' but for the flaky tests' : ''}.`
-      : 'It has not been run in parallel yet.',
-    proof && hasEditedTests && 'That run also had to compile the files that got a pragma.',
-    `From now on, run: ${command}`,
-  ]
-    .filter(Boolean)
-    .join('\n');
+function renderChanges({ resources, changes }: Outcome, verbose: boolean): string {
+  if (changes.length === 0) return resources.length > 0 ? 'All of this is declared already.' : '';
+  const byFile = [...groupBy(changes, ({ path }) => path)].map(([path, own]) => ({
+    file: shown(path),
+    what: own.map(({ what }) => what).join('; '),
+  }));
+  const rows = [...groupBy(byFile, ({ what }) => what)].map(([what, alike]) => {
+    const files = alike.map(({ file }) => file);
+    return `${aFew(files, verbose ? Infinity : 2)}: ${what}`;
+  });
+  return list('It changed:', rows);
 }
 
 function renderFailure({ disagreeing, steppedBack }: Proof, verbose: boolean): string {
-  const rows = disagreeing.map(({ path, tests, cause }) => [shown(path), aFew(tests, 1), cause]);
+  const rowsOf = (some: Proof['disagreeing']): string[][] =>
+    some.map(({ path, tests, cause }) => [shown(path), aFew(tests, 1), cause]);
+  const verdict = `No set-up held${Edits.hasLeftAny ? '' : ', so nothing was changed'}.`;
+  const alone = disagreeing.filter(({ evenAlone }) => evenAlone);
+  if (alone.length > 0) {
+    const heading = `${verdict} These pass on stock Jest, and fail under this runner even one file at a time:`;
+    return `${table(heading, rowsOf(alone), verbose)}\n\nThat is most likely a fault of the runner, so please report it. moduleCache: false may get round it.`;
+  }
   return [
     table(
-      `No set-up held${Edits.hasLeftAny ? '' : ', so nothing was changed'}. These pass one at a time, and fail in parallel:`,
-      rows,
+      `${verdict} These pass one at a time, and fail in parallel:`,
+      rowsOf(disagreeing),
       verbose,
     ),
     list('It tried:', steppedBack),
     list('What to try:', [
       'Look for what they take from another file or from globalSetup, such as rows, an order or a global.',
       'Declare what they share with /** @resource name */, or mark them /** @isolated */, and run this again.',
-      'To keep what was found and go on by hand, add --no-verify.',
+      'To keep what was found and go on by hand, add --no-verify --keep-scripts.',
     ]),
   ]
     .filter(Boolean)
@@ -112,11 +147,12 @@ function renderFailure({ disagreeing, steppedBack }: Proof, verbose: boolean): s
 
 function table(heading: string, rows: readonly string[][], verbose: boolean): string {
   const lines = columns(verbose ? rows : rows.slice(0, SHOWN_FILES)).map((line) => line.slice(2));
-  const hidden = rows.length - lines.length;
-  return list(
-    heading,
-    hidden > 0 ? [...lines, `and ${hidden} more, which --verbose shows`] : lines,
-  );
+  return list(heading, verbose ? lines : fewOf(lines, SHOWN_FILES, rows.length));
+}
+
+function fewOf(lines: readonly string[], limit: number, count = lines.length): string[] {
+  const more = count > limit ? [`and ${count - limit} more, which --verbose shows`] : [];
+  return [...lines.slice(0, limit), ...more];
 }
 
 function list(heading: string, lines: readonly string[]): string {

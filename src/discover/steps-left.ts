@@ -6,8 +6,9 @@ import { jestConfigFolder } from '../config/locate';
 import { usesLanes, usesStockRunner } from '../jest/project';
 import { unique } from '../support/collections';
 import { shown } from '../support/paths';
+import { aFew } from '../support/text';
 import type { Suite } from './suite';
-import { jestConfigFiles } from './write/set-runner';
+import { jestConfigFiles } from './write/jest-config';
 
 const IN_CONFIG = /\b(detectOpenHandles|maxWorkers)['"]?\s*:\s*(true|['"]?1['"]?(?![\w%]))/;
 const IN_SCRIPT = /(?<=\s)(--runInBand|-i|--detectOpenHandles|(?:--maxWorkers|-w)[= ]?1)(?=[\s"])/g;
@@ -28,7 +29,8 @@ export function stepsToLeaveBand(suite: Suite, workers: number): string[] {
     unique(folders).map((folder) => join(folder, 'package.json')),
     (line) =>
       [
-        ...(/^\s*"[^"]+"\s*:\s*".*\bjest\b|"scripts".*\bjest\b/.test(line)
+        ...(/^\s*"[^"]+"\s*:\s*".*\bjest\b|"scripts".*\bjest\b/.test(line) &&
+        !line.includes('--inspect')
           ? line.matchAll(IN_SCRIPT)
           : []),
       ].map(([found]) =>
@@ -47,8 +49,13 @@ export function stepsToLeaveBand(suite: Suite, workers: number): string[] {
 
 export function stepToSetRunner(suite: Suite): string {
   const { configs } = suite.config;
-  const [file] = jestConfigFiles(suite);
-  const where = file ? shown(file) : 'your Jest config';
+  const [file, ...ofProjects] = jestConfigFiles(suite);
+  const where =
+    ofProjects.length > 0
+      ? aFew(ofProjects.map(shown), 3)
+      : file
+        ? shown(file)
+        : 'your Jest config';
   const own = configs.find((each) => !usesLanes(each) && !usesStockRunner(each));
   if (own) {
     return `In ${where}, set runner: 'lanes', and move ${shown(own.runner)} to childRunner in the lanes config.`;
@@ -73,4 +80,20 @@ function placesIn(files: readonly string[], stepsFor: (line: string) => string[]
         stepsFor(line).map((step) => `${step} in ${shown(file)}, line ${index + 1}.`),
       ),
   );
+}
+
+/** For a project whose own command is not the parallel run. */
+export function jestCommandLine(suite: Suite, workers: number, hasRunner: boolean): string {
+  return commandLine(
+    ...['npx', 'jest', `--maxWorkers=${workers}`],
+    ...(hasRunner ? [] : ['--runner=lanes']),
+    ...(suite.config.globalConfig.detectOpenHandles ? ['--detectOpenHandles=false'] : []),
+    ...suite.argsForAnyWorkers,
+  );
+}
+
+export function commandLine(...words: string[]): string {
+  return words
+    .map((word) => (/^[\w./:=@%+,-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`))
+    .join(' ');
 }

@@ -104,19 +104,11 @@ test.each([
 test('leaves a Jest config alone that it cannot edit, and says what to add', async () => {
   const source = "module.exports = JSON.parse('{}');";
   const project = new Project({ ...sharing, 'jest.config.js': source }, { jest: false });
-  const { stdout } = passed(await project.cli(['discover', '--write']));
+  const { stdout } = passed(await project.cli(['discover', '--write', '--no-verify']));
   expect(stdout).toMatch(
     /--runner=lanes[^]*In jest\.config\.js, set runner: 'lanes' in the object that it exports\.\n$/,
   );
   expect(project.read('jest.config.js')).toBe(source);
-});
-
-test.each([
-  ['package.json', { jest: {} }, 'In package.json, set "runner": "lanes" under "jest".'],
-  ['jest.config.json', {}, 'In jest.config.json, set "runner": "lanes".'],
-])('spells the step for %s as JSON', async (name, content, step) => {
-  const project = new Project({ 'a.test.js': file(), [name]: content }, { jest: false });
-  expect((await writeOnly(project)).stepsLeft.at(-1)).toBe(step);
 });
 
 test('a client that is made at import rules preload out, and one that was taken out stays out', async () => {

@@ -14,6 +14,7 @@ const MODULES = {
   30: path.join(ROOT, 'node_modules'),
   '30.0': path.join(ROOT, 'fixtures', 'jest-30.0', 'node_modules'),
   29: path.join(ROOT, 'fixtures', 'jest-29', 'node_modules'),
+  windows: path.join(ROOT, 'fixtures', 'windows', 'node_modules'),
 };
 
 /** A test file with one test, whose body may use the probe's functions and `name`. */
@@ -79,8 +80,9 @@ export function cleanEnv() {
 
 /** A small project in a temporary folder, run through the real Jest command. */
 export class Project {
-  constructor(contents, { version = VERSIONS[0], jest = {}, env = {} } = {}) {
-    this.dir = tempFolder();
+  constructor(contents, { version = VERSIONS[0], jest = {}, env = {}, folder = '' } = {}) {
+    this.dir = path.join(tempFolder(), folder);
+    fs.mkdirSync(this.dir, { recursive: true });
     this.modules = MODULES[version];
     this.env = {
       ...cleanEnv(),
@@ -135,6 +137,10 @@ export class Project {
       env: { ...this.env, ...env },
       ...options,
     });
+  }
+
+  npm(args, { env = {}, cwd = this.dir } = {}) {
+    return start('npm', args, { cwd, env: { ...this.env, ...env } }).done;
   }
 
   /** `done` also gives `results`, and `outcomes` and `messages` by file name. */

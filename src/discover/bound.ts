@@ -1,0 +1,83 @@
+/** What keeps a run from being shorter, and the one change that would help. */
+import { availableParallelism } from 'node:os';
+import type { FileUsage } from '../model/recording';
+import type { Settings } from '../model/settings';
+import { sum } from '../support/collections';
+import { shown } from '../support/paths';
+import { formatDuration, plural } from '../support/text';
+import { capacityOf, type Choice } from './choices';
+import { Estimator } from './estimate';
+
+export interface Bound {
+  by: 'lane' | 'file' | 'cores' | 'start';
+  /** No run can take less for it. */
+  ms: number;
+  text: string;
+}
+
+/** A run that was measured, or else estimated. `startMs` is what Jest takes besides the files. */
+interface Run {
+  workers: number;
+  ms: number;
+  startMs: number;
+}
+
+export function boundOf(
+  files: readonly FileUsage[],
+  choices: readonly Choice[],
+  settings: Settings,
+  run: Run,
+): Bound {
+  const slowest = files.reduce((a, b) => (b.ms > a.ms ? b : a));
+  const bounds: Bound[] = [
+    ...choices.filter(({ waitsFor }) => !waitsFor).map((choice) => byLane(choice, files, settings)),
+    byCores(files, new Estimator(files, choices, settings), run),
+    {
+      by: 'file',
+      ms: slowest.ms,
+      text: `${shown(slowest.path)}, which takes ${formatDuration(slowest.ms)} by itself. Split that file.`,
+    },
+    {
+      by: 'start',
+      ms: run.startMs,
+      text: `Jest's start and end, which take ${formatDuration(run.startMs)}, with any globalSetup. Workers pay once the files take longer.`,
+    },
+  ];
+  const bound = bounds.reduce((a, b) => (b.ms > a.ms ? b : a));
+  return { ...bound, ms: Math.round(bound.ms), text: `It is bound by ${bound.text}` };
+}
+
+function byLane(choice: Choice, files: readonly FileUsage[], settings: Settings): Bound {
+  const slots = capacityOf(choice, settings);
+  const total = sum(files.filter(({ path }) => choice.files.includes(path)).map(({ ms }) => ms));
+  const help = choice.whyNarrow
+    ? `It has one slot: ${choice.whyNarrow}.`
+    : slots === 1
+      ? 'Give it more, with --slots 4.'
+      : `Raise its capacity to ${2 * slots}.`;
+  return {
+    by: 'lane',
+    ms: total / Math.min(slots, choice.files.length),
+    text: `"${choice.name}", whose files take ${formatDuration(total)} on ${plural(slots, 'slot')}. ${help}`,
+  };
+}
+
+function byCores(files: readonly FileUsage[], estimator: Estimator, run: Run): Bound {
+  const cores = availableParallelism();
+  const scale = Math.max(0, run.ms - run.startMs) / estimator.msOn(run.workers, cores);
+  const on = (more: number): string =>
+    formatDuration(
+      run.startMs +
+        scale *
+          Math.min(
+            ...[2 * cores, more].map((workers) =>
+              estimator.msOn(Math.max(run.workers, workers), more),
+            ),
+          ),
+    );
+  return {
+    by: 'cores',
+    ms: sum(files.map(({ cpuMs }) => cpuMs)) / cores,
+    text: `the ${plural(cores, 'core')}. On ${2 * cores} cores, expect about ${on(2 * cores)}, and on ${4 * cores} about ${on(4 * cores)}.`,
+  };
+}

@@ -1,0 +1,108 @@
+/** `discover --write`: from the project as it is to one whose own command is the fast run. */
+import { usesLanes } from '../jest/project';
+import { unique } from '../support/collections';
+import type { Choice } from './choices';
+import { Discovery, runsOnStock } from './discovery';
+import type { Outcome } from './outcome';
+import { Prover } from './prove';
+import { commandLine, jestCommandLine, stepsToLeaveBand, stepToSetRunner } from './steps-left';
+import type { Suite } from './suite';
+import { Writer } from './write';
+import { ALL_CORES } from './write/command-text';
+import { Edits } from './write/edits';
+import { setRunner } from './write/jest-config';
+import { BandEdits, type Workers } from './write/leave-band';
+
+export interface MoveOptions {
+  slots: number | undefined;
+  rules: boolean;
+  verify: boolean;
+  keepScripts: boolean;
+}
+
+/** Unless it comes to its end and the proof holds, every file is put back. */
+export async function moveOver(
+  suite: Suite,
+  options: MoveOptions,
+  signal: AbortSignal,
+): Promise<Outcome> {
+  const [runnerEdits, band] = [new Edits(), new BandEdits(suite)];
+  let writer: Writer | undefined;
+  let isDone = false;
+  try {
+    // First of all, since the runner is part of each key of the transform cache.
+    const isOn = suite.config.configs.every(usesLanes) || (await setRunner(suite, runnerEdits));
+    const discovery = await Discovery.record(suite, options.slots);
+    const { record, settings } = discovery;
+    writer = new Writer(
+      suite,
+      settings,
+      unique(record.files.map(({ path }) => path)),
+      options.rules,
+    );
+    const { choices, outcome } = await declare(discovery, writer, options.verify);
+    if (outcome.proof?.holds === false) return outcome;
+
+    // Without the runner, the lanes would keep nothing apart.
+    const mayLeave = isOn && outcome.gains && !options.keepScripts;
+    const hasLeft =
+      mayLeave && (await band.leave(writer.configPath, workersFor(discovery, choices, outcome)));
+    signal.throwIfAborted();
+    isDone = true;
+
+    const changes = [
+      ...runnerEdits.paths.map((path) => ({ path, what: "runner: 'lanes'" })),
+      ...writer.changes,
+      ...band.changes,
+    ];
+    const { workers } = outcome.estimate;
+    const ownCommand = suite.script ? commandLine(...suite.script.words) : 'npx jest';
+    return {
+      ...outcome,
+      changes,
+      written: unique(changes.map(({ path }) => path)),
+      command: hasLeft ? ownCommand : jestCommandLine(suite, workers, isOn),
+      stepsLeft: [
+        ...(outcome.gains && !hasLeft ? stepsToLeaveBand(suite, workers) : []),
+        ...(isOn ? [] : [stepToSetRunner(suite)]),
+      ],
+    };
+  } finally {
+    if (!isDone) for (const edits of [band, writer?.edits, runnerEdits]) edits?.undo();
+  }
+}
+
+async function declare(
+  discovery: Discovery,
+  writer: Writer,
+  verify: boolean,
+): Promise<{ choices: Choice[]; outcome: Outcome }> {
+  const { suite, record, settings } = discovery;
+  const wanted = await discovery.choices();
+  if (!verify) {
+    await writer.write(wanted);
+    return { choices: wanted, outcome: discovery.outcome(wanted) };
+  }
+  const { choices, proof } = await new Prover(suite, record, writer, {
+    isAgainstStock: runsOnStock(settings),
+    workersFor: (each) => discovery.estimatorFor(each).workers(suite.ownWorkers),
+  }).prove(wanted);
+  return { choices, outcome: discovery.outcome(choices, proof) };
+}
+
+/** Nothing where the project has the number of workers that it needs. */
+function workersFor(
+  discovery: Discovery,
+  choices: readonly Choice[],
+  { estimate }: Outcome,
+): Workers | undefined {
+  const { suite, settings, isPerWorker } = discovery;
+  const isSettled = settings.minWorkers !== undefined && !choices.some(({ widening }) => widening);
+  if (isSettled) return { max: ALL_CORES, min: settings.minWorkers };
+  if (suite.ownWorkers === estimate.workers) return undefined;
+  if (isPerWorker) return { max: estimate.workers };
+  return {
+    max: ALL_CORES,
+    min: Math.min(estimate.workers, discovery.estimatorFor(choices).minWorkers),
+  };
+}

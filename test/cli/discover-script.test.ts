@@ -1,0 +1,151 @@
+import { before, discover, snapshot, write } from '../support/discover';
+import { file, files, passed, PROBE, Project } from '../support/project';
+
+const scriptsOf = (project) => JSON.parse(project.read('package.json')).scripts;
+const withScripts = (scripts) => ({ 'package.json': { name: 'project', scripts } });
+/** Only the baseline waits, so the gain does not hang on this machine's load. */
+const BASELINE_IS_SLOW = {
+  'setup.js':
+    'module.exports = ({ runInBand }) => runInBand && new Promise((done) => setTimeout(done, 12_000));',
+};
+const gaining = (contents, jest = {}) =>
+  before({ ...BASELINE_IS_SLOW, ...contents }, { jest: { globalSetup: './setup.js', ...jest } });
+
+test('one command makes the script the parallel run, and leaves alone what it has not proved', async () => {
+  const scripts = {
+    pretest: 'node prepare.js',
+    test: 'MODE=e2e NODE_OPTIONS=--no-warnings node --expose-gc node_modules/.bin/jest -i --detectOpenHandles',
+    coverage: 'jest --coverage --runInBand',
+    debug: 'node --inspect-brk node_modules/.bin/jest --runInBand',
+    staging: 'MODE=staging jest --runInBand',
+    other: 'jest -c other.json --runInBand',
+  };
+  const body = `expect([process.env.MODE, process.env.NODE_OPTIONS, typeof gc]).toEqual(['e2e', '--no-warnings', 'function']);
+    expect(process.env.PATH).not.toContain('jest-lanes-');
+    await (process.env.MEET ? meet('all', 4) : sleep(900));`;
+  const project = gaining(
+    {
+      ...withScripts(scripts),
+      ...files('a', 4, file('', body)),
+      'other.json': {},
+      'prepare.js': `${PROBE} mark('prepared', '');`,
+      'transformer.js': `${PROBE} exports.process = (code, path) => (mark('compiled', path), { code });`,
+      ...files('b', 2, file('', write('out'))),
+    },
+    { maxWorkers: 1, displayName: 'api', transform: { '\\.test\\.js$': './transformer.js' } },
+  );
+  const { stdout, stderr } = passed(await project.cli(['discover', '--write']));
+
+  expect(stdout).toMatch(/^\nThe suite is \d+\.\dx as fast\.\nWith stock Jest in band, /);
+  expect(stdout).toContain("jest.config.json: runner: 'lanes'; maxWorkers: '100%'\n");
+  expect(stdout).toMatch(
+    /package.json: no -i or --detectOpenHandles or --runInBand in "test", "coverage"\n[^]*run: npm test\n$/,
+  );
+  expect(stdout.split('\n').length).toBeLessThan(24);
+  expect(stderr.match(/^R\w+/gm)).toHaveLength(3);
+  expect(project.markers('prepared')).toHaveLength(4);
+  expect(scriptsOf(project)).toEqual({
+    ...scripts,
+    test: 'MODE=e2e NODE_OPTIONS=--no-warnings node --expose-gc node_modules/.bin/jest',
+    coverage: 'jest --coverage',
+  });
+  // Each file once, and those that got a pragma once more.
+  expect(project.markers('compiled')).toHaveLength(8);
+  passed(await project.npm(['test'], { env: { MEET: '1' } }));
+  expect(project.markers('compiled')).toHaveLength(8);
+});
+
+test('a script that runs only some files gets the flag, also in a shell script, and the config stays in band', async () => {
+  const project = gaining(
+    {
+      ...withScripts({ test: 'jest', e2e: 'npm run inner', inner: 'sh run.sh' }),
+      'run.sh': 'export NODE_OPTIONS=--no-warnings\njest --runInBand e2e "$@"\n',
+      ...files('e2e', 2, file()),
+    },
+    { maxWorkers: 1 },
+  );
+  const { command, stepsLeft } = await discover(project, '--write', '--script', 'e2e');
+  expect([command, stepsLeft]).toEqual(['npm run e2e', []]);
+  expect(project.read('run.sh')).toContain('\njest --maxWorkers=100% e2e "$@"\n');
+  expect(JSON.parse(project.read('jest.config.json'))).toMatchObject({
+    runner: 'lanes',
+    maxWorkers: 1,
+  });
+});
+
+test('--keep-scripts lists the steps, also for a script that watches', async () => {
+  const scripts = { test: 'jest --watch -i' };
+  const project = gaining({
+    ...withScripts(scripts),
+    ...files('a', 2, file('', "require('net').createServer().listen(0, '127.0.0.1');")),
+  });
+  const { stdout } = passed(await project.cli(['discover', '--write', '--keep-scripts']));
+  expect(stdout).toMatch(/run: npx jest --maxWorkers=\d+\n[^]*in place of -i in package.json/);
+  expect(scriptsOf(project)).toEqual(scripts);
+});
+
+test('where nothing is gained it says so first, names the bound, and leaves the script alone', async () => {
+  const scripts = { test: 'jest -i' };
+  const project = before(
+    {
+      ...withScripts(scripts),
+      ...files('a', 2, file('', `${write('out')} require('child_process').execSync('sleep 3');`)),
+      'setup.js':
+        'module.exports = () => process.env.JEST_LANES_IN_WORKERS && new Promise((done) => setTimeout(done, 4000));',
+    },
+    { jest: { globalSetup: './setup.js' } },
+  );
+  const { stdout } = passed(await project.cli(['discover', '--write']));
+  expect(stdout).toMatch(
+    /^\nNothing is gained.*\n.*\nIt is bound by "file-out", whose files .* --slots 4/,
+  );
+  expect([stdout.includes('From now on'), scriptsOf(project)]).toEqual([false, scripts]);
+});
+
+test.each([
+  ['jest a && jest b', 'it starts Jest 2 times (jest a; jest b)'],
+  ['no-such-tool run jest', 'before it had started Jest'],
+  ['node --inspect-brk node_modules/.bin/jest', 'it waits for a debugger'],
+])('it says why it cannot follow %j, and how to call it', async (test, why) => {
+  const project = before(withScripts({ test, e2e: 'jest e2e' }));
+  const original = snapshot(project);
+  const { code, stderr } = await project.cli(['discover', '--write']);
+  expect([code, snapshot(project)]).toEqual([1, original]);
+  expect(stderr).toContain(why);
+  expect(stderr).toContain('discover --script e2e');
+});
+
+test('a script that does not exist is named, with those that do', async () => {
+  const { stderr } = await before(withScripts({ unit: 'jest' })).cli(['discover', '--script=e2e']);
+  expect(stderr).toContain('no script "e2e". It has: unit.');
+});
+
+test('a test that only stock Jest passes is reported, and nothing stays changed', async () => {
+  const isOurs =
+    "Symbol.for('jest-runner-lanes.running') in require('vm').runInThisContext('process')";
+  const project = before({
+    'a.test.js': file('', `expect(${isOurs}).toBe(false);`),
+    'b.test.js': file(),
+  });
+  const original = snapshot(project);
+  const { code, stdout } = await project.cli(['discover', '--write']);
+  expect([code, snapshot(project)]).toEqual([1, original]);
+  expect(stdout).toMatch(
+    /pass on stock Jest, and fail under this runner even one file at a time:\n +a\.test/,
+  );
+});
+
+test('the runner is set in projects that are given as paths, although nothing is shared', async () => {
+  const project = new Project(
+    {
+      'jest.config.js':
+        "module.exports = { projects: ['<rootDir>/jest.a.js', './config/*.json'] };",
+      'jest.a.js': "module.exports = { testMatch: ['**/a.test.js'], transform: {} };",
+      'config/b.json': { rootDir: '..', testMatch: ['**/b.test.js'], transform: {} },
+      ...{ 'a.test.js': file(), 'b.test.js': file() },
+    },
+    { jest: false },
+  );
+  const { written } = await discover(project, '--write', '--no-verify', '--keep-scripts');
+  expect(written.sort()).toEqual([project.path('config/b.json'), project.path('jest.a.js')]);
+});
