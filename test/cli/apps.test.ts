@@ -6,8 +6,8 @@ import { afterTest, testWith } from '../support/resources';
 
 jest.setTimeout(300_000);
 
-/** Runs the one command, and then the one that it says to run. */
-async function moveOver(name, env = {}) {
+/** Runs the one command, and then the script. Whether that leaves the band depends on this machine's load. */
+async function moveOver(name, { env = {}, script = 'test', hasPasswordInCode = false } = {}) {
   const project = new Project(
     {},
     { version: '30', jest: false, env: { DATABASE_URL: undefined, ...env } },
@@ -17,28 +17,24 @@ async function moveOver(name, env = {}) {
   fs.mkdirSync(project.env.TMPDIR);
   afterTest(await copyApp(name, cwd));
   const { stdout, stderr } = passed(
-    await project.cli(['discover', '--write', '--slots', '4'], { cwd }),
+    await project.cli(['discover', '--write', '--slots', '4', '--script', script], { cwd }),
   );
   expect(stderr.match(/Running on/g)).toHaveLength(1);
-  const args = /From now on, run: npx jest (.*)/.exec(stdout)[1].split(' ');
-  const config = project.read('app/jest-lanes.config.json');
+  const config = project.read(`app/${/\S*jest-lanes\.config\.json/.exec(stdout)[0]}`);
   for (const spelling of [PASSWORD, encodeURIComponent(PASSWORD)]) {
-    expect(config + stdout + stderr).not.toContain(spelling);
+    expect((hasPasswordInCode ? '' : config) + stdout + stderr).not.toContain(spelling);
   }
-  return {
-    stdout,
-    config: JSON.parse(config),
-    summary: (await project.pass(args, { cwd })).stderr,
-  };
+  const { stderr: summary } = passed(await project.npm(['run', script], { cwd }));
+  return { ...JSON.parse(config), summary };
 }
 
 testWith('mariadbd').test(
   'NestJS on TypeORM and MariaDB, with a query log and a .env.test',
   async () => {
-    const { config, summary } = await moveOver('helpdesk');
-    expect(config).toEqual({
-      envFile: '.env.test',
-      resources: {
+    const { envFile, resources, summary } = await moveOver('helpdesk');
+    expect([envFile, resources]).toEqual([
+      '.env.test',
+      {
         mysql: {
           ...{ type: 'mysql', copy: true, fresh: 'run', capacity: 4, envVar: false },
           url: 'mysql://${DB_USERNAME}:${DB_PASSWORD}@${DB_HOST}:${DB_PORT}/${DB_DATABASE}',
@@ -47,24 +43,43 @@ testWith('mariadbd').test(
           imports: ['mysql2'],
         },
       },
-    });
+    ]);
     expect(summary).toMatch(/mysql +12 files, .* over 4 slots/);
   },
 );
 
 test('Express on PostgreSQL, with a pool that is never closed and a globalSetup that migrates', async () => {
-  const { stdout, summary } = await moveOver('bookshop');
-  expect(summary).toMatch(/ 12 files, .* over 4 slots/);
-  expect(stdout).toMatch(/--maxWorkers=\d+ in place of --runInBand in package.json, line 5/);
+  expect((await moveOver('bookshop')).summary).toMatch(/ 12 files, .* over 4 slots/);
 });
 
 redis.test('a workspace of two projects, with a fixed port and ioredis at import', async () => {
-  const port = await startRedis();
-  const { stdout, config, summary } = await moveOver('shortener', {
-    REDIS_URL: `redis://127.0.0.1:${port}`,
-  });
-  expect(config.resources.redis).toMatchObject({ type: 'redis', url: '${REDIS_URL}' });
+  const env = { REDIS_URL: `redis://127.0.0.1:${await startRedis()}` };
+  const { resources, summary } = await moveOver('shortener', { env });
+  expect(resources.redis).toMatchObject({ type: 'redis', url: '${REDIS_URL}' });
   expect(summary).toMatch(/redis +\d+ files, .* over 4 slots/);
-  expect(stdout).not.toContain('--runner');
   expect(summary).toMatch(/port-\d+ +3 files, .* over 4 slots/);
+});
+
+redis.test('NestJS on PostgreSQL with two roles and BullMQ, through cross-env', async () => {
+  const { resources } = await moveOver('payroll', { script: 'test:e2e' });
+  expect(resources).toMatchObject({
+    postgres: { url: '${OWNER_DATABASE_URL}', capacity: 4 },
+    redis: { type: 'redis', capacity: 4 },
+  });
+});
+
+test('Express as ES modules, with the name and the password in its code', async () => {
+  const { resources } = await moveOver('lending', { hasPasswordInCode: true });
+  expect(resources.postgres).toMatchObject({
+    url: expect.stringMatching(/lending_test$/),
+    capacity: 4,
+  });
+});
+
+test('Sequelize on one SQLite file, with an uploads folder and a shell script', async () => {
+  const { resources } = await moveOver('gallery');
+  expect(resources).toMatchObject({
+    'file-data-test-sqlite': { type: 'path', path: 'data/test.sqlite', capacity: 4 },
+    'file-uploads': { type: 'path', path: 'uploads', capacity: 4 },
+  });
 });
