@@ -8,11 +8,15 @@ const RELEASE = 'f9347fb';
 
 const root = path.join(__dirname, '..');
 const isForBench = process.argv.includes('--bench');
+const isForWindows = process.argv.includes('--windows');
 const projects = [
   root,
-  ...['jest-29', 'jest-30.0', ...(isForBench ? ['jest-30.4'] : [])].map((name) =>
-    path.join(root, 'fixtures', name),
-  ),
+  ...[
+    'jest-29',
+    'jest-30.0',
+    ...(isForBench ? ['jest-30.4'] : []),
+    ...(isForWindows ? ['windows'] : []),
+  ].map((name) => path.join(root, 'fixtures', name)),
 ];
 
 /** Does the work unless `stamp` shows that it was done for these very files. */
