@@ -45,70 +45,77 @@ describe.each(VERSIONS)('on Jest %s', (version) => {
     expect((await expectSameAsStock(project, ['-w2'])).code).toBe(0);
   });
 
-  describe.each(['jest-runner', 'lanes'])('with runner %s', (runner) => {
-    const create = (contents, jest = {}) =>
-      new Project(contents, { version, jest: { runner, ...jest } });
+  // That stock Jest does these things needs to be shown only once.
+  describe.each(version === '30' ? ['jest-runner', 'lanes'] : ['lanes'])(
+    'with runner %s',
+    (runner) => {
+      const create = (contents, jest = {}) =>
+        new Project(contents, { version, jest: { runner, ...jest } });
 
-    test.each([['-w2'], ['--runInBand']])('--bail %s stops at the first failure', async (mode) => {
-      const project = create(
-        files('a', 8, file('// @resource db', "await span(name); throw new Error('no');")),
+      test.each([['-w2'], ['--runInBand']])(
+        '--bail %s stops at the first failure',
+        async (mode) => {
+          const project = create(
+            files('a', 8, file('// @resource db', "await span(name); throw new Error('no');")),
+          );
+          const { code, stderr } = await project.jest(['--bail', mode]);
+          expect(code).toBe(1);
+          expect(stderr).toMatch(/Test Suites: [12] failed, [12] of 8 total/);
+          expect(project.markers('begin').length).toBeLessThanOrEqual(mode === '-w2' ? 4 : 1);
+        },
       );
-      const { code, stderr } = await project.jest(['--bail', mode]);
-      expect(code).toBe(1);
-      expect(stderr).toMatch(/Test Suites: [12] failed, [12] of 8 total/);
-      expect(project.markers('begin').length).toBeLessThanOrEqual(mode === '-w2' ? 4 : 1);
-    });
 
-    test('--detectOpenHandles stays in the process and names the leak, and --forceExit gets out', async () => {
-      const project = create({
-        'a.test.js': file('// @resource db', 'setInterval(() => {}, 1000); await span(name);'),
-        'b.test.js': file(),
+      test('--detectOpenHandles stays in the process and names the leak, and --forceExit gets out', async () => {
+        const project = create({
+          'a.test.js': file('// @resource db', 'setInterval(() => {}, 1000); await span(name);'),
+          'b.test.js': file(),
+        });
+        const run = project.startJest(['--detectOpenHandles', '--forceExit']);
+        const { code, results } = await run.done;
+        expect(code).toBe(0);
+        expect(results.openHandles).toHaveLength(1);
+        expect(project.markers('begin').map(({ pid }) => pid)).toEqual([
+          run.child.pid,
+          run.child.pid,
+        ]);
       });
-      const run = project.startJest(['--detectOpenHandles', '--forceExit']);
-      const { code, results } = await run.done;
-      expect(code).toBe(0);
-      expect(results.openHandles).toHaveLength(1);
-      expect(project.markers('begin').map(({ pid }) => pid)).toEqual([
-        run.child.pid,
-        run.child.pid,
-      ]);
-    });
 
-    test('workerIdleMemoryLimit replaces a worker, and one that leaks a timer is forced out', async () => {
-      const limited = create(files('a', 3, file('// @resource db')), {
-        workerIdleMemoryLimit: '1MB',
+      test('workerIdleMemoryLimit replaces a worker, and one that leaks a timer is forced out', async () => {
+        const limited = create(files('a', 3, file('// @resource db')), {
+          workerIdleMemoryLimit: '1MB',
+        });
+        await limited.pass(['-w1']);
+        expect(new Set(limited.markers('end').map(({ pid }) => pid)).size).toBe(3);
+
+        const leaky = create(
+          files(
+            'a',
+            2,
+            file('// @resource db', "require('node:net').createServer().listen(0, '127.0.0.1');"),
+          ),
+        );
+        expect((await leaky.pass(['-w2'])).stderr).toContain(
+          'A worker process has failed to exit gracefully',
+        );
       });
-      await limited.pass(['-w1']);
-      expect(new Set(limited.markers('end').map(({ pid }) => pid)).size).toBe(3);
 
-      const leaky = create(
-        files(
-          'a',
-          2,
-          file('// @resource db', "require('node:net').createServer().listen(0, '127.0.0.1');"),
-        ),
-      );
-      expect((await leaky.pass(['-w2'])).stderr).toContain(
-        'A worker process has failed to exit gracefully',
-      );
-    });
-
-    test('a key interrupts a watch run, and the next run works', async () => {
-      const project = create(
-        files('a', 3, file('// @resource db', "await span(name, () => until('go', 'on'));")),
-      );
-      const run = project.watch(['-w2']);
-      const { pid } = await project.until('begin');
-      run.child.stdin.write('\r');
-      await eventually(() => !isRunning(pid));
-      await run.says('Test run was interrupted');
-      project.mark('go', 'on');
-      run.child.stdin.write('\r');
-      await run.says('3 passed, 3 total');
-      run.child.stdin.write('q');
-      expect((await run.done).code).toBe(0);
-    });
-  });
+      test('a key interrupts a watch run, and the next run works', async () => {
+        const project = create(
+          files('a', 3, file('// @resource db', "await span(name, () => until('go', 'on'));")),
+        );
+        const run = project.watch(['-w2']);
+        const { pid } = await project.until('begin');
+        run.child.stdin.write('\r');
+        await eventually(() => !isRunning(pid));
+        await run.says('Test run was interrupted');
+        project.mark('go', 'on');
+        run.child.stdin.write('\r');
+        await run.says('3 passed, 3 total');
+        run.child.stdin.write('q');
+        expect((await run.done).code).toBe(0);
+      });
+    },
+  );
 });
 
 test('a reporter behind the default one gets each event once, in order', async () => {
