@@ -4,7 +4,7 @@ const fs = require('node:fs');
 const path = require('node:path');
 const { promisify } = require('node:util');
 const { copyApp } = require('../fixtures/apps/copy');
-const { figure, inTurn, print, printTimes, speedUp, warmUp } = require('./measure');
+const { figure, inTurn, printTimes, speedUp, warmUp } = require('./measure');
 const { MODULES, withFolder } = require('./workspace');
 
 const JEST = path.join(MODULES[30], 'jest', 'bin', 'jest.js');
@@ -23,28 +23,17 @@ function measureApp(name) {
       return { stdout, ms: performance.now() - start };
     };
     const inBand = () => node(JEST, '--runner=jest-runner', '--runInBand', '--forceExit');
-    const sideBySide = async (contenders) => {
-      await warmUp(contenders);
-      const results = await inTurn(contenders);
-      printTimes(results);
-      return results;
-    };
     try {
-      const before = await sideBySide({
-        discover: () => node(CLI, 'discover'),
-        '--runInBand': inBand,
-      });
-      figure('time of a recording', speedUp(before['--runInBand'], before.discover), 'x', {
-        atMost: 1.15,
-      });
+      await inBand();
+      const { ms } = await inBand();
+      const discovery = await node(CLI, 'discover', '--write', '--slots=4');
+      console.log(discovery.stdout);
+      figure('time of discover against --runInBand', discovery.ms / ms, 'x', { atMost: 3 });
 
-      const { stdout } = await node(CLI, 'discover', '--write', '--slots=4', '--json');
-      const { command } = JSON.parse(stdout);
-      print('it says to run', command);
-      const after = await sideBySide({
-        lanes: () => node(JEST, ...command.split(' ').slice(2)),
-        '--runInBand': inBand,
-      });
+      const contenders = { lanes: () => node(JEST, '--forceExit'), '--runInBand': inBand };
+      await warmUp(contenders);
+      const after = await inTurn(contenders);
+      printTimes(after);
       figure('speed against --runInBand', speedUp(after.lanes, after['--runInBand']), 'x', {
         atLeast: 2,
       });

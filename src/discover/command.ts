@@ -3,7 +3,7 @@ import { exitCodeOf } from '../support/exit-code';
 import { LanesError, warn } from '../support/messages';
 import { Discovery } from './discovery';
 import { ORDER_VARIABLE } from './launch/order';
-import { Script } from './launch/script';
+import { NotFollowed, Script } from './launch/script';
 import { moveOver } from './move-over';
 import type { Outcome } from './outcome';
 import { render, renderMissing } from './render';
@@ -53,12 +53,7 @@ async function run(
   const { json, verbose = false, write = false, rules = false, verify = true, check } = options;
   const slots = slotsIn(options);
   if (check && write) throw new LanesError('--check writes nothing. Leave out --check or --write.');
-  const followsScript = options.script !== undefined || jestArgs.length === 0;
-  const suite = await Suite.open(
-    jestArgs,
-    followsScript ? Script.find(options.script) : undefined,
-    signal,
-  );
+  const suite = await openSuite(jestArgs, options, signal);
   // What was proved with arguments of the user's own may not be what a script runs.
   const keepScripts = options.keepScripts === true || jestArgs.length > 0;
   const outcome = write
@@ -69,6 +64,22 @@ async function run(
   console.log(json ? JSON.stringify(outcome, null, 2) : `\n${text}`);
   const lacksClaim = outcome.resources.some(({ files }) => files.some(({ declared }) => !declared));
   return (check && lacksClaim) || outcome.proof?.holds === false ? 1 : 0;
+}
+
+async function openSuite(
+  jestArgs: readonly string[],
+  { script, check }: DiscoverOptions,
+  signal: AbortSignal,
+): Promise<Suite> {
+  if (script === undefined && jestArgs.length > 0) return Suite.open(jestArgs, undefined, signal);
+  try {
+    return await Suite.open(jestArgs, Script.find(script), signal);
+  } catch (error) {
+    // A CI job that checks with no argument has to go on working, whatever the script is.
+    if (!(error instanceof NotFollowed) || !check || script !== undefined) throw error;
+    warn(`${error.message}\nIt starts Jest directly instead.`);
+    return Suite.open([], undefined, signal);
+  }
 }
 
 async function forecast(suite: Suite, slots: number | undefined): Promise<Outcome> {

@@ -45,8 +45,10 @@ export async function moveOver(
 
     // Without the runner, the lanes would keep nothing apart.
     const mayLeave = isOn && outcome.gains && !options.keepScripts;
-    const hasLeft =
-      mayLeave && (await band.leave(writer.configPath, workersFor(discovery, choices, outcome)));
+    const obstacle = mayLeave
+      ? await band.leave(writer.configPath, workersFor(discovery, choices, outcome))
+      : undefined;
+    const hasLeft = mayLeave && obstacle === undefined;
     signal.throwIfAborted();
     isDone = true;
 
@@ -63,6 +65,7 @@ export async function moveOver(
       written: unique(changes.map(({ path }) => path)),
       command: hasLeft ? ownCommand : jestCommandLine(suite, workers, isOn),
       stepsLeft: [
+        ...(obstacle ? [`Take ${ownCommand} out of band yourself, since ${obstacle}.`] : []),
         ...(outcome.gains && !hasLeft ? stepsToLeaveBand(suite, workers) : []),
         ...(isOn ? [] : [stepToSetRunner(suite)]),
       ],

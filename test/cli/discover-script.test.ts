@@ -115,6 +115,11 @@ test.each([
   expect(stderr).toContain('discover --script e2e');
 });
 
+test('--check then starts Jest directly', async () => {
+  const project = before({ ...withScripts({ test: 'mocha' }), 'a.test.js': file() });
+  expect(passed(await project.cli(['discover', '--check'])).stderr).toContain('Could not follow');
+});
+
 test('a script that does not exist is named, with those that do', async () => {
   const { stderr } = await before(withScripts({ unit: 'jest' })).cli(['discover', '--script=e2e']);
   expect(stderr).toContain('no script "e2e". It has: unit.');

@@ -12,6 +12,8 @@ import type { Invocation } from './order';
 /** What `npm init` writes. */
 const PLACEHOLDER = /^echo\b.*no test specified/;
 
+export class NotFollowed extends LanesError {}
+
 export class Script {
   readonly name: string;
   /** Its package.json. */
@@ -73,11 +75,11 @@ export class Script {
     return this.#all[this.name] as string;
   }
 
-  #notFollowed(why: string, said = ''): LanesError {
+  #notFollowed(why: string, said = ''): NotFollowed {
     const others = Object.keys(this.#all).filter(
       (name) => name !== this.name && /\bjest\b(?!.*--watch)/.test(this.#all[name] as string),
     );
-    return new LanesError(
+    return new NotFollowed(
       [
         `Could not follow the script "${this.name}" in ${shown(this.file)}, since ${why}:`,
         `  ${this.#text}`,

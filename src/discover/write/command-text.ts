@@ -2,7 +2,8 @@
 
 /** Jest, or a script that is given arguments, and then those up to the command's end. */
 const CALL =
-  /(?<start>(?<![\w.-])jest(?:\.js|\.cmd)?(?![\w./\\:=@-])['")]?|\bnpm +(?:run +)?[\w:.-]+ +--(?= ))(?<args>(?:\\\r?\n|"[^"\n]*"|'[^'\n]*'|[^\r\n&|;)#'"])*)/g;
+  /(?<start>(?<![\w.-]|\brun +)jest(?:\.js|\.cmd)?(?![\w./\\:=@-])['")]?|\bnpm +(?:run +)?[\w:.-]+ +--(?= ))(?<args>(?:\\\r?\n|"[^"\n]*"|'[^'\n]*'|[^\r\n&|;)#'"])*)/g;
+const IN_COMMENT = /(^|\n)\s*(#|rem\b|::|echo\b)[^\n&|;]*$/i;
 const IN_BAND = String.raw`-i|--run-?in-?band(?:=true)?|--detect-?open-?handles(?:=true)?`;
 const WORKERS = String.raw`(?:-w|--max-?workers)[= ]?`;
 /** Each passes over what is in quotes. */
@@ -22,11 +23,19 @@ export interface Rewritten {
   removed: string[];
 }
 
-export function callsIn(text: string): { before: string; args: string }[] {
-  return [...text.matchAll(CALL)].map(({ index, groups }) => ({
-    before: text.slice(0, index),
-    args: groups?.args ?? '',
-  }));
+/** One that is not direct passes arguments on to a script. */
+export function callsIn(text: string): { before: string; args: string; isDirect: boolean }[] {
+  return [...text.matchAll(CALL)]
+    .map(({ 0: call, index, groups }) => ({
+      before: text.slice(0, index),
+      args: groups?.args ?? '',
+      isDirect: call.startsWith('jest'),
+    }))
+    .filter(({ before }) => !IN_COMMENT.test(before));
+}
+
+export function callsJest(text: string): boolean {
+  return callsIn(text).some(({ isDirect }) => isDirect);
 }
 
 export function keepsInBand(args: string): boolean {
@@ -37,8 +46,7 @@ export function keepsInBand(args: string): boolean {
 export function outOfBand(text: string, instead: readonly string[], anyNumber: boolean): Rewritten {
   const removed: string[] = [];
   const rewrite = (line: string, start: string, args: string, at: number): string => {
-    const isComment = /(^|\n)\s*(#|rem\b|::|echo\b)[^\n&|;]*$/i.test(text.slice(0, at));
-    if (isComment) return line;
+    if (IN_COMMENT.test(text.slice(0, at))) return line;
     const added = start.startsWith('jest') ? [...instead] : [];
     const rest = args.replace(
       anyNumber ? SETS_WORKERS : KEEPS_IN_BAND,

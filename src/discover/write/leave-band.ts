@@ -6,7 +6,7 @@ import { readJson } from '../../config/read-file';
 import { groupBy, unique } from '../../support/collections';
 import type { Change } from '../outcome';
 import type { Suite } from '../suite';
-import { keepsInBand, type MaxWorkers, outOfBand } from './command-text';
+import { callsJest, keepsInBand, type MaxWorkers, outOfBand } from './command-text';
 import { Edits } from './edits';
 import { formatted, jsonLike } from './format';
 import { setMaxWorkers } from './jest-config';
@@ -34,8 +34,8 @@ export class BandEdits {
     this.changes.length = 0;
   }
 
-  /** Whether the script is out of band now. With no `workers`, the project's own number of workers stays. */
-  async leave(lanesConfig: string, workers: Workers | undefined): Promise<boolean> {
+  /** Nothing once the script is out of band, or else why it is not. With no `workers`, the project's own number of workers stays. */
+  async leave(lanesConfig: string, workers: Workers | undefined): Promise<string | undefined> {
     const { args, config, script } = this.#suite;
     const [ofConfig, ofScripts, ofLanes] = this.#edits;
     const scripts = new Scripts(this.#suite, script?.file ?? resolve('package.json'));
@@ -64,12 +64,15 @@ export class BandEdits {
       })),
     ].filter(({ place, text }) => text !== place.text);
     const ofFollowed = rewritten.filter(({ place }) => scripts.followed.includes(place));
-    const isOut =
-      (isInConfig || scripts.followed.some(({ text }) => /\bjest\b/.test(text))) &&
+    const isFound =
+      (isInConfig || scripts.followed.some(({ text }) => callsJest(text))) &&
       (!keepsInBand(` ${args.join(' ')}`) || ofFollowed.some(({ removed }) => removed.length > 0));
-    if (!isOut) {
+    const obstacle = !isFound
+      ? 'the place that sets its workers could not be edited'
+      : ofFollowed.length > 0 && scripts.obstacle(!isInConfig);
+    if (obstacle) {
       this.undo();
-      return false;
+      return obstacle;
     }
 
     for (const [file, group] of groupBy(rewritten, ({ place }) => place.file)) {
@@ -88,7 +91,7 @@ export class BandEdits {
       await ofLanes.edit(lanesConfig, (bytes) => withMinWorkers(lanesConfig, bytes, minWorkers));
       this.#note(ofLanes, `minWorkers: ${minWorkers}`);
     }
-    return true;
+    return undefined;
   }
 
   #note(edits: Edits, what: string): void {
@@ -118,9 +121,6 @@ async function withMinWorkers(
   const config = (existsSync(path) ? readJson(path) : {}) as { minWorkers?: number };
   if (config.minWorkers === minWorkers) return undefined;
   return Buffer.from(
-    await formatted(
-      path,
-      jsonLike(String(bytes ?? ''), Object.assign({ minWorkers }, config, { minWorkers })),
-    ),
+    await formatted(path, jsonLike(String(bytes ?? ''), { ...config, minWorkers })),
   );
 }

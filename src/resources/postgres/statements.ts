@@ -1,7 +1,7 @@
 /** A session is bound to its database. So only a statement about a database as a whole names another. */
 
 const HEADER_BYTES = 5;
-/** Such a statement is short, and a value may be huge. */
+/** A longer message is read only if it is SQL that has the name, since a value may be huge. */
 const MAX_BYTES = 65_536;
 /** As long as `Q` with `on database a`. A client sends several shorter ones for each query. */
 const MIN_BYTES = 18;
@@ -31,7 +31,10 @@ export function renameIn(
   to: string,
   session: object,
 ): Buffer | undefined {
-  if (bytes.length < MIN_BYTES || bytes.length > MAX_BYTES) return bytes;
+  const mayName = (): boolean =>
+    'QP'.includes(bytes.toString('latin1', 0, 1)) &&
+    [from, from.toUpperCase()].some((name) => bytes.includes(name));
+  if (bytes.length < MIN_BYTES || (bytes.length > MAX_BYTES && !mayName())) return bytes;
   const stream = bytes.toString('latin1');
   if (!parameters.has(session) && !ABOUT_DATABASES.test(stream)) return bytes;
 

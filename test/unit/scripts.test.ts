@@ -1,0 +1,43 @@
+import path from 'node:path';
+import { Scripts } from '../../src/discover/write/scripts';
+import { tempFolder, writeFiles } from '../support/resources';
+
+function scriptsOf(scripts, more = {}) {
+  const folder = writeFiles(tempFolder(), { 'package.json': { scripts }, ...more });
+  const suite = {
+    script: { name: 'test' },
+    args: ['-i'],
+    config: { globalConfig: { nonFlagArgs: [] } },
+  };
+  return new Scripts(suite, path.join(folder, 'package.json'));
+}
+
+test.each([
+  ['npm test -- --config e2e.json', true],
+  ['npm run test -- --testRegex e2e', true],
+  ['DB=staging npm test', true],
+  ['dotenv -e .env.staging -- npm test', true],
+  ['npm run lint && npm test -- --coverage', false],
+  ['DB=staging npm test -- --runInBand', false],
+  ['DB=staging jest -i', false],
+])('whether %j keeps the script in band: %s', (other, isKept) => {
+  expect(scriptsOf({ test: 'npm run jest', jest: 'jest -i', other }).obstacle(false)).toEqual(
+    isKept ? expect.stringContaining('"other"') : undefined,
+  );
+});
+
+test('so does a shell script that can call Jest in two ways', () => {
+  const script = '# Runs jest\nif [ "$1" ]; then jest -i -c "$1"; else jest -i; fi';
+  expect(scriptsOf({ test: 'sh run.sh' }, { 'run.sh': script }).obstacle(false)).toContain(
+    'several calls',
+  );
+});
+
+test.each([
+  ['jest --testRegex e2e', false],
+  ['sh e2e.sh', false],
+  ['jest --testRegex e2e --runInBand', true],
+  ['jest --coverage', true],
+])('beside %j, the Jest config may leave the band: %s', (other, may) => {
+  expect(scriptsOf({ test: 'jest', other }, { 'e2e.sh': 'DB=e2e jest' }).ownTheConfig).toBe(may);
+});
