@@ -22,7 +22,7 @@ test('one command makes the script the parallel run, and leaves alone what it ha
   };
   const body = `expect([process.env.MODE, process.env.NODE_OPTIONS, typeof gc]).toEqual(['e2e', '--no-warnings', 'function']);
     expect(process.env.PATH).not.toContain('jest-lanes-');
-    await (process.env.MEET ? meet('all', 4) : sleep(900));`;
+    await (process.env.MEET ? meet('all', 2) : sleep(900));`;
   const project = gaining(
     {
       ...withScripts(scripts),
@@ -49,6 +49,7 @@ test('one command makes the script the parallel run, and leaves alone what it ha
     test: 'MODE=e2e NODE_OPTIONS=--no-warnings node --expose-gc node_modules/.bin/jest',
     coverage: 'jest --coverage',
   });
+  expect(JSON.parse(project.read('jest-lanes.config.json')).minWorkers).toBeGreaterThan(1);
   // Each file once, and those that got a pragma once more.
   expect(project.markers('compiled')).toHaveLength(8);
   passed(await project.npm(['test'], { env: { MEET: '1' } }));

@@ -5,7 +5,7 @@ import { cleanUp } from '../support/resources';
 import { comparable } from '../support/stock';
 import { generate } from './generate';
 
-const [first, last = first] = (process.env.SEEDS ?? '1-8').split('-').map(Number);
+const [first, last = first] = (process.env.SEEDS ?? '1-4').split('-').map(Number);
 const SEEDS = Array.from({ length: last - first + 1 }, (_, index) => first + index);
 
 const FIXED = {

@@ -3,10 +3,10 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { countOverlaps } from '../../bench/stress';
-import { storeAddress } from '../../src/runner/holding/store-address';
 import { namespaceFolder, prepareFolder } from '../../src/keeper/store/files/folder';
 import { readRows, updateRows } from '../../src/keeper/store/files/ledger-file';
 import { readEntries } from '../../src/keeper/store/open';
+import { storeAddress } from '../../src/runner/holding/store-address';
 import { file, passed, Project, ROOT, start } from '../support/project';
 import { afterTest, removeFolder, tempFolder, testWith, writeFiles } from '../support/resources';
 
@@ -91,7 +91,7 @@ describe('the ledger', () => {
   }
 
   test('does not take a recycled pid for its old owner', async () => {
-    const { kernelId } = require('../../src/keeper/store/files/liveness');
+    const { kernelId } = require('../../src/support/system');
     expect(await living({ kernel: kernelId(), entry })).toBe(0);
   });
 

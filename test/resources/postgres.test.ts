@@ -153,7 +153,7 @@ test.each([
     "((client) => (client.connect(), client))(new (require('pg').Client)(process.env.DATABASE_URL))",
     ['query', 'end'],
   ],
-  ['postgres.js', "require('postgres')(process.env.DATABASE_URL)", ['unsafe', 'end']],
+  ['postgres.js', "require('postgres').default(process.env.DATABASE_URL)", ['unsafe', 'end']],
 ])(
   'what globalSetup keeps of %s lets the copy be made, and works in globalTeardown',
   async (client, pool, [query, end]) => {

@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { config, file, files, passed, PROBE, Project, VERSIONS } from '../support/project';
 import { eventually } from '../support/resources';
 
@@ -357,4 +358,22 @@ test('a TypeScript config may import an entity with decorators, by a path alias'
     'jest-lanes.config.ts': 'export default {};',
   });
   await project.pass();
+});
+
+test('minWorkers lifts a limit of all cores, and no number on the command line', async () => {
+  const count = availableParallelism() + 1;
+  const project = new Project(
+    {
+      ...config(`{ minWorkers: ${count} }`),
+      ...files(
+        'a',
+        count,
+        file('', `await (process.env.MEET ? meet('all', ${count}) : span(name));`),
+      ),
+    },
+    { jest: { maxWorkers: '100%' } },
+  );
+  await project.pass(['--no-cache', `-w${count - 1}`]);
+  expect(new Set(project.markers('begin').map(({ pid }) => pid)).size).toBeLessThan(count);
+  await project.pass(['--no-cache'], { env: { MEET: '1' } });
 });
