@@ -9,7 +9,7 @@ import { capacityOf, type Choice } from './choices';
 import { Estimator } from './estimate';
 
 export interface Bound {
-  by: 'lane' | 'file' | 'cores' | 'start';
+  by: 'lane' | 'file' | 'cores' | 'workers' | 'start';
   /** No run can take less for it. */
   ms: number;
   text: string;
@@ -32,6 +32,12 @@ export function boundOf(
   const bounds: Bound[] = [
     ...choices.filter(({ waitsFor }) => !waitsFor).map((choice) => byLane(choice, files, settings)),
     byCores(files, new Estimator(files, choices, settings), run),
+    {
+      by: 'workers',
+      // Up to one for each core, the cores say the same.
+      ms: run.workers > availableParallelism() ? sum(files.map(({ ms }) => ms)) / run.workers : 0,
+      text: `its ${run.workers} workers, whose files mostly wait. Try more of them.`,
+    },
     {
       by: 'file',
       ms: slowest.ms,

@@ -9,7 +9,7 @@ import { median, sum } from '../support/collections';
 import { capacityOf, type Choice } from './choices';
 
 const FEWEST_CORES = 2;
-const USUAL_MOST_WORKERS = 4;
+const USUAL_MOST_WORKERS = 8;
 /** A worker also costs memory, and what the servers compute is not in the times. */
 const WORTH_ANOTHER_WORKER = 0.94;
 

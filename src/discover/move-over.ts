@@ -7,6 +7,7 @@ import type { Outcome } from './outcome';
 import { Prover } from './prove';
 import { commandLine, jestCommandLine, stepsToLeaveBand, stepToSetRunner } from './steps-left';
 import type { Suite } from './suite';
+import { withoutCopies } from './widen';
 import { Writer } from './write';
 import { ALL_CORES } from './write/command-text';
 import { Edits } from './write/edits';
@@ -40,7 +41,7 @@ export async function moveOver(
       unique(record.files.map(({ path }) => path)),
       options.rules,
     );
-    const { choices, outcome } = await declare(discovery, writer, options.verify);
+    const { choices, outcome } = await declare(discovery, writer, options);
     if (outcome.proof?.holds === false) return outcome;
 
     // Without the runner, the lanes would keep nothing apart.
@@ -78,7 +79,7 @@ export async function moveOver(
 async function declare(
   discovery: Discovery,
   writer: Writer,
-  verify: boolean,
+  { verify, keepScripts }: MoveOptions,
 ): Promise<{ choices: Choice[]; outcome: Outcome }> {
   const { suite, record, settings } = discovery;
   const wanted = await discovery.choices();
@@ -90,7 +91,18 @@ async function declare(
     isAgainstStock: runsOnStock(settings),
     workersFor: (each) => discovery.estimatorFor(each).workers(suite.ownWorkers),
   }).prove(wanted);
-  return { choices, outcome: discovery.outcome(choices, proof) };
+  const outcome = discovery.outcome(choices, proof);
+  const staysInBand = suite.script && !keepScripts && suite.config.globalConfig.maxWorkers === 1;
+  if (!proof.holds || outcome.gains || !staysInBand) return { choices, outcome };
+
+  const narrow = choices.map((choice) =>
+    withoutCopies(choice, 'in band. --keep-scripts writes them all the same'),
+  );
+  await writer.write(narrow);
+  return {
+    choices: narrow,
+    outcome: { ...outcome, resources: discovery.outcome(narrow).resources },
+  };
 }
 
 /** Nothing where the project has the number of workers that it needs. */

@@ -68,10 +68,18 @@ export function withoutIdleCopies(choices: readonly Choice[], settings: Settings
     const other = narrow.find(({ files }) => choice.files.every((path) => files.includes(path)));
     if (!other || !choice.widening?.entry.type) return choice;
     return {
-      ...choice,
-      widening: undefined,
-      whyNarrow: `copies cannot help while its files wait for "${other.name}"`,
+      ...withoutCopies(choice, `while its files wait for "${other.name}"`),
       waitsFor: other.name,
     };
   });
+}
+
+export function withoutCopies(choice: Choice, when: string): Choice {
+  if (!choice.widening?.entry.type) return choice;
+  return {
+    ...choice,
+    widening: undefined,
+    preload: false,
+    whyNarrow: `copies cannot help ${when}`,
+  };
 }

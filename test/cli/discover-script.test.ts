@@ -1,4 +1,4 @@
-import { before, discover, snapshot, write } from '../support/discover';
+import { before, discover, entriesOf, snapshot, write } from '../support/discover';
 import { file, files, passed, PROBE, Project } from '../support/project';
 
 const scriptsOf = (project) => JSON.parse(project.read('package.json')).scripts;
@@ -7,6 +7,10 @@ const withScripts = (scripts) => ({ 'package.json': { name: 'project', scripts }
 const BASELINE_IS_SLOW = {
   'setup.js':
     'module.exports = ({ runInBand }) => runInBand && new Promise((done) => setTimeout(done, 12_000));',
+};
+const PARALLEL_IS_SLOW = {
+  'setup.js':
+    'module.exports = () => process.env.JEST_LANES_IN_WORKERS && new Promise((done) => setTimeout(done, 4000));',
 };
 const gaining = (contents, jest = {}) =>
   before({ ...BASELINE_IS_SLOW, ...contents }, { jest: { globalSetup: './setup.js', ...jest } });
@@ -91,8 +95,7 @@ test('where nothing is gained it says so first, names the bound, and leaves the 
     {
       ...withScripts(scripts),
       ...files('a', 2, file('', `${write('out')} require('child_process').execSync('sleep 3');`)),
-      'setup.js':
-        'module.exports = () => process.env.JEST_LANES_IN_WORKERS && new Promise((done) => setTimeout(done, 4000));',
+      ...PARALLEL_IS_SLOW,
     },
     { jest: { globalSetup: './setup.js' } },
   );
@@ -101,6 +104,23 @@ test('where nothing is gained it says so first, names the bound, and leaves the 
     /^\nNothing is gained.*\n.*\nIt is bound by "file-out", whose files .* --slots 4/,
   );
   expect([stdout.includes('From now on'), scriptsOf(project)]).toEqual([false, scripts]);
+});
+
+test('a script that stays in band gets no copies', async () => {
+  const project = before(
+    {
+      ...withScripts({ test: 'jest -i' }),
+      ...files('a', 2, file('', write('out'))),
+      ...PARALLEL_IS_SLOW,
+    },
+    { jest: { globalSetup: './setup.js' } },
+  );
+  const { resources, proof } = await discover(project, '--write', '--slots=2');
+  expect([proof.holds, resources[0].capacity, entriesOf(project)]).toEqual([
+    true,
+    1,
+    { 'file-out': {} },
+  ]);
 });
 
 test.each([

@@ -145,7 +145,8 @@ export function testCore(create, { findsGrandchildren }) {
       },
     });
     const { resources, proof } = JSON.parse(
-      passed(await project.cli(['discover', '--write', '--slots=2', '--json'])).stdout,
+      passed(await project.cli(['discover', '--write', '--slots=2', '--keep-scripts', '--json']))
+        .stdout,
     );
     expect(proof).toMatchObject({ holds: true, runs: 1 });
     expect(resources.map(({ name, capacity }) => [name, capacity])).toEqual([

@@ -45,7 +45,7 @@ function isCommon(place: string, shared: Shared): boolean {
 function mayDependOnWorker(file: FileUsage, shared: Shared): boolean {
   return (
     file.readsWorkerId === true &&
-    placesOf(file, shared).every((place) => /\d/.test(basename(place)))
+    placesOf(file, shared).every((place) => /\d(?![a-z])/i.test(basename(place)))
   );
 }
 
