@@ -82,7 +82,6 @@ export class KeyspaceReach implements Reach {
     }
     session.keyspace = slot?.keyspace;
     try {
-      if (typeof data === 'string' && session.isPlain(data)) return undefined;
       const bytes = bytesOf(data) ?? Buffer.from(data as string);
       const pieces = session.requests.pass(bytes);
       return pieces.length === 1 && pieces[0] === bytes ? undefined : pieces;

@@ -27,22 +27,6 @@ export class RequestStream {
     this.#translator = translator;
   }
 
-  /** The name of the command, if this text is exactly one. Most are, and then need not become bytes. */
-  nameIfWhole(text: string): string | undefined {
-    const isBetween = this.#heldBack.length + this.#wordsToPass + this.#bytesToPass === 0;
-    if (!isBetween || text[0] !== '*' || Buffer.byteLength(text) !== text.length) return undefined;
-    let name: string | undefined;
-    let [at, words] = [text.indexOf('\n') + 1, numberIn(text, 0)];
-    for (; words > 0 && text[at] === '$'; words--) {
-      const start = text.indexOf('\n', at) + 1;
-      const end = start + numberIn(text, at);
-      if (start === 0) return undefined;
-      name ??= text.slice(start, end);
-      at = end + 2;
-    }
-    return words === 0 && at === text.length ? name?.toUpperCase() : undefined;
-  }
-
   /** Gives the pieces to send for this one. */
   pass(chunk: Buffer): Buffer[] {
     const bytes = this.#heldBack.length > 0 ? Buffer.concat([this.#heldBack, chunk]) : chunk;
@@ -111,13 +95,6 @@ export class RequestStream {
     }
     return undefined;
   }
-}
-
-function numberIn(text: string, mark: number): number {
-  let value = 0;
-  for (let at = mark + 1; text.charCodeAt(at) >= 0x30; at++)
-    value = value * 10 + text.charCodeAt(at) - 0x30;
-  return value;
 }
 
 /** The first words of a command. */

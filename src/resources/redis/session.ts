@@ -12,8 +12,6 @@ const NEEDS_NO_DATABASE = new Set(
   ),
 );
 
-const TRANSACTION = new Set(['MULTI', 'EXEC', 'DISCARD']);
-
 /** One connection of a client. It outlives a claim, and may outlive a file. */
 export class Session implements Translator {
   readonly requests = new RequestStream(this);
@@ -36,12 +34,6 @@ export class Session implements Translator {
   /** It would go on using a slot when nothing watches any more. */
   get isOnStandIn(): boolean {
     return this.#actual !== this.#chosen || this.#hasChannels;
-  }
-
-  /** Whether this can be sent as it is, and tells nothing new. */
-  isPlain(text: string): boolean {
-    const name = this.#isNoted && this.#wanted === this.#actual && this.requests.nameIfWhole(text);
-    return !!name && !NEEDS_NO_DATABASE.has(name) && !TRANSACTION.has(name) && !RULES.has(name);
   }
 
   wordsNeeded(name: string): number {
@@ -82,7 +74,9 @@ export class Session implements Translator {
     if (!this.#isNoted) this.onUse(this.#user, this.#chosen);
     this.#isNoted = true;
     const mayMove = !this.#isInTransaction;
-    if (TRANSACTION.has(name)) this.#isInTransaction = name === 'MULTI';
+    if (name === 'MULTI' || name === 'EXEC' || name === 'DISCARD') {
+      this.#isInTransaction = name === 'MULTI';
+    }
     const wanted = this.#wanted;
     return wanted === this.#actual || !mayMove
       ? undefined
