@@ -8,6 +8,8 @@ import { formatDuration, plural } from '../support/text';
 import { capacityOf, type Choice } from './choices';
 import { Estimator } from './estimate';
 
+const CLEARLY_LESS = 0.85;
+
 export interface Bound {
   by: 'lane' | 'file' | 'cores' | 'workers' | 'start';
   /** No run can take less for it. */
@@ -29,13 +31,15 @@ export function boundOf(
   run: Run,
 ): Bound {
   const slowest = files.reduce((a, b) => (b.ms > a.ms ? b : a));
+  const [estimator, cores] = [new Estimator(files, choices, settings), availableParallelism()];
+  const needsWorkers =
+    estimator.msOn(2 * run.workers, cores) < CLEARLY_LESS * estimator.msOn(run.workers, cores);
   const bounds: Bound[] = [
     ...choices.filter(({ waitsFor }) => !waitsFor).map((choice) => byLane(choice, files, settings)),
-    byCores(files, new Estimator(files, choices, settings), run),
+    byCores(files, estimator, run),
     {
       by: 'workers',
-      // Up to one for each core, the cores say the same.
-      ms: run.workers > availableParallelism() ? sum(files.map(({ ms }) => ms)) / run.workers : 0,
+      ms: needsWorkers ? sum(files.map(({ ms }) => ms)) / run.workers : 0,
       text: `its ${run.workers} workers, whose files mostly wait. Try more of them.`,
     },
     {
@@ -71,19 +75,21 @@ function byLane(choice: Choice, files: readonly FileUsage[], settings: Settings)
 function byCores(files: readonly FileUsage[], estimator: Estimator, run: Run): Bound {
   const cores = availableParallelism();
   const scale = Math.max(0, run.ms - run.startMs) / estimator.msOn(run.workers, cores);
-  const on = (more: number): string =>
-    formatDuration(
-      run.startMs +
-        scale *
-          Math.min(
-            ...[2 * cores, more].map((workers) =>
-              estimator.msOn(Math.max(run.workers, workers), more),
-            ),
-          ),
-    );
+  const on = (more: number): number =>
+    run.startMs +
+    scale *
+      Math.min(
+        ...[2 * cores, more].map((workers) => estimator.msOn(Math.max(run.workers, workers), more)),
+      );
+  const [twice, fourTimes] = [on(2 * cores), on(4 * cores)];
+  const further =
+    fourTimes < CLEARLY_LESS * twice
+      ? `, and on ${4 * cores} about ${formatDuration(fourTimes)}`
+      : '';
   return {
     by: 'cores',
-    ms: sum(files.map(({ cpuMs }) => cpuMs)) / cores,
-    text: `the ${plural(cores, 'core')}. On ${2 * cores} cores, expect about ${on(2 * cores)}, and on ${4 * cores} about ${on(4 * cores)}.`,
+    ms:
+      (sum(files.map(({ cpuMs }) => cpuMs)) + (run.workers - 1) * estimator.workerStartMs) / cores,
+    text: `the ${plural(cores, 'core')}. On ${2 * cores} cores, expect about ${formatDuration(twice)}${further}.`,
   };
 }

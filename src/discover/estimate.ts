@@ -36,6 +36,10 @@ export class Estimator {
     this.#jobs = files.map((file, index) => this.#jobFor(file, index === 0 ? this.#warmUpMs : 0));
   }
 
+  get workerStartMs(): number {
+    return USUAL_WORKER_START.ms + this.#warmUpMs;
+  }
+
   /** How many workers pay even on a small machine, since files that wait need no core of their own. */
   get minWorkers(): number {
     const widths = this.#choices.map((each) => capacityOf(each, this.#settings));
@@ -69,11 +73,10 @@ export class Estimator {
   }
 
   msOn(workers: number, cores: number): number {
-    const startMs = USUAL_WORKER_START.ms + this.#warmUpMs;
     return replay(this.#jobs, {
       workers,
       cores,
-      workerStart: { ms: startMs, cpuMs: startMs },
+      workerStart: { ms: this.workerStartMs, cpuMs: this.workerStartMs },
       capacityOf: (name) =>
         this.#choiceOf(name)?.widening?.entry.capacity ?? resourceOf(this.#settings, name).capacity,
     });

@@ -1,0 +1,37 @@
+import { availableParallelism } from 'node:os';
+import { boundOf } from '../../src/discover/bound';
+import { Estimator } from '../../src/discover/estimate';
+
+const settings = { resources: new Map(), rootDir: '/' };
+const cores = availableParallelism();
+const filesOf = (count, ms, cpuMs) =>
+  Array.from({ length: count }, (_, index) => ({
+    path: `/${index}.test.js`,
+    claims: [],
+    ms,
+    loadMs: 10,
+    cpuMs,
+  }));
+
+test('files that compute get a worker for each core, and files that wait get more', () => {
+  const minWorkers = (cpuMs) => new Estimator(filesOf(48, 2000, cpuMs), [], settings).minWorkers;
+  expect([minWorkers(2000), minWorkers(20)]).toEqual([2, 8]);
+});
+
+test('a run that is bound by the cores is told what more would give, from its measured time', () => {
+  const { by, text } = boundOf(filesOf(40 * cores, 1000, 1000), [], settings, {
+    workers: cores,
+    ms: 81_000,
+    startMs: 1000,
+  });
+  expect(by).toBe('cores');
+  expect(text).toMatch(/expect about 41\.\d s, and on \d+ about 21\.\d s\.$/);
+});
+
+test.each([
+  ['workers', filesOf(40, 1000, 1), 0],
+  ['file', [...filesOf(3, 100, 1), ...filesOf(1, 9000, 1)], 0],
+  ['start', filesOf(4, 100, 1), 5000],
+])('a run can be bound by its %s', (by, files, startMs) => {
+  expect(boundOf(files, [], settings, { workers: 2, ms: 20_000, startMs }).by).toBe(by);
+});
