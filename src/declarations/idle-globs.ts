@@ -1,6 +1,6 @@
 /** A glob with a typing error claims nothing, and its files would overlap with no word. */
 import type { MatchRule } from '../model/settings';
-import { getOrCreate } from '../support/collections';
+import { find, getOrCreate } from '../support/collections';
 import { globMatcher } from '../support/globs';
 import { portablePath } from '../support/paths';
 import { filesIn } from '../support/walk';
@@ -10,8 +10,12 @@ interface File {
   projectRoot: string;
 }
 
-/** Only for a glob that matches none of the run's `files` does it look at the disk. */
-export function idleGlobs(rules: readonly MatchRule[], files: readonly File[]): string[] {
+/** Only for a glob that matches none of the run's `files`, and none of those `beside` them, does it look at the disk. */
+export function idleGlobs(
+  rules: readonly MatchRule[],
+  files: readonly File[],
+  beside: () => Iterable<string>,
+): string[] {
   const onDisk = new Map<string, string[]>();
   return rules.flatMap(({ resource, globs, folder, projectRoot }) => {
     const own = files.filter((file) => file.projectRoot === (projectRoot ?? file.projectRoot));
@@ -26,6 +30,7 @@ export function idleGlobs(rules: readonly MatchRule[], files: readonly File[]): 
       const options = { followSymbolicLinks: false };
       return (
         !own.some(({ path }) => isMatched(path)) &&
+        !find(beside(), isMatched) &&
         ![...roots].some((root) =>
           getOrCreate(onDisk, root, () => filesIn(root, [], options)).some(isMatched),
         )

@@ -137,6 +137,7 @@ function renderFailure({ disagreeing, steppedBack }: Proof, verbose: boolean): s
     list('It tried:', steppedBack),
     list('What to try:', [
       'Look for what they take from another file or from globalSetup, such as rows, an order or a global.',
+      'If they now fail in band too, a parallel run has left something behind. Reset their database.',
       'Declare what they share with /** @resource name */, or mark them /** @isolated */, and run this again.',
       'To keep what was found and go on by hand, add --no-verify --keep-scripts.',
     ]),

@@ -54,3 +54,9 @@ export function watchesFolder(config: Config.ProjectConfig, folder: string): boo
     !ignored.some((pattern) => new RegExp(pattern).test(folder + sep))
   );
 }
+
+/** All that Jest's file map has of these files' projects, whichever of them this run has picked. */
+export function* filesBeside(tests: readonly Test[]): Iterable<string> {
+  for (const { hasteFS } of unique(tests.map(({ context }) => context)))
+    yield* hasteFS.getAbsoluteFileIterator();
+}

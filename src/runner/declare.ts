@@ -66,6 +66,7 @@ export async function declare(
   files: readonly LocatedFile[],
   settings: Settings,
   steps: PluginSteps,
+  beside = (): Iterable<string> => [],
 ): Promise<Declaration[]> {
   const reader = new DeclarationReader(settings);
   const declarations = files.map(({ path, projectRoot, imported }) =>
@@ -84,7 +85,7 @@ export async function declare(
     );
   }
   warnOfNearNames(declarations, settings);
-  declarations[0]?.warnings.push(...idleGlobs(settings.matchRules, files));
+  declarations[0]?.warnings.push(...idleGlobs(settings.matchRules, files, beside));
   return declarations;
 }
 

@@ -1,5 +1,5 @@
 import { loadSettings } from '../config/load';
-import { onlyCollectsTests, projectsOf, watchesFolder } from '../jest/project';
+import { filesBeside, onlyCollectsTests, projectsOf, watchesFolder } from '../jest/project';
 import type { JestRun } from '../jest/types';
 import { IN_WORKERS_VARIABLE } from '../model/recording';
 import { resourceOf, type Settings } from '../model/settings';
@@ -55,7 +55,9 @@ export async function planRun(given: JestRun, inline: object | undefined, bus: B
   const tests = (ownRunner ?? jest).tests.filter(logUsage ? isToRecord() : () => true);
   const steps = new PluginSteps();
   const plugins = await startPlugins(settings, bus, steps);
-  const declarations = await declare(locate(tests, settings.importRules), settings, steps);
+  const declarations = await declare(locate(tests, settings.importRules), settings, steps, () =>
+    filesBeside(tests),
+  );
   for (const warning of new Set(declarations.flatMap(({ warnings }) => warnings))) warn(warning);
 
   warnOfWatchedLocks(jest, settings);

@@ -377,3 +377,12 @@ test('minWorkers lifts a limit of all cores, and no number on the command line',
   expect(new Set(project.markers('begin').map(({ pid }) => pid)).size).toBeLessThan(count);
   await project.pass(['--no-cache'], { env: { MEET: '1' } });
 });
+
+test('a glob that matches no file is named, and one whose files this run leaves out is not', async () => {
+  const project = new Project({
+    ...config("{ resources: { db: { match: ['b.test.js', 'tset/**'] } } }"),
+    ...{ 'a.test.js': file(), 'b.test.js': file() },
+  });
+  const { stderr } = await project.pass(['a.test']);
+  expect(stderr.match(/"\S+"(?= matches no file)/g)).toEqual(['"tset/**"']);
+});

@@ -72,6 +72,11 @@ test.each([
     ['PSPPPaaaPPP', true, 'one slot for "db"'],
   ],
   [
+    'nor is what it leaves for good',
+    { parallel: 'p'.padEnd(20, 'f'), stock: 'f', alone: 'ff' },
+    ['PSPPaaPP', false, 'one slot for "db"', 'alone: false'],
+  ],
+  [
     'a test that only stock Jest fails costs nothing',
     { parallel: 'ppp', stock: 'f' },
     ['PSPP', true],

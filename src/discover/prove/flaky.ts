@@ -10,6 +10,8 @@ export class FlakyTests {
   readonly #repeated = new Set<string>();
   /** As keys of a file and a test. They count as flaky only once a parallel run has failed them too. */
   readonly #failByThemselves = new Set<string>();
+  /** They passed in two runs in a row, and failed first after a parallel one. */
+  readonly #metLeftovers = new Set<string>();
   readonly #found = new Map<string, Set<string>>();
 
   constructor(suite: Suite, first: SuiteRun) {
@@ -26,6 +28,11 @@ export class FlakyTests {
       this.#failByThemselves.add(keyOf(result.path, name));
       getOrCreate(this.#found, result.path, () => new Set()).add(name);
     }
+  }
+
+  /** If such a test never passes again, that is no fault of its own. */
+  noteAfterParallelRun({ result, tests }: Difference): void {
+    for (const name of tests) this.#metLeftovers.add(keyOf(result.path, name));
   }
 
   /** `restore` puts the project back as it was, so that none of our choices is to blame in a repeat. */
@@ -65,7 +72,8 @@ export class FlakyTests {
     const inSuite =
       always.length > 0 && hasOthers ? await this.#differing('Repeating all files') : always;
     for (const key of differing) {
-      if (!always.includes(key) || inSuite.includes(key)) this.#failByThemselves.add(key);
+      const isBroken = inSuite.includes(key) && !this.#metLeftovers.has(key);
+      if (!always.includes(key) || isBroken) this.#failByThemselves.add(key);
     }
     for (const path of paths) this.#repeated.add(path);
   }

@@ -139,6 +139,7 @@ export class Prover {
     const worse = differences(this.#first.results, this.#baseline.results).filter(
       ({ isWorse }) => isWorse,
     );
+    for (const each of worse) this.#flaky.noteAfterParallelRun(each);
     const passes = this.#flaky.besides(worse).length === 0;
     this.#isInDoubt ||= !passes;
     return passes;
