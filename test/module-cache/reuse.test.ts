@@ -37,7 +37,11 @@ const SHARING = {
 const untilSettled = () => sleep(2100);
 
 async function counts(project, args) {
-  await project.pass(args, { env: { NODE_OPTIONS: '--require ./.spy.js' } });
+  // On a busy machine, an optimising job may still hold a context when --detectLeaks looks.
+  const flags = ['--no-concurrent-recompilation', project.jestBin];
+  passed(
+    await project.node([...flags, ...args], { env: { NODE_OPTIONS: '--require ./.spy.js' } }).done,
+  );
   const count = (line) => project.story().filter((each) => each === line).length;
   return { compiled: count('compile shared.js'), read: count('read shared.json') };
 }

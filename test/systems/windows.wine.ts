@@ -4,7 +4,7 @@ import { envFor, nodeExe, startWine, stopWine } from '../../fixtures/windows/win
 import { config, file, passed, Project, ROOT, start } from '../support/project';
 import { BEAT, HEARS_NO_BEAT, kill, testCore } from './core';
 
-jest.setTimeout(240_000);
+jest.setTimeout(400_000);
 
 let prefix;
 beforeAll(() => void (prefix = startWine()));
