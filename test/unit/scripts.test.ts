@@ -41,3 +41,9 @@ test.each([
 ])('beside %j, the Jest config may leave the band: %s', (other, may) => {
   expect(scriptsOf({ test: 'jest', other }, { 'e2e.sh': 'DB=e2e jest' }).ownTheConfig).toBe(may);
 });
+
+test('a package.json that is no JSON is named', () => {
+  expect(() => scriptsOf({}, { 'package.json': '{ "scripts": ' })).toThrow(
+    /Could not read .*package\.json/,
+  );
+});

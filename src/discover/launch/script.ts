@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { readJson } from '../../config/read-file';
+import { messageOf } from '../../support/errors';
 import { LanesError } from '../../support/messages';
 import { foldersUpFrom, shown } from '../../support/paths';
 import { isWindows } from '../../support/system';
@@ -92,7 +93,14 @@ export class Script {
 }
 
 export function scriptsIn(file: string): Record<string, string> {
-  const { scripts } = Object(readJson(file)) as { scripts?: object };
+  let scripts: object | undefined;
+  try {
+    ({ scripts } = Object(readJson(file)) as { scripts?: object });
+  } catch (error) {
+    throw new LanesError(
+      `Could not read ${shown(file)}: ${messageOf(error)}. Mend it, and run this again.`,
+    );
+  }
   return Object.fromEntries(
     Object.entries(scripts ?? {}).filter(([, text]) => typeof text === 'string'),
   );

@@ -12,6 +12,9 @@ import { formatted, jsonLike } from './format';
 import { setMaxWorkers } from './jest-config';
 import { type Place, Scripts } from './scripts';
 
+/** Such bytes would be lost in an edit. */
+const NOT_UTF8 = '\uFFFD';
+
 export interface Workers {
   /** For Jest. */
   max: MaxWorkers;
@@ -62,7 +65,7 @@ export class BandEdits {
         place,
         ...outOfBand(place.text, [], false),
       })),
-    ].filter(({ place, text }) => text !== place.text);
+    ].filter(({ place, text }) => text !== place.text && !text.includes(NOT_UTF8));
     const ofFollowed = rewritten.filter(({ place }) => scripts.followed.includes(place));
     const isFound =
       (isInConfig || scripts.followed.some(({ text }) => callsJest(text))) &&
