@@ -57,6 +57,7 @@ export function watchesFolder(config: Config.ProjectConfig, folder: string): boo
 
 /** All that Jest's file map has of these files' projects, whichever of them this run has picked. */
 export function* filesBeside(tests: readonly Test[]): Iterable<string> {
-  for (const { hasteFS } of unique(tests.map(({ context }) => context)))
+  for (const { hasteFS } of unique(tests.map(({ context }) => context))) {
     yield* hasteFS.getAbsoluteFileIterator();
+  }
 }
