@@ -1,5 +1,6 @@
 /** Changes to a run of Jest from inside its process, made before Jest has loaded. */
 import Module from 'node:module';
+import { attempt } from '../support/errors';
 import { intercept } from '../support/patch';
 import type { Config } from './types';
 
@@ -9,11 +10,8 @@ export interface JestConfig {
 }
 
 export function isJestBin(script: string | undefined): boolean {
-  try {
-    return /[\\/]jest(-cli)?[\\/]bin[\\/]jest\.js$/.test(require.resolve(script ?? ''));
-  } catch {
-    return false;
-  }
+  const path = attempt(() => require.resolve(script ?? '')) ?? '';
+  return /[\\/]jest(-cli)?[\\/]bin[\\/]jest\.js$/.test(path);
 }
 
 /** Flags would not do: some go into each project's config, and so into the keys of the transform cache. */

@@ -2,16 +2,14 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 
 export type Variables = Readonly<Record<string, string>>;
 
-/** Sets variables in `target` until the returned function is called. */
-export function setVariables(target: NodeJS.ProcessEnv, variables: Variables): () => void {
-  const before = Object.keys(variables).map((name) => [name, target[name]] as const);
-  Object.assign(target, variables);
-  return () => {
-    for (const [name, value] of before) {
-      if (value === undefined) delete target[name];
-      else target[name] = value;
-    }
-  };
+/** Sets or unsets variables in `target` until the returned function is called. */
+export function setVariables(target: NodeJS.ProcessEnv, variables: NodeJS.ProcessEnv): () => void {
+  const before = Object.fromEntries(Object.keys(variables).map((name) => [name, target[name]]));
+  for (const [name, value] of Object.entries(variables)) {
+    if (value === undefined) delete target[name];
+    else target[name] = value;
+  }
+  return () => void setVariables(target, before);
 }
 
 const scoped = new AsyncLocalStorage<Variables>();

@@ -9,6 +9,7 @@ import {
 import { RUNNER_PATH, usesLanes, usesStockRunner } from '../../jest/project';
 import type { Config } from '../../jest/types';
 import { USAGE_LOG_VARIABLE } from '../../model/recording';
+import { setVariables } from '../../support/environment';
 import { isInside } from '../../support/paths';
 import { type Answer, type Order, ORDER_VARIABLE, type Task } from './order';
 
@@ -19,7 +20,7 @@ function carryOut({ task, log, added }: Order): void {
   const answer = (line: Answer): void => appendFileSync(log, `${JSON.stringify(line)}\n`);
   answer({ pid: process.pid });
   process.on('exit', () => answer({ ms: performance.now() }));
-  setVariables({
+  setVariables(env, {
     [ORDER_VARIABLE]: undefined,
     [`${USAGE_LOG_VARIABLE}_PID`]: undefined,
     NODE_OPTIONS: env.NODE_OPTIONS?.replaceAll(added.NODE_OPTIONS, '').trim() || undefined,
@@ -44,7 +45,7 @@ function prepareRun(task: Task, given: JestConfig, log: string): JestConfig {
   const { configs, globalConfig } = withOurRunner(given, isInBand ? usesStockRunner : undefined);
   const runners = configs.filter(usesLanes).map(({ runner }) => runner);
   if (isInBand && task.isStock) useStockRunnerFor(runners);
-  if ('env' in task) setVariables(task.env);
+  if ('env' in task) setVariables(env, task.env);
   if (task.kind === 'record') {
     // From the copy of this package that Jest is going to load, since the two share their state.
     const outside = require.resolve(`${runners[0]}/../runner/recording/outside.js`);
@@ -89,13 +90,6 @@ async function compileAll(
     for (const path of files.filter((file) => config.roots.some((root) => isInside(root, file)))) {
       await compile({ path, config, globalConfig, context: {} }).catch(() => undefined);
     }
-  }
-}
-
-function setVariables(values: NodeJS.ProcessEnv): void {
-  for (const [name, value] of Object.entries(values)) {
-    if (value === undefined) delete env[name];
-    else env[name] = value;
   }
 }
 

@@ -6,7 +6,7 @@ import { passwordsInCode } from './passwords';
 import { Sources } from './sources';
 import { DATABASE_NAME, isUrlOf, type Seen } from './variables';
 
-const PASSWORD = /PASS|PWD/i;
+export const PASSWORD = /PASS|PWD/i;
 const USER = /USER|ROLE/i;
 /** For each role. A server may lock one out after many wrong tries. */
 const MAX_PASSWORDS = 3;

@@ -5,7 +5,7 @@ import { fillIn } from '../../model/variables';
 import { messageOf } from '../../support/errors';
 import { accountIn } from '../../support/urls';
 import type { RecordedLane, Widening } from '../kind';
-import { candidatesFor } from './candidates';
+import { candidatesFor, PASSWORD } from './candidates';
 import { isTrackedByGit } from './passwords';
 import { type Seen, variablesIn, variablesToSet } from './variables';
 
@@ -73,6 +73,6 @@ export async function resourceOnServer(
 function isComplete(url: string, seen: Seen): boolean {
   return (
     accountIn(url).password !== '' ||
-    !seen.some(([name, value]) => /PASS|PWD/i.test(name) || accountIn(value).password)
+    !seen.some(([name, value]) => PASSWORD.test(name) || accountIn(value).password)
   );
 }

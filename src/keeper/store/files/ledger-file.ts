@@ -13,7 +13,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Entry } from '../../../protocol/runner-keeper';
 import { ignore } from '../../../support/async';
-import { codeOf } from '../../../support/errors';
+import { attempt, codeOf } from '../../../support/errors';
 import { randomId } from '../../../support/hash';
 import { lazy } from '../../../support/lazy';
 import { LanesError } from '../../../support/messages';
@@ -135,14 +135,5 @@ function commit(folder: string, change: (rows: Row[]) => Row[]): Row[] | undefin
     attempt(() => rmSync(draft, { force: true }));
     if (codeOf(error) === 'ENOENT') return undefined;
     throw error;
-  }
-}
-
-/** For cleaning up, where a failure changes nothing. */
-function attempt(cleanUp: () => void): void {
-  try {
-    cleanUp();
-  } catch {
-    return;
   }
 }
