@@ -92,10 +92,9 @@ export class Discovery {
     }));
     const outcome = { ...this.outcome(choices), command: commandWith(this.#slots) };
     if (!wide.some(({ widening }) => widening)) return outcome;
-    return {
-      ...outcome,
-      wide: { ...this.outcome(wide).estimate, command: commandWith(SUGGESTED_SLOTS) },
-    };
+    const estimator = this.estimatorFor(wide);
+    const estimate = estimator.on(estimator.workers(this.suite.ownWorkers));
+    return { ...outcome, wide: { ...estimate, command: commandWith(SUGGESTED_SLOTS) } };
   }
 
   choices(): Promise<Choice[]> {
@@ -104,6 +103,10 @@ export class Discovery {
 
   estimatorFor(choices: readonly Choice[]): Estimator {
     return new Estimator(this.record.files, choices, this.settings);
+  }
+
+  lanesOf(choices: readonly Choice[]): Lane[] {
+    return choices.map((choice) => this.#laneOf(choice));
   }
 
   /** But for what is written, and what to do next. */
@@ -120,7 +123,7 @@ export class Discovery {
     };
     const speed = (proof?.inBandMs ?? firstRunMs) / run.ms;
     return {
-      resources: choices.map((choice) => this.#laneOf(choice)),
+      resources: this.lanesOf(choices),
       incomplete: this.#findings.incomplete,
       ...{
         files: files.length,

@@ -52,14 +52,18 @@ export class Estimator {
     return best;
   }
 
+  /** That of a lanes config which stays as wide as it is. */
+  get settledMinWorkers(): number | undefined {
+    return this.#choices.some(({ widening }) => widening) ? undefined : this.#settings.minWorkers;
+  }
+
   /** For this machine. The project's own number stays, unless a lane is wider. */
   workers(own: number | undefined): number {
     const widths = this.#choices.map((each) =>
       Math.min(capacityOf(each, this.#settings), each.files.length),
     );
-    const { minWorkers } = this.#settings;
-    const isSettled = minWorkers !== undefined && !this.#choices.some(({ widening }) => widening);
-    if (isSettled) return Math.max(own ?? availableParallelism(), minWorkers);
+    const settled = this.settledMinWorkers;
+    if (settled !== undefined) return Math.max(own ?? availableParallelism(), settled);
     if (own !== undefined) return Math.max(own, ...widths);
     return Math.max(availableParallelism(), this.minWorkers);
   }

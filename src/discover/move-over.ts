@@ -1,5 +1,4 @@
 /** `discover --write`: from the project as it is to one whose own command is the fast run. */
-import { usesLanes } from '../jest/project';
 import { unique } from '../support/collections';
 import type { Choice } from './choices';
 import { Discovery, runsOnStock } from './discovery';
@@ -32,7 +31,7 @@ export async function moveOver(
   let isDone = false;
   try {
     // First of all, since the runner is part of each key of the transform cache.
-    const isOn = suite.config.configs.every(usesLanes) || (await setRunner(suite, runnerEdits));
+    const isOn = await setRunner(suite, runnerEdits);
     const discovery = await Discovery.record(suite, options.slots);
     const { record, settings } = discovery;
     writer = new Writer(
@@ -101,7 +100,7 @@ async function declare(
   await writer.write(narrow);
   return {
     choices: narrow,
-    outcome: { ...outcome, resources: discovery.outcome(narrow).resources },
+    outcome: { ...outcome, resources: discovery.lanesOf(narrow) },
   };
 }
 
@@ -111,13 +110,11 @@ function workersFor(
   choices: readonly Choice[],
   { estimate }: Outcome,
 ): Workers | undefined {
-  const { suite, settings, isPerWorker } = discovery;
-  const isSettled = settings.minWorkers !== undefined && !choices.some(({ widening }) => widening);
-  if (isSettled) return { max: ALL_CORES, min: settings.minWorkers };
+  const { suite, isPerWorker } = discovery;
+  const estimator = discovery.estimatorFor(choices);
+  const settled = estimator.settledMinWorkers;
+  if (settled !== undefined) return { max: ALL_CORES, min: settled };
   if (suite.ownWorkers === estimate.workers) return undefined;
   if (isPerWorker) return { max: estimate.workers };
-  return {
-    max: ALL_CORES,
-    min: Math.min(estimate.workers, discovery.estimatorFor(choices).minWorkers),
-  };
+  return { max: ALL_CORES, min: Math.min(estimate.workers, estimator.minWorkers) };
 }
