@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { findProgram } from '../../fixtures/programs';
 
 const tasks = [];
 
@@ -82,9 +83,7 @@ export function keeperOf(pid) {
 
 /** Skips where a program is missing, but never in CI. */
 export function testWith(program) {
-  const found = [...process.env.PATH.split(path.delimiter), '/usr/sbin']
-    .map((folder) => path.join(folder, program))
-    .find(fs.existsSync);
+  const found = findProgram(program);
   return { path: found, test: found || process.env.CI ? test : test.skip };
 }
 
