@@ -1,6 +1,9 @@
 import type { Socket } from 'node:net';
 import type { Connection as Client } from 'mysql2/promise';
+import { codeOf } from '../../support/errors';
+import { isLocalHost } from '../../support/hosts';
 import { requirePeer } from '../../support/peer';
+import { accountIn } from '../../support/urls';
 import { Queries } from '../database/queries';
 import { connectionError } from '../database/url';
 
@@ -8,15 +11,16 @@ const NEEDED_BY = 'mysql({ url })';
 const CONNECT_TIMEOUT_MS = 5000;
 const A_WEEK_S = 604_800;
 
+type Driver = typeof import('mysql2/promise');
+
 export class Connection {
   readonly #client: Client;
   readonly #queries: Queries;
 
   static async open(url: string): Promise<Connection> {
-    const mysql = requirePeer<typeof import('mysql2/promise')>('mysql2/promise', NEEDED_BY);
+    const mysql = requirePeer<Driver>('mysql2/promise', NEEDED_BY);
     try {
-      const options = { uri: url, connectTimeout: CONNECT_TIMEOUT_MS, charset: 'utf8mb4' };
-      const connection = new Connection(await mysql.createConnection(options));
+      const connection = new Connection(await logIn(mysql, url));
       // The session carries locks and waits for them, whatever limits its user has.
       const [server] = await connection.query<{ version: string }>('select version() as version');
       const limit = server?.version.includes('MariaDB') ? 'statement' : 'execution';
@@ -50,6 +54,19 @@ export class Connection {
   close(): Promise<void> {
     return this.#queries.close();
   }
+}
+
+/**
+ * Until a user has logged in once, MySQL 8 wants the password encrypted with its key. mysql2 asks for
+ * that key only if told to, since somebody on the way could swap it. To this machine, nobody is on the way.
+ */
+function logIn(mysql: Driver, url: string): Promise<Client> {
+  const options = { uri: url, connectTimeout: CONNECT_TIMEOUT_MS, charset: 'utf8mb4' };
+  return mysql.createConnection(options).catch((error: unknown) => {
+    const mayAsk = isLocalHost(accountIn(url).host) && !url.includes('allowPublicKeyRetrieval');
+    if (codeOf(error) !== 'PUBLIC_KEY_RETRIEVAL_NOT_ALLOWED' || !mayAsk) throw error;
+    return mysql.createConnection({ ...options, allowPublicKeyRetrieval: true });
+  });
 }
 
 export function id(...names: string[]): string {
