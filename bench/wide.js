@@ -1,7 +1,7 @@
 // Suites that were written for one port or one database, on four slots.
 const { createConnection } = require('mysql2/promise');
 const { Client } = require('pg');
-const { startMariaDb } = require('../fixtures/mariadb-server');
+const { startMariaDb } = require('../fixtures/mysql-server');
 const { startPostgres } = require('../fixtures/postgres-server');
 const { figure, median, print } = require('./measure');
 const { compare } = require('./compare');

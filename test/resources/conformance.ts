@@ -2,12 +2,12 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { IS_FRESH, POOL, SCHEMA, writer } from '../support/databases';
 import { file, files, passed, PROBE, ROOT } from '../support/project';
-import { eventually } from '../support/resources';
+import { afterTest, eventually } from '../support/resources';
 
 export const TEMPLATE = expect.stringMatching(/_lanes_template_\w+$/);
 
 /** What postgres() and mysql() both promise. No pool in here is ever ended, or has an error listener. */
-export function keepsThePromises({ type, server, test, create, current }) {
+export function keepsThePromises({ type, server, test, create, current, ways, way }) {
   const MARK_DATABASE = `mark('on', (await query('${current}'))[0].name);`;
   const COPY = { schema: SCHEMA };
 
@@ -29,8 +29,9 @@ export function keepsThePromises({ type, server, test, create, current }) {
     await server.query(
       type === 'postgres'
         ? `alter role ${project.database} set statement_timeout = 500`
-        : `alter user ${project.database} with max_statement_time 0.5`,
+        : 'set global max_execution_time = 500',
     );
+    if (type === 'mysql') afterTest(() => server.query('set global max_execution_time = 0'));
     const runs = ['one', 'two'].map((JEST_LANES_LOCK_NAMESPACE) =>
       project.jest(['-i'], { env: { JEST_LANES_LOCK_NAMESPACE } }),
     );
@@ -383,6 +384,19 @@ export function keepsThePromises({ type, server, test, create, current }) {
     });
     expect(messages.other).toContain('belongs to another slot');
     expect(await server.query('select * from items', project.database)).toHaveLength(1);
+  });
+
+  test.each(['TLS', 'a Unix socket'])('so it does over %s, as do the copies', async (name) => {
+    const body = `expect(await query(${JSON.stringify(way)})).toEqual([{ name: '${name}' }]);
+      await meet('slots', 2);`;
+    const project = await create(
+      files('a', 3, writer(body).replace('DATABASE_URL', 'DIRECT_URL')),
+      { ...COPY, options: 'capacity: 2' },
+    );
+    const url = project.url + ways()[name];
+    await project.pass(['-w2'], { env: { DATABASE_URL: url, DIRECT_URL: url } });
+    expect(await server.query('select * from items', project.database)).toHaveLength(1);
+    expect(await project.databases()).toEqual([]);
   });
 
   test('each slot has a copy of each of `databases`, also of one that the files create and drop', async () => {

@@ -2,13 +2,29 @@ import { createConnection } from 'mysql2/promise';
 import { POOL, SCHEMA, writer } from '../support/databases';
 import { config, file } from '../support/project';
 
-const SHOP = `alter database NAME collate utf8mb4_bin;
+const MARIADB = {
+  run: (text) => `execute immediate ${text}`,
+  sequence: 'create sequence numbers start with 100 nocache',
+  number: 'int default nextval(NAME.numbers)',
+  federate: "install soname 'ha_federatedx'",
+  readRoutines: 'select on mysql.proc',
+};
+
+const MYSQL = {
+  run: (text) => `begin set @text = ${text}; prepare run from @text; execute run; end`,
+  sequence: 'create table numbers (id int)',
+  number: 'int auto_increment primary key',
+  federate: 'do 0',
+  readRoutines: 'show_routine on *.*',
+};
+
+const shopIn = ({ run, sequence, number }) => `alter database NAME collate utf8mb4_bin;
   set sql_mode = 'NO_AUTO_VALUE_ON_ZERO';
-  create sequence numbers start with 100 nocache;
+  ${sequence};
   create table users (id int auto_increment primary key, name varchar(20) unique, note text invisible,
     loud varchar(20) as (upper(name)) stored) collate latin1_german1_ci;
-  create table a_orders (number int default nextval(NAME.numbers), user_id int, total int check (total > 0),
-    foreign key (user_id) references NAME.users (id) on delete cascade) comment 'of NAME.users';
+  create table a_orders (number ${number}, user_id int, total int check (total > 0),
+    foreign key (user_id) references NAME.users (id) on delete cascade) auto_increment 100 comment 'of NAME.users';
   create table log (line text, at timestamp default current_timestamp);
   create table NAME (id int);
   insert into users (id, name, note) values (0, 'root', 'hidden'), (1, 'ann', null), (7, 'gone', null);
@@ -18,7 +34,7 @@ const SHOP = `alter database NAME collate utf8mb4_bin;
   create function shout(word text) returns text deterministic return word || '!';
   set sql_mode = default;
   create procedure add_user(who text) insert into \`NAME\`.users (name) values (who);
-  create procedure wipe() execute immediate 'delete from NAME.a_orders';
+  create procedure wipe() ${run("'delete from NAME.a_orders'")};
   create view z_names as select shout(name) as name from NAME.users;
   create view a_count as select count(*) as users, (select count(NAME.id) from NAME) as others from z_names;
   create table temporary_one (id int); create view broken as select id from temporary_one; drop table temporary_one;
@@ -28,11 +44,14 @@ const SHOP = `alter database NAME collate utf8mb4_bin;
 
 /** What only mysql() has to see to. */
 export function copiesFaithfully({ server, create, test }) {
+  const dialect = server.isMariaDb ? MARIADB : MYSQL;
+  const { run, federate } = dialect;
+
   /** A project whose base has this too, with NAME for its name. */
   async function createWith(sql, body = '', settings = {}) {
     const project = await create({ 'a.test.js': writer(body) }, { schema: SCHEMA, ...settings });
     await server.query(sql.replaceAll('NAME', project.database), project.database);
-    await server.query(`grant select on mysql.proc to ${project.database}`);
+    await server.query(`grant ${dialect.readRoutines} to ${project.database}`);
     project.env.BASE = project.database;
     return project;
   }
@@ -49,7 +68,7 @@ export function copiesFaithfully({ server, create, test }) {
     expect(await query('select * from a_count')).toEqual([{ users: 3, others: 0 }]);
     expect(await query("select * from z_names where name like 'b%'")).toEqual([{ name: 'bob!' }]);
     await expect(query('insert into a_orders (user_id, total) values (99, 1)')).rejects.toThrow(/foreign key/);
-    await expect(query('insert into a_orders (user_id, total) values (1, 0)')).rejects.toThrow(/CONSTRAINT/);
+    await expect(query('insert into a_orders (user_id, total) values (1, 0)')).rejects.toThrow(/CONSTRAINT|Check constraint/);
     await query('call wipe()');
     expect(await query('select * from a_orders')).toEqual([]);
     expect(await query('select @@collation_database as name')).toEqual([{ name: 'utf8mb4_bin' }]);
@@ -63,8 +82,9 @@ export function copiesFaithfully({ server, create, test }) {
     const client = await createConnection({
       uri: url,
       multipleStatements: true,
+      allowPublicKeyRetrieval: true,
     });
-    await client.query(SHOP.replaceAll('NAME', database));
+    await client.query(shopIn(dialect).replaceAll('NAME', database));
     const state = () =>
       server.query('checksum table users, a_orders, log; select * from numbers', database);
     const before = await state();
@@ -99,7 +119,7 @@ export function copiesFaithfully({ server, create, test }) {
       { schema: SCHEMA, ending: '_of_a_shop_with_a_long_name_test' },
     );
     const [grant] = /GRANT ALL ON \S+ TO /.exec((await project.jest()).messages.a);
-    await server.query(grant + project.database);
+    await server.query(grant + project.user);
     await project.pass();
   });
 
@@ -126,7 +146,7 @@ export function copiesFaithfully({ server, create, test }) {
 
   test('no row is written through a table that shows those of others', async () => {
     const project = await createWith(
-      `install soname 'ha_federatedx'; create database NAME_real; grant all on NAME_real.* to NAME;
+      `${federate}; create database NAME_real; grant all on NAME_real.* to NAME;
     create table NAME_real.t (id int) engine myisam; insert into NAME_real.t values (1), (2), (3);
     create table far (id int) engine federated connection '${server.url('NAME_real')}/t';
     create table merged (id int) engine merge union (NAME_real.t) insert_method last;
@@ -146,7 +166,7 @@ export function copiesFaithfully({ server, create, test }) {
 
   test('what builds its SQL from texts, or spells the name in capitals, is turned to the copy', async () => {
     const project = await createWith(
-      `create procedure wipe(t text) execute immediate concat('truncate table NAME.', t);
+      `create procedure wipe(t text) ${run("concat('truncate table NAME.', t)")};
     create procedure later() create table NAME.made_later (id int);`,
       `await query("call wipe('items'); call later(); select * from made_later");
     expect(await query('select * from items')).toEqual([]);`,
@@ -159,13 +179,10 @@ export function copiesFaithfully({ server, create, test }) {
   });
 
   test.each([
-    [
-      'procedure `wipe`',
-      "create procedure wipe() execute immediate concat('truncate ', 'NAME', '.items')",
-    ],
+    ['procedure `wipe`', `create procedure wipe() ${run("concat('truncate ', 'NAME', '.items')")}`],
     [
       'table `back`',
-      "install soname 'ha_federatedx'; create table back (name text) engine federated connection 'URL/items'",
+      `${federate}; create table back (name text) engine federated connection 'URL/items'`,
     ],
     [
       'trigger `relay`',
@@ -188,7 +205,7 @@ export function copiesFaithfully({ server, create, test }) {
 
   test("an event is enabled in a slot's database, and not in the template", async () => {
     const STATUSES =
-      'select status from information_schema.events where event_schema = database() order by event_name';
+      'select status as status from information_schema.events where event_schema = database() order by event_name';
     const migrate = `await query('create event a on schedule every 1 day starts now() + interval 1 hour do do 0');
     await query('create event b on schedule every 1 day disable do do 0');`;
     const body = `expect(await query('${STATUSES}')).toEqual([{ status: 'ENABLED' }, { status: 'DISABLED' }]);`;

@@ -1,3 +1,4 @@
+import { makeCertificate } from '../../fixtures/certificate';
 import { freePort } from '../../fixtures/free-port';
 import { before, discover, entriesOf } from '../support/discover';
 import { config, file, files, Project } from '../support/project';
@@ -101,6 +102,23 @@ redis.test(
     expect(numbersInUse()).toEqual([]);
   },
 );
+
+redis.test('over TLS, each slot has a number of its own', async () => {
+  const [{ cert, key }, port] = [makeCertificate(tempFolder()), await freePort()];
+  const { numbersInUse } = await startGuardedRedis(
+    ...['--tls-port', port, '--tls-cert-file', cert, '--tls-key-file', key],
+    ...['--tls-auth-clients', 'no'],
+  );
+  const url = `rediss://:${encodeURIComponent(PASSWORD)}@127.0.0.1:${port}`;
+  const body = `await send('SET', 'by', name); await meet('slots', 2);
+    expect(await send('GET', 'by')).toBe(name);`;
+  const project = new Project({
+    ...cache(url, 'capacity: 2'),
+    ...files('a', 2, holder(url, body)),
+  });
+  await project.pass(['-w2'], { env: { NODE_EXTRA_CA_CERTS: cert } });
+  expect(numbersInUse()).toEqual([]);
+});
 
 redis.test(
   'a Unix socket and the variable lead to the slot, and what would reach past it fails',

@@ -1,6 +1,6 @@
 import net from 'node:net';
 import { freePort } from '../../fixtures/free-port';
-import { useMariaDb } from '../support/mariadb';
+import { useMariaDb } from '../support/mysql';
 import { usePostgres } from '../support/postgres';
 import { config, file, files, PROBE, Project, VERSIONS } from '../support/project';
 import { redis, startRedis } from '../support/redis';

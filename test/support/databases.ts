@@ -1,4 +1,3 @@
-import { useMariaDb } from './mariadb';
 import { usePostgres } from './postgres';
 import { config, file, Project } from './project';
 
@@ -6,17 +5,20 @@ const PASSWORD = 'p@ss/w:rd?#';
 
 /** Each server, with a role that may do no more than the manual asks for, and a pool as people write it. */
 export function usePostgresApps() {
-  const server = usePostgres();
+  const server = usePostgres({ hasTls: true });
   return apps({
     type: 'postgres',
     server,
     test,
-    setUp: (name) => [
-      `create role ${name} login createdb password '${PASSWORD}'`,
-      `create database ${name} owner ${name}`,
+    setUp: (name, user) => [
+      `create role ${user} login createdb password '${PASSWORD}'`,
+      `create database ${name} owner ${user}`,
     ],
     names: 'select datname as name from pg_database',
     current: 'select current_database() as name',
+    ways: () => ({ TLS: '?sslmode=no-verify', 'a Unix socket': `?host=${server.socketFolder}` }),
+    way: `select case when ssl then 'TLS' when inet_client_addr() is null then 'a Unix socket' end as name
+      from pg_stat_ssl where pid = pg_backend_pid()`,
     as: (user, text) => `set role ${user}; ${text}`,
     pool: `const { Pool } = require('pg');
       module.exports = (url) => {
@@ -26,22 +28,26 @@ export function usePostgresApps() {
   });
 }
 
-export function useMysqlApps(options?) {
-  const server = useMariaDb(options);
+export function mysqlAppsOn(server) {
   return apps({
     type: 'mysql',
     server,
     test: server.test,
-    setUp: (name) => [
-      `create user ${name} identified by '${PASSWORD}'; create database ${name};
-       grant all on ${name}.* to ${name}; grant all on \`${name}\\_lanes\\_%\`.* to ${name}`,
+    setUp: (name, user) => [
+      `create user ${user} identified by '${PASSWORD}'; create database ${name};
+       grant all on ${name}.* to ${user}; grant all on \`${name}\\_lanes\\_%\`.* to ${user}`,
     ],
     names: 'select schema_name as name from information_schema.schemata',
     current: 'select database() as name',
+    ways: () => ({
+      TLS: '?ssl={"rejectUnauthorized":false}',
+      'a Unix socket': `?socketPath=${server.socket}`,
+    }),
+    way: `select if(host = 'localhost', 'a Unix socket', 'TLS') as name from information_schema.processlist where id = connection_id()`,
     as: (_, text) => text,
     pool: `const mysql = require('mysql2/promise');
       module.exports = (uri) => {
-        const pool = mysql.createPool({ uri, multipleStatements: true });
+        const pool = mysql.createPool({ uri, multipleStatements: true, allowPublicKeyRetrieval: true });
         return async (text) => (await pool.query(text))[0];
       };`,
   });
@@ -66,9 +72,11 @@ function apps(engine) {
     { options = '', migrate = '', schema = '', ending = '', ...settings } = {},
   ) {
     const database = `app${++count}${ending}`;
-    for (const statement of engine.setUp(database)) await server.query(statement);
-    if (schema) await server.query(engine.as(database, schema), database);
-    const url = `${type}://${database}:${encodeURIComponent(PASSWORD)}@127.0.0.1:${server.port}/${database}`;
+    // MySQL takes no longer name for a user.
+    const user = database.slice(0, 32);
+    for (const statement of engine.setUp(database, user)) await server.query(statement);
+    if (schema) await server.query(engine.as(user, schema), database);
+    const url = `${type}://${user}:${encodeURIComponent(PASSWORD)}@127.0.0.1:${server.port}/${database}`;
     const source = schema
       ? 'copy: true,'
       : `inputs: 'migrations/*.sql',
@@ -94,7 +102,7 @@ function apps(engine) {
         .map(({ name }) => name)
         .filter((name) => name.startsWith(`${database}_`))
         .sort();
-    return Object.assign(project, { database, databases, url, password: PASSWORD });
+    return Object.assign(project, { database, user, databases, url, password: PASSWORD });
   }
   return { ...engine, create };
 }

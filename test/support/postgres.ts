@@ -2,7 +2,7 @@ import { Client } from 'pg';
 import { startPostgres } from '../../fixtures/postgres-server';
 
 /** A server for the tests of this file. Its fields are there once they run. */
-export function usePostgres() {
+export function usePostgres(options?) {
   const server = {
     async query(text, database = 'postgres') {
       const client = new Client(server.url(database));
@@ -10,7 +10,7 @@ export function usePostgres() {
       return (await client.query(text).finally(() => client.end())).rows;
     },
   };
-  beforeAll(async () => void Object.assign(server, await startPostgres()));
+  beforeAll(async () => void Object.assign(server, await startPostgres(options)));
   afterAll(() => server.stop());
   return server;
 }
