@@ -5,6 +5,8 @@ const fs = require('node:fs');
 const path = require('node:path');
 
 const RELEASE = 'f9347fb';
+/** The sqlite3 package has no binary in it. This builds one in seconds, with no download. */
+const WITH_SYSTEM_SQLITE = { npm_config_build_from_source: 'true', npm_config_sqlite: '/usr' };
 
 const root = path.join(__dirname, '..');
 const isForBench = process.argv.includes('--bench');
@@ -30,10 +32,17 @@ function unlessDone(stamp, inputs, work) {
 }
 
 function install(project) {
+  const npm = (args, env) =>
+    execSync(`npm ${args}`, { cwd: project, stdio: 'inherit', env: { ...process.env, ...env } });
   unlessDone(
     path.join(project, 'node_modules', '.installed'),
     [path.join(project, 'package-lock.json')],
-    () => execSync('npm ci --ignore-scripts --include=dev', { cwd: project, stdio: 'inherit' }),
+    () => {
+      npm('ci --ignore-scripts --include=dev');
+      if (fs.existsSync(path.join(project, 'node_modules', 'sqlite3'))) {
+        npm('rebuild sqlite3', fs.existsSync('/usr/include/sqlite3.h') && WITH_SYSTEM_SQLITE);
+      }
+    },
   );
 }
 
