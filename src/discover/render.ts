@@ -59,13 +59,17 @@ function renderSpeed({ proof, speed, gains, bound }: Outcome): string {
       : 'Expect no gain, so the scripts are left alone.';
     return `It has not been run in parallel yet. ${verdict}\n${bound.text}`;
   }
-  const { inBandMs = 0, isAgainstStock, workers, ms, flaky, steppedBack } = proof;
+  const { inBandMs = 0, isAgainstStock, workers, ms, flaky, nowPassing, steppedBack } = proof;
+  const exceptions = [
+    flaky.length > 0 && 'the flaky tests',
+    nowPassing.length > 0 && `${plural(nowPassing.length, 'file')} that failed only in band`,
+  ].filter(Boolean);
   return [
     gains
       ? `The suite is ${ratio}.`
       : `Nothing is gained: it is ${ratio} in parallel, so the scripts are left alone.`,
     `${isAgainstStock ? 'With stock Jest in band' : 'In band'}, the suite took ${formatDuration(inBandMs)}. ` +
-      `On ${plural(workers, 'worker')} it took ${formatDuration(ms)}, with the same results${flaky.length > 0 ? ' but for the flaky tests' : ''}.`,
+      `On ${plural(workers, 'worker')} it took ${formatDuration(ms)}, with the same results${exceptions.length > 0 ? ` but for ${exceptions.join(' and ')}` : ''}.`,
     bound.text,
     ...(steppedBack.length > 0 ? [`It holds with ${steppedBack.join(', and ')}.`] : []),
   ].join('\n');

@@ -49,9 +49,10 @@ async function prove({ recorded = 'p', parallel, stock = 'p', alone = '' }) {
   const db = { name: 'db', files: ['/a.test.js'], missing: [], widening };
   const first = { files: [], results: resultsOf(recorded) };
   const { proof } = await new Prover(suite, first, writer, { workersFor: () => 2 }).prove([db]);
-  const { holds, steppedBack, flaky, disagreeing } = proof;
+  const { holds, steppedBack, nowPassing, flaky, disagreeing } = proof;
   const notes = [
     ...steppedBack,
+    ...nowPassing.map(() => 'now passing'),
     ...flaky.map(() => 'flaky'),
     ...disagreeing.map(({ evenAlone }) => `alone: ${evenAlone}`),
   ];
@@ -77,9 +78,9 @@ test.each([
     ['PSPPaaPP', false, 'one slot for "db"', 'alone: false'],
   ],
   [
-    'a test that only stock Jest fails costs nothing',
+    'a test that only stock Jest fails costs nothing, and is not called the same result',
     { parallel: 'ppp', stock: 'f' },
-    ['PSPP', true],
+    ['PSPP', true, 'now passing'],
   ],
   [
     'a test that only stock Jest passes is reported',

@@ -1,7 +1,7 @@
 /** Looks for a set-up in which each test's result is that of stock Jest in band. */
 import { plural } from '../../support/text';
 import type { Choice } from '../choices';
-import { causeOf } from '../progress';
+import { causeOf, hasFailed } from '../progress';
 import type { FileResult } from '../results-reporter';
 import type { Suite, SuiteRecord, SuiteRun } from '../suite';
 import type { Writer } from '../write';
@@ -25,6 +25,8 @@ export interface Proof {
   runs: number;
   /** What was taken back or added on the way. */
   steppedBack: string[];
+  /** Files that fail in the baseline, and pass in parallel. */
+  nowPassing: string[];
   flaky: { path: string; tests: string[] }[];
   /** `evenAlone` ones fail under this runner one file at a time too. */
   disagreeing: { path: string; tests: string[]; cause: string; evenAlone: boolean }[];
@@ -78,6 +80,7 @@ export class Prover {
         inBandMs: this.#baseline && Math.round(this.#baseline.ms),
         isAgainstStock: this.#options.isAgainstStock,
         steppedBack: left.length > 0 ? search.tried : steps,
+        nowPassing: this.#nowPassing(setUps === 1),
         flaky: this.#flaky.found,
         disagreeing: left.map((each) => ({
           path: each.result.path,
@@ -152,6 +155,16 @@ export class Prover {
     for (const better of found.filter(({ isWorse }) => !isWorse)) this.#flaky.note(better);
     const toBaseline = this.#baseline ? differences(this.#baseline.results, results) : [];
     return this.#flaky.besides(merged([...found, ...toBaseline].filter(({ isWorse }) => isWorse)));
+  }
+
+  /** Under an earlier set-up, the baseline may have met what that left behind. */
+  #nowPassing(isFirstSetUp: boolean): string[] {
+    const failedIn = (run: SuiteRun | undefined): string[] =>
+      (run?.results ?? []).filter(hasFailed).map(({ path }) => path);
+    const known = [...failedIn(this.#last), ...this.#flaky.found.map(({ path }) => path)];
+    return failedIn(this.#baseline).filter(
+      (path) => !known.includes(path) && (isFirstSetUp || failedIn(this.#first).includes(path)),
+    );
   }
 
   /** It has failed in the recording too, so only the baseline has passed it. */
