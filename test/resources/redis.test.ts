@@ -1,9 +1,10 @@
+import http from 'node:http';
 import { makeCertificate } from '../../fixtures/certificate';
 import { freePort } from '../../fixtures/free-port';
 import { before, discover, entriesOf } from '../support/discover';
 import { config, file, files, Project } from '../support/project';
 import { PASSWORD, redis, startGuardedRedis, startRedis } from '../support/redis';
-import { eventually, keeperOf, tempFolder } from '../support/resources';
+import { eventually, keeperOf, onLoopback, tempFolder } from '../support/resources';
 
 const cache = (url, more = '') =>
   config(`{ resources: { cache: { type: 'redis', url: '${url}', match: '*.test.js', ${more} } } }`);
@@ -233,4 +234,21 @@ redis.test('discover gives slots to files that have the address in their code', 
   const { proof } = await discover(project, '--write', '--slots=3', '-w3');
   expect(proof).toMatchObject({ holds: true, runs: 1 });
   expect(Object.values(entriesOf(project))).toMatchObject([{ type: 'redis', url, capacity: 3 }]);
+});
+
+redis.test("discover says of a Redis lane and of a web server's only what applies", async () => {
+  const web = await onLoopback(http.createServer((_, response) => response.end()));
+  const get = `const client = new (require('ioredis'))(${await startRedis()}, '127.0.0.1');
+    await client.get('a').finally(() => client.quit());`;
+  const project = before({
+    ...files('cache', 2, file('', get)),
+    ...files('web', 2, file('', `await fetch('http://127.0.0.1:${web}');`)),
+  });
+  const { resources, ...rest } = await discover(project, '--slots=2');
+  const [ofRedis, ofWeb] = ['cache1', 'web1'].map((name) =>
+    resources.find(({ files: [first] }) => first.path.includes(name)),
+  );
+  expect([ofRedis.capacity, ofWeb.capacity]).toEqual([2, 1]);
+  expect(ofWeb.whyNarrow).not.toMatch(/redis/i);
+  expect(JSON.stringify([ofRedis, rest])).not.toMatch(/\bTLS\b/);
 });

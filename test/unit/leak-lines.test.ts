@@ -28,3 +28,10 @@ test('past eight lines, files are only named', () => {
     'So did i.js, j.js.',
   ]);
 });
+
+test('of many files with one leak, three are named', () => {
+  const files = [...'abcdefghijklmnopq'].map((name) => leaving(name, connection('/app/db.js:4')));
+  expect(describeLeaks(files, '/app')).toEqual([
+    'a.js, b.js, c.js and 14 more left a connection to port 5432, opened at db.js:4.',
+  ]);
+});
