@@ -3,6 +3,7 @@ import { freePort } from '../../fixtures/free-port';
 import { listen } from '../support/discover';
 import { usePostgres } from '../support/postgres';
 import { config, file, files, passed, PROBE } from '../support/project';
+import { redis, startRedis } from '../support/redis';
 
 /** Marks a beat until it is killed. */
 export const BEAT = {
@@ -121,6 +122,20 @@ export function testCore(create, { findsGrandchildren }) {
     expect(await postgres.query('table items', 'shop')).toEqual([]);
   });
 
+  redis.test('each slot has its own Redis keys', async () => {
+    const url = `redis://localhost:${await startRedis()}`;
+    const body = `const client = new (require('ioredis'))('${url}');
+      await client.set('by', name);
+      await meet('both', 2);
+      expect(await client.get('by').finally(() => client.quit())).toBe(name);`;
+    await create({
+      ...config(
+        `{ resources: { cache: { type: 'redis', url: '${url}', capacity: 2, match: '*.test.js' } } }`,
+      ),
+      ...files('a', 2, file('', body)),
+    }).pass(['-w2']);
+  });
+
   test("discover --write follows the script, and outlives a server of globalSetup's", async () => {
     const port = await freePort();
     const empties = (folder) =>
@@ -138,6 +153,8 @@ export function testCore(create, { findsGrandchildren }) {
           "module.exports = { discover: { ignore: require('path').join(require('os').tmpdir(), 'scratch') } };",
       },
       { runner: undefined, globalSetup: './setup.js' },
+      // On Windows, Node 20 cannot remove a folder in which that server has a file open.
+      '20',
     );
     project.write({
       'package.json': {

@@ -1,7 +1,7 @@
 // Imitated: no /proc, ps refused, a long temporary folder behind a link, localhost as ::1 first, and a host name that changes.
 import fs from 'node:fs';
 import path from 'node:path';
-import { file, Project } from '../support/project';
+import { file, PROBE, Project } from '../support/project';
 import { keeperOf, tempFolder } from '../support/resources';
 import { BEAT, HEARS_NO_BEAT, testCore } from './core';
 
@@ -10,7 +10,7 @@ function modulesWithMacRunner(modules) {
   const folder = path.join(tempFolder(), 'node_modules');
   const runner = 'jest-runner-lanes';
   fs.cpSync(path.join(modules, runner), path.join(folder, runner), { recursive: true });
-  for (const name of ['.bin', 'jest', 'jest-haste-map', 'pg']) {
+  for (const name of ['.bin', 'jest', 'jest-haste-map', 'ioredis', 'pg']) {
     fs.symlinkSync(path.join(modules, name), path.join(folder, name));
   }
   const system = path.join(folder, runner, 'dist/support/system/index.js');
@@ -68,4 +68,18 @@ test('with ps refused, the processes that are known are killed, with a warning',
   run.child.kill('SIGKILL');
   await run.says('ps may not list processes here');
   await project.pass();
+});
+
+// libuv aborts on Windows if a watched folder has a short name, which is resolved as a link is.
+test('a lock folder is watched by its real name', async () => {
+  const project = new MacProject({
+    'spy.cjs': `${PROBE} const fs = require('fs');
+      const { watch } = fs;
+      fs.watch = (folder, ...rest) => (mark('watch', folder), watch(folder, ...rest));`,
+  });
+  project.env.NODE_OPTIONS += ` --require ${project.path('spy.cjs')}`;
+  const { release } = await project.hold('db');
+  const waiter = project.cli(['exec', 'db', '--', 'true']);
+  expect((await project.until('watch')).name).toContain('/private/var/folders/');
+  await Promise.all([release(), waiter]);
 });

@@ -14,13 +14,13 @@ const MODULES = path.join(ROOT, 'fixtures', 'windows', 'node_modules');
 const onDriveZ = (place) => `Z:${place.replaceAll('/', '\\')}`;
 
 class WindowsProject extends Project {
-  constructor(contents, jest = {}) {
+  constructor(contents, jest = {}, nodeVersion = process.env.LANES_TEST_WINDOWS_NODE ?? '22') {
     super(contents, {
       version: 'windows',
       folder: path.join('My Projects (x86)', '.worktrees', 'app'),
       jest: { cacheDirectory: '.cache', haste: {}, ...jest },
     });
-    this.nodeVersion = process.env.LANES_TEST_WINDOWS_NODE ?? '22';
+    this.nodeVersion = nodeVersion;
     // As npm makes them on Windows.
     this.write({
       'bin/jest.cmd': `@node "${onDriveZ(this.jestBin)}" %*\r\n`,
