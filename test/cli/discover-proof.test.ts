@@ -10,6 +10,7 @@ import {
   snapshot,
   startServer,
   write,
+  WRITE_LANES,
 } from '../support/discover';
 import { file, files, nameOf, passed } from '../support/project';
 
@@ -373,7 +374,7 @@ describe('a database', () => {
     await discover(project, '--write', '--no-verify');
     const { resources } = await discover(project, '--write', '--slots=2');
     expect(resources).toMatchObject([{ capacity: 2 }]);
-    const again = await discover(project, '--write', '--slots=2', '--no-verify');
+    const again = await discover(project, ...WRITE_LANES, '--slots=2', '--no-verify');
     expect([again.written, again.resources.length]).toEqual([[], 1]);
     expect((await project.pass(['-w2'])).stderr).toContain('over 2 slots');
   });

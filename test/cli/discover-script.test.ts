@@ -10,7 +10,7 @@ const BASELINE_IS_SLOW = {
 };
 const PARALLEL_IS_SLOW = {
   'setup.js':
-    'module.exports = () => process.env.JEST_LANES_IN_WORKERS && new Promise((done) => setTimeout(done, 4000));',
+    'module.exports = () => process.env.JEST_LANES_IN_WORKERS && new Promise((done) => setTimeout(done, 12_000));',
 };
 const gaining = (contents, jest = {}) =>
   before({ ...BASELINE_IS_SLOW, ...contents }, { jest: { globalSetup: './setup.js', ...jest } });

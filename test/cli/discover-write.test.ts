@@ -9,10 +9,11 @@ import {
   snapshot,
   startServer,
   write,
+  WRITE_LANES,
 } from '../support/discover';
 import { config, file, files, passed, Project } from '../support/project';
 
-const writeOnly = (project, ...args) => discover(project, '--write', '--no-verify', ...args);
+const writeOnly = (project, ...args) => discover(project, ...WRITE_LANES, '--no-verify', ...args);
 
 test('makes the next run safe, and changes nothing the second time', async () => {
   const [port, early] = [await freePort(), await startServer()];
@@ -27,7 +28,7 @@ test('makes the next run safe, and changes nothing the second time', async () =>
     'c.test.js': file('', connect(early, '127.0.0.1')),
     'd.test.js': file(`require('net').connect(${early}, '127.0.0.1').end();`, 'await sleep(50);'),
   });
-  expect((await discover(project, '--write')).incomplete).toEqual([]);
+  expect((await discover(project, ...WRITE_LANES)).incomplete).toEqual([]);
 
   expect(JSON.parse(project.read('jest-lanes.config.json'))).toEqual({
     resources: {
@@ -43,7 +44,7 @@ test('makes the next run safe, and changes nothing the second time', async () =>
   expect(project.peak()).toBe(1);
 
   const first = snapshot(project);
-  const { stdout } = passed(await project.cli(['discover', '--write']));
+  const { stdout } = passed(await project.cli(['discover', ...WRITE_LANES]));
   expect(stdout).toContain('All of this is declared already.');
   expect(snapshot(project)).toEqual(first);
 });
@@ -61,7 +62,7 @@ test('keeps a hand-written config, and uses its names', async () => {
   const original = untouched.map((name) => project.read(name));
   expect((await project.jest()).outcomes.b).toBe('failed');
 
-  expect((await discover(project, '--write')).lanes).toEqual({
+  expect((await discover(project, ...WRITE_LANES)).lanes).toEqual({
     db: ['a', 'b'],
     [`port-${other}`]: ['c', 'd'],
   });

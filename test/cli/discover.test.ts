@@ -9,6 +9,7 @@ import {
   snapshot,
   startServer,
   write,
+  WRITE_LANES,
 } from '../support/discover';
 import { config, file, files, passed, PROBE, ROOT, VERSIONS } from '../support/project';
 import { testWithMockFs } from '../support/resources';
@@ -236,7 +237,7 @@ describe('globalSetup', () => {
     });
     expect((await discover(project, '--write')).lanes).toEqual({ 'api-url': ['a1', 'a2'] });
     const written = snapshot(project);
-    expect((await discover(project, '--write', '--no-verify')).written).toEqual([]);
+    expect((await discover(project, ...WRITE_LANES, '--no-verify')).written).toEqual([]);
     expect(snapshot(project)).toEqual(written);
     project.write({ 'forgot.test.js': calls });
     expect((await project.jest(['forgot'])).messages.forgot).toContain('@resource api-url');

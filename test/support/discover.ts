@@ -19,6 +19,9 @@ export const startServer = () =>
 export const before = (contents, options = {}) =>
   new Project(contents, { ...options, jest: { runner: undefined, ...options.jest } });
 
+/** For tests that count the edits: whether it would also leave the band hangs on this machine's load. */
+export const WRITE_LANES = ['--write', '--keep-scripts'];
+
 export async function discover(project, ...args) {
   const found = JSON.parse(passed(await project.cli(['discover', '--json', ...args])).stdout);
   const lanes = found.resources.map(({ name, files }) => [
