@@ -22,21 +22,28 @@ interface Run {
   workers: number;
   ms: number;
   startMs: number;
+  load?: number;
 }
 
 export function boundOf(
-  files: readonly FileUsage[],
+  recorded: readonly FileUsage[],
   choices: readonly Choice[],
   settings: Settings,
   run: Run,
 ): Bound {
+  const startsMs = (run.workers - 1) * new Estimator(recorded, choices, settings).workerStartMs;
+  const files = withWorkOfServers(recorded, run, startsMs);
   const slowest = files.reduce((a, b) => (b.ms > a.ms ? b : a));
   const [estimator, cores] = [new Estimator(files, choices, settings), availableParallelism()];
   const needsWorkers =
     estimator.msOn(2 * run.workers, cores) < CLEARLY_LESS * estimator.msOn(run.workers, cores);
   const bounds: Bound[] = [
     ...choices.filter(({ waitsFor }) => !waitsFor).map((choice) => byLane(choice, files, settings)),
-    byCores(files, estimator, run),
+    {
+      by: 'cores',
+      ms: (sum(files.map(({ cpuMs }) => cpuMs)) + startsMs) / cores,
+      text: `the ${plural(cores, 'core')}. ${onMoreCores(estimator, run)}`,
+    },
     {
       by: 'workers',
       ms: needsWorkers ? sum(files.map(({ ms }) => ms)) / run.workers : 0,
@@ -57,6 +64,15 @@ export function boundOf(
   return { ...bound, ms: Math.round(bound.ms), text: `It is bound by ${bound.text}` };
 }
 
+/** A file that waits for a server on this machine takes a core all the same. */
+function withWorkOfServers(files: readonly FileUsage[], run: Run, startsMs: number): FileUsage[] {
+  const waitMs = ({ ms, cpuMs }: FileUsage): number => Math.max(0, ms - cpuMs);
+  const busyMs = (run.load ?? 0) * (run.ms - run.startMs) * availableParallelism();
+  const othersMs = Math.max(0, busyMs - startsMs - sum(files.map(({ cpuMs }) => cpuMs)));
+  const share = Math.min(1, othersMs / Math.max(1, sum(files.map(waitMs))));
+  return files.map((file) => ({ ...file, cpuMs: file.cpuMs + share * waitMs(file) }));
+}
+
 function byLane(choice: Choice, files: readonly FileUsage[], settings: Settings): Bound {
   const slots = capacityOf(choice, settings);
   const total = sum(files.filter(({ path }) => choice.files.includes(path)).map(({ ms }) => ms));
@@ -72,7 +88,7 @@ function byLane(choice: Choice, files: readonly FileUsage[], settings: Settings)
   };
 }
 
-function byCores(files: readonly FileUsage[], estimator: Estimator, run: Run): Bound {
+function onMoreCores(estimator: Estimator, run: Run): string {
   const cores = availableParallelism();
   const scale = Math.max(0, run.ms - run.startMs) / estimator.msOn(run.workers, cores);
   const on = (more: number): number =>
@@ -86,10 +102,5 @@ function byCores(files: readonly FileUsage[], estimator: Estimator, run: Run): B
     fourTimes < CLEARLY_LESS * twice
       ? `, and on ${4 * cores} about ${formatDuration(fourTimes)}`
       : '';
-  return {
-    by: 'cores',
-    ms:
-      (sum(files.map(({ cpuMs }) => cpuMs)) + (run.workers - 1) * estimator.workerStartMs) / cores,
-    text: `the ${plural(cores, 'core')}. On ${2 * cores} cores, expect about ${formatDuration(twice)}${further}.`,
-  };
+  return `On ${2 * cores} cores, expect about ${formatDuration(twice)}${further}.`;
 }

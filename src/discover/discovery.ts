@@ -120,6 +120,7 @@ export class Discovery {
       workers: estimate.workers,
       ms: proof?.ms ?? startMs + estimate.withLanesMs,
       startMs,
+      load: proof?.load,
     };
     const speed = (proof?.inBandMs ?? firstRunMs) / run.ms;
     return {

@@ -13,7 +13,7 @@ import {
 import { withScratchFile } from '../project/ask-jest';
 import { LanesError } from '../support/messages';
 import { type Command, jestCommand, launch, type Launched, linesOf } from './launch';
-import type { Invocation, Task } from './launch/order';
+import type { Invocation, Task, Timing } from './launch/order';
 import type { Script } from './launch/script';
 import { Progress } from './progress';
 import type { FileResult } from './results-reporter';
@@ -21,10 +21,8 @@ import type { FileResult } from './results-reporter';
 const IN_BAND_FLAG = /^(-i|--run-?in-?band|--detect-?open-?handles)(=|$)/i;
 const WORKERS_FLAG = /^(-w|--max-?workers)(=?[\d%]*)$/i;
 
-export interface SuiteRun {
+export interface SuiteRun extends Timing {
   results: FileResult[];
-  /** From Jest's start to its exit. */
-  ms: number;
 }
 
 export interface SuiteRecord extends SuiteRun {
@@ -136,9 +134,10 @@ export class Suite {
     ).finally(() => progress.end());
     const results = answers.filter((answer) => 'path' in answer);
     const total = answers.find((answer) => 'total' in answer)?.total ?? 0;
-    const ms = answers.find((answer) => 'ms' in answer)?.ms ?? 0;
+    const timing = answers.find((answer) => 'ms' in answer) ?? { ms: 0, load: 0 };
     // A childRunner, or the list of files to repeat, may leave some out.
-    if (results.length > 0 && answers.some((answer) => 'ended' in answer)) return { results, ms };
+    const hasEnded = answers.some((answer) => 'ended' in answer);
+    if (results.length > 0 && hasEnded) return { results, ...timing };
     const problem =
       results.length === 0
         ? 'Jest ran no test file, so there is nothing to go by'

@@ -28,6 +28,17 @@ test('a run that is bound by the cores is told what more would give, from its me
   expect(text).toMatch(/expect about 41\.\d s, and on \d+ about 21\.\d s\.$/);
 });
 
+test("files that wait for a server on this machine's cores are bound by those, and not by a short lane", () => {
+  const files = filesOf(20 * cores, 1000, 100);
+  const lane = { name: 'mail', files: files.slice(0, 8).map(({ path }) => path), missing: [] };
+  const run = { workers: 4 * cores, ms: 21_000, startMs: 1000 };
+  const lanes = { ...settings, resources: new Map([['mail', { capacity: 1 }]]) };
+  expect(boundOf(files, [lane], lanes, { ...run, load: 0.2 }).by).toBe('lane');
+  expect(boundOf(files, [lane], lanes, { ...run, load: 0.95 }).text).toMatch(
+    /bound by the \d+ cores?\. On \d+ cores, expect about 1[12]\.\d s/,
+  );
+});
+
 test.each([
   ['workers', filesOf(40, 1000, 1), 0],
   ['file', [...filesOf(3, 100, 1), ...filesOf(1, 9000, 1)], 0],

@@ -27,4 +27,11 @@ export interface Invocation {
   config: JestConfig;
 }
 
-export type Answer = { pid: number } | { invocation: Invocation } | ResultLine | { ms: number };
+export interface Timing {
+  /** From Jest's start to its exit. */
+  ms: number;
+  /** The share of the machine's cores that was in use meanwhile, also by servers. */
+  load: number;
+}
+
+export type Answer = { pid: number } | { invocation: Invocation } | ResultLine | Timing;

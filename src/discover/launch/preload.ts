@@ -10,6 +10,7 @@ import { RUNNER_PATH, usesLanes, usesStockRunner } from '../../jest/project';
 import type { Config } from '../../jest/types';
 import { USAGE_LOG_VARIABLE } from '../../model/recording';
 import { setVariables } from '../../support/environment';
+import { measureLoad } from '../../support/machine-load';
 import { isInside } from '../../support/paths';
 import { type Answer, type Order, ORDER_VARIABLE, type Task } from './order';
 
@@ -19,7 +20,8 @@ const { env } = process;
 function carryOut({ task, log, added }: Order): void {
   const answer = (line: Answer): void => appendFileSync(log, `${JSON.stringify(line)}\n`);
   answer({ pid: process.pid });
-  process.on('exit', () => answer({ ms: performance.now() }));
+  const load = measureLoad();
+  process.on('exit', () => answer({ ms: performance.now(), load: load() }));
   setVariables(env, {
     [ORDER_VARIABLE]: undefined,
     [`${USAGE_LOG_VARIABLE}_PID`]: undefined,

@@ -1,6 +1,7 @@
 /** Looks for a set-up in which each test's result is that of stock Jest in band. */
 import { plural } from '../../support/text';
 import type { Choice } from '../choices';
+import type { Timing } from '../launch/order';
 import { causeOf, hasFailed } from '../progress';
 import type { FileResult } from '../results-reporter';
 import type { Suite, SuiteRecord, SuiteRun } from '../suite';
@@ -13,10 +14,10 @@ const MAX_SET_UPS = 7;
 /** Once anything has failed, it takes this many failures to drop a set-up, and as many passes in a row to keep it. */
 const TO_BE_SURE = 2;
 
-export interface Proof {
+/** The timing is that of the last parallel run. */
+export interface Proof extends Timing {
   holds: boolean;
   workers: number;
-  ms: number;
   /** Of the baseline, if it came to that. */
   inBandMs: number | undefined;
   /** The baseline had Jest's own runner. */
@@ -45,7 +46,7 @@ export class Prover {
   readonly #options: ProofOptions;
   readonly #flaky: FlakyTests;
   #baseline: SuiteRun | undefined;
-  #last: SuiteRun = { results: [], ms: 0 };
+  #last: SuiteRun = { results: [], ms: 0, load: 0 };
   #runs = 0;
   #isInDoubt = false;
 
@@ -77,6 +78,7 @@ export class Prover {
       if (left.length > 0) this.#writer.edits.undo();
       const proof = {
         ...{ holds: left.length === 0, workers, ms: Math.round(this.#last.ms), runs: this.#runs },
+        load: this.#last.load,
         inBandMs: this.#baseline && Math.round(this.#baseline.ms),
         isAgainstStock: this.#options.isAgainstStock,
         steppedBack: left.length > 0 ? search.tried : steps,
