@@ -31,8 +31,8 @@ export interface Holding {
   refuse(problem: string, blame: Blame): Error | undefined;
   /** Tells the user of what cannot be prevented, before it happens. The text follows the holder's name. */
   warn(problem: string): void;
-  /** Tells `discover` what kind of server is there. */
-  recognise(login: Login, to: Endpoint): void;
+  /** Tells `discover` what kind of server is there. None unless it is recorded. */
+  recognise?: ((login: Login, to: Endpoint) => void) | undefined;
 }
 
 /** What a file and its Node processes and threads leave for each other. */
@@ -47,7 +47,6 @@ export const BYSTANDER: Holding = {
   mayHold: () => false,
   refuse: () => undefined,
   warn: ignore,
-  recognise: ignore,
 };
 
 /** `did` says what the holder did with the slot's resource, and what it could do instead. */

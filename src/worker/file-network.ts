@@ -75,7 +75,7 @@ export class FileNetwork {
       mayHold: (type) => plan.types.includes(type),
       refuse: (...why) =>
         isStrict && !isFromElsewhere() ? this.#violations.fail(...why) : undefined,
-      recognise: (login, to) => recorder?.noteLogin(login, to),
+      recognise: recorder?.noteLogin.bind(recorder),
       warn: (problem) => warnOnce(`${plan.name} ${problem}`),
     };
     const ports = new PortGuard(

@@ -103,7 +103,7 @@ export class DatabaseReach implements Reach {
   #login(bytes: Buffer, to: Endpoint, socket: Socket): Error | Buffer | undefined {
     const login = isAtStart(socket) && this.#engine.wire.loginIn(bytes);
     if (!login) return undefined;
-    this.#holding.recognise(login, to);
+    this.#holding.recognise?.(login, to);
     const standIn = this.#standInFor(login.database, this.#onServer(to));
     this.#note(standIn ?? login.database, socket);
     return standIn ? this.#engine.wire.loginTo(bytes, standIn) : this.#check(login.database, to);

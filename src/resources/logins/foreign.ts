@@ -21,5 +21,5 @@ export function recogniseForeign(
   const port = url && portIn(url);
   if (!port) return;
   const { host, user } = accountIn(url);
-  holding.recognise({ type, user, database: databaseIn(url), isForeign: true }, { host, port });
+  holding.recognise?.({ type, user, database: databaseIn(url), isForeign: true }, { host, port });
 }

@@ -78,7 +78,7 @@ export class KeyspaceReach implements Reach {
       this.#seen.add(socket);
       this.#used.add(socket);
       session.onUse = (user, number) =>
-        this.#holding.recognise({ type: 'redis', user, database: String(number) }, to);
+        this.#holding.recognise?.({ type: 'redis', user, database: String(number) }, to);
     }
     session.keyspace = slot?.keyspace;
     try {
@@ -109,7 +109,8 @@ export class KeyspaceReach implements Reach {
     socket: Socket,
     slot: Holds | undefined,
   ): Session | undefined {
-    if (!isAtStart(socket)) return undefined;
+    const isWanted = this.#holding.mayHold('redis') || this.#holding.recognise;
+    if (!isWanted || !isAtStart(socket)) return undefined;
     const start =
       typeof data === 'string' ? data.slice(0, 16) : bytesOf(data)?.toString('latin1', 0, 16);
     if (!REQUEST.test(start ?? '') && !(slot && port)) return undefined;

@@ -44,7 +44,7 @@ export function watchAsChild(briefing: Briefing): void {
     notes: folder,
     mayHold: (type) => types.includes(type),
     refuse: (...why) => (recording ? undefined : violations.fail(...why)),
-    recognise: (login, to) => recorder?.noteLogin(login, to),
+    recognise: recorder?.noteLogin.bind(recorder),
     warn(problem) {
       warnings.push(problem);
       report();
