@@ -83,12 +83,20 @@ const TRAFFIC = `const start = performance.now();
 const traffic = () =>
   withServers(async (servers) => {
     for (const [name, { resource, client }] of Object.entries(servers)) {
-      const suite = wide('it', resource, () => '');
+      const [slot, claim] = [resource, {}].map((entry) => wide('it', entry, () => ''));
       await withSuite({ files: { 'a.test.js': fileWith(client, TRAFFIC) } }, async (jest) => {
-        const run = (args) => async () =>
+        const run = (args, suite) => async () =>
           JSON.parse(/took (\{.*?\})/.exec((await jest(args, suite)).stderr)[1]);
-        const { ours, stock } = await inTurn({ ours: run(['--runner=lanes']), stock: run([]) });
-        figure(`${name}: time of small calls`, speedUp(stock, ours), 'x', { atMost: 1.05 });
+        const { ours, claimed, stock } = await inTurn({
+          ours: run(['--runner=lanes'], slot),
+          claimed: run(['--runner=lanes'], claim),
+          stock: run([], slot),
+        });
+        for (const [rival, runs] of Object.entries({ 'a plain claim': claimed, stock })) {
+          figure(`${name}: calls against ${rival}`, speedUp(runs, ours), 'x', {
+            atMost: 1.05,
+          });
+        }
         const more = median(ours.map(({ MB }, round) => MB - stock[round].MB));
         figure(`${name}: more memory for ${LARGE_MB} MB`, more, ' MB', { atMost: LARGE_MB + 10 });
       });
