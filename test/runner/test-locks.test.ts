@@ -242,7 +242,7 @@ test.each([
   const project = new Project(
     {
       ...config('{ resources: { db: { preload: true, ports: [1] } } }'),
-      ...files('file', 2, "// @resource db\ntest('it', () => {});"),
+      ...files('file', 2, "// @resource db\ntest('it', (done) => void setTimeout(done));"),
       'inside.test.js': `const { locked, useResource } = require('jest-runner-lanes/test');
         test('test', locked('db', async () => {}));
         describe('block', () => { useResource('db'); test('it', () => {}); });`,

@@ -9,8 +9,6 @@ import { realmOf } from './realm';
 import { type Cut, noteUse } from './released';
 import { Site } from './site';
 
-const MAX_YOUNG = 256;
-
 type Call = (...args: unknown[]) => unknown;
 
 /** Notes the timers that a sandbox sets. */
@@ -19,6 +17,7 @@ export class TimerWatch {
   readonly #noted = new WeakList<NodeJS.Timeout>();
   /** A pool sets one and clears it for each query, and a weak reference costs more than both. */
   readonly #young: NodeJS.Timeout[] = [];
+  #maxYoung = 256;
   /** Where those were set that go on for ever, or that a loop waits for. */
   readonly #sites = new Map<object, Site>();
   readonly #undo: (() => void)[];
@@ -50,7 +49,10 @@ export class TimerWatch {
     for (const restore of this.#undo) restore();
   }
 
+  /** Also lets go of the timers, since `--detectLeaks` looks before the file has ended. */
   locate(): void {
+    this.#age();
+    this.#maxYoung = 1;
     for (const [timer, site] of this.#sites) {
       const isIdle =
         Reflect.get(timer, '_destroyed') || (timer as NodeJS.Timeout).hasRef?.() === false;
@@ -66,7 +68,6 @@ export class TimerWatch {
   end(how: 'clear' | 'mute', cut: Cut): (string | undefined)[] {
     this.locate();
     this.#cut = cut;
-    this.#age();
     for (const timer of this.#noted.items) {
       if (how === 'clear') clearTimeout(timer);
       else if (Reflect.get(timer, '_onTimeout')) Reflect.set(timer, '_onTimeout', ignore);
@@ -77,7 +78,6 @@ export class TimerWatch {
   /** Lets go of the sandbox. */
   forget(): void {
     this.#sites.clear();
-    this.#young.length = 0;
     this.#isWatching = false;
   }
 
@@ -98,7 +98,7 @@ export class TimerWatch {
       if (isTimeout) clearTimeout(timer);
       else clearImmediate(timer);
     } else if (isTimeout && this.#isWatching) {
-      if (this.#young.push(timer) === MAX_YOUNG) this.#age();
+      if (this.#young.push(timer) === this.#maxYoung) this.#age();
       if (Reflect.get(timer, '_repeat')) this.#sites.set(timer, new Site(callSites()));
     }
     return timer;
