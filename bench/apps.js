@@ -24,11 +24,15 @@ function measureApp(name) {
     };
     const inBand = () => node(JEST, '--runner=jest-runner', '--runInBand', '--forceExit');
     try {
-      await inBand();
-      const { ms } = await inBand();
+      const before = { cold: await inBand(), warm: await inBand() };
       const discovery = await node(CLI, 'discover', '--write', '--slots=4');
       console.log(discovery.stdout);
-      figure('time of discover against --runInBand', discovery.ms / ms, 'x', { atMost: 3 });
+      // Its own cache is always cold, since the runner is part of each key.
+      for (const [cache, { ms }] of Object.entries(before)) {
+        figure(`time of discover against ${cache} --runInBand`, discovery.ms / ms, 'x', {
+          atMost: 3,
+        });
+      }
 
       const contenders = { lanes: () => node(JEST, '--forceExit'), '--runInBand': inBand };
       await warmUp(contenders);
