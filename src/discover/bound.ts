@@ -6,7 +6,7 @@ import { sum } from '../support/collections';
 import { shown } from '../support/paths';
 import { formatDuration, plural } from '../support/text';
 import { capacityOf, type Choice } from './choices';
-import { Estimator } from './estimate';
+import { Estimator, workerStartMs } from './estimate';
 
 const CLEARLY_LESS = 0.85;
 
@@ -31,8 +31,8 @@ export function boundOf(
   settings: Settings,
   run: Run,
 ): Bound {
-  const startsMs = (run.workers - 1) * new Estimator(recorded, choices, settings).workerStartMs;
-  const files = withWorkOfServers(recorded, run, startsMs);
+  const moreWorkersMs = (run.workers - 1) * workerStartMs(recorded);
+  const files = withWorkOfServers(recorded, run, moreWorkersMs);
   const slowest = files.reduce((a, b) => (b.ms > a.ms ? b : a));
   const [estimator, cores] = [new Estimator(files, choices, settings), availableParallelism()];
   const needsWorkers =
@@ -41,7 +41,7 @@ export function boundOf(
     ...choices.filter(({ waitsFor }) => !waitsFor).map((choice) => byLane(choice, files, settings)),
     {
       by: 'cores',
-      ms: (sum(files.map(({ cpuMs }) => cpuMs)) + startsMs) / cores,
+      ms: (sum(files.map(({ cpuMs }) => cpuMs)) + moreWorkersMs) / cores,
       text: `the ${plural(cores, 'core')}. ${onMoreCores(estimator, run)}`,
     },
     {
@@ -65,10 +65,14 @@ export function boundOf(
 }
 
 /** A file that waits for a server on this machine takes a core all the same. */
-function withWorkOfServers(files: readonly FileUsage[], run: Run, startsMs: number): FileUsage[] {
+function withWorkOfServers(
+  files: readonly FileUsage[],
+  run: Run,
+  moreWorkersMs: number,
+): FileUsage[] {
   const waitMs = ({ ms, cpuMs }: FileUsage): number => Math.max(0, ms - cpuMs);
   const busyMs = (run.load ?? 0) * (run.ms - run.startMs) * availableParallelism();
-  const othersMs = Math.max(0, busyMs - startsMs - sum(files.map(({ cpuMs }) => cpuMs)));
+  const othersMs = Math.max(0, busyMs - moreWorkersMs - sum(files.map(({ cpuMs }) => cpuMs)));
   const share = Math.min(1, othersMs / Math.max(1, sum(files.map(waitMs))));
   return files.map((file) => ({ ...file, cpuMs: file.cpuMs + share * waitMs(file) }));
 }

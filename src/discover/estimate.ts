@@ -19,25 +19,28 @@ export interface Estimate {
   withLanesMs: number;
 }
 
+export function workerStartMs(files: readonly FileUsage[]): number {
+  return USUAL_WORKER_START.ms + warmUpMs(files);
+}
+
+/** What the first file took beyond the others, as each worker's will. */
+function warmUpMs(files: readonly FileUsage[]): number {
+  return Math.max(0, (files[0]?.loadMs ?? 0) - median(files.map(({ loadMs }) => loadMs)));
+}
+
 export class Estimator {
   readonly #files: readonly FileUsage[];
   readonly #choices: readonly Choice[];
   readonly #settings: Settings;
   readonly #jobs: TimedJob[];
-  /** What the first file took beyond the others, as each worker's will. */
-  readonly #warmUpMs: number;
+  readonly #workerStartMs: number;
 
   constructor(files: readonly FileUsage[], choices: readonly Choice[], settings: Settings) {
     this.#files = files;
     this.#choices = choices;
     this.#settings = settings;
-    const usualLoadMs = median(files.map(({ loadMs }) => loadMs));
-    this.#warmUpMs = Math.max(0, (files[0]?.loadMs ?? 0) - usualLoadMs);
-    this.#jobs = files.map((file, index) => this.#jobFor(file, index === 0 ? this.#warmUpMs : 0));
-  }
-
-  get workerStartMs(): number {
-    return USUAL_WORKER_START.ms + this.#warmUpMs;
+    this.#workerStartMs = workerStartMs(files);
+    this.#jobs = files.map((file, index) => this.#jobFor(file, index === 0 ? warmUpMs(files) : 0));
   }
 
   /** How many workers pay even on a small machine, since files that wait need no core of their own. */
@@ -80,7 +83,7 @@ export class Estimator {
     return replay(this.#jobs, {
       workers,
       cores,
-      workerStart: { ms: this.workerStartMs, cpuMs: this.workerStartMs },
+      workerStart: { ms: this.#workerStartMs, cpuMs: this.#workerStartMs },
       capacityOf: (name) =>
         this.#choiceOf(name)?.widening?.entry.capacity ?? resourceOf(this.#settings, name).capacity,
     });
