@@ -112,8 +112,7 @@ function workersFor(
 ): Workers | undefined {
   const { suite, isPerWorker } = discovery;
   const estimator = discovery.estimatorFor(choices);
-  const settled = estimator.settledMinWorkers;
-  if (settled !== undefined) return { max: ALL_CORES, min: settled };
+  if (estimator.settledMinWorkers !== undefined) return { max: ALL_CORES };
   if (suite.ownWorkers === estimate.workers) return undefined;
   if (isPerWorker) return { max: estimate.workers };
   return { max: ALL_CORES, min: Math.min(estimate.workers, estimator.minWorkers) };

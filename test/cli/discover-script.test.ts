@@ -59,7 +59,12 @@ test('one command makes the script the parallel run, and leaves alone what it ha
   expect(project.markers('compiled')).toHaveLength(8);
   passed(await project.npm(['test'], { env: { MEET: '1' } }));
   expect(project.markers('compiled')).toHaveLength(8);
-});
+
+  const first = snapshot(project);
+  const { written, gains, proof } = await discover(project, '--write');
+  expect([written, gains, snapshot(project)]).toEqual([[], true, first]);
+  expect(proof.load).toBeGreaterThan(0);
+}, 240_000);
 
 test('a script that runs only some files gets the flag, also in a shell script, and the config stays in band', async () => {
   const project = gaining(
