@@ -83,7 +83,7 @@ async function openSuite(
 }
 
 async function forecast(suite: Suite, slots: number | undefined): Promise<Outcome> {
-  const outcome = await (await Discovery.record(suite, slots)).forecast();
+  const outcome = await (await Discovery.of(suite, slots)).forecast();
   return { ...outcome, stepsLeft: stepsToLeaveBand(suite, outcome.estimate.workers) };
 }
 

@@ -32,10 +32,8 @@ export class Discovery {
   readonly #slots: number | undefined;
   readonly #findings: Findings;
 
-  static async record(suite: Suite, slots: number | undefined): Promise<Discovery> {
-    // A faulty config is to show before the suite has run.
-    await settingsFor(suite.config, suite.args);
-    const record = await suite.record('Recording one file at a time');
+  static async of(suite: Suite, slots: number | undefined): Promise<Discovery> {
+    const record = suite.first;
     const settings = await settingsFor(suite.config, suite.args, record.environment);
     await checkThatAnyPassed(record, suite, settings);
 
@@ -50,7 +48,6 @@ export class Discovery {
     const resources = await withoutThoseOfEachWorker(findings.resources, suite);
     return new Discovery(
       suite,
-      record,
       settings,
       { ...findings, resources, isPerWorker: resources.length < findings.resources.length },
       slots,
@@ -59,13 +56,12 @@ export class Discovery {
 
   private constructor(
     suite: Suite,
-    record: SuiteRecord,
     settings: Settings,
     findings: Findings & { isPerWorker: boolean },
     slots: number | undefined,
   ) {
     this.suite = suite;
-    this.record = record;
+    this.record = suite.first;
     this.settings = settings;
     this.#findings = findings;
     this.isPerWorker = findings.isPerWorker;

@@ -30,9 +30,8 @@ export async function moveOver(
   let writer: Writer | undefined;
   let isDone = false;
   try {
-    // First of all, since the runner is part of each key of the transform cache.
     const isOn = await setRunner(suite, runnerEdits);
-    const discovery = await Discovery.record(suite, options.slots);
+    const discovery = await Discovery.of(suite, options.slots);
     const { record, settings } = discovery;
     writer = new Writer(
       suite,

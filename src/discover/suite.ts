@@ -1,112 +1,79 @@
-/** Runs the project's tests for `discover`, without Jest's own output. */
-import { availableParallelism } from 'node:os';
+/** The project's tests, as its own command runs them. */
 import type { JestConfig } from '../jest/overrides';
-import {
-  type FileUsage,
-  IN_WORKERS_VARIABLE,
-  ONLY_VARIABLE,
-  type OutsideUse,
-  USAGE_LOG_VARIABLE,
-  type UsageLine,
-  WORKER_ID_VARIABLE,
-} from '../model/recording';
-import { withScratchFile } from '../project/ask-jest';
+import { IN_WORKERS_VARIABLE, ONLY_VARIABLE, WORKER_ID_VARIABLE } from '../model/recording';
+import { settingsFor } from '../project/ask-jest';
 import { LanesError } from '../support/messages';
-import { type Command, jestCommand, launch, type Launched, linesOf } from './launch';
-import type { Invocation, Task, Timing } from './launch/order';
+import { type Command, jestCommand, launch, type Launched } from './launch';
+import type { Invocation, Task } from './launch/order';
+import { ownWorkersIn, withoutWorkers } from './launch/own-workers';
+import { launchRecording, launchRun, runIn, type SuiteRun, type Usage } from './launch/runs';
 import type { Script } from './launch/script';
-import { Progress } from './progress';
-import type { FileResult } from './results-reporter';
 
-const IN_BAND_FLAG = /^(-i|--run-?in-?band|--detect-?open-?handles)(=|$)/i;
-const WORKERS_FLAG = /^(-w|--max-?workers)(=?[\d%]*)$/i;
+export type { SuiteRun };
+export type SuiteRecord = SuiteRun & Usage;
 
-export interface SuiteRun extends Timing {
-  results: FileResult[];
-}
-
-export interface SuiteRecord extends SuiteRun {
-  files: FileUsage[];
-  outside: OutsideUse[];
-  /** The variables of Jest's process after `globalSetup`. */
-  environment: NodeJS.ProcessEnv;
+interface Origin {
+  script: Script | undefined;
+  args: readonly string[];
+  command: Command;
+  signal: AbortSignal;
 }
 
 export class Suite {
   /** Jest's arguments, but for watch mode. */
   readonly args: readonly string[];
+  /** And but for those that set the number of workers. */
+  readonly argsForAnyWorkers: readonly string[];
+  readonly ownWorkers: number | undefined;
   /** As it was before any edit. */
   readonly config: JestConfig;
   readonly script: Script | undefined;
   /** Those that were given to `discover`. */
   readonly ownArgs: readonly string[];
+  /** The run in which it was opened. */
+  readonly first: SuiteRecord;
   readonly #command: Command;
   readonly #signal: AbortSignal;
 
+  /** Records it once, and learns from that same run how Jest is called. */
   static async open(
     args: readonly string[],
     script: Script | undefined,
     signal: AbortSignal,
   ): Promise<Suite> {
     const command = script?.commandWith(args) ?? jestCommand(args);
-    const launched = await launch(command, { kind: 'describe' }, signal);
+    const { launched, usage } = await launchRecording(
+      'Recording one file at a time',
+      command,
+      { isFirst: true, env: {} },
+      signal,
+    );
     const invocation = script?.invocationIn(launched) ?? invocationIn(launched);
     if (script) adopt(invocation);
-    return new Suite(invocation, { script, args, command, signal });
+    // A faulty lanes config has stopped the run, and is to be named as the cause.
+    await settingsFor(invocation.config, invocation.args);
+    const first = { ...runIn(launched), ...usage };
+    return new Suite(invocation, first, { script, args, command, signal });
   }
 
-  private constructor(
-    { args, config }: Invocation,
-    own: {
-      script: Script | undefined;
-      args: readonly string[];
-      command: Command;
-      signal: AbortSignal;
-    },
-  ) {
-    this.args = args;
-    this.config = config;
-    this.script = own.script;
-    this.ownArgs = own.args;
-    this.#command = own.command;
-    this.#signal = own.signal;
+  private constructor(invocation: Invocation, first: SuiteRecord, origin: Origin) {
+    this.args = invocation.args;
+    this.argsForAnyWorkers = withoutWorkers(invocation.args);
+    this.ownWorkers = ownWorkersIn(invocation);
+    this.config = invocation.config;
+    this.script = origin.script;
+    this.ownArgs = origin.args;
+    this.first = first;
+    this.#command = origin.command;
+    this.#signal = origin.signal;
   }
 
-  /** Jest's arguments, but for those that set the number of workers. */
-  get argsForAnyWorkers(): string[] {
-    const isValue = (index: number): boolean =>
-      WORKERS_FLAG.exec(this.args[index - 1] ?? '')?.[2] === '';
-    return this.args.filter(
-      (arg, index) => !IN_BAND_FLAG.test(arg) && !WORKERS_FLAG.test(arg) && !isValue(index),
-    );
-  }
-
-  /** A number above one that the project has chosen. Jest's default is one less than the cores. */
-  get ownWorkers(): number | undefined {
-    const { maxWorkers } = this.config.globalConfig;
-    const isChosen =
-      this.args.some((arg) => WORKERS_FLAG.test(arg)) || maxWorkers !== availableParallelism() - 1;
-    return maxWorkers > 1 && isChosen ? maxWorkers : undefined;
-  }
-
-  /** One file at a time, with no guard. `only` picks from the files that the arguments select. */
-  record(title: string, only?: readonly string[], workerId?: string): Promise<SuiteRecord> {
-    return withScratchFile(async (log) => {
-      const env = {
-        [USAGE_LOG_VARIABLE]: log,
-        [ONLY_VARIABLE]: only && JSON.stringify(only),
-        [WORKER_ID_VARIABLE]: workerId,
-      };
-      // A globalSetup may make something for each worker.
-      const run = await this.#run(title, { kind: 'record', workers: this.ownWorkers ?? 2, env });
-      const lines = linesOf<UsageLine>(log);
-      return {
-        ...run,
-        files: lines.flatMap((line) => ('file' in line ? line.file : [])),
-        outside: lines.flatMap((line) => ('outside' in line ? line.outside : [])),
-        environment: lines.find((line) => 'environment' in line)?.environment ?? process.env,
-      };
-    });
+  /** `only` picks from the files that the arguments select. */
+  async record(title: string, only?: readonly string[], workerId?: string): Promise<SuiteRecord> {
+    const env = { [ONLY_VARIABLE]: only && JSON.stringify(only), [WORKER_ID_VARIABLE]: workerId };
+    const task = { isFirst: false, env };
+    const { launched, usage } = await launchRecording(title, this.#command, task, this.#signal);
+    return { ...runIn(launched), ...usage };
   }
 
   runInParallel(title: string, workers: number): Promise<SuiteRun> {
@@ -128,21 +95,7 @@ export class Suite {
   }
 
   async #run(title: string, task: Task): Promise<SuiteRun> {
-    const progress = new Progress(title);
-    const { answers, said } = await launch(this.#command, task, this.#signal, (answer) =>
-      progress.note(answer),
-    ).finally(() => progress.end());
-    const results = answers.filter((answer) => 'path' in answer);
-    const total = answers.find((answer) => 'total' in answer)?.total ?? 0;
-    const timing = answers.find((answer) => 'ms' in answer) ?? { ms: 0, load: 0 };
-    // A childRunner, or the list of files to repeat, may leave some out.
-    const hasEnded = answers.some((answer) => 'ended' in answer);
-    if (results.length > 0 && hasEnded) return { results, ...timing };
-    const problem =
-      results.length === 0
-        ? 'Jest ran no test file, so there is nothing to go by'
-        : `Jest ended after ${results.length} of ${total} files`;
-    throw new LanesError(`${problem}. It said:\n${said}`);
+    return runIn(await launchRun(title, this.#command, task, this.#signal));
   }
 }
 

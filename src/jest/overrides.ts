@@ -14,18 +14,25 @@ export function isJestBin(script: string | undefined): boolean {
   return /[\\/]jest(-cli)?[\\/]bin[\\/]jest\.js$/.test(path);
 }
 
+/** Reads the config again, as if the command had these flags too. */
+export type ReadWithFlags = (flags: Partial<Config.Argv>) => Promise<JestConfig>;
+
 /** Flags would not do: some go into each project's config, and so into the keys of the transform cache. */
-export function overrideConfig(change: (config: JestConfig) => Promise<JestConfig>): void {
+export function overrideConfig(
+  change: (config: JestConfig, readWith: ReadWithFlags) => Promise<JestConfig>,
+): void {
   const restore = intercept(Module, '_load', (load, args) => {
     const [request, parent] = args as [string, Module | undefined];
     if (request !== 'jest-config' || !/[\\/]@jest[\\/]core[\\/]/.test(parent?.filename ?? '')) {
       return load(...args);
     }
     const exported = load(...args) as { readConfigs(...given: unknown[]): Promise<JestConfig> };
-    const readConfigs = async (...given: unknown[]): Promise<JestConfig> => {
+    const readConfigs = async (argv: object, ...rest: unknown[]): Promise<JestConfig> => {
       restore();
-      const config = await exported.readConfigs(...given);
-      return { ...config, ...(await change(config)) };
+      const readWith: ReadWithFlags = (flags) =>
+        exported.readConfigs({ ...argv, ...flags }, ...rest);
+      const config = await readWith({});
+      return { ...config, ...(await change(config, readWith)) };
     };
     return { __esModule: true, ...exported, readConfigs };
   });

@@ -48,7 +48,7 @@ test('one command makes the script the parallel run, and leaves alone what it ha
   );
   expect(stdout.split('\n').length).toBeLessThan(24);
   expect(stderr.match(/^R\w+/gm)).toHaveLength(3);
-  expect(project.markers('prepared')).toHaveLength(4);
+  expect(project.markers('prepared')).toHaveLength(3);
   expect(scriptsOf(project)).toEqual({
     ...scripts,
     test: 'MODE=e2e NODE_OPTIONS=--no-warnings node --expose-gc node_modules/.bin/jest',
@@ -130,14 +130,18 @@ test('a script that stays in band gets no copies', async () => {
 });
 
 test.each([
-  ['jest a && jest b', 'it starts Jest 2 times (jest a; jest b)'],
+  ['jest first && jest second', 'it starts Jest 2 times (jest first; jest second)'],
   ['no-such-tool run jest', 'before it had started Jest'],
   ['node --inspect-brk node_modules/.bin/jest', 'it waits for a debugger'],
 ])('it says why it cannot follow %j, and how to call it', async (test, why) => {
-  const project = before(withScripts({ test, e2e: 'jest e2e' }));
+  const project = before({
+    ...withScripts({ test, e2e: 'jest e2e' }),
+    'first.test.js': file('', "throw new Error('this hides no later call');"),
+    'second.test.js': file(),
+  });
   const original = snapshot(project);
   const { code, stderr } = await project.cli(['discover', '--write']);
-  expect([code, snapshot(project)]).toEqual([1, original]);
+  expect([code, snapshot(project), project.markers()]).toEqual([1, original, []]);
   expect(stderr).toContain(why);
   expect(stderr).toContain('discover --script e2e');
 });

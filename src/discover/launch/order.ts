@@ -5,9 +5,10 @@ import type { ResultLine } from '../results-reporter';
 export const ORDER_VARIABLE = 'JEST_LANES_ORDER';
 
 export type Task =
-  | { kind: 'describe' }
   | { kind: 'compile'; files: readonly string[] }
-  | { kind: 'record' | 'parallel'; workers: number; env: Record<string, string | undefined> }
+  /** In the first run, Jest also tells how it was called. */
+  | { kind: 'record'; isFirst: boolean; env: Record<string, string | undefined> }
+  | { kind: 'parallel'; workers: number; env: Record<string, string> }
   | { kind: 'in band'; isStock: boolean };
 
 export interface Order {

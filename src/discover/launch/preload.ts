@@ -1,9 +1,10 @@
 /** Loaded into each Node process of a script. In Jest's, it carries out the order. */
-import { appendFileSync } from 'node:fs';
+import { appendFileSync, mkdirSync } from 'node:fs';
 import {
   isJestBin,
   type JestConfig,
   overrideConfig,
+  type ReadWithFlags,
   useStockRunnerFor,
 } from '../../jest/overrides';
 import { RUNNER_PATH, usesLanes, usesStockRunner } from '../../jest/project';
@@ -12,7 +13,8 @@ import { USAGE_LOG_VARIABLE } from '../../model/recording';
 import { setVariables } from '../../support/environment';
 import { measureLoad } from '../../support/machine-load';
 import { isInside } from '../../support/paths';
-import { type Answer, type Order, ORDER_VARIABLE, type Task } from './order';
+import { type Answer, type Invocation, type Order, ORDER_VARIABLE, type Task } from './order';
+import { ownWorkersIn } from './own-workers';
 
 const WATCH_FLAG = /^--watch(-?all)?(=|$)/i;
 const { env } = process;
@@ -33,15 +35,40 @@ function carryOut({ task, log, added }: Order): void {
   const [cwd, nodeArgs, args] = [process.cwd(), process.execArgv, process.argv.slice(2)];
   const called = { cwd, nodeArgs, args, env: { ...env } };
 
-  overrideConfig(async (config) => {
-    if (task.kind === 'describe') answer({ invocation: { ...called, config } });
-    else if (task.kind === 'compile') await compileAll(task.files, withOurRunner(config));
-    else return prepareRun(task, config, log);
-    process.exit(0);
+  overrideConfig(async (config, readWith) => {
+    const invocation = { ...called, config };
+    if (task.kind === 'compile') {
+      await compileAll(task.files, withOurRunner(config));
+      process.exit(0);
+    }
+    if (task.kind !== 'record' || !task.isFirst) return prepareRun(task, invocation, log);
+
+    answer({ invocation });
+    // A script that starts Jest again is refused, so the later calls need not run.
+    if (!mkdirSync(`${log}.first`, { recursive: true })) process.exit(0);
+    const named = { ...invocation, config: await asIfRunnerWereSet(config, readWith) };
+    // The script is to get as far as such a call, whatever becomes of the tests.
+    return prepareRun(task, named, log, { testFailureExitCode: 0, passWithNoTests: true });
   });
 }
 
-function prepareRun(task: Task, given: JestConfig, log: string): JestConfig {
+/** Jest colours a displayName by the runner's name, and that goes into each key of the transform cache. */
+async function asIfRunnerWereSet(given: JestConfig, readWith: ReadWithFlags): Promise<JestConfig> {
+  const isToChange = (config: Config.ProjectConfig): boolean =>
+    config.displayName !== undefined && usesStockRunner(config);
+  if (!given.configs.some(isToChange)) return given;
+  const set = await readWith({ runner: 'lanes' }).catch(() => given);
+  const configs = given.configs.map((each, at) => (isToChange(each) && set.configs[at]) || each);
+  return { ...given, configs };
+}
+
+function prepareRun(
+  task: Exclude<Task, { kind: 'compile' }>,
+  invocation: Invocation,
+  log: string,
+  more: Partial<Config.GlobalConfig> = {},
+): JestConfig {
+  const given = invocation.config;
   const isInBand = task.kind === 'in band';
   // For the baseline, a runner of the project's own stays.
   const { configs, globalConfig } = withOurRunner(given, isInBand ? usesStockRunner : undefined);
@@ -55,7 +82,7 @@ function prepareRun(task: Task, given: JestConfig, log: string): JestConfig {
   }
 
   const ours = {
-    maxWorkers: 'workers' in task ? task.workers : 1,
+    maxWorkers: workersFor(task, invocation),
     runInBand: isInBand,
     ...{ bail: 0, detectOpenHandles: false, forceExit: true },
     ...{ watch: false, watchAll: false },
@@ -66,8 +93,14 @@ function prepareRun(task: Task, given: JestConfig, log: string): JestConfig {
   };
   return {
     configs,
-    globalConfig: Object.freeze({ ...globalConfig, ...ours }) as Config.GlobalConfig,
+    globalConfig: Object.freeze({ ...globalConfig, ...ours, ...more }) as Config.GlobalConfig,
   };
+}
+
+function workersFor(task: Task, invocation: Invocation): number {
+  if (task.kind === 'parallel') return task.workers;
+  // A globalSetup may make something for each worker.
+  return task.kind === 'record' ? (ownWorkersIn(invocation) ?? 2) : 1;
 }
 
 function withOurRunner(
