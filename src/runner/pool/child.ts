@@ -38,14 +38,15 @@ export interface Child {
 const mainPath = require.resolve('../../worker/main');
 const outOfMemory = (): WorkerExit => new WorkerExit('Jest worker ran out of memory and crashed');
 
-export function startProcess(id: number, onMessage: MessageListener): Child {
+export function startProcess(id: number, onMessage: MessageListener, filesPerWorker = 0): Child {
+  const execArgv = process.execArgv.filter((arg) => !/^--(debug|inspect)/.test(arg));
   const child = fork(mainPath, [], {
     env: {
       ...process.env,
       JEST_WORKER_ID: String(id),
       ...(stdoutHasColor() && { FORCE_COLOR: '1' }),
     },
-    execArgv: withWorkerFlags(process.execArgv.filter((arg) => !/^--(debug|inspect)/.test(arg))),
+    execArgv: withWorkerFlags(execArgv, filesPerWorker),
     stdio: 'pipe',
   });
   const exit = deferred<WorkerExit>();

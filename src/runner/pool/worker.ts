@@ -131,9 +131,12 @@ export class Worker {
       },
     );
     const rpc = new Rpc<WorkerApi>((message) => child.send(message), api);
-    const start = this.#jest.globalConfig.workerThreads ? startThread : startProcess;
+    const { tests, globalConfig } = this.#jest;
     // Jest does not await its reporters on a test case, so two events in one tick could overtake each other.
-    const child = start(this.#id, (message) => setImmediate(() => rpc.receive(message)));
+    const receive = (message: unknown): void => void setImmediate(() => rpc.receive(message));
+    const child = globalConfig.workerThreads
+      ? startThread(this.#id, receive)
+      : startProcess(this.#id, receive, tests.length / globalConfig.maxWorkers);
     void child.exited.then((exit) => {
       this.#live = undefined;
       rpc.close(exit);
