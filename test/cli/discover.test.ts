@@ -300,7 +300,7 @@ test('names what would keep the run in band, each with its place', async () => {
 test.each(VERSIONS)('on Jest %s, its times are without compiling', async (version) => {
   const transformer = `${PROBE} exports.process = (code) => {
     const start = Date.now();
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 4000);
+    freeze(4000);
     mark('compiled', String(Date.now() - start));
     return { code };
   };`;

@@ -14,7 +14,7 @@ import {
 
 const postgres = usePostgres();
 const DB = '// @resource db';
-const LOOP = "mark('begin', name); for (;;);";
+const LOOP = "mark('begin', name); freeze();";
 const UNTIL_GO = "await span(name, () => until('go', 'on'));";
 let count = 0;
 
@@ -31,7 +31,7 @@ describe.each(['files', 'PostgreSQL'])('with locks in %s', (store) => {
     const runs = [['-w2', '--no-cache'], ['--runInBand'], ['db1']].map((args) =>
       project.startJest(args),
     );
-    await eventually(async () => (await project.status())[0].waiters.length >= 2);
+    await project.untilWaiting(2);
     await holder.release();
     for (const run of runs) passed(await run.done);
     expect([project.markers('end').length, project.peak()]).toEqual([9, 1]);
@@ -99,7 +99,7 @@ describe.each(['files', 'PostgreSQL'])('with locks in %s', (store) => {
       const waiters = [1, 2, 3].map(() =>
         project.cli(['exec', 'db', '--', process.execPath, '-e', check]),
       );
-      await eventually(async () => (await project.status())[0].waiters.length === 3);
+      await project.untilWaiting(3);
       holder.child.kill(signal);
       expect((await Promise.all(waiters)).map(({ code }) => code)).toEqual([0, 0, 0]);
       expect([isRunning(worker.pid), project.peak(/waiter/)]).toEqual([false, 1]);
@@ -112,12 +112,10 @@ describe.each(['files', 'PostgreSQL'])('with locks in %s', (store) => {
   ])('a waiter that is stopped %s does not hold up the others', async (_, processesOf) => {
     const project = create({ 'db.test.js': file(DB) });
     const holder = await project.hold('db');
-    const waitFor = (count) =>
-      eventually(async () => (await project.status())[0].waiters.length === count);
     const stopped = project.startJest();
-    await waitFor(1);
+    await project.untilWaiting(1);
     const behind = project.cli(['exec', 'db', '--', process.execPath, '-v']);
-    await waitFor(2);
+    await project.untilWaiting(2);
     const pids = processesOf(stopped.child.pid);
     const resume = () => pids.splice(0).forEach((pid) => process.kill(pid, 'SIGCONT'));
     afterTest(resume);

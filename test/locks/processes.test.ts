@@ -1,6 +1,6 @@
 // What a holder started is gone before the next holder starts, unless the holder ended by itself.
 import { file, files, passed, PROBE, Project } from '../support/project';
-import { afterTest, eventually, isRunning } from '../support/resources';
+import { afterTest, isRunning } from '../support/resources';
 
 /** It ends by itself in the end, should a test fail. */
 const SERVER = `${PROBE} mark('serving', process.argv[2]); setTimeout(() => {}, 100_000);`;
@@ -39,7 +39,7 @@ test.each([
   const { pid } = await project.until('ready');
   expect(project.survivors()).toHaveLength(3);
   const next = project.hold('db');
-  await eventually(async () => (await project.status())[0].waiters.length === 1);
+  await project.untilWaiting(1);
   process.kill(victim === 'jest' ? run.child.pid : pid, signal);
   await next;
   expect(project.survivors()).toEqual([]);
@@ -67,7 +67,7 @@ test('what an earlier file started is left alone when a later holder on its work
       `// @resource db ${' '.repeat(500)}`,
       SPAWN.replace("'ignore' }", "'ignore' }).unref("),
     ),
-    'second.test.js': file('// @resource db', "mark('ready', 'db'); for (;;);"),
+    'second.test.js': file('// @resource db', "mark('ready', 'db'); freeze();"),
   });
   const run = project.startJest(['-w1', '--workerIdleMemoryLimit=16GB']);
   await project.until('ready');

@@ -3,7 +3,6 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { usePostgres } from '../support/postgres';
 import { file, passed, Project, ROOT } from '../support/project';
-import { eventually } from '../support/resources';
 
 const postgres = usePostgres();
 const RELEASED_CLI = path.join(ROOT, 'node_modules', '.release', 'dist', 'cli', 'main.js');
@@ -17,8 +16,6 @@ withRelease.each(['files', 'PostgreSQL'])('with locks in %s', (store) => {
     );
   const releasedExec = (project, ...args) =>
     project.node([RELEASED_CLI, 'exec', 'db', '--', process.execPath, ...args]);
-  const untilOneWaits = (project) =>
-    eventually(async () => (await project.status())[0]?.waiters.length === 1);
 
   test('each waits for the other', async () => {
     const project = create("await span(name, () => until('go', 'second'));");
@@ -27,11 +24,11 @@ withRelease.each(['files', 'PostgreSQL'])('with locks in %s', (store) => {
     const first = releasedExec(project, '-e', span('first'));
     await project.until('begin', 'first');
     const second = project.startJest();
-    await untilOneWaits(project);
+    await project.untilWaiting(1);
     project.mark('go', 'first');
     await project.until('begin', 'db');
     const third = releasedExec(project, '-e', span('third'));
-    await untilOneWaits(project);
+    await project.untilWaiting(1);
     project.mark('go', 'second');
     for (const run of [first, second, third]) passed(await run.done);
     expect([project.markers('end').length, project.peak()]).toEqual([3, 1]);

@@ -106,7 +106,7 @@ test.each([
   ['SIGKILL', '-w2', false],
 ])('teardown follows %s with %s, even in a synchronous loop', async (signal, mode, isInParent) => {
   const project = new Project({
-    ...files('db', 2, file(DB, "mark('begin', name); for (;;);")),
+    ...files('db', 2, file(DB, "mark('begin', name); freeze();")),
     ...withHooks(),
   });
   const run = project.startJest([mode]);

@@ -176,9 +176,7 @@ test("a file that loads faster does not overtake in the order of the project's o
   const loading = (wait) => file(`// @resource db\n${wait}`);
   const project = new Project(
     {
-      'a.test.js': loading(
-        "while (!require(process.env.PROBE).seen('loaded')); for (const end = Date.now() + 300; Date.now() < end; );",
-      ),
+      'a.test.js': loading(`{ ${PROBE} while (!seen('loaded')) freeze(10); freeze(300); }`),
       'b.test.js': loading("require(process.env.PROBE).mark('loaded', 'b');"),
       'jest-lanes.config.json': { resources: { db: { preload: true } } },
       'sequencer.js': `module.exports = class extends require('@jest/test-sequencer').default {

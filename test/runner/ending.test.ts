@@ -82,11 +82,7 @@ describe.each(VERSIONS)('on Jest %s', (version) => {
 
 test.each([
   ['in band', {}, "await until('go', 'on'); await sleep(300);"],
-  [
-    'in band, with a test that blocks',
-    {},
-    "while (!seen('go')); for (const end = Date.now() + 400; Date.now() < end; );",
-  ],
+  ['in band, with a test that blocks', {}, "while (!seen('go')) freeze(10); freeze(400);"],
   [
     'under withLanes',
     { runner: 'jest-runner', testEnvironment: 'jest-runner-lanes/environment/node' },
@@ -217,9 +213,8 @@ test.each([
   ['in a thread', ['-w2', '--workerThreads']],
   ['in band', ['-i']],
 ])('%s, a holder that never waits starts no test after its fileTimeout', async (_, args) => {
-  const blocks = 'for (const end = Date.now() + 3500; Date.now() < end; );';
   const project = new Project({
-    'db.test.js': stoppable(DB, blocks),
+    'db.test.js': stoppable(DB, 'freeze(3500);'),
     'unit.test.js': file('', ''),
     ...config('{ fileTimeout: 3000 }'),
   });

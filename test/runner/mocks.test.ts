@@ -1,7 +1,7 @@
 // Tests mock what they like. None of it may reach the runner's own work, or a hook's.
 import { usePostgres } from '../support/postgres';
 import { config, file, files, passed, PROBE, Project, VERSIONS } from '../support/project';
-import { eventually, HAS_MOCK_FS, testWithMockFs } from '../support/resources';
+import { HAS_MOCK_FS, testWithMockFs } from '../support/resources';
 
 const postgres = usePostgres();
 
@@ -71,10 +71,7 @@ describe.each(SETUPS)('%s', (_, args, jest) => {
       );
       const holder = await project.hold('db');
       const run = project.startJest(args);
-      await Promise.race([
-        run.done,
-        eventually(async () => (await project.status())[0].waiters.length === 1),
-      ]);
+      await Promise.race([run.done, project.untilWaiting(1)]);
       expect(run.child.exitCode).toBeNull();
       await holder.release();
       passed(await run.done);

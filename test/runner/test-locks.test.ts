@@ -1,5 +1,4 @@
 import { config, file, files, passed, PROBE, Project, VERSIONS } from '../support/project';
-import { eventually } from '../support/resources';
 
 const IMPORTS = `${PROBE} const { locked, slotOf, useResource } = require('jest-runner-lanes/test');`;
 const LIFECYCLE =
@@ -129,7 +128,7 @@ test('readers share, and waiting for another process counts toward no timeout', 
   const run = project.startJest(['-w2', 'a.test']);
   await run.says('Waiting for');
   const other = project.startJest(['b.test']);
-  await eventually(async () => (await project.status())[0].waiters.length === 2);
+  await project.untilWaiting(2);
   await holder.release();
   const [{ results }] = [passed(await run.done), passed(await other.done)];
   expect(results.testResults[0].assertionResults[0].duration).toBeLessThan(1500);
@@ -267,7 +266,7 @@ test('a test has at once what its file holds, even while another process waits f
   const run = project.startJest();
   await project.until('begin');
   const waiter = project.hold('db');
-  await eventually(async () => (await project.status())[0].waiters.length === 1);
+  await project.untilWaiting(1);
   project.mark('go', 'on');
   await waiter;
   expect(project.markers('inside')).toHaveLength(1);

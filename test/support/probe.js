@@ -22,6 +22,11 @@ async function until(event, name, count = 1) {
   while (seen(event, name) < count) await sleep(10);
 }
 
+/** Keeps the event loop from turning, as a loop would, and leaves the core to other tests. */
+function freeze(ms = Infinity) {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+}
+
 /** Returns only when `count` parties are here at the same time. */
 function meet(name, count) {
   mark('meet', name);
@@ -41,4 +46,4 @@ async function span(name, work = () => sleep(40)) {
   }
 }
 
-module.exports = { mark, meet, seen, sleep, span, until };
+module.exports = { freeze, mark, meet, seen, sleep, span, until };

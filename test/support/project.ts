@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterTest, eventually, tempFolder, writeFiles } from './resources';
 
 export const ROOT = path.join(__dirname, '..', '..');
@@ -17,10 +18,13 @@ const MODULES = {
   windows: path.join(ROOT, 'fixtures', 'windows', 'node_modules'),
 };
 
+export const PROBE =
+  'const { freeze, mark, meet, seen, sleep, span, until } = require(process.env.PROBE);';
+
 /** A test file with one test, whose body may use the probe's functions and `name`. */
 export function file(header = '', body = 'await span(name);') {
   return `${header}
-const { mark, meet, seen, sleep, span, until } = require(process.env.PROBE);
+${PROBE}
 const name = require('node:path').basename(__filename).split('.')[0];
 test('it', async () => { ${body} });`;
 }
@@ -34,8 +38,6 @@ export function files(prefix, count, content) {
 
 /** `a` for `/project/a.test.js`. */
 export const nameOf = (testPath) => path.basename(testPath).split('.')[0];
-
-export const PROBE = 'const { mark, meet, seen, sleep, span, until } = require(process.env.PROBE);';
 
 /** A lanes config that may use the probe's functions. */
 export function config(source) {
@@ -190,6 +192,20 @@ export class Project {
 
   async status() {
     return JSON.parse(passed(await this.cli(['status', '--json'])).stdout).resources;
+  }
+
+  /** Reads the store in this process, since `status` would start one for each look. */
+  untilWaiting(count) {
+    const { readEntries } = require('../../src/keeper/store/open');
+    const { storeAddress } = require('../../src/runner/holding/store-address');
+    const [url, dir, namespace] = ['URL', 'DIR', 'NAMESPACE'].map(
+      (key) => this.env[`JEST_LANES_LOCK_${key}`],
+    );
+    const address = storeAddress({ locks: { url, dir, namespace }, rootDir: this.dir });
+    return eventually(async () => {
+      await sleep(100);
+      return (await readEntries(address)).filter(({ held }) => !held).length >= count;
+    }, `${count} waiting`);
   }
 
   /** Holds resources from another process, until `release` is called. */
