@@ -18,27 +18,25 @@ export async function withoutThoseOfEachWorker(
       !files.some(({ declared }) => declared) &&
       shared.every((each) => each.files.every((file) => mayDependOnWorker(file, each))),
   );
-  if (suspects.length === 0) return [...resources];
-
   const samples = suspects.flatMap(({ shared }) => shared.flatMap(samplesOf));
-  const again = await suite.record(
-    'Repeating some files as another worker',
-    unique(samples.map(({ path }) => path)),
-    '2',
-  );
+  const paths = unique(samples.map(({ path }) => path));
+  const again =
+    paths.length > 0
+      ? await suite.record('Repeating some files as another worker', paths, '2')
+      : undefined;
   const hasMoved = (shared: Shared): boolean =>
     samplesOf(shared).every((sample) => {
-      const second = again.files.find(({ path }) => path === sample.path);
-      return (
-        second?.failed === false &&
-        !placesOf(second, shared).some((place) => isCommon(place, shared))
-      );
+      const second = again?.files.find(({ path }) => path === sample.path);
+      return second?.failed === false && commonPlacesOf(second, shared).length === 0;
     });
   return resources.filter((each) => !(suspects.includes(each) && each.shared.every(hasMoved)));
 }
 
-function isCommon(place: string, shared: Shared): boolean {
-  return shared.files.filter((file) => placesOf(file, shared).includes(place)).length > 1;
+/** Those that more than one file used in the first run. */
+function commonPlacesOf(file: FileUsage, shared: Shared): string[] {
+  return placesOf(file, shared).filter(
+    (place) => shared.files.filter((each) => placesOf(each, shared).includes(place)).length > 1,
+  );
 }
 
 /** Whatever copies process.env has read it too. */
@@ -49,10 +47,12 @@ function mayDependOnWorker(file: FileUsage, shared: Shared): boolean {
   );
 }
 
-/** The quickest file for each way in which it is used. */
+/** The quickest file for each way in which it is shared. A database that no other file has needs no second look. */
 function samplesOf(shared: Shared): FileUsage[] {
   const quickestLast = shared.files.toSorted((a, b) => b.ms - a.ms);
-  return [...new Map(quickestLast.map((file) => [placesOf(file, shared).join(), file])).values()];
+  const byWay = new Map(quickestLast.map((file) => [commonPlacesOf(file, shared).join(), file]));
+  byWay.delete('');
+  return [...byWay.values()];
 }
 
 /** The databases that it logs in to there, or else the target itself if it uses that. */

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { databasesIn, type Slot, type SlotDatabase } from '../../model/claim';
+import { databasesIn, type Login, type Slot, type SlotDatabase } from '../../model/claim';
 import { bytesOf, isAtStart } from '../../support/sockets';
 import type { Endpoint } from '../../watch/network';
 import type { Command } from '../../watch/processes';
@@ -11,7 +11,7 @@ import type { Engine } from './server';
 import { ledTo } from './url';
 
 /** An environment's connection may outlive a file. The database is empty where it has none. */
-const sessions = new WeakMap<Socket, { engine: Engine; database: string }>();
+const sessions = new WeakMap<Socket, { engine: Engine; login: Login; database: string }>();
 /** Each database that a file has held in this process. An environment may have kept its URL. */
 const heldBefore = new Map<string, SlotDatabase>();
 
@@ -78,7 +78,10 @@ export class DatabaseReach implements Reach {
       sent = renamed;
     }
     const moved = this.#engine.wire.movesTo(sent);
-    if (moved !== undefined) this.#note(moved, socket);
+    if (moved !== undefined) {
+      this.#holding.recognise?.({ ...session.login, database: moved }, to);
+      this.#note(session.login, moved, socket);
+    }
     return this.#check(moved ?? session.database, to) ?? (sent === bytes ? undefined : sent);
   }
 
@@ -105,12 +108,12 @@ export class DatabaseReach implements Reach {
     if (!login) return undefined;
     this.#holding.recognise?.(login, to);
     const standIn = this.#standInFor(login.database, this.#onServer(to));
-    this.#note(standIn ?? login.database, socket);
+    this.#note(login, standIn ?? login.database, socket);
     return standIn ? this.#engine.wire.loginTo(bytes, standIn) : this.#check(login.database, to);
   }
 
-  #note(database: string, socket: Socket): void {
-    sessions.set(socket, { engine: this.#engine, database });
+  #note(login: Login, database: string, socket: Socket): void {
+    sessions.set(socket, { engine: this.#engine, login, database });
     if (this.#holds(database)) noteConnection(database, socket);
   }
 
