@@ -1,6 +1,6 @@
 /** The project's tests, as its own command runs them. */
 import type { JestConfig } from '../jest/overrides';
-import { IN_WORKERS_VARIABLE, ONLY_VARIABLE, WORKER_ID_VARIABLE } from '../model/recording';
+import { IN_WORKERS_VARIABLE, ONLY_VARIABLE, SECOND_WORKER_VARIABLE } from '../model/recording';
 import { settingsFor } from '../project/ask-jest';
 import { LanesError } from '../support/messages';
 import { type Command, jestCommand, launch, type Launched } from './launch';
@@ -69,8 +69,15 @@ export class Suite {
   }
 
   /** `only` picks from the files that the arguments select. */
-  async record(title: string, only?: readonly string[], workerId?: string): Promise<SuiteRecord> {
-    const env = { [ONLY_VARIABLE]: only && JSON.stringify(only), [WORKER_ID_VARIABLE]: workerId };
+  async record(
+    title: string,
+    only?: readonly string[],
+    ofSecondWorker?: readonly string[],
+  ): Promise<SuiteRecord> {
+    const env = {
+      [ONLY_VARIABLE]: only && JSON.stringify(only),
+      [SECOND_WORKER_VARIABLE]: ofSecondWorker && JSON.stringify(ofSecondWorker),
+    };
     const task = { isFirst: false, env };
     const { launched, usage } = await launchRecording(title, this.#command, task, this.#signal);
     return { ...runIn(launched), ...usage };

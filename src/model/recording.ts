@@ -8,8 +8,8 @@ export const USAGE_LOG_VARIABLE = 'JEST_LANES_USAGE_LOG';
 export const NODE_OPTIONS_VARIABLE = 'JEST_LANES_NODE_OPTIONS';
 /** A JSON list of the only files that a recording is to run. */
 export const ONLY_VARIABLE = 'JEST_LANES_ONLY';
-/** What the files of a recording are to find in JEST_WORKER_ID. */
-export const WORKER_ID_VARIABLE = 'JEST_LANES_WORKER_ID';
+/** A JSON list of the files of a recording that are to find 2 in JEST_WORKER_ID. */
+export const SECOND_WORKER_VARIABLE = 'JEST_LANES_SECOND_WORKER';
 /** Has a run use its workers, even where Jest would stay in band. */
 export const IN_WORKERS_VARIABLE = 'JEST_LANES_IN_WORKERS';
 

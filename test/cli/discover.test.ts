@@ -142,8 +142,19 @@ test('what each worker has for itself is no resource, but to read JEST_WORKER_ID
       file('', "require('fs').writeFileSync(`data-${process.env.JEST_WORKER_ID}`, '');"),
     ),
     ...files('b', 2, file('', `if (process.env.JEST_WORKER_ID) ${write('out-1')}`)),
+    ...files(
+      'both',
+      2,
+      file(
+        '',
+        `require('fs').writeFileSync('log-' + process.env.JEST_WORKER_ID, ''); ${write('sum-1')}`,
+      ),
+    ),
   });
-  expect((await discover(project)).lanes).toEqual({ 'file-out-1': ['b1', 'b2'] });
+  expect((await discover(project)).lanes).toEqual({
+    'file-out-1': ['b1', 'b2'],
+    'file-log-1': ['both1', 'both2'],
+  });
 });
 
 describe('files', () => {
@@ -276,6 +287,24 @@ describe('globalSetup', () => {
     const { lanes, resources } = await discover(project, '--slots=2');
     expect(lanes).toEqual({ [`port-${port}`]: ['api1', 'api2', 'direct'] });
     expect(resources[0].whyNarrow).toContain('globalSetup');
+  });
+
+  test('to read JEST_WORKER_ID hides neither its server, nor a name that is new in each run, nor a missing claim', async () => {
+    const [port, guarded] = [await startServer(), await startServer()];
+    const reads = 'const settings = { ...process.env };\n';
+    const project = withSetup({
+      'setup.js': IN_PROCESS(`${SERVER(port)} process.env.OUT = 'out-' + Date.now();`),
+      'jest-lanes.config.json': { resources: { cache: { ports: guarded } } },
+      'api.test.js': reads + calls,
+      'direct.test.js': reads + file('', connect(port, '127.0.0.1')),
+      'forgot.test.js': reads + file('', connect(guarded, '127.0.0.1')),
+      ...files('out', 2, reads + file('', "require('fs').writeFileSync(settings.OUT, '');")),
+    });
+    expect(Object.values((await discover(project)).lanes).sort()).toEqual([
+      ['api', 'direct'],
+      ['forgot'],
+      ['out1', 'out2'],
+    ]);
   });
 });
 

@@ -1,70 +1,99 @@
 /** Many suites already have a database, a port or a folder for each JEST_WORKER_ID. */
 import { basename } from 'node:path';
-import type { FileUsage } from '../../model/recording';
+import type { FileUsage, Use } from '../../model/recording';
 import { ADMIN_DATABASES } from '../../resources/database/widen';
-import { unique } from '../../support/collections';
-import { isInside, realPath } from '../../support/paths';
+import { groupBy, unique } from '../../support/collections';
+import { foldersUpFrom, realPath } from '../../support/paths';
+import { foldedPath } from '../../support/system';
 import type { Suite } from '../suite';
 import type { Shared } from './group';
 import type { FoundResource } from './resource';
 
-/** Code also reads the variable just to know that it is under Jest. So some files run again, as another worker. */
+/** A database, a port or a path, with the files that have used it. The quickest come first. */
+interface Place {
+  name: string;
+  files: string[];
+}
+
+/**
+ * Code also reads the variable just to know that it is under Jest, and a name may be new in each run.
+ * So two files of each place run again: one as worker 2, which has to go elsewhere, and one that has to stay.
+ */
 export async function withoutThoseOfEachWorker(
   resources: readonly FoundResource[],
   suite: Suite,
 ): Promise<FoundResource[]> {
-  const suspects = resources.filter(
-    ({ files, shared }) =>
-      !files.some(({ declared }) => declared) &&
-      shared.every((each) => each.files.every((file) => mayDependOnWorker(file, each))),
-  );
-  const samples = suspects.flatMap(({ shared }) => shared.flatMap(samplesOf));
-  const paths = unique(samples.map(({ path }) => path));
-  const again =
+  const suspects = resources.flatMap((resource) => {
+    const places = resource.shared.flatMap(placesOf);
+    const inCommon = places.filter(({ files }) => files.length > 1);
+    return mayDependOnWorker(resource, places) ? { resource, inCommon } : [];
+  });
+  const inCommon = suspects.flatMap((each) => each.inCommon);
+  const moving = unique(inCommon.flatMap(({ files }) => files.slice(0, 1)));
+  const pairAt = ({ files }: Place): string[] => [
+    ...files.slice(0, 1),
+    ...files.filter((path) => !moving.includes(path)).slice(0, 1),
+  ];
+  const paths = unique(inCommon.flatMap(pairAt));
+  const { files: again } =
     paths.length > 0
-      ? await suite.record('Repeating some files as another worker', paths, '2')
-      : undefined;
-  const hasMoved = (shared: Shared): boolean =>
-    samplesOf(shared).every((sample) => {
-      const second = again?.files.find(({ path }) => path === sample.path);
-      return second?.failed === false && commonPlacesOf(second, shared).length === 0;
-    });
-  return resources.filter((each) => !(suspects.includes(each) && each.shared.every(hasMoved)));
+      ? await suite.record('Repeating some files as another worker', paths, moving)
+      : { files: [] };
+
+  const isOfEachWorker = (place: Place): boolean => {
+    const [moved, stayed] = pairAt(place).map((each) => again.find(({ path }) => path === each));
+    const isAt = (file: FileUsage): boolean => allPlacesOf(file).includes(place.name);
+    return moved?.failed === false && !isAt(moved) && stayed !== undefined && isAt(stayed);
+  };
+  const apart = suspects.filter((each) => each.inCommon.every(isOfEachWorker));
+  return resources.filter((each) => !apart.some(({ resource }) => resource === each));
 }
 
-/** Those that more than one file used in the first run. */
-function commonPlacesOf(file: FileUsage, shared: Shared): string[] {
-  return placesOf(file, shared).filter(
-    (place) => shared.files.filter((each) => placesOf(each, shared).includes(place)).length > 1,
-  );
-}
-
-/** Whatever copies process.env has read it too. */
-function mayDependOnWorker(file: FileUsage, shared: Shared): boolean {
+/** Whatever copies process.env has read it too. A server between the files and their database has not. */
+function mayDependOnWorker({ files, shared }: FoundResource, places: readonly Place[]): boolean {
   return (
-    file.readsWorkerId === true &&
-    placesOf(file, shared).every((place) => /\d(?![a-z])/i.test(basename(place)))
+    !files.some(({ declared }) => declared) &&
+    shared.every((each) => each.files.length > 1) &&
+    shared.every(({ sightings }) =>
+      sightings.every(({ file, through }) => file.readsWorkerId && !through),
+    ) &&
+    places.every(({ name }) => /\d(?![a-z])/i.test(basename(name)))
   );
 }
 
-/** The quickest file for each way in which it is shared. A database that no other file has needs no second look. */
-function samplesOf(shared: Shared): FileUsage[] {
-  const quickestLast = shared.files.toSorted((a, b) => b.ms - a.ms);
-  const byWay = new Map(quickestLast.map((file) => [commonPlacesOf(file, shared).join(), file]));
-  byWay.delete('');
-  return [...byWay.values()];
+function placesOf({ sightings }: Shared): Place[] {
+  const paths = new Set(sightings.flatMap(({ use }) => placesAround(use).slice(0, 1)));
+  const outermost = (use: Use): string[] =>
+    placesAround(use)
+      .filter((each) => paths.has(each))
+      .slice(-1);
+  const visits = sightings
+    .toSorted((a, b) => a.file.ms - b.file.ms)
+    .flatMap(({ file, use }) => {
+      const names = 'port' in use ? placesOnPort(file, use.port) : outermost(use);
+      return names.map((name) => ({ name, path: file.path }));
+    });
+  return [...groupBy(visits, ({ name }) => name)].map(([name, group]) => ({
+    name,
+    files: unique(group.map(({ path }) => path)),
+  }));
 }
 
-/** The databases that it logs in to there, or else the target itself if it uses that. */
-function placesOf({ logins, uses }: FileUsage, { target }: Shared): string[] {
-  if (target.kind !== 'port') {
-    return uses.some((use) => 'path' in use && isInside(target.path, realPath(use.path)))
-      ? [target.path]
-      : [];
-  }
+function allPlacesOf(file: FileUsage): string[] {
+  return file.uses.flatMap((use) =>
+    'port' in use ? placesOnPort(file, use.port) : placesAround(use),
+  );
+}
+
+/** The databases that it logs in to there, or else the port itself. */
+function placesOnPort({ logins }: FileUsage, port: number): string[] {
   const databases = logins
-    .filter(({ port, database }) => port === target.port && !ADMIN_DATABASES.includes(database))
-    .map(({ database }) => database);
-  if (databases.length > 0) return unique(databases).sort();
-  return uses.some((use) => 'port' in use && use.port === target.port) ? [`:${target.port}`] : [];
+    .filter((login) => login.port === port && !ADMIN_DATABASES.includes(login.database))
+    .map(({ type, database }) => `${type} ${database}`);
+  return databases.length > 0 ? databases : [`:${port}`];
+}
+
+/** Its path, and then each folder above. */
+function placesAround(use: Use): string[] {
+  return 'path' in use ? foldersUpFrom(foldedPath(realPath(use.path))) : [];
 }

@@ -7,9 +7,9 @@ import type { Login, Slot } from '../../model/claim';
 import {
   type Action,
   type Recording,
+  SECOND_WORKER_VARIABLE,
   type SeenLogin,
   type Use,
-  WORKER_ID_VARIABLE,
 } from '../../model/recording';
 import { isGoodbye } from '../../resources/kinds';
 import { ignore } from '../../support/async';
@@ -85,8 +85,8 @@ export class Recorder {
 
   onRuntime(args: RuntimeArguments): void {
     this.#rootDir = args[0].rootDir;
-    const workerId = process.env[WORKER_ID_VARIABLE];
-    if (workerId) args[1].global.process.env.JEST_WORKER_ID = workerId;
+    const ofSecondWorker = JSON.parse(process.env[SECOND_WORKER_VARIABLE] ?? '[]') as string[];
+    if (ofSecondWorker.includes(args[6])) args[1].global.process.env.JEST_WORKER_ID = '2';
     timeCompiling(args, (ms) => (this.#compileMs += ms));
   }
 
