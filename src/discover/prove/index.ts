@@ -97,45 +97,58 @@ export class Prover {
 
   /** What one set-up is to blame for. */
   async #failuresOf(search: Search, workers: number): Promise<Difference[]> {
-    const { steps, choices } = search;
-    const title = `Running on ${plural(workers, 'worker')}${steps.length > 0 ? `, with ${steps.join(', and ')}` : ''}`;
-    await this.#writer.write(choices);
-    await this.#suite.compile(
-      this.#writer.edits.paths.filter((path) => path !== this.#writer.configPath),
-    );
-    const byChance: Difference[] = [];
-    let [passes, failures] = [0, 0];
-    while (passes < (this.#isInDoubt ? TO_BE_SURE : 1)) {
-      this.#last = await this.#suite.runInParallel(
-        passes + failures > 0 ? `${title}, once more` : title,
-        workers,
-      );
-      this.#runs++;
-      passes++;
-      if (!this.#baseline && this.#worse().length === 0 && !(await this.#passesAfterwards())) {
-        passes = 0;
-      }
-      const worse = this.#worse();
-      if (worse.length === 0) continue;
-      // The runner's own word is no matter of chance.
-      if (search.isExplained(resultsOf(worse))) return worse;
+    const { edits, configPath } = this.#writer;
+    await this.#writer.write(search.choices);
+    await this.#suite.compile(edits.paths.filter((path) => path !== configPath));
+    const { worse, failed } = await this.#runUntilSure(search, workers);
 
-      [this.#isInDoubt, passes] = [true, 0];
-      byChance.push(...worse);
-      if (++failures < TO_BE_SURE) continue;
-      if (worse.some((each) => this.#failsAlone(each))) return worse;
-      const left = await this.#flaky.without(worse, () => this.#writer.edits.undo());
+    if (worse.length > 0) {
+      const isCertain =
+        search.isExplained(resultsOf(worse)) || worse.some((each) => this.#failsAlone(each));
+      const left = isCertain ? worse : await this.#flaky.without(worse, () => edits.undo());
       if (left.length > 0) return left;
-      await this.#writer.write(choices);
-      if (this.#baseline) break;
-      await this.#passesAfterwards();
-      return this.#worse();
+      // All of them are flaky, so the set-up stands.
+      await this.#writer.write(search.choices);
+      if (!this.#baseline) {
+        await this.#passesAfterwards();
+        return this.#worse();
+      }
     }
     // One that has failed under an earlier set-up may have met what that left behind.
-    for (const each of byChance.filter(({ result }) => !search.hasSeenFail(result))) {
+    for (const each of failed.filter(({ result }) => !search.hasSeenFail(result))) {
       this.#flaky.note(each);
     }
     return [];
+  }
+
+  /** Repeats one set-up unchanged. `worse` is of the last run, and `failed` of all. */
+  async #runUntilSure(
+    search: Search,
+    workers: number,
+  ): Promise<{ worse: Difference[]; failed: Difference[] }> {
+    const { steps } = search;
+    const title = `Running on ${plural(workers, 'worker')}${steps.length > 0 ? `, with ${steps.join(', and ')}` : ''}`;
+    const failed: Difference[] = [];
+    let [passes, failures] = [0, 0];
+    for (let isRepeat = false; passes < (this.#isInDoubt ? TO_BE_SURE : 1); isRepeat = true) {
+      this.#last = await this.#suite.runInParallel(
+        isRepeat ? `${title}, once more` : title,
+        workers,
+      );
+      this.#runs++;
+      const needsBaseline = !this.#baseline && this.#worse().length === 0;
+      const counts = !needsBaseline || (await this.#passesAfterwards());
+      const worse = this.#worse();
+      passes = counts && worse.length === 0 ? passes + 1 : 0;
+      if (worse.length === 0) continue;
+      // The runner's own word is no matter of chance.
+      if (search.isExplained(resultsOf(worse))) return { worse, failed };
+
+      this.#isInDoubt = true;
+      failed.push(...worse);
+      if (++failures === TO_BE_SURE) return { worse, failed };
+    }
+    return { worse: [], failed };
   }
 
   /** The baseline comes after a parallel run. So it is warm, and meets whatever that has left behind. */
