@@ -31,7 +31,7 @@ describe.each(['files', 'PostgreSQL'])('with locks in %s', (store) => {
     const runs = [['-w2', '--no-cache'], ['--runInBand'], ['db1']].map((args) =>
       project.startJest(args),
     );
-    await project.untilWaiting(2);
+    await project.untilWaiting(2, { orMore: true });
     await holder.release();
     for (const run of runs) passed(await run.done);
     expect([project.markers('end').length, project.peak()]).toEqual([9, 1]);

@@ -195,7 +195,7 @@ export class Project {
   }
 
   /** Reads the store in this process, since `status` would start one for each look. */
-  untilWaiting(count) {
+  untilWaiting(count, { orMore = false } = {}) {
     const { readEntries } = require('../../src/keeper/store/open');
     const { storeAddress } = require('../../src/runner/holding/store-address');
     const [url, dir, namespace] = ['URL', 'DIR', 'NAMESPACE'].map(
@@ -204,7 +204,8 @@ export class Project {
     const address = storeAddress({ locks: { url, dir, namespace }, rootDir: this.dir });
     return eventually(async () => {
       await sleep(100);
-      return (await readEntries(address)).filter(({ held }) => !held).length >= count;
+      const { length } = (await readEntries(address)).filter(({ held }) => !held);
+      return orMore ? length >= count : length === count;
     }, `${count} waiting`);
   }
 
