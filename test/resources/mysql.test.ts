@@ -20,7 +20,7 @@ test('with the binary log on, a trigger needs the setting that it names', async 
 });
 
 describe('discover, where the code logs in to no database and then picks one', () => {
-  const withoutLanes = (body, more = {}) =>
+  const withoutLanes = (body) =>
     create(
       {
         'db.js': `const { username, port, pathname } = new URL(process.env.DB_SERVER);
@@ -35,7 +35,6 @@ describe('discover, where the code logs in to no database and then picks one', (
             `const client = await db.connect(); ${body}; await client.end();`,
           ),
         ),
-        ...more,
       },
       { options: false, schema: SCHEMA, jest: { runner: undefined } },
     ).then((project) => {
