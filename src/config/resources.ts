@@ -25,6 +25,7 @@ const TYPED_KEYS = [
   'migrate',
   'inputs',
   'envVar',
+  'onOriginalChange',
 ] as const;
 
 /** What the layers say of one resource. */

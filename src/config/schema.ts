@@ -87,6 +87,7 @@ const resource = section({
   path,
   copy: flag,
   fresh: oneOf('file', 'run'),
+  onOriginalChange: oneOf('warn', 'fail', 'ignore'),
   migrate: hook,
   inputs: paths,
   envVar: rule("a variable's name, or false", (value) => value === false || isText(value)),

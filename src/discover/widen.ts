@@ -1,8 +1,9 @@
 /** Finds a way to give a lane several slots with no edit to its tests, or else says what is in the way. */
 import type { Settings } from '../model/settings';
-import { hasVariables } from '../model/variables';
+import { hasVariables, variablesFrom } from '../model/variables';
+import { tightestLimit } from '../resources/hooks';
 import type { RecordedLane, Widening } from '../resources/kind';
-import { allKinds } from '../resources/kinds';
+import { allKinds, KINDS } from '../resources/kinds';
 import { capacityOf, type Choice } from './choices';
 import type { Shared } from './findings/group';
 import type { FoundResource } from './findings/resource';
@@ -32,7 +33,30 @@ export async function widen(
       whyNarrow: 'its port changes from run to run. Have globalSetup put its URL in a variable',
     };
   }
-  return typeof way === 'string' ? { ...choice, whyNarrow: way } : { ...choice, widening: way };
+  const fitted = typeof way === 'string' ? way : await withinLimits(choice.name, way, project);
+  return typeof fitted === 'string'
+    ? { ...choice, whyNarrow: fitted }
+    : { ...choice, widening: fitted };
+}
+
+/** With only as many slots as there is room for here. */
+async function withinLimits(
+  name: string,
+  way: Widening,
+  { settings, environment, configFolder }: Project,
+): Promise<Widening | string> {
+  const { entry, envFiles, envOverride } = way;
+  const limit = await tightestLimit({
+    name,
+    capacity: entry.capacity,
+    rootDir: configFolder,
+    variable: variablesFrom([...settings.envFiles, ...envFiles], environment, envOverride),
+    standIns: entry.type && KINDS[entry.type]().resource?.(entry).standIns,
+  });
+  if (!limit) return way;
+  return limit.slots > 1
+    ? { ...way, entry: { ...entry, capacity: limit.slots } }
+    : `there is no room for more. ${limit.reason.replace(/\.$/, '')}`;
 }
 
 async function wayToWiden(

@@ -34,6 +34,10 @@ export interface SlotKeyspace {
   numbers: Readonly<Record<number, number>>;
   /** Or else the port of the slot's own server. */
   ownPort?: number | undefined;
+  /** The one in `url`, who is known to be allowed to reach those numbers. Empty for the default user. */
+  user?: string | undefined;
+  /** The server has a function that may reach past a database number. */
+  hasUnsafeFunctions?: boolean | undefined;
 }
 
 /** The copy of a file or folder that a slot has. */

@@ -45,14 +45,34 @@ export interface DatabaseConfig {
   inputs?: string | string[];
   /** The variable that gives a file its database's URL, or false for none. Default: `DATABASE_URL`. */
   envVar?: string | false;
+  /** What happens if the original changes during a run on its copies. Default: 'warn'. */
+  onOriginalChange?: 'warn' | 'fail' | 'ignore';
+}
+
+/** A resource's originals as they were at one moment. */
+export interface Fingerprint {
+  /** Looks at them again, and describes each difference, as in "the table users was changed". */
+  changes(): Promise<string[]>;
+}
+
+/** Memory, disk space or anything else of which each slot needs some. */
+export interface Limit {
+  /** How many slots there is room for. */
+  slots: number;
+  /** Full sentences, with the figures and the way out. */
+  reason: string;
 }
 
 /** How the runner learns what a slot of a `type` has in place of the originals. */
 export interface StandInHooks {
   type: string;
   of(context: SlotContext): Promise<StandIns>;
-  /** How many slots can be had now, if that may be fewer than were asked for. */
-  capacity?(context: Omit<SlotContext, 'slot'>, wanted: number): Promise<number>;
+  /** What may keep it from having as many slots as are wanted. */
+  limits?(context: SlotContext, wanted: number): Promise<Limit[]>;
+  /** A run within a run has none, since the outer one checks the originals. */
+  fingerprint?(context: HookContext): Promise<Fingerprint>;
+  /** `setup` runs code of the user's, so the fingerprint has to be taken before it. */
+  migrates?: boolean;
   /** They are known only once the slot is set up, so no file can load ahead. */
   comeLate?: boolean;
   /** The hooks for a run whose holder has these. */

@@ -1,12 +1,13 @@
 import { type Redirects, type Slot, slotVariable, type StandIns } from '../model/claim';
-import type { HookContext, Note } from '../model/config';
+import type { Fingerprint, HookContext, Limit, Note } from '../model/config';
 import type { Resource } from '../model/settings';
 import { ignore, settlesWithin, unlessAborted } from '../support/async';
 import type { Variables } from '../support/environment';
 import { messageOf } from '../support/errors';
-import { LanesError } from '../support/messages';
+import { LanesError, warn } from '../support/messages';
 import { asOwnWork } from '../support/own-work';
 import { inStartFolder } from '../support/start';
+import { plural } from '../support/text';
 import { isPort } from '../support/urls';
 
 /** A hook that was aborted may still be at work on its slot, so the slot is kept a little longer. */
@@ -35,13 +36,39 @@ export async function runReset(
   }
 }
 
-/** Lowers it to the slots that can be had. A server that cannot tell will say why in `setup`. */
+export async function takeFingerprint(
+  resource: Resource,
+  slot: number,
+  stopping: AbortSignal,
+): Promise<Fingerprint | undefined> {
+  const hook = resource.standIns?.fingerprint;
+  return hook && runTimed(resource, 'fingerprint', slot, hook, stopping);
+}
+
+/** Nothing if there is room for all slots. A server that cannot tell will say why in `setup`. */
+export async function tightestLimit({
+  name,
+  rootDir,
+  variable,
+  capacity,
+  standIns,
+}: Pick<Resource, 'name' | 'rootDir' | 'variable' | 'capacity' | 'standIns'>): Promise<
+  Limit | undefined
+> {
+  const context = { resource: name, slot: 1, rootDir, variable };
+  const limits = (await standIns?.limits?.(context, capacity).catch(ignore)) ?? [];
+  return limits.filter(({ slots }) => slots < capacity).sort((a, b) => a.slots - b.slots)[0];
+}
+
+/** Lowers it to the slots that there is room for. */
 export async function fitCapacity(resource: Resource): Promise<void> {
-  const { name, rootDir, variable, capacity, standIns } = resource;
-  const possible = await standIns
-    ?.capacity?.({ resource: name, rootDir, variable }, capacity)
-    .catch(ignore);
-  if (possible) resource.capacity = possible;
+  const { name, capacity } = resource;
+  const limit = await tightestLimit(resource);
+  if (!limit) return;
+  const { slots, reason } = limit;
+  resource.capacity = Math.max(1, slots);
+  if (slots < 1) resource.fault ??= `There is no room for a slot of "${name}". ${reason}`;
+  else warn(`"${name}" gets ${plural(slots, 'slot')}, and not ${capacity}. ${reason}`);
 }
 
 /** Throws if no file that claims the resource can run. */

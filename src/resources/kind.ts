@@ -68,6 +68,8 @@ export interface Reach extends NetworkWatcher {
   leave?(): void;
   /** The holder is about to start a program, or has loaded a native addon. */
   command?(command: Command): void;
+  /** The file has failed with this text. It may warn of a cause that the text does not show. */
+  explain?(failure: string): void;
   /** The file has ended. */
   end?(): void;
 }

@@ -101,8 +101,7 @@ export class Run {
           'Active timers can also cause this, ensure that .unref() was called on them.',
       );
     }
-    await this.plan.slots.close();
-    await this.#reportTeardowns(this.plan.slots.failedTeardowns);
+    await this.#reportFailures(await this.plan.slots.close());
     await this.plan.bus.emit('run:end', { interrupted: stopping.aborted });
     await this.plan.plugins?.end();
     // What `discover` runs is no run of the user's.
@@ -113,15 +112,16 @@ export class Run {
   }
 
   /** Only a failed file makes a run fail, so the config stands in as one. */
-  async #reportTeardowns(failures: readonly unknown[]): Promise<void> {
+  async #reportFailures(failures: readonly unknown[]): Promise<void> {
     const { files, settings } = this.plan;
     if (this.#ending.stopping.aborted) return failures.forEach((error) => warn(messageOf(error)));
     if (failures.length === 0 || !files[0]) return;
     const path = settings.configFile ?? join(settings.rootDir, 'jest-lanes.config');
     const test = { context: files[0].test.context, path };
-    const stack = failures.map((error) => toPlainError(error).stack).join('\n\n');
+    const errors = failures.map(toPlainError);
+    const stack = errors.map((error) => error.stack).join('\n\n');
     await this.forward('test-file-start', [test]);
-    await this.forward('test-file-failure', [test, { message: '', stack }]);
+    await this.forward('test-file-failure', [test, { ...errors[0], message: '', stack }]);
   }
 }
 

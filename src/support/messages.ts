@@ -3,7 +3,7 @@ import { withoutPasswords } from './passwords';
 
 /** Which choice in the config a failure comes from, so that `discover` can take it back. */
 export interface Blame {
-  cause: 'preload' | 'no claim' | 'slot' | 'cut';
+  cause: 'preload' | 'no claim' | 'slot' | 'original' | 'cut';
   resources: readonly string[];
 }
 

@@ -21,6 +21,11 @@ export function formatDuration(ms: number): string {
   return ms < 1000 ? `${Math.round(ms)} ms` : `${(ms / 1000).toFixed(1)} s`;
 }
 
+export function formatBytes(bytes: number): string {
+  const megabytes = Math.max(0, bytes) / 2 ** 20;
+  return megabytes < 1024 ? `${megabytes.toFixed(1)} MB` : `${(megabytes / 1024).toFixed(1)} GB`;
+}
+
 /** Reads UTF-8, or the UTF-16 that PowerShell writes, without the byte order mark. */
 export function readText(path: string): string {
   const bytes = readFileSync(path);

@@ -122,6 +122,10 @@ export class FileNetwork {
     this.#children?.tell(this.#holds.slots);
   }
 
+  explain(failure: string): void {
+    for (const reach of this.#reaches) reach.explain?.(failure);
+  }
+
   beforeTeardown(): void {
     this.#leaks?.locate();
   }

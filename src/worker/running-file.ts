@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type Environment, exemptFromAutomock, surroundEvents } from '../jest/circus/environment';
 import { interrupterFor, skipperFor } from '../jest/circus/steering';
 import type { RuntimeArguments } from '../jest/runtime';
-import type { Circus } from '../jest/types';
+import type { Circus, Outcome } from '../jest/types';
 import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker';
 import { SANDBOX_API } from '../protocol/worker-sandbox';
 import { ignore, now, pendingEvents } from '../support/async';
@@ -136,8 +136,10 @@ export class RunningFile {
     })());
   }
 
-  end(): Omit<FileReport, 'outcome'> & { violation: LanesError | undefined } {
+  end(outcome?: Outcome): Omit<FileReport, 'outcome'> & { violation: LanesError | undefined } {
     keepSilent();
+    const failure = outcome?.result?.failureMessage ?? outcome?.error?.message;
+    if (failure) this.#network?.explain(failure);
     for (const undo of this.#undo) undo();
     const { user, system } = process.cpuUsage(this.#cpuAtStart);
     return {

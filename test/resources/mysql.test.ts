@@ -3,6 +3,7 @@ import { discover, entriesOf } from '../support/discover';
 import { useMysql } from '../support/mysql';
 import { file, files } from '../support/project';
 import { keepsThePromises } from './conformance';
+import { checksTheOriginal } from './database-originals';
 import { copiesFaithfully } from './mysql-copies';
 
 // Names ignore letter case on macOS and Windows.
@@ -70,4 +71,5 @@ describe('with that setting', () => {
   beforeEach(() => server.query('set global log_bin_trust_function_creators = 1'));
   keepsThePromises(apps);
   copiesFaithfully(apps);
+  checksTheOriginal(apps);
 });

@@ -6,11 +6,13 @@ import { POOL, SCHEMA, usePostgresApps, writer } from '../support/databases';
 import { file, files, passed, ROOT } from '../support/project';
 import { afterTest } from '../support/resources';
 import { keepsThePromises, TEMPLATE } from './conformance';
+import { checksTheOriginal } from './database-originals';
 
 const apps = usePostgresApps();
 const { server, create } = apps;
 
 keepsThePromises(apps);
+checksTheOriginal(apps);
 
 describe('a clone has the settings, grants and collation', () => {
   const PROPERTIES = `create schema "My App"; create table "My App".things ();

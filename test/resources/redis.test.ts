@@ -4,29 +4,8 @@ import { freePort } from '../../fixtures/free-port';
 import { before, discover, entriesOf } from '../support/discover';
 import { config, file, files, Project } from '../support/project';
 import { PASSWORD, redis, startGuardedRedis, startRedis } from '../support/redis';
+import { cache, holder, ioredis, nodeRedis } from '../support/redis-projects';
 import { eventually, keeperOf, onLoopback, tempFolder } from '../support/resources';
-
-const cache = (url, more = '') =>
-  config(`{ resources: { cache: { type: 'redis', url: '${url}', match: '*.test.js', ${more} } } }`);
-
-/** Each gives `open`, whose clients have `send` and `hear`. The address is in the code. */
-const ioredis = (url, protocol) => `const Redis = require('ioredis');
-  const open = async () => {
-    const client = new Redis('${url}', { protocol: ${protocol} });
-    return {
-      send: (...words) => client.call(...words),
-      hear: (pattern, on) => client.on('pmessage', (_, channel, text) => on(channel, text)).psubscribe(pattern),
-    };
-  };`;
-const nodeRedis = (url, RESP) => `const { createClient } = require('redis');
-  const open = async () => {
-    const client = await createClient({ url: '${url}', RESP: ${RESP} }).connect();
-    return {
-      send: (...words) => client.sendCommand(words),
-      hear: (pattern, on) => client.pSubscribe(pattern, (text, channel) => on(channel, text)),
-    };
-  };`;
-const holder = (url, body) => file(ioredis(url, 2), `const { send } = await open(); ${body}`);
 
 redis.test.each(['shared', 'own'])(
   "with server: '%s', four clients each have keys, scripts and channels to themselves",

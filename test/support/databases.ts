@@ -1,3 +1,4 @@
+import { requireProgram } from '../../fixtures/programs';
 import { usePostgres } from './postgres';
 import { config, file, Project } from './project';
 
@@ -20,6 +21,8 @@ export function usePostgresApps() {
     way: `select case when ssl then 'TLS' when inet_client_addr() is null then 'a Unix socket' end as name
       from pg_stat_ssl where pid = pg_backend_pid()`,
     as: (user, text) => `set role ${user}; ${text}`,
+    client: (database) => [requireProgram('psql', 'PostgreSQL'), server.url(database), '-c'],
+    limitConnections: (user, count) => `alter role ${user} connection limit ${count}`,
     pool: `const { Pool } = require('pg');
       module.exports = (url) => {
         const pool = new Pool({ connectionString: url });
@@ -45,6 +48,11 @@ export function mysqlAppsOn(server) {
     }),
     way: `select if(host = 'localhost', 'a Unix socket', 'TLS') as name from information_schema.processlist where id = connection_id()`,
     as: (_, text) => text,
+    client: (database) => [
+      ...[requireProgram('mysql', "MySQL's client"), '--no-defaults', '-S', server.socket],
+      ...['-uadmin', `-p${server.password}`, database, '-e'],
+    ],
+    limitConnections: (user, count) => `alter user ${user} with max_user_connections ${count}`,
     pool: `const mysql = require('mysql2/promise');
       module.exports = (uri) => {
         const pool = mysql.createPool({ uri, multipleStatements: true, allowPublicKeyRetrieval: true });

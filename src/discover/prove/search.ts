@@ -38,7 +38,7 @@ export class Search {
 
   /** Whether any failure names its cause. */
   isExplained(failures: readonly FileResult[]): boolean {
-    return stepsNamedIn(failures, this.choices).length > 0;
+    return failures.some(isOfOriginal) || stepsNamedIn(failures, this.choices).length > 0;
   }
 
   /** Whether it has taken the steps that they call for. */
@@ -50,6 +50,8 @@ export class Search {
 
   /** Whether there is anything left to try. `all` are the results of the run with these failures. */
   guess(failures: readonly FileResult[], all: readonly FileResult[]): boolean {
+    // The slots that let a test through are the user's own, so no choice of ours can help.
+    if (failures.some(isOfOriginal)) return false;
     for (const failure of failures) this.#failures.set(failure.path, failure);
     const partlySeen = this.#first.files
       .filter(({ uses }) => uses.some((use) => 'command' in use))
@@ -71,4 +73,8 @@ export class Search {
   #after(steps: readonly Step[]): Choice[] {
     return steps.reduce((choices, step) => step.apply(choices), [...this.#wanted]);
   }
+}
+
+function isOfOriginal({ blame }: FileResult): boolean {
+  return blame?.cause === 'original';
 }

@@ -39,7 +39,8 @@ function joining(
 
 function failedWithSlots(failure: FileResult): string {
   const cause = causeOf(failure).replace(/^jest-lanes: |[.:]$/g, '');
-  return `with several, ${shown(failure.path)} failed: ${cause}`;
+  const what = failure.blame?.cause === 'original' ? 'the run' : shown(failure.path);
+  return `with several, ${what} failed: ${cause}`;
 }
 
 /** The steps that the runner's own failures call for. */
@@ -63,6 +64,7 @@ export function stepsNamedIn(failures: readonly FileResult[], choices: readonly 
           changing([name], `leaks: 'keep' for "${name}"`, () => ({ keepsLeaks: true }))
         );
       case 'slot':
+      case 'original':
         return (
           choice.widening &&
           changing([name], `one slot for "${name}"`, () => ({

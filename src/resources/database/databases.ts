@@ -13,7 +13,7 @@ import { draftOf, openTemplate, type Source, sweep, type Template } from './temp
  * share a server but no lock store cannot touch each other's.
  */
 export class Databases {
-  readonly #source: Source;
+  readonly source: Source;
   readonly #resetsEachFile: boolean;
   readonly #clones = new Map<number, Clone>();
   /** The slots in use, each with the template that its database was last made from. */
@@ -24,7 +24,7 @@ export class Databases {
   #hasFailed = false;
 
   constructor(source: Omit<Source, 'run'>, fresh: DatabaseConfig['fresh']) {
-    this.#source = { ...source, run: signed(randomId()) };
+    this.source = { ...source, run: signed(randomId()) };
     this.#resetsEachFile = fresh !== 'run';
   }
 
@@ -32,7 +32,7 @@ export class Databases {
     const {
       url,
       engine: { type },
-    } = this.#source;
+    } = this.source;
     const template = this.#resetsEachFile ? this.#madeFrom.get(slot)?.name : undefined;
     return {
       type,
@@ -47,7 +47,7 @@ export class Databases {
   async setUp(context: HookContext): Promise<Template> {
     await this.#closing;
     if (!this.#madeFrom.has(context.slot)) this.#madeFrom.set(context.slot, undefined);
-    const opening = (this.#opening ??= openTemplate(this.#source, context));
+    const opening = (this.#opening ??= openTemplate(this.source, context));
     let template: Template | undefined;
     try {
       template = await opening;
@@ -83,21 +83,21 @@ export class Databases {
   }
 
   async #close(): Promise<void> {
-    const { engine, url, run, copy = false } = this.#source;
+    const { engine, url, run, copy = false } = this.source;
     const opening = this.#opening;
     this.#opening = undefined;
     const kept = (await opening?.catch(() => undefined))?.server;
     const server = kept && !kept.isBroken ? kept : await engine.connect(url, copy);
     try {
       await sweep(server, (mark) => mark.kind === 'run' && mark.run !== run);
-      await server.drop(draftOf(this.#source));
+      await server.drop(draftOf(this.source));
     } finally {
       await server.close();
     }
   }
 
   #cloneOf(slot: number): Clone {
-    const { engine, url, run, copy = false } = this.#source;
+    const { engine, url, run, copy = false } = this.source;
     const connect = (): ReturnType<typeof engine.connect> => engine.connect(url, copy);
     return getOrCreate(this.#clones, slot, () => new Clone(databaseIn(url), run, slot, connect));
   }

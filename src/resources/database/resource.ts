@@ -8,6 +8,7 @@ import type {
 } from '../../model/config';
 import { getOrCreate, toList } from '../../support/collections';
 import { databaseIn, urlOf } from '../../support/urls';
+import { together } from '../digests';
 import {
   check,
   checkCommonOptions,
@@ -19,7 +20,9 @@ import {
   variablesWith,
 } from '../options';
 import { Databases } from './databases';
+import { fingerprintOf } from './fingerprint';
 import { resetInPlace } from './in-place';
+import { limitsOf } from './limits';
 import type { Engine } from './server';
 
 const MIGRATION_TIMEOUT_MS = 600_000;
@@ -107,6 +110,15 @@ export function databaseResource(engine: Engine, given: ResourceConfig): Resourc
     standIns: {
       type: engine.type,
       of: async (context) => ({ database: await describe(context) }),
+      fingerprint: async (context) =>
+        together((await current(context)).map(({ source }) => fingerprintOf(engine, source.url))),
+      migrates: migrate !== undefined,
+      limits: async (context) =>
+        limitsOf(
+          (await current(context)).map(({ source }) => source),
+          fresh,
+          context.resource,
+        ),
       within,
     },
     env: async (context) => variablesOn((await describe(context)).name, context),

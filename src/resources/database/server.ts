@@ -1,4 +1,5 @@
 import type { Login } from '../../model/claim';
+import type { Digests } from '../digests';
 import type { ServerType } from '../options';
 import type { Mark } from './names';
 
@@ -10,6 +11,17 @@ export interface Engine extends ServerType {
   wire: Wire;
   /** With `copies`, the database in `url` is going to be copied. */
   connect(url: string, copies: boolean): Promise<Server>;
+  /** Nothing if the database in `url` does not exist. */
+  inspect(url: string): Promise<Inspector | undefined>;
+}
+
+/** A connection that only reads an original. */
+export interface Inspector {
+  /** Each table whose rows can be read, with its size in bytes. */
+  sizes(): Promise<Map<string, number>>;
+  /** It reads the rows of the `scanned` tables. For the others it goes by the server's statistics. */
+  digests(scanned: ReadonlySet<string>): Promise<Digests>;
+  close(): Promise<void>;
 }
 
 /** The little that we read of what clients send to it. */
@@ -43,6 +55,10 @@ export interface Server {
   create(name: string, mark: Mark): Promise<void>;
   copy(source: string, name: string, mark: Mark): Promise<void>;
   hasBase(): Promise<boolean>;
+  /** How many connections this user could have in all, if nobody else opened one. */
+  connectionsLeft(): Promise<number>;
+  /** The size of the base, and the server's data folder if the user may know it. */
+  storage(): Promise<{ bytes: number; folder: string | undefined }>;
   /** Rejects if the user is known not to be allowed to copy the base. */
   checkMayCopy(): Promise<void>;
   /** A copy of the database in `url`, which others may be using. */

@@ -1,5 +1,5 @@
 import type { SlotDatabase } from '../../model/claim';
-import { messageOf } from '../../support/errors';
+import { codeOf, messageOf } from '../../support/errors';
 import { LanesError } from '../../support/messages';
 import { withoutPasswords } from '../../support/passwords';
 import { databaseIn, describeServer, parseUrl, portIn, urlOf } from '../../support/urls';
@@ -17,10 +17,11 @@ export function connectionError(
   neededBy: string,
   cause: unknown,
 ): LanesError {
-  return new LanesError(
+  const error = new LanesError(
     parseUrl(url)
       ? `Could not connect to ${product} at ${describeServer(url)}: ${withoutPasswords(messageOf(cause))}. ` +
           `Check that the server runs and that ${neededBy} is right.`
       : `${neededBy} is not a valid URL. Percent-encode any "/", "?", "#" or "@" in its user name and password.`,
   );
+  return Object.assign(error, { code: codeOf(cause) });
 }

@@ -3,7 +3,7 @@ import type { ResourceConfig } from '../../model/config';
 import type { SeenLogin } from '../../model/recording';
 import { fillIn } from '../../model/variables';
 import { messageOf } from '../../support/errors';
-import { accountIn } from '../../support/urls';
+import { accountIn, databaseIn } from '../../support/urls';
 import type { RecordedLane, Widening } from '../kind';
 import { candidatesFor, PASSWORD } from './candidates';
 import { isTrackedByGit } from './passwords';
@@ -46,7 +46,12 @@ export async function resourceOnServer(
       return 'its password is set in a file that git does not track. Put it in a variable, or in a .env file that the tests load';
     }
 
-    const { [usualVariable]: usual, ...others } = variablesToSet(main, seen, url, sources);
+    // Code may add the database to a URL that names none, and only other programs need the variable.
+    const isNeeded =
+      databaseIn(url) !== '' || lane.files.some(({ uses }) => uses.some((use) => 'command' in use));
+    const { [usualVariable]: usual, ...others } = isNeeded
+      ? variablesToSet(main, seen, url, sources)
+      : {};
     const env = { ...others, ...(usual && usual !== '{url}' && { [usualVariable]: usual }) };
     if (!usual && Object.keys(env).length === 0 && logins.some(({ isForeign }) => isForeign)) {
       return 'another program or a native driver uses it, with a URL that is in no variable. Read it from one';

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Connection as Client } from 'mysql2/promise';
+import { ignore } from '../../support/async';
 import { codeOf } from '../../support/errors';
 import { isLocalHost } from '../../support/hosts';
 import { requirePeer } from '../../support/peer';
@@ -49,6 +50,11 @@ export class Connection {
       values ? this.#client.execute(text, values) : this.#client.query(text),
     );
     return rows as Row[];
+  }
+
+  /** MySQL 8 keeps a table's size and times for a day. Other servers do not, and lack this setting. */
+  async refreshStatistics(): Promise<void> {
+    await this.query('set information_schema_stats_expiry = 0').catch(ignore);
   }
 
   close(): Promise<void> {

@@ -19,7 +19,10 @@ export interface Item {
   reading: Reading;
 }
 
-export async function contentsOf(sql: Connection, database: string): Promise<Item[]> {
+export async function listOf(
+  sql: Connection,
+  database: string,
+): Promise<Pick<Item, 'kind' | 'name'>[]> {
   const lists = [
     `select if(table_type in ('VIEW', 'SEQUENCE'), table_type, 'TABLE') as kind, table_name as name
      from information_schema.tables where table_schema = ? and table_name <> '${MARK_TABLE}'`,
@@ -30,8 +33,12 @@ export async function contentsOf(sql: Connection, database: string): Promise<Ite
   const listed = await Promise.all(
     lists.map((list) => sql.query<{ kind: string; name: string }>(list, [database])),
   );
+  return listed.flat();
+}
+
+export async function contentsOf(sql: Connection, database: string): Promise<Item[]> {
   const items = await Promise.all(
-    listed.flat().map(({ kind, name }) => show(sql, kind, database, name)),
+    (await listOf(sql, database)).map(({ kind, name }) => show(sql, kind, database, name)),
   );
   const objects = new Set(items.map(({ name }) => name.toLowerCase()));
   const anyRunsTexts = items.some(({ definition }) => runsTexts(definition));

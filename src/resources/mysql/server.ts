@@ -103,6 +103,27 @@ export class MysqlServer implements Server {
     return (await this.#collationOf(this.#base)) !== '';
   }
 
+  async connectionsLeft(): Promise<number> {
+    const [[all], [limits]] = await Promise.all([
+      this.#sql.query<{ Value: string }>("show global status like 'Threads_connected'"),
+      this.#sql.query<{ ofServer: number; ofUser: number; own: number }>(
+        `select @@max_connections as ofServer, @@max_user_connections as ofUser, count(*) as own
+         from information_schema.processlist where user = substring_index(user(), '@', 1)`,
+      ),
+    ]);
+    const { ofServer = 0, ofUser = 0, own = 0 } = limits ?? {};
+    return 1 + Math.min(ofServer - Number(all?.Value), ofUser > 0 ? ofUser - own : Infinity);
+  }
+
+  async storage(): Promise<{ bytes: number; folder: string | undefined }> {
+    await this.#sql.refreshStatistics();
+    const [row] = await this.#sql.query<{ bytes: string | null; folder: string }>(
+      'select sum(data_length + index_length) as bytes, @@datadir as folder from information_schema.tables where table_schema = ?',
+      [this.#base],
+    );
+    return { bytes: Number(row?.bytes), folder: row?.folder };
+  }
+
   checkMayCopy(): Promise<void> {
     return checkAllIsVisible(this.#sql, this.#base);
   }

@@ -15,9 +15,8 @@ import {
   type VariablesOf,
   variablesWith,
 } from '../options';
+import { COPIED_ENDINGS, fingerprintOf } from './tree';
 
-/** With these, a SQLite database is whole. */
-const COPIED_ENDINGS = ['', '-wal', '-journal'];
 const OUR_FOLDER = /^jest-lanes-copies-[0-9a-f]{12}$/;
 
 /** A resource that gives each slot a copy of a file or a folder. */
@@ -84,6 +83,12 @@ export function copyResource(options: ResourceConfig): ResourceConfig {
   return {
     cleanReads: true,
     ...hooksFor(describe),
+    standIns: {
+      type: 'path',
+      of: async (context) => ({ copy: describe(context) }),
+      fingerprint: async (context) => fingerprintOf(describe(context).originals.at(-1) as string),
+      within,
+    },
 
     async setup(context) {
       const { originals, path: own, folder } = describe(context);

@@ -4,6 +4,8 @@ import { hashOf } from '../../support/hash';
 import { requirePeer } from '../../support/peer';
 import { connectionError } from '../database/url';
 
+/** The setting that a resource's URL comes from, for messages. */
+export const NEEDED_BY = 'postgres({ url })';
 const CONNECT_TIMEOUT_MS = 5000;
 const TIMEOUTS = ['idle_session', 'statement', 'lock', 'transaction'].map(
   (of) => `'${of}_timeout'`,

@@ -8,4 +8,5 @@ export const kind = databaseKind({
   wire,
   connect: (url, copies) =>
     (require('./server') as typeof import('./server')).PostgresServer.connect(url, copies),
+  inspect: (url) => (require('./inspector') as typeof import('./inspector')).inspect(url),
 });

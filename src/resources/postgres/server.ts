@@ -7,12 +7,11 @@ import { databaseIn, urlOf } from '../../support/urls';
 import { checkIsOurs, type Mark, markOf, markText } from '../database/names';
 import { Queries } from '../database/queries';
 import type { Server } from '../database/server';
-import { advisoryKey, connect } from './client';
+import { advisoryKey, connect, NEEDED_BY } from './client';
 import { linkToAny } from './links';
 import { copyProperties, localeOf, type Sql } from './properties';
 import { endSessions, waitUntilUnused } from './sessions';
 
-const NEEDED_BY = 'postgres({ url })';
 const INSUFFICIENT_PRIVILEGE = '42501';
 const COMMENT = "shobj_description(oid, 'pg_database') as comment";
 
@@ -103,6 +102,27 @@ export class PostgresServer implements Server, Sql {
 
   async hasBase(): Promise<boolean> {
     return (await localeOf(this, this.#base)) !== undefined;
+  }
+
+  async connectionsLeft(): Promise<number> {
+    const others = 'select count(*) from pg_stat_activity where pid <> pg_backend_pid()';
+    const [row] = await this.query<{ count: string }>(
+      `select least(
+         current_setting('max_connections')::int - (${others} and datid is not null and usesysid is not null)
+           - case when rolsuper then 0 else current_setting('superuser_reserved_connections')::int end,
+         case when rolconnlimit >= 0 and not rolsuper then rolconnlimit - (${others} and usesysid = r.oid) end
+       ) as count from pg_roles r where rolname = session_user`,
+    );
+    return Number(row?.count);
+  }
+
+  async storage(): Promise<{ bytes: number; folder: string | undefined }> {
+    const [row] = await this.query<{ bytes: string; folder: string | null }>(
+      `select pg_database_size(oid) as bytes, (select setting from pg_settings where name = 'data_directory') as folder
+       from pg_database where datname = $1`,
+      [this.#base],
+    );
+    return { bytes: Number(row?.bytes ?? 0), folder: row?.folder ?? undefined };
   }
 
   async checkMayCopy(): Promise<void> {

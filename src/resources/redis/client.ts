@@ -2,15 +2,15 @@ import { connect, isIP, type Socket } from 'node:net';
 import { type Deferred, deferred, withTimeout } from '../../support/async';
 import { accountIn, portIn } from '../../support/urls';
 import { connectionError } from '../database/url';
-import { decode, encode, type Reply, type Word } from './resp';
+import { Decoder, encode, encodeAll, type Reply, type Word } from './resp';
 
 const CONNECT_TIMEOUT_MS = 5000;
 
 /** The runner's own connection. While it is idle, it does not keep Jest from exiting. */
 export class Client {
   readonly #socket: Socket;
-  readonly #waiting: Deferred<Reply>[] = [];
-  #unread: Buffer = Buffer.alloc(0);
+  readonly #waiting: (Deferred<Reply[]> & { count: number; replies: Reply[] })[] = [];
+  readonly #decoder = new Decoder();
 
   static async open(url: string): Promise<Client> {
     const { host, user, password } = accountIn(url);
@@ -29,6 +29,12 @@ export class Client {
     }
   }
 
+  /** Lends `use` a connection. */
+  static async with<T>(url: string, use: (client: Client) => Promise<T>): Promise<T> {
+    const client = await Client.open(url);
+    return use(client).finally(() => client.close());
+  }
+
   private constructor(socket: Socket) {
     this.#socket = socket.setNoDelay();
     const fail = (error: Error): void =>
@@ -41,18 +47,23 @@ export class Client {
     return this.#socket.destroyed;
   }
 
-  /** Calls that are not awaited one by one go as a pipeline. */
-  send<T extends Reply = Reply>(...words: Word[]): Promise<T> {
-    return this.sendBytes(encode(words)) as Promise<T>;
+  async send<T extends Reply = Reply>(...words: Word[]): Promise<T> {
+    return (await this.sendBytes(encode(words), 1))[0] as T;
   }
 
-  /** They have to bring exactly one reply. */
-  async sendBytes(bytes: Buffer): Promise<Reply> {
+  /** As a pipeline. It rejects with the first error among the replies. */
+  sendAll<T extends Reply = Reply>(commands: readonly Word[][]): Promise<T[]> {
+    return this.sendBytes(encodeAll(commands), commands.length) as Promise<T[]>;
+  }
+
+  /** They have to bring exactly `count` replies. */
+  async sendBytes(bytes: Buffer, count: number): Promise<Reply[]> {
     if (this.isBroken) throw new Error('Redis closed the connection');
-    const reply = deferred<Reply>();
-    this.#waiting.push(reply);
+    if (count === 0) return [];
+    const waiter = { ...deferred<Reply[]>(), count, replies: [] };
+    this.#waiting.push(waiter);
     this.#socket.ref().write(bytes);
-    return reply.promise;
+    return waiter.promise;
   }
 
   close(): void {
@@ -60,13 +71,12 @@ export class Client {
   }
 
   #read(chunk: Buffer): void {
-    this.#unread = this.#unread.length > 0 ? Buffer.concat([this.#unread, chunk]) : chunk;
-    for (let next = decode(this.#unread, 0); next; next = decode(this.#unread, 0)) {
-      const [reply, end] = next;
-      this.#unread = this.#unread.subarray(end);
-      const waiter = this.#waiting.shift();
+    for (const reply of this.#decoder.read(chunk)) {
+      const [waiter] = this.#waiting;
       if (reply instanceof Error) waiter?.reject(reply);
-      else waiter?.resolve(reply);
+      if (!waiter || waiter.replies.push(reply) < waiter.count) continue;
+      this.#waiting.shift();
+      waiter.resolve(waiter.replies);
     }
     if (this.#waiting.length === 0) this.#socket.unref();
   }

@@ -1,82 +1,142 @@
 /** The commands that reach past a database number, each with what a slot sends in its place. */
 import type { SlotKeyspace } from '../../model/claim';
-import { channelIn } from './channels';
+import { Refusal } from '../refusal';
+import type { Channels } from './channels';
+import { numberIn } from './number-in';
 import type { Word } from './resp';
-import { confined, noteScript, scriptWith } from './scripts';
+import {
+  confined,
+  DELETE_KEYS,
+  forgetScripts,
+  noteScript,
+  reachesPast,
+  scriptWith,
+} from './scripts';
 
-/** Says what the holder did, and what would let it. */
-export class Refusal extends Error {}
+type Translate = (
+  words: Buffer[],
+  keyspace: SlotKeyspace,
+  channels: Channels,
+) => Word[] | undefined;
 
-type Rule = (words: Buffer[], keyspace: SlotKeyspace) => Word[] | undefined;
-
-const WHOLE_SERVER =
-  /^(SHUTDOWN|MONITOR|REPLICAOF|SLAVEOF|FAILOVER|DEBUG (?!SLEEP)|CONFIG (SET (?!NOTIFY-KEYSPACE)|RESETSTAT)|CLIENT PAUSE|FUNCTION (FLUSH|RESTORE)|ACL (SETUSER DEFAULT$|LOAD))/;
-
-export function numberIn({ numbers }: SlotKeyspace, given: Word | undefined): number {
-  const number = Number(String(given));
-  const own = numbers[number] ?? Object.values(numbers).find((each) => each === number);
-  if (own !== undefined) return own;
-  throw new Refusal(
-    `used database ${given}, for which it has no stand-in. Add that number to the resource's \`databases\``,
-  );
+export interface Rule {
+  /** How many of the command's words it has to see. */
+  words: number;
+  translate: Translate;
 }
 
+const WHOLE_SERVER = new RegExp(
+  `^(${[
+    'SHUTDOWN|MONITOR|REPLICAOF|SLAVEOF|FAILOVER|MIGRATE|DEBUG (?!SLEEP)|MODULE (UN)?LOAD',
+    'CONFIG (SET (?!NOTIFY-KEYSPACE-EVENTS \\S*$)|RESETSTAT)',
+    'CLIENT (PAUSE|KILL (?!(.* )?(ID|ADDR) |\\S+$))',
+    'FUNCTION (FLUSH|RESTORE)|ACL (SETUSER DEFAULT( |$)|LOAD)',
+  ].join('|')})`,
+);
+const OWN_SERVER = "Give each slot a server: server: 'own'";
+/** Clients answer this error by sending the script's text. */
+const NO_SCRIPT =
+  "return redis.error_reply('NOSCRIPT No matching script. In a slot of jest-lanes, " +
+  "a script has to be loaded by the process that runs it, so that it can be kept within the slot.')";
+
 const numbersAt =
-  (...places: number[]): Rule =>
+  (...places: number[]): Translate =>
   (words, keyspace) =>
     words.map((word, index) => (places.includes(index) ? numberIn(keyspace, word) : word));
 
-const channelsFrom =
-  (first: number): Rule =>
-  (words, keyspace) =>
-    words.map((word, index) => (index >= first ? channelIn(keyspace, word) : word));
+const copy: Translate = (words, keyspace) =>
+  words.map((word, index) =>
+    index > 3 && /^db$/i.test(String(words[index - 1])) ? numberIn(keyspace, word) : word,
+  );
 
-const script: Rule = ([name, text], keyspace) => {
-  const isSha = /sha/i.test(String(name));
-  const source = text && (isSha ? scriptWith(text) : noteScript(text));
-  return source === undefined
-    ? undefined
-    : [String(name).replace(/sha/i, ''), confined(source, keyspace)];
+const flushAll: Translate = (_, { numbers }) => {
+  const each = Object.values(numbers).map((own) => `redis.call('select', ${own}) ${DELETE_KEYS}`);
+  return ['EVAL', `${each.join(' ')} return { ok = 'OK' }`, 0];
 };
 
-const serverWide: Rule = (words) => {
-  const command = words.join(' ').toUpperCase();
-  if (!WHOLE_SERVER.test(command)) return undefined;
-  throw new Refusal(
-    `sent ${command.split(' ', 2).join(' ')}, which reaches all slots. Give each slot a server: server: 'own'`,
+const channelsFrom =
+  (first: number, arePatterns = false): Translate =>
+  (words, keyspace, channels) =>
+    words.map((word, index) =>
+      index < first ? word : channels.inSlot(keyspace, word, arePatterns),
+    );
+
+const pubSub: Translate = (words, ...rest) => {
+  const lists = /channels$/i.test(String(words[1]));
+  return channelsFrom(2, lists)(
+    lists && words.length === 2 ? [...words, Buffer.from('*')] : words,
+    ...rest,
   );
 };
 
-const all = (names: string, rule: Rule, words = Infinity): [string, [number, Rule]][] =>
-  names.split(' ').map((name) => [name, [words, rule]]);
+/** The server may know a script that this process does not, and whose commands are then unknown too. */
+const evaluate: Translate = ([name, given], keyspace) => {
+  if (!given) return undefined;
+  const script = /sha/i.test(String(name)) ? scriptWith(given) : noteScript(given);
+  if (script?.isSafe) return undefined;
+  return [String(name).replace(/sha/i, ''), script ? confined(script.text, keyspace) : NO_SCRIPT];
+};
 
-/** Each with how many of its words the rule has to see. */
-export const RULES = new Map([
+const manageScripts: Translate = (words) => {
+  const [, action, text] = words;
+  if (/^load$/i.test(String(action)) && text) noteScript(text);
+  if (/^flush$/i.test(String(action))) forgetScripts();
+  if (!/^exists$/i.test(String(action))) return undefined;
+  return words.map((word, index) => (index < 2 || scriptWith(word) ? word : '0'.repeat(40)));
+};
+
+/** A function is stored once for all slots, so it cannot be confined to one. */
+const callFunction: Translate = (_, { hasUnsafeFunctions }) => {
+  if (!hasUnsafeFunctions) return undefined;
+  throw new Refusal(
+    `called a function, and the server has one that reaches other slots. ${OWN_SERVER}`,
+  );
+};
+
+const serverWide: Translate = (words) => {
+  const command = words.join(' ').toUpperCase();
+  if (
+    !WHOLE_SERVER.test(command) &&
+    !(command.startsWith('FUNCTION LOAD') && reachesPast(command))
+  ) {
+    return undefined;
+  }
+  throw new Refusal(
+    `sent ${command.split(' ', 2).join(' ')}, which reaches all slots. ${OWN_SERVER}`,
+  );
+};
+
+const SEARCH: Rule = {
+  words: 1,
+  translate([name]) {
+    throw new Refusal(
+      `sent ${String(name).toUpperCase()}, and search indexes belong to the whole server. ` +
+        "Remove the resource's `type` and `capacity`, so that its files take turns on the original",
+    );
+  },
+};
+
+const all = (names: string, translate: Translate, words = Infinity): [string, Rule][] =>
+  names.split(' ').map((name) => [name, { words, translate }]);
+
+const RULES = new Map([
   ...all('SELECT', numbersAt(1)),
   ...all('MOVE', numbersAt(2)),
   ...all('SWAPDB', numbersAt(1, 2)),
-  ...all('COPY', (words, keyspace) =>
-    numbersAt(words.findIndex((word, index) => index > 2 && /^db$/i.test(String(word))) + 1 || -1)(
-      words,
-      keyspace,
-    ),
-  ),
-  ...all('FLUSHALL', (_, { numbers }) => {
-    const own = Object.values(numbers);
-    const each = own.map((number) => `redis.call('select', ${number}) redis.call('flushdb')`);
-    return own.length === 1 ? ['FLUSHDB'] : ['EVAL', `${each.join(' ')} return { ok = 'OK' }`, 0];
-  }),
+  ...all('COPY', copy),
+  ...all('FLUSHDB', () => ['EVAL', `${DELETE_KEYS} return { ok = 'OK' }`, 0]),
+  ...all('FLUSHALL', flushAll),
   ...all('PUBLISH SPUBLISH', channelsFrom(1), 2),
-  ...all('SUBSCRIBE PSUBSCRIBE SSUBSCRIBE UNSUBSCRIBE PUNSUBSCRIBE SUNSUBSCRIBE', channelsFrom(1)),
-  ...all('PUBSUB', (words, keyspace) => {
-    const listsAll = words.length === 2 && /channels$/i.test(String(words[1]));
-    return channelsFrom(2)(listsAll ? [...words, Buffer.from('*')] : words, keyspace);
-  }),
-  ...all('EVAL EVALSHA EVAL_RO EVALSHA_RO', script, 2),
-  ...all('SCRIPT', ([, , text]) => void (text && noteScript(text))),
-  ...all(
-    'SHUTDOWN MONITOR REPLICAOF SLAVEOF FAILOVER DEBUG CONFIG CLIENT FUNCTION ACL',
-    serverWide,
-    3,
-  ),
+  ...all('SUBSCRIBE SSUBSCRIBE UNSUBSCRIBE SUNSUBSCRIBE', channelsFrom(1)),
+  ...all('PSUBSCRIBE PUNSUBSCRIBE', channelsFrom(1, true)),
+  ...all('PUBSUB', pubSub),
+  ...all('EVAL EVALSHA EVAL_RO EVALSHA_RO', evaluate, 2),
+  ...all('SCRIPT', manageScripts),
+  ...all('FCALL FCALL_RO', callFunction, 1),
+  ...all('SHUTDOWN MONITOR REPLICAOF SLAVEOF FAILOVER MIGRATE', serverWide, 1),
+  ...all('DEBUG MODULE CONFIG CLIENT FUNCTION ACL', serverWide),
 ]);
+
+export function ruleFor(name: string): Rule | undefined {
+  return RULES.get(name) ?? (name.startsWith('FT.') ? SEARCH : undefined);
+}

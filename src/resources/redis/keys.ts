@@ -1,35 +1,111 @@
-/** The keys of one database number, as they are at one moment. */
+/** The keys of the database number that a client is on. They are moved in small batches, to spare the server's memory. */
+import { sum } from '../../support/collections';
 import type { Client } from './client';
+import { Memory } from './memory';
+import { encodeAll } from './resp';
 
-export type Keys = (readonly [key: Buffer, ttlMs: number, value: Buffer])[];
+export interface Key {
+  name: Buffer;
+  /** What it takes on the server. */
+  bytes: number;
+}
 
-const BATCH = 1000;
+export interface DumpedKey extends Key {
+  /** Negative if it does not expire. */
+  ttlMs: number;
+  value: Buffer;
+}
 
-export async function readKeys(client: Client, number: number): Promise<Keys> {
-  await client.send('SELECT', number);
-  const keys: Keys = [];
+/** Keys as they were at one moment, as the commands that restore them. */
+export type Snapshot = { commands: Buffer; count: number; bytes: number }[];
+
+const BATCH = { keys: 1000, bytes: 2 ** 17 };
+/** For a user who may not ask. */
+const ASSUMED_BYTES = 1024;
+
+export const bytesIn = (keys: readonly { bytes: number }[]): number =>
+  sum(keys.map(({ bytes }) => bytes));
+
+async function* scan(client: Client): AsyncIterable<Buffer[]> {
   let cursor = '0';
   do {
-    const [next, names] = await client.send<[Buffer, Buffer[]]>('SCAN', cursor, 'COUNT', BATCH);
-    const found = await Promise.all(
-      names.map((name) =>
-        Promise.all([
-          name,
-          client.send<number>('PTTL', name),
-          client.send<Buffer | null>('DUMP', name),
-        ]),
-      ),
+    const [next, names] = await client.send<[Buffer, Buffer[]]>(
+      'SCAN',
+      cursor,
+      'COUNT',
+      BATCH.keys,
     );
-    // One may have expired meanwhile.
-    for (const [name, ttlMs, value] of found) {
-      if (value) keys.push([name, Math.max(0, ttlMs), value]);
-    }
+    yield names;
     cursor = String(next);
   } while (cursor !== '0');
+}
+
+/** It stops once it has more than `limit`. */
+export async function listKeys(client: Client, limit = Infinity): Promise<Key[]> {
+  const keys: Key[] = [];
+  for await (const names of scan(client)) {
+    if (keys.push(...(await measure(client, names))) > limit) break;
+  }
   return keys;
 }
 
-/** Into the number that the client is on. */
-export async function restoreKeys(client: Client, keys: Keys): Promise<void> {
-  await Promise.all(keys.map((key) => client.send('RESTORE', ...key, 'REPLACE')));
+export async function measure(client: Client, names: readonly Buffer[]): Promise<Key[]> {
+  const sizes = await client
+    .sendAll<number | null>(names.map((name) => ['MEMORY', 'USAGE', name]))
+    .catch(() => names.map(() => ASSUMED_BYTES));
+  return names.map((name, index) => ({ name, bytes: sizes[index] ?? 0 }));
+}
+
+export function batchesOf(keys: readonly Key[]): Key[][] {
+  const batches: Key[][] = [];
+  let bytes = Infinity;
+  for (const key of keys) {
+    if (bytes + key.bytes > BATCH.bytes || batches.at(-1)?.length === BATCH.keys) {
+      batches.push([]);
+      bytes = 0;
+    }
+    batches.at(-1)?.push(key);
+    bytes += key.bytes;
+  }
+  return batches;
+}
+
+/** It leaves out those that have expired meanwhile. */
+export async function dump(client: Client, keys: readonly Key[]): Promise<DumpedKey[]> {
+  const replies = await client.sendAll(
+    keys.flatMap(({ name }) => [
+      ['PTTL', name],
+      ['DUMP', name],
+    ]),
+  );
+  return keys.flatMap(({ name, bytes }, index) => {
+    const [ttlMs, value] = [replies[2 * index] as number, replies[2 * index + 1] as Buffer | null];
+    return value ? { name, bytes, ttlMs, value } : [];
+  });
+}
+
+export async function takeSnapshot(client: Client, keys: readonly Key[]): Promise<Snapshot> {
+  const snapshot: Snapshot = [];
+  for (const batch of batchesOf(keys)) {
+    (await Memory.of(client)).checkRoomToMove(bytesIn(batch));
+    // To RESTORE, 0 means that it does not expire.
+    const commands = (await dump(client, batch)).map(({ name, ttlMs, value }) => [
+      ...['RESTORE', name, ttlMs < 0 ? 0 : Math.max(1, ttlMs), value, 'REPLACE'],
+    ]);
+    snapshot.push({ commands: encodeAll(commands), count: commands.length, bytes: bytesIn(batch) });
+  }
+  return snapshot;
+}
+
+/** Other runs fill the same server, so it checks for room all along. */
+export async function restore(client: Client, snapshot: Snapshot): Promise<void> {
+  for (const { commands, count, bytes } of snapshot) {
+    (await Memory.of(client)).checkRoomToMove(bytes);
+    await client.sendBytes(commands, count);
+  }
+}
+
+/** Not by FLUSHDB, at which the search module drops the indexes of every database. */
+export async function deleteKeys(client: Client): Promise<void> {
+  for await (const names of scan(client)) if (names.length > 0) await client.send('DEL', ...names);
 }

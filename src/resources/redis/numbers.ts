@@ -3,13 +3,15 @@
  * its run, and no test finds a key of ours.
  */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ignore } from '../../support/async';
+import { ignore, now } from '../../support/async';
 import { messageOf } from '../../support/errors';
 import { LanesError } from '../../support/messages';
 import { Client } from './client';
-import { encode, selectInSilence } from './resp';
+import { encode, inSilence, NAME_OF_A_TEST } from './resp';
 
 const CLAIM = 'jest-lanes-db-';
+/** The connections of a file that has just ended may take this long to close. */
+const CLOSING_MS = 500;
 const USUAL_COUNT = 16;
 const RETRY_MS = 50;
 /** A server that has not heard from a client for a while may close its connection, and so end its claim. */
@@ -20,6 +22,8 @@ interface Survey {
   free: number[];
   /** Those of some run, once for each connection that claims it. */
   claimed: number[];
+  /** Those with keys that no run claims, and that are not the tests' own. */
+  filled: number[];
 }
 
 /** Database 0 is where every client starts, so it is never free. */
@@ -40,15 +44,11 @@ export async function survey(client: Client, originals: readonly number[]): Prom
   const numbersIn = (text: string, pattern: RegExp): number[] =>
     [...text.matchAll(pattern)].map(([, number]) => Number(number));
   const claimed = numbersIn(clients, new RegExp(` name=${CLAIM}(\\d+) `, 'g'));
-  const taken = [
-    0,
-    ...originals,
-    ...claimed,
-    ...numbersIn(info, /^db(\d+):/gm),
-    ...numbersIn(clients, / db=(\d+) /g),
-  ];
+  const known = [0, ...originals, ...claimed];
+  const filled = numbersIn(info, /^db(\d+):/gm).filter((number) => !known.includes(number));
+  const taken = [...known, ...filled, ...numbersIn(clients, / db=(\d+) /g)];
   const all = Array.from({ length: count || USUAL_COUNT }, (_, number) => number);
-  return { free: all.filter((number) => !taken.includes(number)).reverse(), claimed };
+  return { free: all.filter((number) => !taken.includes(number)).reverse(), claimed, filled };
 }
 
 /** A number that is this run's alone for as long as its client lasts. */
@@ -69,9 +69,10 @@ export class ClaimedNumber {
         const {
           free: [number],
           claimed,
+          filled,
         } = await survey(scout, originals);
         if (number === undefined && claimed.length === 0) {
-          throw new LanesError(`redis(): ${TOO_FEW}`);
+          throw new LanesError(`redis(): ${tooFew(filled)}`);
         }
         const claim = number === undefined ? undefined : await ClaimedNumber.of(url, number);
         if (claim && (await claim.client.send('DBSIZE')) === 0) return claim;
@@ -91,8 +92,9 @@ export class ClaimedNumber {
       if (claimed.filter((each) => each === number).length > 1) return void client.close();
       await client.send('SELECT', number);
       // As a holder's connections will.
-      const reply = await client.sendBytes(
-        Buffer.concat([selectInSilence(number), encode(['PING'])]),
+      const [reply] = await client.sendBytes(
+        Buffer.concat([inSilence('SELECT', number), encode(['PING'])]),
+        1,
       );
       if (reply !== 'PONG') {
         throw new Error('it answers a command that it was told to be silent on');
@@ -112,11 +114,27 @@ export class ClaimedNumber {
     this.#pings = setInterval(() => client.send('PING').catch(ignore), PING_EVERY_MS).unref();
   }
 
+  /** The address of a client on this number that no test has opened. One that only listens writes no key. */
+  async stranger(): Promise<string | undefined> {
+    const isOurs = new RegExp(` name=(${CLAIM}\\d+|${NAME_OF_A_TEST}) | [ps]?sub=[1-9]`);
+    for (const deadline = now() + CLOSING_MS; ; await sleep(10)) {
+      const stranger = String(await this.client.send('CLIENT', 'LIST'))
+        .split('\n')
+        .find((line) => line.includes(` db=${this.number} `) && !isOurs.test(line));
+      if (!stranger || now() > deadline) return stranger && / addr=(\S+)/.exec(stranger)?.[1];
+    }
+  }
+
   release(): void {
     clearInterval(this.#pings);
     this.client.close();
   }
 }
 
-export const TOO_FEW =
-  "The server's other database numbers hold keys or have clients, so they are left alone. Empty some, raise `databases` in redis.conf, or set server: 'own'.";
+export function tooFew(filled: readonly number[]): string {
+  const which = filled.length > 0 ? ` (${filled.join(', ')})` : '';
+  return (
+    `The server's other database numbers hold keys${which} or have clients, so they are left alone. ` +
+    "Empty some, raise `databases` in redis.conf, or set server: 'own'."
+  );
+}

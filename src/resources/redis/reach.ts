@@ -6,7 +6,7 @@ import type { Endpoint, Instead } from '../../watch/network';
 import type { Command } from '../../watch/processes';
 import { type Holding, type Reach, refuseUse } from '../kind';
 import { recogniseForeign } from '../logins/foreign';
-import { Refusal } from './commands';
+import { Refusal } from '../refusal';
 import { REDIS } from './resp';
 import { Session } from './session';
 
@@ -81,9 +81,11 @@ export class KeyspaceReach implements Reach {
         this.#holding.recognise?.({ type: 'redis', user, database: String(number) }, to);
     }
     session.keyspace = slot?.keyspace;
+    session.onRefusal = (refusal) =>
+      socket.destroy(refuseUse(this.#holding, slot as Holds, refusal.message) ?? refusal);
     try {
       const bytes = bytesOf(data) ?? Buffer.from(data as string);
-      const pieces = session.requests.pass(bytes);
+      const pieces = session.pass(bytes);
       return pieces.length === 1 && pieces[0] === bytes ? undefined : pieces;
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
@@ -100,6 +102,15 @@ export class KeyspaceReach implements Reach {
     if (command.words.some((word) => word.includes(own) || word.startsWith('$'))) return;
     this.#holding.warn(
       `is starting "${command.program}", which nothing leads to its slot of "${slot.resource}". Give it the slot's URL.`,
+    );
+  }
+
+  explain(failure: string): void {
+    const [slot] = this.#held;
+    if (!slot || !failure.includes('Invalid pathname')) return;
+    this.#holding.warn(
+      `failed with "Invalid pathname". The URL that "${slot.resource}" gives it already ends in a database number, so code cannot add one. ` +
+        `Set resources.${slot.resource}.envVar to false: connections from Node reach the slot without it.`,
     );
   }
 

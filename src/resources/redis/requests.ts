@@ -1,6 +1,5 @@
-import { encode, type Word } from './resp';
+import { CR, DOLLAR, encode, LF, STAR, type Word } from './resp';
 
-const [STAR, DOLLAR, CR, LF] = [0x2a, 0x24, 0x0d, 0x0a];
 const NOTHING: Buffer = Buffer.alloc(0);
 
 export interface Translator {
@@ -10,7 +9,7 @@ export interface Translator {
   translate(
     name: string,
     words: () => Buffer[],
-  ): { before?: Buffer | undefined; words?: Word[] | undefined } | undefined;
+  ): { before?: Buffer[] | undefined; words?: Word[] | undefined } | undefined;
 }
 
 /** Finds the commands in what a client writes, however it is cut into pieces. It copies no value. */
@@ -50,7 +49,7 @@ export class RequestStream {
           const instead = words
             ? encode(words, words.length + head.wordsLeft)
             : bytes.subarray(at, head.end);
-          pieces.push(bytes.subarray(sent, at), before ?? NOTHING, instead);
+          pieces.push(bytes.subarray(sent, at), ...(before ?? []), instead);
           sent = head.end;
         }
         [at, this.#wordsToPass] = [head.end, head.wordsLeft];
@@ -111,7 +110,7 @@ function inlineAt(bytes: Buffer, start: number): Head | undefined {
   if (end === 0) return undefined;
   const words = bytes.toString('utf8', start, end).trim().split(/\s+/);
   return {
-    name: words[0]?.toUpperCase() ?? '',
+    name: words[0]?.toUpperCase().replace(/['"]/g, '') ?? '',
     words: () => words.map((word) => Buffer.from(word)),
     end,
     wordsLeft: 0,

@@ -7,10 +7,9 @@ import type {
   SlotVariables,
   StandInHooks,
 } from '../../model/config';
-import { toList, unique } from '../../support/collections';
-import { LanesError, warn } from '../../support/messages';
-import { plural } from '../../support/text';
-import { databaseIn, urlOf, withPort } from '../../support/urls';
+import { LanesError } from '../../support/messages';
+import { isRunning, killTree } from '../../support/system/process-tree';
+import { urlOf, withPort } from '../../support/urls';
 import {
   check,
   checkCommonOptions,
@@ -21,11 +20,12 @@ import {
   type VariablesOf,
   variablesWith,
 } from '../options';
-import { Client } from './client';
-import { type Keys, readKeys } from './keys';
-import { type Keyspace, ownKeyspace, removeNoted, sharedKeyspace } from './keyspaces';
-import { survey, TOO_FEW } from './numbers';
+import type { Snapshot } from './keys';
+import type { Keyspace, Noted } from './keyspace';
+import { Originals } from './originals';
+import { ownKeyspace } from './own-keyspace';
 import { REDIS } from './resp';
+import { giveBack, SharedKeyspace } from './shared-keyspace';
 
 export interface RedisOptions
   extends
@@ -56,48 +56,20 @@ export function keyspaceResource(given: ResourceConfig): ResourceConfig {
   check('redis', server === 'shared' || server === 'own', "`server` must be 'shared' or 'own'");
 
   const slots = new Map<number, { keyspace: Keyspace; isFilled: boolean }>();
-  let contents: Promise<Map<number, Keys>> | undefined;
+  /** Read once a run. */
+  let snapshots: Promise<Map<number, Snapshot>> | undefined;
 
-  /** The first is the one in the URL. */
-  const originalsIn = (now: string): [number, ...number[]] => {
-    const numbers = [databaseIn(now) || 0, ...toList(databases)].map(Number);
-    check(
-      'redis',
-      numbers.every((number) => Number.isInteger(number) && number >= 0),
-      'a database is a number, as in redis://localhost/0',
-    );
-    return unique(numbers) as [number, ...number[]];
-  };
-
-  /** Once a run. With servers of its own, the original need not run. */
-  const readOriginals = async (now: string): Promise<Map<number, Keys>> => {
-    const client =
-      copy &&
-      (await Client.open(now).catch(
-        (error: unknown) => server === 'shared' && Promise.reject(error),
-      ));
-    const read = new Map<number, Keys>();
-    if (!client) return read;
-    try {
-      const inUse =
-        server === 'own'
-          ? [...String(await client.send('INFO', 'keyspace')).matchAll(/^db(\d+):/gm)].map(
-              ([, number]) => Number(number),
-            )
-          : originalsIn(now);
-      for (const number of inUse) read.set(number, await readKeys(client, number));
-      return read;
-    } finally {
-      client.close();
-    }
-  };
+  const originalsNow = async (context: SlotContext): Promise<Originals> =>
+    new Originals(await urlNow(REDIS, url, context), { databases, server, copy });
 
   const variablesOn = async (
     keyspace: SlotKeyspace | undefined,
     context: SlotContext,
   ): Promise<SlotVariables> => {
-    const now = await urlNow(REDIS, url, context);
-    const [original] = originalsIn(now);
+    const {
+      url: now,
+      numbers: [original],
+    } = await originalsNow(context);
     // One that is not set up has only to differ from the others.
     const database = String(keyspace ? (keyspace.numbers[original] ?? original) : -context.slot);
     const own = {
@@ -108,10 +80,10 @@ export function keyspaceResource(given: ResourceConfig): ResourceConfig {
   };
 
   const setUp = async (context: HookContext): Promise<void> => {
-    const now = await urlNow(REDIS, url, context);
+    const originals = await originalsNow(context);
     const keyspace = await (server === 'own'
-      ? ownKeyspace(now, context)
-      : sharedKeyspace(now, originalsIn(now), context));
+      ? ownKeyspace(originals.url, context)
+      : SharedKeyspace.open(originals, context));
     slots.set(context.slot, { keyspace, isFilled: false });
   };
 
@@ -130,51 +102,41 @@ export function keyspaceResource(given: ResourceConfig): ResourceConfig {
       of: async ({ slot }) => ({ keyspace: slots.get(slot)?.keyspace.description }),
       comeLate: true,
       within,
-      async capacity(context, wanted) {
-        const now = await urlNow(REDIS, url, { ...context, slot: 1 });
-        return server === 'own'
-          ? wanted
-          : slotsToBeHad(now, originalsIn(now), context.resource, wanted);
-      },
+      limits: async (context, wanted) => (await originalsNow(context)).limits(wanted),
+      fingerprint: async (context) => (await originalsNow(context)).fingerprint(),
     },
     env: (context) => variablesOn(slots.get(context.slot)?.keyspace.description, context),
     setup: setUp,
 
     async reset(context) {
       const slot = slots.get(context.slot);
-      if (!slot || slot.keyspace.isLost) {
-        throw new LanesError(
-          'The connection to Redis was lost, and with it the slot. Run this again.',
-        );
+      if (!slot || (server === 'own' && slot.keyspace.isLost)) {
+        throw new LanesError("The slot's Redis server has ended. Run this again.");
       }
-      if (slot.isFilled && fresh === 'run') return;
-      contents ??= urlNow(REDIS, url, context).then(readOriginals);
-      await slot.keyspace.fill(await contents);
+      if (slot.isFilled && fresh === 'run' && !slot.keyspace.isLost) return;
+      slot.isFilled = false;
+      snapshots ??= originalsNow(context).then((originals) =>
+        originals.snapshots(context.resource),
+      );
+      // The next file tries again.
+      snapshots.catch(() => (snapshots = undefined));
+      await slot.keyspace.fill(await snapshots, context.signal);
       slot.isFilled = true;
     },
 
     async teardown(context) {
       const [slot, noted] = [slots.get(context.slot), context.note?.get()];
       slots.delete(context.slot);
-      if (slots.size === 0) contents = undefined;
+      if (slots.size === 0) snapshots = undefined;
       if (slot) await slot.keyspace.remove();
       else if (noted) await removeNoted(await urlNow(REDIS, url, context), noted);
     },
   };
 }
 
-/** The numbers that other runs have count too, since they come free. */
-async function slotsToBeHad(
-  url: string,
-  originals: readonly number[],
-  resource: string,
-  wanted: number,
-): Promise<number> {
-  const client = await Client.open(url);
-  const { free, claimed } = await survey(client, originals).finally(() => client.close());
-  const possible = Math.floor((free.length + claimed.length) / originals.length);
-  if (possible > 0 && possible < wanted) {
-    warn(`"${resource}" gets ${plural(possible, 'slot')}, and not ${wanted}. ${TOO_FEW}`);
-  }
-  return Math.max(1, Math.min(possible, wanted));
+/** For the keeper, when Jest has been killed. A number that another run has taken since is left to that. */
+async function removeNoted(url: string, text: string): Promise<void> {
+  const noted = JSON.parse(text) as Noted;
+  if ('numbers' in noted) for (const number of noted.numbers) await giveBack(url, number);
+  else if (noted.server && isRunning(noted.server)) await killTree({ roots: [noted.server.pid] });
 }

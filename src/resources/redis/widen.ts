@@ -3,7 +3,7 @@ import { unique } from '../../support/collections';
 import type { RecordedLane, Widening } from '../kind';
 import { loginsOf, resourceOnServer } from '../logins';
 import { Client } from './client';
-import { survey, TOO_FEW } from './numbers';
+import { survey, tooFew } from './numbers';
 
 export async function widen(
   lane: RecordedLane,
@@ -16,9 +16,8 @@ export async function widen(
   const [first, ...more] = unique(logins.map(({ database }) => Number(database)));
   if (first === undefined) return undefined;
   const check = async (url: string): Promise<void> => {
-    const client = await Client.open(url);
-    const { free } = await survey(client, [first, ...more]).finally(() => client.close());
-    if (free.length < 2 * (1 + more.length)) throw new Error(TOO_FEW.replace(/\.$/, ''));
+    const { free, filled } = await Client.with(url, (client) => survey(client, [first, ...more]));
+    if (free.length < 2 * (1 + more.length)) throw new Error(tooFew(filled).replace(/\.$/, ''));
   };
   return resourceOnServer(
     lane,

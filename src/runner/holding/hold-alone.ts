@@ -1,6 +1,7 @@
 import type { Claim } from '../../model/claim';
 import { resourceOf, type Settings } from '../../model/settings';
 import type { HoldInfo } from '../../protocol/runner-worker';
+import { fitCapacity } from '../../resources/hooks';
 import { deferred } from '../../support/async';
 import { messageOf } from '../../support/errors';
 import { LanesError, warn } from '../../support/messages';
@@ -8,7 +9,7 @@ import { Dispatcher } from './dispatcher';
 import { Holder } from './holder';
 import { Slots } from './slots';
 
-/** Holds claims for one file or command, outside a run of ours. `end` rejects if a lock was lost or a teardown failed. */
+/** Holds claims for one file or command, outside a run of ours. `end` rejects if that is to count as failed. */
 export async function holdAlone(
   settings: Settings,
   label: string,
@@ -16,6 +17,9 @@ export async function holdAlone(
   stopping = new AbortController().signal,
 ): Promise<{ holder: Holder; hold: HoldInfo; end: () => Promise<void> }> {
   const slots = new Slots(settings);
+  for (const { resource } of claims) {
+    if (!slots.inherited(resource)) await fitCapacity(resourceOf(settings, resource));
+  }
   const job = { name: label, claims, isolated: false, preload: false, cost: 1, measured: false };
   const capacityOf = (resource: string): number => resourceOf(settings, resource).capacity;
   const dispatcher: Dispatcher = new Dispatcher([job], { workers: 1, capacityOf, stopping });
@@ -26,19 +30,21 @@ export async function holdAlone(
   });
   const holder = await begun.promise;
 
-  const release = async (): Promise<void> => {
+  const release = async (): Promise<unknown[]> => {
     await holder.releaseAll();
     ended.resolve();
     await running;
-    await slots.close();
-    for (const error of slots.failedTeardowns) warn(messageOf(error));
+    const failures = await slots.close();
+    for (const error of failures) warn(messageOf(error));
+    return failures;
   };
   const end = async (): Promise<void> => {
-    await release();
+    const failures = await release();
     holder.lost.throwIfAborted();
     if (slots.failedTeardowns.length > 0) {
       throw new LanesError('A teardown hook failed; its error is above.');
     }
+    if (failures.length > 0) throw new LanesError('An original has changed, as described above.');
   };
   try {
     await holder.lock();

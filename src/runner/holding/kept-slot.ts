@@ -8,6 +8,7 @@ import { LanesError } from '../../support/messages';
 import { asOwnWork } from '../../support/own-work';
 import type { KeeperClient } from './keeper-client';
 import type { Lock, Locks } from './locks';
+import type { Originals } from './originals';
 
 /** Under contention a run keeps a slot for this many times what setting it up cost, so that it pays off. */
 const TURN_PER_SETUP = 5;
@@ -20,6 +21,7 @@ const RELOCK_MS = 10_000;
 /** What the kept slots of a run have in common. */
 export interface Keeping {
   locks: Locks<KeeperClient>;
+  originals: Originals;
   /** So that a lane of 500 files does not wait for a broken setup 500 times. */
   failedSetups: Map<string, unknown>;
   failedTeardowns: unknown[];
@@ -115,13 +117,15 @@ export class KeptSlot {
 
   async #runSetup(stopping: AbortSignal): Promise<void> {
     const { resource, slot } = this;
-    const { failedSetups } = this.#keeping;
+    const { failedSetups, originals } = this.#keeping;
     const key = `${resource.name} ${slot}`;
     const start = now();
     try {
       if (failedSetups.has(key)) throw failedSetups.get(key);
       this.#onTornDown ??= this.#promiseTeardown();
-      await runHook(resource, 'setup', slot, this.#note, stopping);
+      await originals.aroundSetup(resource, slot, stopping, () =>
+        runHook(resource, 'setup', slot, this.#note, stopping),
+      );
     } catch (error) {
       // A database's server may come back, and its migration be mended.
       if (resource.standIns) this.#setUp = undefined;

@@ -11,6 +11,7 @@ import { type InheritedLock, inheritedLocks, underHolder, variablesToInherit } f
 import { KeeperClient } from './keeper-client';
 import { type Keeping, KeptSlot } from './kept-slot';
 import { type AcquireOptions, type Lock, Locks } from './locks';
+import { Originals } from './originals';
 import { storeAddress, storeId } from './store-address';
 
 /** A slot that holds against every process. Its variables, ports and stand-ins come when it is prepared. */
@@ -35,6 +36,7 @@ export interface SlotRequest extends AcquireOptions {
 /** Turns what the scheduler allows within this run into locked slots. It starts nothing before the first claim. */
 export class Slots implements Keeping {
   readonly locks: Locks<KeeperClient>;
+  readonly originals = new Originals();
   readonly failedSetups = new Map<string, unknown>();
   readonly failedTeardowns: unknown[] = [];
   readonly #settings: Settings;
@@ -122,10 +124,14 @@ export class Slots implements Keeping {
     ) as Variables;
   }
 
-  /** Tears down what is still set up, once its users have left. */
-  async close(): Promise<void> {
-    await Promise.all([...this.#kept.values()].map((kept) => kept.giveUp()));
+  /** Tears down what is still set up, and checks the originals. Gives the errors that fail the run. */
+  async close(): Promise<unknown[]> {
+    const [changed] = await Promise.all([
+      this.originals.check(),
+      ...[...this.#kept.values()].map((kept) => kept.giveUp()),
+    ]);
     await this.locks.close();
+    return [...changed, ...this.failedTeardowns];
   }
 
   #isNeeded({ resource, mode }: Claim, { around }: SlotRequest): boolean {

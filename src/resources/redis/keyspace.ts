@@ -1,0 +1,17 @@
+import type { SlotKeyspace } from '../../model/claim';
+import type { ProcessId } from '../../support/system/process-tree';
+import type { Snapshot } from './keys';
+
+/** What a slot has in place of the originals. */
+export interface Keyspace {
+  /** It may change with each `fill`. */
+  readonly description: SlotKeyspace;
+  /** Its server has ended or restarted since it was filled. */
+  readonly isLost: boolean;
+  /** Leaves nothing in it but these, by their original numbers. */
+  fill(snapshots: ReadonlyMap<number, Snapshot>, signal: AbortSignal): Promise<void>;
+  remove(): Promise<void>;
+}
+
+/** What the keeper needs to remove one. */
+export type Noted = { numbers: number[] } | { server: ProcessId | undefined };

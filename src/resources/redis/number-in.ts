@@ -1,0 +1,13 @@
+import type { SlotKeyspace } from '../../model/claim';
+import { Refusal } from '../refusal';
+import type { Word } from './resp';
+
+/** The slot's number for one that a client names. It may name that one itself, from the slot's URL. */
+export function numberIn({ numbers }: SlotKeyspace, given: Word | undefined): number {
+  const number = Number(String(given));
+  const own = numbers[number] ?? Object.values(numbers).find((each) => each === number);
+  if (own !== undefined) return own;
+  throw new Refusal(
+    `used database ${given}, for which it has no stand-in. Add that number to the resource's \`databases\``,
+  );
+}

@@ -1,0 +1,121 @@
+import type { SlotKeyspace } from '../../model/claim';
+import type { HookContext } from '../../model/config';
+import { ignore } from '../../support/async';
+import { warn } from '../../support/messages';
+import { accountIn, describeServer, portIn, urlOf } from '../../support/urls';
+import { deleteKeys, restore, type Snapshot } from './keys';
+import type { Keyspace, Noted } from './keyspace';
+import { ClaimedNumber } from './numbers';
+import type { Originals } from './originals';
+import { reachesPast } from './scripts';
+
+/** Free database numbers of the originals' own server. */
+export class SharedKeyspace implements Keyspace {
+  readonly #originals: Originals;
+  readonly #note: HookContext['note'];
+  /** By the original number. */
+  readonly #claims = new Map<number, ClaimedNumber>();
+  #hasUnsafeFunctions = false;
+
+  static async open(originals: Originals, { signal, note }: HookContext): Promise<Keyspace> {
+    const keyspace = new SharedKeyspace(originals, note);
+    try {
+      for (const original of originals.numbers) await keyspace.#claimFor(original, signal);
+    } catch (error) {
+      await keyspace.remove();
+      throw error;
+    }
+    return keyspace;
+  }
+
+  private constructor(originals: Originals, note: HookContext['note']) {
+    this.#originals = originals;
+    this.#note = note;
+  }
+
+  get description(): SlotKeyspace {
+    const { url } = this.#originals;
+    const { host, user } = accountIn(url);
+    return {
+      ...{ host, user, port: portIn(url) ?? 0, hasUnsafeFunctions: this.#hasUnsafeFunctions },
+      numbers: Object.fromEntries(
+        [...this.#claims].map(([original, { number }]) => [original, number]),
+      ),
+    };
+  }
+
+  get isLost(): boolean {
+    const { numbers } = this.#originals;
+    return numbers.some((original) => this.#claims.get(original)?.client.isBroken ?? true);
+  }
+
+  async fill(snapshots: ReadonlyMap<number, Snapshot>, signal: AbortSignal): Promise<void> {
+    for (const original of this.#originals.numbers) {
+      const known = this.#claims.get(original);
+      const kept = known && (await emptied(this.#originals.url, known.number, known));
+      if (kept) this.#claims.set(original, kept);
+      const { client } = kept ?? (await this.#claimFor(original, signal));
+      await restore(client, snapshots.get(original) ?? []);
+    }
+  }
+
+  async remove(): Promise<void> {
+    const { url } = this.#originals;
+    await Promise.all(
+      [...this.#claims.values()].map((claim) => giveBack(url, claim.number, claim)),
+    );
+  }
+
+  async #claimFor(original: number, signal: AbortSignal): Promise<ClaimedNumber> {
+    const { url, numbers } = this.#originals;
+    this.#claims.delete(original);
+    const claim = await ClaimedNumber.any(url, numbers, signal);
+    this.#claims.set(original, claim);
+    this.#note?.set(
+      JSON.stringify({ numbers: Object.values(this.description.numbers) } satisfies Noted),
+    );
+    const libraries = await claim.client.send('FUNCTION', 'LIST', 'WITHCODE').catch(ignore);
+    this.#hasUnsafeFunctions = reachesPast(String(libraries));
+    return claim;
+  }
+}
+
+/** Without `claim`, the run that had the number is gone. */
+export async function giveBack(url: string, number: number, claim?: ClaimedNumber): Promise<void> {
+  await emptied(url, number, claim).then(
+    (kept) => kept?.release(),
+    () => {
+      claim?.release();
+      warnOfKeysLeft(url, number, 'the server could not be reached');
+    },
+  );
+}
+
+/**
+ * Gives the claim on the empty number, which it makes again if the server has restarted. Nothing if the
+ * number has another user by now, whose keys cannot be told from those of the tests.
+ */
+async function emptied(
+  url: string,
+  number: number,
+  known: ClaimedNumber | undefined,
+): Promise<ClaimedNumber | undefined> {
+  const isAlive = await known?.client.send('PING').then(Boolean, ignore);
+  if (!isAlive) known?.release();
+  const claim = isAlive ? known : await ClaimedNumber.of(url, number);
+  if (!claim || (await claim.client.send('DBSIZE')) === 0) return claim;
+  const stranger = await claim.stranger();
+  if (stranger) {
+    claim.release();
+    return void warnOfKeysLeft(url, number, `another client uses it too, from ${stranger}`);
+  }
+  await deleteKeys(claim.client);
+  return claim;
+}
+
+function warnOfKeysLeft(url: string, number: number, why: string): void {
+  warn(
+    `The Redis database ${describeServer(urlOf(url, String(number)))} was a slot, but has not been emptied, since ${why}. ` +
+      'No run uses it again while it has keys.',
+  );
+}
