@@ -9,7 +9,11 @@ import { ignore } from '../../support/async';
 import { intercept } from '../../support/patch';
 
 /** One of `pg`'s, which Knex, TypeORM, Sequelize and most others use. */
-type Client = PublicClient & { processID?: number; readyForQuery?: boolean };
+type Client = PublicClient & {
+  processID?: number;
+  readyForQuery?: boolean;
+  connectionParameters: { options?: string };
+};
 
 export interface IdleSession {
   pid: number;
@@ -57,12 +61,17 @@ async function park(client: Client): Promise<void> {
     _connecting: false,
     _connected: false,
   });
+  // As options of the login, since pg warns of a query that is queued behind another.
+  const settings = Object.entries(JSON.parse(row.settings) as Record<string, string>).map(
+    (setting) => `-c ${setting.join('=').replace(/[\\\s]/g, '\\$&')}`,
+  );
+  client.connectionParameters.options = [
+    client.connectionParameters.options ?? '',
+    ...settings,
+  ].join(' ');
   const restore = intercept(client, 'query', (query, args) => {
     restore();
     client.connect().catch(ignore);
-    client
-      .query('select set_config(key, value, false) from json_each_text($1)', [row.settings])
-      .catch(ignore);
     return query(...args);
   });
 }
