@@ -1,5 +1,6 @@
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { signed } from '../../src/resources/database/names';
 import { IS_FRESH, POOL, SCHEMA, writer } from '../support/databases';
 import { file, files, passed, PROBE, ROOT } from '../support/project';
 import { afterTest, eventually } from '../support/resources';
@@ -422,6 +423,28 @@ export function keepsThePromises({ type, server, test, create, current, ways, wa
     await project.pass(['-w2'], { env: { DIRECT_URL: url, BASE: database } });
     expect(await server.query('select * from items', `${database}_shadow`)).toHaveLength(1);
     expect(await project.databases()).toEqual([`${database}_shadow`]);
+  });
+
+  test("a database that a test names after its slot's goes with it, and one from a crashed run is named", async () => {
+    const body = `await query('create database ' + new URL(process.env.DATABASE_URL).pathname.slice(1) + '_shadow');`;
+    const project = await create({ 'a.test.js': writer(body) }, COPY);
+    const left = `${project.database}_lanes_${signed('0123456789ab')}_1_shadow`;
+    await server.query(`create database ${left}`);
+    expect((await project.pass()).stderr).toContain(`"${left}" is named after a slot`);
+    expect(await project.databases()).toEqual([left]);
+  });
+
+  test("Sequelize's sync finds its foreign keys again where the name is hard-coded", async () => {
+    const sequelize = JSON.stringify(
+      path.join(ROOT, 'fixtures', 'apps', 'node_modules', 'sequelize'),
+    );
+    const body = `const db = new (require(${sequelize}))(process.env.DIRECT_URL, { logging: false });
+      const [user, order] = ['user', 'order'].map((model) => db.define(model, {}));
+      order.belongsTo(user);
+      for (const _ of [1, 2, 3]) await db.sync({ alter: true });
+      expect(await db.getQueryInterface().getForeignKeyReferencesForTable('orders')).toHaveLength(1);`;
+    const project = await create({ 'a.test.js': writer(body) }, COPY);
+    await project.pass([], { env: { DIRECT_URL: project.url } });
   });
 
   test.each(["'${CONTAINER_URL}'", 'process.env.CONTAINER_URL'])(

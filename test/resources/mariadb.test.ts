@@ -3,8 +3,10 @@ import { mysqlAppsOn } from '../support/databases';
 import { useMariaDb } from '../support/mysql';
 import { checksTheOriginal } from './database-originals';
 import { copiesFaithfully } from './mysql-copies';
+import { turnsEachStatement } from './statements';
 
 const apps = mysqlAppsOn(useMariaDb());
 
 copiesFaithfully(apps);
 checksTheOriginal(apps);
+turnsEachStatement(apps);

@@ -106,6 +106,38 @@ export function copiesFaithfully({ server, create, test }) {
     expect(await rowsOfBase(project)).toEqual([{ name: 'seed' }]);
   });
 
+  test('so do one of 17 MB, a prepared one, one with an attribute, and a client that asks for compression', async () => {
+    const body = `const { BASE, DIRECT_URL: uri } = process.env;
+      const client = await require('mysql2/promise').createConnection({ uri, compress: true, allowPublicKeyRetrieval: true });
+      const rows = async (...query) => (await client.query(...query))[0];
+      await client.query('USE ' + BASE);
+      await client.query(\`create table \${BASE}.large (text longtext)\`);
+      await client.query(\`insert into \${BASE}.large values ('\${'x'.repeat(17 * 2 ** 20)}')\`);
+      await client.query({ sql: \`delete from \${BASE}.items\`, attributes: { note: "it's", count: 39 } });
+      expect(await rows('select length(text) as n from large union all select count(*) from items')).toEqual([{ n: 17 * 2 ** 20 }, { n: 0 }]);
+      expect((await rows('show tables')).map((row) => row['Tables_in_' + BASE])).toEqual(['items', 'large']);
+      expect((await client.execute('select database() as name from information_schema.tables where table_schema = ?', [BASE]))[0])
+        .toEqual([{ name: BASE }, { name: BASE }]);
+      await expect(rows('select * from missing')).rejects.toThrow(\`'\${BASE}.missing'\`);`;
+    const project = await createWith('set global max_allowed_packet = 67108864', body);
+    await project.pass([], { env: { DIRECT_URL: project.url } });
+    expect(await rowsOfBase(project)).toEqual([{ name: 'seed' }]);
+  });
+
+  test('each slot has named locks of its own, also in its routines', async () => {
+    const body = `expect(await query("SELECT GET_LOCK('migrate', 0)")).toEqual([{ "GET_LOCK('migrate', 0)": 1 }]);
+      await meet('locked', 2);
+      const other = require('./pool')(process.env.DATABASE_URL);
+      expect(await other("select get_lock(concat('mig', 'rate'), 0) as got, is_free() as free")).toEqual([{ got: 0, free: 0 }]);`;
+    const project = await createWith(
+      "create function is_free() returns int deterministic return is_free_lock('migrate')",
+      body,
+      { options: 'capacity: 2' },
+    );
+    project.write({ 'b.test.js': writer(body) });
+    await project.pass(['-w2']);
+  });
+
   test('a user who may not make copies is told the grant', async () => {
     const project = await create({ 'a.test.js': writer() }, { schema: SCHEMA });
     const pattern = `\`${project.database}\\_lanes\\_%\`.*`;

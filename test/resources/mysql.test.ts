@@ -5,6 +5,7 @@ import { file, files } from '../support/project';
 import { keepsThePromises } from './conformance';
 import { checksTheOriginal } from './database-originals';
 import { copiesFaithfully } from './mysql-copies';
+import { turnsEachStatement } from './statements';
 
 // Names ignore letter case on macOS and Windows.
 const apps = mysqlAppsOn(useMysql(['--lower-case-table-names=1', '--federated']));
@@ -72,4 +73,5 @@ describe('with that setting', () => {
   keepsThePromises(apps);
   copiesFaithfully(apps);
   checksTheOriginal(apps);
+  turnsEachStatement(apps);
 });

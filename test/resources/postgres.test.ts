@@ -7,12 +7,14 @@ import { file, files, passed, ROOT } from '../support/project';
 import { afterTest } from '../support/resources';
 import { keepsThePromises, TEMPLATE } from './conformance';
 import { checksTheOriginal } from './database-originals';
+import { turnsEachStatement } from './statements';
 
 const apps = usePostgresApps();
 const { server, create } = apps;
 
 keepsThePromises(apps);
 checksTheOriginal(apps);
+turnsEachStatement(apps);
 
 describe('a clone has the settings, grants and collation', () => {
   const PROPERTIES = `create schema "My App"; create table "My App".things ();
@@ -171,7 +173,8 @@ test.each([
       },
       { schema: SCHEMA, jest: { globalSetup: './setup.js', globalTeardown: './teardown.js' } },
     );
-    const { stdout } = await project.pass(['-w2']);
+    const { stdout, stderr } = await project.pass(['-w2']);
+    expect(stderr).not.toContain('Deprecation');
     // postgres.js does not promise one session.
     expect(stdout).toContain(`rows [ '${client === 'postgres.js' ? 4 : 5}MB' ]`);
   },

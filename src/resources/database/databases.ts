@@ -6,7 +6,7 @@ import { randomId } from '../../support/hash';
 import { databaseIn, portIn } from '../../support/urls';
 import { Clone } from './clone';
 import { signed } from './names';
-import { draftOf, openTemplate, type Source, sweep, type Template } from './template';
+import { draftOf, openTemplate, type Source, sweep, sweepDerived, type Template } from './template';
 
 /**
  * The databases of one resource on one server. Their names carry an id of this process, so runs that
@@ -91,6 +91,7 @@ export class Databases {
     try {
       await sweep(server, (mark) => mark.kind === 'run' && mark.run !== run);
       await server.drop(draftOf(this.source));
+      await sweepDerived(server, run);
     } finally {
       await server.close();
     }

@@ -80,9 +80,19 @@ export function markOf(base: string, name: string, text?: string | null): Mark |
   return { kind: 'run', run: ofTemplate ? name : id };
 }
 
-/** Comes before every drop. */
-export function checkIsOurs(base: string, name: string, text?: string | null): void {
-  if (markOf(base, name, text)) return;
+/**
+ * For a database that a test has named after its slot's, as in `${DATABASE_URL}_shadow`, the run of that
+ * slot. One with our text is one of ours that somebody has renamed to keep it.
+ */
+export function runNamedIn(name: string, text?: string | null): string | undefined {
+  const [, run = ''] = /_lanes_([0-9a-f]{18})_\d/.exec(name) ?? [];
+  const isDerived = !SUFFIX.test(name) && !text?.startsWith(MARK_PREFIX);
+  return isDerived && signed(run.slice(0, -SIGNATURE_LENGTH)) === run ? run : undefined;
+}
+
+/** Comes before every drop. `run` is the one that drops it, if that is to take its tests' databases too. */
+export function checkIsOurs(base: string, name: string, text?: string | null, run?: string): void {
+  if (markOf(base, name, text) ?? (run && runNamedIn(name, text) === run)) return;
   throw new LanesError(
     `The runner needs the name "${name}", but did not make the database that has it. Rename or drop it.`,
   );

@@ -1,21 +1,20 @@
 import type { Socket } from 'node:net';
-import { databasesIn, type Login, type Slot, type SlotDatabase } from '../../model/claim';
+import { databasesIn, type SlotDatabase } from '../../model/claim';
 import { bytesOf, isAtStart } from '../../support/sockets';
 import type { Endpoint } from '../../watch/network';
 import type { Command } from '../../watch/processes';
 import { type Holding, type Reach, refuseUse } from '../kind';
 import { recogniseForeign } from '../logins/foreign';
+import { Refusal } from '../refusal';
 import { hangUpOn, noteConnection, noteHeld } from './connections';
 import { isNameOfSlot } from './names';
 import type { Engine } from './server';
+import { type Held, Session } from './session';
 import { ledTo } from './url';
 
-/** An environment's connection may outlive a file. The database is empty where it has none. */
-const sessions = new WeakMap<Socket, { engine: Engine; login: Login; database: string }>();
+const sessions = new WeakMap<Socket, { engine: Engine; session: Session }>();
 /** Each database that a file has held in this process. An environment may have kept its URL. */
 const heldBefore = new Map<string, SlotDatabase>();
-
-type Held = SlotDatabase & { slot: Slot };
 
 /** Leads what a holder does with a base to its slot's copy, and keeps it off those of other slots. */
 export class DatabaseReach implements Reach {
@@ -53,36 +52,31 @@ export class DatabaseReach implements Reach {
     this.#held.forEach(letGo);
   }
 
-  connect(_: Endpoint, socket: Socket): void {
+  connect(to: Endpoint, socket: Socket): void {
     sessions.delete(socket);
+    if (this.#onServer(to).length > 0) this.#engine.wire.prepare?.(socket);
   }
 
   /** Each write counts, since the connection may have been made before the claim. */
   write(data: unknown, to: Endpoint, socket: Socket): Error | Buffer | undefined {
-    const session = sessions.get(socket);
-    const bytes = (!session || session.engine === this.#engine) && bytesOf(data);
+    const { engine = this.#engine, session } = sessions.get(socket) ?? {};
+    const bytes = engine === this.#engine && bytesOf(data);
     if (!bytes) return undefined;
     if (!session) return this.#login(bytes, to, socket);
 
-    let sent = bytes;
-    for (const { base, name, slot, port } of this.#held) {
-      if (to.port && to.port !== port) continue;
-      const renamed = this.#engine.wire.rename(sent, base, name, session);
-      if (!renamed) {
-        return refuseUse(
-          this.#holding,
-          slot,
-          `sent a statement that names "${base}" where that cannot be turned to its copy. Have it take the name from a variable`,
-        );
-      }
-      sent = renamed;
+    session.held = this.#onServer(to);
+    session.onMove = (database) => {
+      this.#holding.recognise?.({ ...session.login, database }, to);
+      this.#note(session, database, socket);
+    };
+    try {
+      const instead = session.requests.pass(bytes);
+      return this.#check(session.database, to) ?? instead;
+    } catch (error) {
+      const slot = error instanceof Refusal && (error.slot ?? session.held[0]?.slot);
+      if (!slot) throw error;
+      return refuseUse(this.#holding, slot, error.message) ?? error;
     }
-    const moved = this.#engine.wire.movesTo(sent);
-    if (moved !== undefined) {
-      this.#holding.recognise?.({ ...session.login, database: moved }, to);
-      this.#note(session.login, moved, socket);
-    }
-    return this.#check(moved ?? session.database, to) ?? (sent === bytes ? undefined : sent);
   }
 
   command(command: Command): void {
@@ -107,13 +101,17 @@ export class DatabaseReach implements Reach {
     const login = isAtStart(socket) && this.#engine.wire.loginIn(bytes);
     if (!login) return undefined;
     this.#holding.recognise?.(login, to);
+    const { wire } = this.#engine;
+    const session = new Session(wire, login, bytes, socket);
+    sessions.set(socket, { engine: this.#engine, session });
     const standIn = this.#standInFor(login.database, this.#onServer(to));
-    this.#note(login, standIn ?? login.database, socket);
-    return standIn ? this.#engine.wire.loginTo(bytes, standIn) : this.#check(login.database, to);
+    this.#note(session, standIn?.name ?? login.database, socket);
+    if (standIn?.base === login.database) session.noteAskedFor(standIn);
+    return standIn ? wire.loginTo(bytes, standIn.name) : this.#check(login.database, to);
   }
 
-  #note(login: Login, database: string, socket: Socket): void {
-    sessions.set(socket, { engine: this.#engine, login, database });
+  #note(session: Session, database: string, socket: Socket): void {
+    session.database = database;
     if (this.#holds(database)) noteConnection(database, socket);
   }
 
@@ -127,10 +125,10 @@ export class DatabaseReach implements Reach {
   }
 
   /** What this holder has in place of a base, or of the database that an earlier file had for it. */
-  #standInFor(name: string, held: readonly Held[]): string | undefined {
+  #standInFor(name: string, held: readonly Held[]): Held | undefined {
     if (name === '' || this.#holds(name)) return undefined;
     const { base = name, port } = heldBefore.get(name) ?? {};
-    return held.findLast((each) => each.base === base && each.port === (port ?? each.port))?.name;
+    return held.findLast((each) => each.base === base && each.port === (port ?? each.port));
   }
 
   #check(name: string, to: Endpoint): Error | undefined {

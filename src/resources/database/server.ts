@@ -1,7 +1,10 @@
+import type { Socket } from 'node:net';
 import type { Login } from '../../model/claim';
 import type { Digests } from '../digests';
 import type { ServerType } from '../options';
+import type { Reader } from './messages';
 import type { Mark } from './names';
+import type { Session } from './session';
 
 /** One kind of database server. */
 export interface Engine extends ServerType {
@@ -29,13 +32,12 @@ export interface Wire {
   loginIn(bytes: Buffer): Login | undefined;
   /** The same login, to another database. */
   loginTo(bytes: Buffer, database: string): Buffer;
-  /** The database that a later message moves the session to. */
-  movesTo(bytes: Buffer): string | undefined;
-  /**
-   * A later message, with `to` wherever it names the database `from`. Nothing if that cannot be done.
-   * `session` is the same for all messages of a connection.
-   */
-  rename(bytes: Buffer, from: string, to: string, session: object): Buffer | undefined;
+  /** For a holder's connection, before the server has said anything. */
+  prepare?(socket: Socket): void;
+  /** Turns later messages to the copies. It throws a `Refusal` for one that it cannot turn. */
+  requests(session: Session, login: Buffer): Reader;
+  /** Shows the client an original's name where it expects that. Nothing if they cannot be read. */
+  replies(session: Session, login: Buffer): Reader | undefined;
   goodbye: string;
 }
 
@@ -47,8 +49,10 @@ export interface Server {
   ifUnused(runOrTemplate: string, work: () => Promise<void>): Promise<void>;
   /** Waits for any other session that builds this template. */
   building<T>(template: string, work: () => Promise<T>): Promise<T>;
-  /** The databases that we made. No other is ever dropped. */
+  /** The databases that we made. */
   marked(): Promise<{ name: string; mark: Mark }[]>;
+  /** Those that tests have named after a slot's. */
+  derived(): Promise<{ name: string; run: string }[]>;
   /** The owner and collation of a database, or those that `create` would give a new one. */
   traits(name?: string): Promise<string | undefined>;
   /** An empty database that sorts as the one in `url` does. */
@@ -69,7 +73,7 @@ export interface Server {
   publish(draft: string, name: string, mark: Mark): Promise<void>;
   /** Renames `name` to `old`, and `next` to `name`, where the server can rename. */
   swap?(old: string, name: string, next: string): Promise<void>;
-  /** Ends any connection to it. */
-  drop(name: string): Promise<void>;
+  /** Ends any connection to it. With `run`, it may also be one that is derived from that run's. */
+  drop(name: string, run?: string): Promise<void>;
   close(): Promise<void>;
 }

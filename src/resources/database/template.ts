@@ -3,7 +3,7 @@ import type { DatabaseConfig, HookContext, SlotVariables } from '../../model/con
 import { ignore } from '../../support/async';
 import { toList } from '../../support/collections';
 import { hashOf } from '../../support/hash';
-import { LanesError } from '../../support/messages';
+import { LanesError, warnOnce } from '../../support/messages';
 import { databaseIn, optionsIn, portIn } from '../../support/urls';
 import { digestOfInputs } from './inputs';
 import { runMigration } from './migration';
@@ -71,6 +71,19 @@ export async function sweep(
     await server.ifUnused(mark.kind === 'run' ? mark.run : name, () =>
       server.drop(name).catch(ignore),
     );
+  }
+}
+
+/** Drops what this run's tests have named after their slots. What a crashed run left, somebody may have kept on purpose. */
+export async function sweepDerived(server: Server, ownRun: string): Promise<void> {
+  for (const { name, run } of await server.derived()) {
+    const warnOfIt = async (): Promise<void> =>
+      warnOnce(
+        `The database "${name}" is named after a slot that no longer exists, so a test has probably left it behind. Drop it, or give it another name.`,
+      );
+    await (run === ownRun
+      ? server.drop(name, run).catch(warnOfIt)
+      : server.ifUnused(run, warnOfIt));
   }
 }
 

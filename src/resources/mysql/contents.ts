@@ -1,7 +1,7 @@
 /** What is in a database, as far as the user may see it. */
 import { LanesError } from '../../support/messages';
 import { type Connection, id } from './connection';
-import { mentionsOf, type Reading, runsTexts } from './mentions';
+import { Reading } from './mentions';
 
 /** In a template, the table whose comment is its mark. */
 export const MARK_TABLE = '_jest_lanes_mark';
@@ -16,7 +16,8 @@ export interface Item {
   definition: string;
   /** A routine or view keeps the settings under which it was made. */
   madeUnder: { sql_mode?: string; collation_connection?: string; time_zone?: string };
-  reading: Reading;
+  /** It may hand its texts to a routine that runs them as SQL. */
+  runsTexts: boolean;
 }
 
 export async function listOf(
@@ -40,11 +41,12 @@ export async function contentsOf(sql: Connection, database: string): Promise<Ite
   const items = await Promise.all(
     (await listOf(sql, database)).map(({ kind, name }) => show(sql, kind, database, name)),
   );
-  const objects = new Set(items.map(({ name }) => name.toLowerCase()));
-  const anyRunsTexts = items.some(({ definition }) => runsTexts(definition));
+  const anyRunsTexts = items.some(
+    ({ kind, definition }) => kind !== 'TABLE' && new Reading(definition, database).runsTexts,
+  );
   return items.map((item) => ({
     ...item,
-    reading: { objects, runsTexts: anyRunsTexts && /\bcall\b/i.test(item.definition) },
+    runsTexts: anyRunsTexts && /\bcall\b/i.test(item.definition),
   }));
 }
 
@@ -53,7 +55,7 @@ export async function show(
   kind: string,
   database: string,
   name: string,
-): Promise<Omit<Item, 'reading'>> {
+): Promise<Omit<Item, 'runsTexts'>> {
   const [shown = {}] = await sql.query<Record<string, string>>(
     `show create ${kind} ${id(database, name)}`,
   );
@@ -79,13 +81,17 @@ export async function wayOut(
   originals: readonly string[],
 ): Promise<string | undefined> {
   for (const item of await contentsOf(sql, draft)) {
-    const { definition, reading } = item;
+    const { definition, runsTexts } = item;
     const address = (isWindow(item) && /^\) ENGINE=.*/ms.exec(definition)?.[0]) || '';
-    const reached = originals.find(
-      (name) =>
-        mentionsOf(definition, name, reading).length > 0 ||
-        [`/${name}/`, `/${name}'`, `'${name}'`, `"${name}"`].some((part) => address.includes(part)),
-    );
+    const reached = originals
+      .filter(Boolean)
+      .find(
+        (name) =>
+          new Reading(definition, name, { runsTexts }).mentions.length > 0 ||
+          [`/${name}/`, `/${name}'`, `'${name}'`, `"${name}"`].some((part) =>
+            address.includes(part),
+          ),
+      );
     if (reached) return `${describe(item)} leads to "${reached}"`;
   }
   return undefined;

@@ -5,6 +5,7 @@ import { LanesError, warnOnce } from '../../support/messages';
 import { type Connection, id } from './connection';
 import { contentsOf, describe, isWindow, type Item, show } from './contents';
 import { eventFor, type Stage } from './events';
+import { withOwnLocks } from './named-locks';
 import { retarget } from './retarget';
 
 /** An id of 0 stays 0, and a date that was let in once is let in again. */
@@ -42,8 +43,9 @@ export async function copyContents(sql: Connection, move: Move): Promise<void> {
 }
 
 async function define(sql: Connection, item: Item, move: Move): Promise<void> {
-  const { kind, madeUnder, reading } = item;
-  const definition = retarget(item.definition, move.from, move.to, reading);
+  const { kind, madeUnder, runsTexts } = item;
+  const turned = retarget(item.definition, move.from, move.to, runsTexts);
+  const definition = move.stage === 'template to slot' ? withOwnLocks(turned, move.to) : turned;
   const hasSettings = madeUnder.collation_connection !== undefined;
   try {
     if (hasSettings) await setSession(sql, madeUnder);

@@ -1,88 +1,194 @@
 /** Where SQL names a database. In MySQL, any statement can reach into any database so. */
-const quoted = (quote: string): string =>
-  String.raw`${quote}[^${quote}\\]*(?:(?:\\.|${quote}${quote})[^${quote}\\]*)*${quote}`;
-export const NAME = String.raw`\x60(?:[^\x60]|\x60\x60)*\x60|${quoted('"')}|[\p{L}\p{N}_$\x80-\xff]+`;
-/** What follows the mark of a versioned comment is run. */
-const COMMENT = String.raw`/\*M?!\d*|/\*.*?\*/|(?:--\s|#)[^\n]*`;
-/** A comment, a text, or a chain of names with dots between them. A text may end in such a dot. */
-const TOKEN = new RegExp(
-  String.raw`(?<comment>${COMMENT})|${quoted("'")}|(?<first>${NAME})(?<dot>\s*\.\s*(?<second>${NAME})?(?<third>\.(?:${NAME}))?)?`,
-  'gsu',
-);
+import { patternOf, type Token, Tokens, unquote, withEdits, withStandIn } from '../database/tokens';
+import { Clauses } from './clauses';
+import { lexicon } from './lexicon';
 
-const RUNS_TEXTS = /\bprepare\s+\S+\s+from\b|\bexecute\s+immediate\b/i;
-const BEFORE_OBJECT =
-  /\b(from|join|into|update|tables?|truncate|call|exists|references|view|procedure|function|trigger|event|to)$/;
-const BEFORE_DATABASE =
-  /\b(use|(database|schema)( if( not)? exists)?|(tables|status|triggers|events) (from|in))$/;
-const BEFORE_SCHEMA = /(_schema|schema_name|databases)`?( like| in)?$/;
-const WORDS_BEFORE = 5;
+const HOLDS_A_DATABASE =
+  /^((table|constraint|referenced_table|unique_constraint|routine|specific|trigger|event|event_object|index|object|view)_schema|schema_name|databases|schemas)$/;
+/** An application's own column may be called so too. */
+const ASKS_THE_CATALOG = /information_schema|table_schema|\bshow\s+(databases|schemas)/i;
+const ON_SEQUENCES = ['nextval', 'lastval', 'setval'];
 
 export interface Mention {
   start: number;
   end: number;
-  /** As a `name` in SQL, as the `schema` that information_schema is asked about, or as a `text` that may come to be either. */
-  as: 'name' | 'schema' | 'text';
+  /**
+   * As a `name` in SQL, as the `schema` that information_schema is asked about, as a `parameter` that
+   * may come to be that, or as a `text` that may come to be part of a statement.
+   */
+  as: 'name' | 'schema' | 'parameter' | 'text';
 }
 
-export interface Reading {
-  /** The names of all that is in the database, in lower case. They tell it from a table of the same name. */
-  objects?: ReadonlySet<string>;
-  /** Its texts may be run as SQL. */
-  runsTexts?: boolean;
+interface Options {
+  /** Its texts may be run as SQL, even if it does not do so itself. */
+  runsTexts?: boolean | undefined;
+  hasEscapes?: boolean;
 }
 
-export function runsTexts(sql: string): boolean {
-  return RUNS_TEXTS.test(sql);
-}
+/** What one piece of SQL does with one database. Each statement in it is judged by itself. */
+export class Reading {
+  readonly mentions: Mention[] = [];
+  readonly tokens: Tokens;
+  /** It has PREPARE or EXECUTE IMMEDIATE. */
+  runsTexts = false;
+  /** And gives that a variable. */
+  runsVariable = false;
+  /** It puts the name into a variable, as or within a text, and does not run that itself. */
+  keepsName = false;
+  readonly #sql: string;
+  readonly #database: string;
+  readonly #pattern: RegExp;
+  readonly #asksTheCatalog: boolean;
+  /** Those that have the name in them, and are no row's values. */
+  readonly #texts: Token[] = [];
+  #statement = newStatement();
 
-/** Letter case is ignored, as some servers do. */
-export function mentionsOf(sql: string, database: string, reading: Reading = {}): Mention[] {
-  const wanted = database.toLowerCase();
-  if (wanted === '' || !sql.toLowerCase().includes(wanted)) return [];
-  const inTexts = reading.runsTexts || runsTexts(sql);
-  const tokens = [...sql.matchAll(TOKEN)].filter(({ groups }) => !groups?.comment);
-  const isIt = (name = ''): boolean => unquote(name).toLowerCase() === wanted;
-  const isTableToo = tokens.some(({ groups }) => isIt(groups?.first) && !groups?.dot);
+  /** Letter case is ignored, as some servers do. */
+  constructor(sql: string, database: string, { runsTexts, hasEscapes }: Options = {}) {
+    [this.#sql, this.#database] = [sql, database.toLowerCase()];
+    this.#pattern = new RegExp(patternOf(database), 'i');
+    this.#asksTheCatalog = ASKS_THE_CATALOG.test(sql);
+    this.tokens = new Tokens(sql, lexicon(hasEscapes));
+    for (let token; (token = this.tokens.next());) this.#read(token);
+    this.#endStatement();
+    if (!runsTexts && !this.runsTexts) return;
+    this.keepsName = false;
+    for (const text of this.#texts) for (const each of this.#within(text)) this.mentions.push(each);
+  }
 
-  return tokens.flatMap(({ 0: token, index: start, groups = {} }, position): Mention[] => {
-    const { first = token, dot, second, third } = groups;
-    const before = (): string =>
-      tokens
-        .slice(Math.max(0, position - WORDS_BEFORE), position)
-        .map(([word]) => word.toLowerCase())
-        .join(' ');
-    const here = (as: Mention['as']): Mention[] => [{ start, end: start + first.length, as }];
+  #read(token: Token): void {
+    const { tokens } = this;
+    const { key, name, start, end } = token;
+    const statement = this.#statement;
+    statement.clauses.follow(tokens);
+    if (name?.toLowerCase() === this.#database && this.#readName(token)) return;
 
-    if (dot && isIt(first)) {
-      const isObject = reading.objects?.has(unquote(second ?? '').toLowerCase());
-      return !isTableToo || third || isObject || BEFORE_OBJECT.test(before()) ? here('name') : [];
+    if (key === ';') this.#endStatement();
+    else if (key === '@') statement.hasVariable = true;
+    else if (key === 'show') statement.isShow = true;
+    else if (
+      key === 'immediate'
+        ? tokens.follows('execute')
+        : key === 'from' && tokens.around(-2).key === 'prepare'
+    ) {
+      this.runsTexts = true;
+      this.runsVariable ||= !tokens.around(1).isText;
+    } else if (key === '?' && this.#isAskedAbout() && !statement.isShow) {
+      this.mentions.push({ start, end, as: 'parameter' });
+    } else if (token.isText && this.#pattern.test(this.#sql.slice(start, end))) {
+      if (this.#isTheName(token) && this.#isAskedAbout()) {
+        this.mentions.push({ start, end, as: 'schema' });
+      } else if (!statement.clauses.writesRows) statement.texts.push(token);
     }
-    if (!dot && isIt(groups.first) && BEFORE_DATABASE.test(before())) return here('name');
-    if (dot || !/^['"]/.test(token)) return [];
-    if (isIt(token) && BEFORE_SCHEMA.test(before())) return here('schema');
-    if (!inTexts) return [];
-    if (isIt(token)) return here('text');
-    return mentionsOf(token.slice(1, -1), database, reading).map((inner) => ({
-      ...inner,
-      start: start + 1 + inner.start,
-      end: start + 1 + inner.end,
-    }));
-  });
-}
+  }
 
-/** The same SQL, for the database `to`. */
-export function turnMentions(sql: string, from: string, to: string, reading?: Reading): string {
-  return mentionsOf(sql, from, reading)
-    .filter(({ as }) => as !== 'text')
-    .reduceRight(
-      (text, { start, end, as }) =>
-        text.slice(0, start) + (as === 'name' ? `\`${to}\`` : `'${to}'`) + text.slice(end),
-      sql,
+  /** Whether it is a name there. In double quotes it may be a text. */
+  #readName({ start, end, isText }: Token): boolean {
+    const { tokens } = this;
+    const statement = this.#statement;
+    const mention = { start, end, as: 'name' } as const;
+    if (tokens.follows('@')) return true;
+    if (tokens.around(1).key === '.' && !tokens.follows('.')) {
+      (this.#mayBeTable() ? statement.unlessLocal : this.mentions).push(mention);
+    } else if (this.#isPlaceOfDatabase()) this.mentions.push(mention);
+    else {
+      statement.hasLocal = true;
+      return !isText;
+    }
+    return true;
+  }
+
+  /** For the first of several names with dots between them. */
+  #mayBeTable(): boolean {
+    const keyAt = (offset: number): string => this.tokens.around(offset).key;
+    if (keyAt(2) === '*') return keyAt(-1) !== 'on' && keyAt(-1) !== 'table';
+    const isSequence =
+      this.tokens.follows('value', 'for') ||
+      (keyAt(-1) === '(' && ON_SEQUENCES.includes(keyAt(-2)));
+    return (
+      this.#statement.clauses.isExpression && keyAt(3) !== '.' && keyAt(3) !== '(' && !isSequence
     );
+  }
+
+  #isPlaceOfDatabase(): boolean {
+    const { tokens } = this;
+    const isAfter = (...keys: string[]): boolean =>
+      tokens.follows('database', ...keys) || tokens.follows('schema', ...keys);
+    // The first FROM of SHOW COLUMNS or SHOW INDEX has a table.
+    const isShownFrom =
+      this.#statement.isShow &&
+      (tokens.follows('from') || tokens.follows('in')) &&
+      !/^(columns|fields|index|indexes|keys)$/.test(tokens.around(-2).key);
+    return (
+      tokens.follows('use') ||
+      isAfter() ||
+      isAfter('if', 'exists') ||
+      isAfter('if', 'not', 'exists') ||
+      isShownFrom
+    );
+  }
+
+  #endStatement(): void {
+    const { unlessLocal, hasLocal, texts, hasVariable } = this.#statement;
+    for (const mention of hasLocal ? [] : unlessLocal) this.mentions.push(mention);
+    for (const text of texts) this.#texts.push(text);
+    this.keepsName ||= hasVariable && texts.some((text) => this.#within(text).length > 0);
+    this.#statement = newStatement();
+  }
+
+  /** As if the text were run. */
+  #within(text: Token): Mention[] {
+    const { start, end } = text;
+    if (this.#isTheName(text)) return [{ start, end, as: 'text' }];
+    const { mentions } = new Reading(this.#sql.slice(start + 1, end - 1), this.#database, {
+      runsTexts: true,
+    });
+    return mentions
+      .filter(({ as }) => as === 'name' || as === 'text')
+      .map((inner) => ({
+        as: inner.as,
+        start: start + 1 + inner.start,
+        end: start + 1 + inner.end,
+      }));
+  }
+
+  #isAskedAbout(): boolean {
+    return this.#asksTheCatalog && HOLDS_A_DATABASE.test(this.tokens.comparedWith());
+  }
+
+  #isTheName({ start, end }: Token): boolean {
+    return unquote(this.#sql.slice(start, end)).toLowerCase() === this.#database;
+  }
 }
 
-function unquote(name: string): string {
-  const quote = name[0] ?? '';
-  return /[`"']/.test(quote) ? name.slice(1, -1).replaceAll(quote + quote, quote) : name;
+interface Statement {
+  clauses: Clauses;
+  /** A table or an alias in it has the database's name. */
+  hasLocal: boolean;
+  /** Mentions that are of such a table, if it has one. */
+  unlessLocal: Mention[];
+  texts: Token[];
+  hasVariable: boolean;
+  isShow: boolean;
+}
+
+function newStatement(): Statement {
+  const flags = { hasLocal: false, hasVariable: false, isShow: false };
+  return { clauses: new Clauses(), unlessLocal: [], texts: [], ...flags };
+}
+
+/** The same SQL, for the database `to`. A `text` stays as it is. */
+export function withMentionsTurned(
+  sql: string,
+  mentions: readonly Mention[],
+  from: string,
+  to: string,
+): string {
+  const texts = { name: `\`${to}\``, schema: `'${to}'`, parameter: withStandIn('?', from, to) };
+  return withEdits(
+    sql,
+    mentions.flatMap(({ start, end, as }) =>
+      as === 'text' ? [] : { start, end, text: texts[as] },
+    ),
+  );
 }

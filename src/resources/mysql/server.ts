@@ -5,7 +5,14 @@ import { codeOf, messageOf } from '../../support/errors';
 import { hashOf } from '../../support/hash';
 import { LanesError } from '../../support/messages';
 import { databaseIn, urlOf } from '../../support/urls';
-import { checkIsOurs, type Mark, markOf, markText, patternOfNames } from '../database/names';
+import {
+  checkIsOurs,
+  type Mark,
+  markOf,
+  markText,
+  patternOfNames,
+  runNamedIn,
+} from '../database/names';
 import type { Server } from '../database/server';
 import { Connection, id } from './connection';
 import { MARK_TABLE, wayOut } from './contents';
@@ -60,11 +67,8 @@ export class MysqlServer implements Server {
   }
 
   async marked(): Promise<{ name: string; mark: Mark }[]> {
-    const rows = await this.#sql.query<{ name: string }>(
-      'select schema_name as name from information_schema.schemata',
-    );
     const marked = [];
-    for (const { name } of rows.filter((row) => markOf(this.#base, row.name))) {
+    for (const { name } of (await this.#all()).filter((row) => markOf(this.#base, row.name))) {
       const [table] = await this.#sql.query<{ text: string }>(
         'select table_comment as text from information_schema.tables where table_schema = ? and table_name = ?',
         [name, MARK_TABLE],
@@ -73,6 +77,13 @@ export class MysqlServer implements Server {
       if (mark) marked.push({ name, mark });
     }
     return marked;
+  }
+
+  async derived(): Promise<{ name: string; run: string }[]> {
+    return (await this.#all()).flatMap(({ name }) => {
+      const run = runNamedIn(name);
+      return run ? [{ name, run }] : [];
+    });
   }
 
   async traits(name = this.#base): Promise<string> {
@@ -146,9 +157,9 @@ export class MysqlServer implements Server {
     await this.drop(draft);
   }
 
-  async drop(name: string): Promise<void> {
+  async drop(name: string, run?: string): Promise<void> {
     if (!(await this.#collationOf(name))) return;
-    checkIsOurs(this.#base, name);
+    checkIsOurs(this.#base, name, undefined, run);
     // An open transaction would keep DROP waiting for ever.
     const sessions = await this.#sql.query<{ id: number }>(
       'select id from information_schema.processlist where db = ? and id <> connection_id()',
@@ -160,6 +171,10 @@ export class MysqlServer implements Server {
 
   close(): Promise<void> {
     return this.#sql.close();
+  }
+
+  #all(): Promise<{ name: string }[]> {
+    return this.#sql.query('select schema_name as name from information_schema.schemata');
   }
 
   async #copy(from: string, to: string, mark: Mark, stage: Stage): Promise<void> {

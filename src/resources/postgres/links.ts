@@ -14,9 +14,14 @@ export async function linkToAny(
 ): Promise<string | undefined> {
   const { rows } = await client.query<{ what: string; text: string | null }>(LINKS);
   for (const { what, text } of rows) {
-    const named = [...(text ?? '').matchAll(/(?:dbname\s*=\s*'*|:\/\/[^/\s]*\/)([^\s'?]+)/g)];
-    const reached = named.find(([, name = '']) => databases.includes(name));
-    if (reached) return `${what} leads to "${reached[1]}"`;
+    const reached = leadsTo(text ?? '', databases);
+    if (reached) return `${what} leads to "${reached}"`;
   }
   return undefined;
+}
+
+/** The one of these databases that a connection string in the text names. */
+export function leadsTo(text: string, databases: readonly string[]): string | undefined {
+  const named = [...text.matchAll(/(?:dbname\s*=\s*'*|:\/\/[^/\s]*\/)([^\s'?]+)/g)];
+  return named.map(([, name = '']) => name).find((name) => databases.includes(name));
 }

@@ -4,7 +4,7 @@ import { ignore } from '../../support/async';
 import { codeOf, messageOf } from '../../support/errors';
 import { LanesError } from '../../support/messages';
 import { databaseIn, urlOf } from '../../support/urls';
-import { checkIsOurs, type Mark, markOf, markText } from '../database/names';
+import { checkIsOurs, type Mark, markOf, markText, runNamedIn } from '../database/names';
 import { Queries } from '../database/queries';
 import type { Server } from '../database/server';
 import { advisoryKey, connect, NEEDED_BY } from './client';
@@ -67,13 +67,16 @@ export class PostgresServer implements Server, Sql {
   }
 
   async marked(): Promise<{ name: string; mark: Mark }[]> {
-    const rows = await this.query<{ name: string; comment: string | null }>(
-      `select datname as name, ${COMMENT} from pg_database where datname not in (current_database(), $1)`,
-      [this.#base],
-    );
-    return rows.flatMap(({ name, comment }) => {
+    return (await this.#others()).flatMap(({ name, comment }) => {
       const mark = markOf(databaseIn(this.#url), name, comment);
       return mark ? [{ name, mark }] : [];
+    });
+  }
+
+  async derived(): Promise<{ name: string; run: string }[]> {
+    return (await this.#others()).flatMap(({ name, comment }) => {
+      const run = runNamedIn(name, comment);
+      return run ? [{ name, run }] : [];
     });
   }
 
@@ -160,19 +163,26 @@ export class PostgresServer implements Server, Sql {
     await this.query(`${this.#rename(name, old)}; ${this.#rename(next, name)}`);
   }
 
-  async drop(name: string): Promise<void> {
+  async drop(name: string, run?: string): Promise<void> {
     const [found] = await this.query<{ comment: string | null }>(
       `select ${COMMENT} from pg_database where datname = $1`,
       [name],
     );
     if (!found) return;
-    checkIsOurs(databaseIn(this.#url), name, found.comment);
+    checkIsOurs(databaseIn(this.#url), name, found.comment, run);
     await endSessions(this, name);
     await this.query(`drop database if exists ${this.id(name)}`);
   }
 
   close(): Promise<void> {
     return this.#queries.close();
+  }
+
+  #others(): Promise<{ name: string; comment: string | null }[]> {
+    return this.query(
+      `select datname as name, ${COMMENT} from pg_database where datname not in (current_database(), $1)`,
+      [this.#base],
+    );
   }
 
   async #create(name: string, clauses: string, mark: Mark): Promise<void> {

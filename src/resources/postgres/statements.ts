@@ -1,133 +1,162 @@
-/** A session is bound to its database. So only a statement about a database as a whole names another. */
+/**
+ * Where SQL names a database. A session is bound to its own, so only a statement about a database as a
+ * whole can change another. Its name also stands before a schema's, and in questions about the catalog.
+ */
+import {
+  type Edit,
+  patternOf,
+  type Token,
+  Tokens,
+  withEdits,
+  withStandIn,
+} from '../database/tokens';
+import { insideOf, lexicon } from './lexicon';
+import { leadsTo } from './links';
 
-const HEADER_BYTES = 5;
-/** A longer message is read only if it is SQL that has the name, since a value may be huge. */
-const MAX_BYTES = 65_536;
-/** As long as `Q` with `on database a`. A client sends several shorter ones for each query. */
-const MIN_BYTES = 18;
-const ABOUT_DATABASES = /database|datname/i;
-const NAME = String.raw`"(?:[^"]|"")+"|[\w$\x80-\xff]+`;
-const TEXT = String.raw`(?<!\w)e'(?:[^'\\]|\\.|'')*'|'(?:[^']|'')*'|\$(?<tag>\w*)\$.*?\$\k<tag>\$`;
-const TOKEN = new RegExp(
-  [
-    String.raw`(?<before>\b(?:database|template)\b\s*=?\s*(?:if\s+(?:not\s+)?exists\s+)?)(?<name>${NAME})`,
-    String.raw`(?<asked>\bdatname"?\s*=\s*)(?:'(?<value>[^']*)'|\$(?<parameter>\d+))`,
-    String.raw`(?<text>${TEXT})|--[^\n]*|/\*.*?\*/|"[^"]*"`,
-  ].join('|'),
-  'gis',
-);
-const CHANGES_DATABASE = new RegExp(
-  String.raw`\b(?:drop|alter)\s+database\s+(?:if\s+exists\s+)?(${NAME})`,
-  'gi',
-);
+const ABOUT_DATABASES = /database|datname|catalog|dblink|reindex/i;
+const BEFORE_DATABASE = ['create', 'alter', 'drop', 'on', 'in', 'reindex', ')'];
+const COMMAND_ON_DATABASE = /\b(create|alter|drop|on|in)\s+database\b/i;
+const HOLDS_A_DATABASE =
+  /^(datname|\w+_catalog|catalog_name|current_database|pg_database_size|has_database_privilege)$/;
+/** An application's own column may be called so too. */
+const ASKS_THE_CATALOG = /information_schema|\bpg_|current_database/i;
+const USUAL_SCHEMAS = ['public', 'pg_catalog', 'information_schema'];
+const BEFORE_TABLE =
+  /^(from|join|into|update|table|truncate|references|only|exists|copy|view|sequence)$/;
 
-/** For each session, which parameter of each prepared statement is compared with `datname`. */
-const parameters = new WeakMap<object, Map<string, number>>();
+/** The same SQL, for the database `to`. Nothing if it may reach `from` all the same. */
+export function turnStatements(sql: string, from: string, to: string): string | undefined {
+  const mayQualify = (): boolean => new RegExp(`${patternOf(from)}"?\\s*\\.`, 'i').test(sql);
+  if (!ABOUT_DATABASES.test(sql) && !mayQualify()) return sql;
+  const { edits, isInDoubt } = new Reading(sql, from, to, {});
+  if (isInDoubt) return undefined;
 
-/** As latin1, each byte is one character, whatever the client's encoding. */
-export function renameIn(
-  bytes: Buffer,
-  from: string,
-  to: string,
-  session: object,
-): Buffer | undefined {
-  const mayName = (): boolean =>
-    'QP'.includes(bytes.toString('latin1', 0, 1)) &&
-    [from, from.toUpperCase()].some((name) => bytes.includes(name));
-  if (bytes.length < MIN_BYTES || (bytes.length > MAX_BYTES && !mayName())) return bytes;
-  const stream = bytes.toString('latin1');
-  if (!parameters.has(session) && !ABOUT_DATABASES.test(stream)) return bytes;
-
-  const rename = new Rename(Buffer.from(from).toString('latin1'), to, session);
-  const parts: Buffer[] = [];
-  let start = 0;
-  while (start + HEADER_BYTES <= bytes.length) {
-    const end = start + 1 + bytes.readUInt32BE(start + 1);
-    if (end > bytes.length || end < start + HEADER_BYTES) break;
-    const body = rename.message(stream[start], stream.slice(start + HEADER_BYTES, end));
-    parts.push(Buffer.from(stream[start] + int32(body.length + 4) + body, 'latin1'));
-    start = end;
-  }
-  return rename.hasFailed ? undefined : Buffer.concat([...parts, bytes.subarray(start)]);
+  // Which way the server reads a backslash is a setting. That matters if the other way shows more.
+  const other = sql.includes("\\'") ? new Reading(sql, from, to, { hasEscapes: true }) : undefined;
+  const known = new Set(edits.map(({ start }) => start));
+  const showsMore = other?.isInDoubt || other?.edits.some(({ start }) => !known.has(start));
+  return other?.tokens.isWellFormed && showsMore ? undefined : withEdits(sql, edits);
 }
 
-class Rename {
-  hasFailed = false;
+interface Statement {
+  /** The word before DATABASE, for as long as more names may follow. */
+  command?: string | undefined;
+  /** Its texts are run as code. */
+  hasCode?: boolean;
+  callsDblink?: boolean;
+}
+
+class Reading {
+  readonly edits: Edit[] = [];
+  readonly tokens: Tokens;
+  isInDoubt = false;
+  readonly #sql: string;
   readonly #from: string;
   readonly #to: string;
-  readonly #session: object;
+  readonly #isCode: boolean;
+  readonly #asksTheCatalog: boolean;
+  #statement: Statement = {};
+  /** For each open parenthesis, whether FROM is part of a function's syntax there. */
+  readonly #inCall: boolean[] = [];
+  /** Code may put a statement together from several texts. */
+  readonly #inTexts = { command: false, name: false };
 
-  constructor(from: string, to: string, session: object) {
-    this.#from = from;
-    this.#to = to;
-    this.#session = session;
+  constructor(sql: string, from: string, to: string, { hasEscapes = false, isCode = false }) {
+    [this.#sql, this.#from, this.#to, this.#isCode] = [sql, from, to, isCode];
+    this.#asksTheCatalog = ASKS_THE_CATALOG.test(sql);
+    this.tokens = new Tokens(sql, lexicon(hasEscapes));
+    for (let token; (token = this.tokens.next());) {
+      if (token.isText) this.#readText(token);
+      else this.#readBare(token);
+    }
+    this.isInDoubt ||= this.#inTexts.command && this.#inTexts.name;
   }
 
-  message(type: string | undefined, body: string): string {
-    if (type === 'Q') return this.#sql(body, '');
-    if (type === 'B') return this.#bind(body);
-    if (type !== 'P') return body;
-    return body.replace(
-      /^([^\0]*)\0([^\0]*)/,
-      (_, name: string, sql: string) => `${name}\0${this.#sql(sql, name)}`,
-    );
+  #readBare(token: Token): void {
+    const { tokens } = this;
+    const { key, name } = token;
+    const before = tokens.around(-1).key;
+    if (name === this.#from && (this.#isPlaceOfDatabase() || this.#isBeforeSchema())) {
+      this.edits.push({ ...token, text: `"${this.#to}"` });
+    } else if (key === 'u' && tokens.around(1).key === '&') {
+      // Such a name may be spelt with escapes.
+      this.isInDoubt ||= this.#isPlaceOfDatabase();
+    } else if (/^\$\d/.test(key) && this.#isAskedAbout()) {
+      this.edits.push({ ...token, text: withStandIn(key, this.#from, this.#to) });
+    }
+
+    const statement = this.#statement;
+    if (key === ';') this.#statement = {};
+    else if (key === '(') this.#inCall.push(/^(extract|substring|trim|overlay)$/.test(before));
+    else if (key === ')') this.#inCall.pop();
+    else if (key === 'database' && BEFORE_DATABASE.includes(before)) statement.command = before;
+    else if (statement.command === 'on' && /^(to|from|is)$/.test(key))
+      statement.command = undefined;
+    else if (key.startsWith('dblink')) statement.callsDblink = true;
+    else if (key === 'do' ? /^;?$/.test(before) : key === 'function' || key === 'procedure') {
+      statement.hasCode = true;
+    }
   }
 
-  #sql(sql: string, statement: string): string {
-    parameters.get(this.#session)?.delete(statement);
-    return sql.replace(TOKEN, (token, ...rest: unknown[]) => {
-      const {
-        before = '',
-        name,
-        asked,
-        value,
-        parameter,
+  #readText(token: Token): void {
+    const [start, end] = insideOf(this.#sql, token);
+    const text = this.#sql.slice(start, end);
+    const { hasCode, callsDblink } = this.#statement;
+    if (text.replaceAll("''", "'") === this.#from && (this.#isTemplate() || this.#isAskedAbout())) {
+      this.edits.push({ start, end, text: this.#to });
+    } else if (hasCode && this.#sql[token.start] === '$') {
+      const inner = new Reading(text, this.#from, this.#to, { isCode: true });
+      this.isInDoubt ||= inner.isInDoubt;
+      for (const edit of inner.edits) {
+        this.edits.push({ start: start + edit.start, end: start + edit.end, text: edit.text });
+      }
+    } else if (hasCode || callsDblink || this.#isCode) {
+      this.#inTexts.command ||= COMMAND_ON_DATABASE.test(text);
+      this.#inTexts.name ||= new RegExp(`(?<![\\w$])${patternOf(this.#from)}(?![\\w$])`, 'i').test(
         text,
-      } = rest.at(-1) as Record<string, string | undefined>;
-      // A column may be called so too.
-      const isOfDatabase = /^database/i.test(before)
-        ? /\b(create|drop|alter|on)\s+database\b/i
-        : /\bcreate\s+database\b/i;
-      if (name && this.#isFrom(name) && isOfDatabase.test(sql)) return `${before}"${this.#to}"`;
-      if (value === this.#from) return `${asked}'${this.#to}'`;
-      if (parameter) {
-        if (!parameters.has(this.#session)) parameters.set(this.#session, new Map());
-        parameters.get(this.#session)?.set(statement, Number(parameter));
-      }
-      const isRun = text && /^\s*do\b|\bexecute\b/i.test(sql);
-      if (
-        isRun &&
-        [...text.matchAll(CHANGES_DATABASE)].some(([, each = '']) => this.#isFrom(each))
-      ) {
-        this.hasFailed = true;
-      }
-      return token;
-    });
+      );
+      this.isInDoubt ||= callsDblink === true && leadsTo(text, [this.#from]) !== undefined;
+    }
   }
 
-  #bind(body: string): string {
-    const [portal = '', statement = ''] = body.split('\0', 2);
-    const number = parameters.get(this.#session)?.get(statement);
-    if (number === undefined) return body;
-    const bytes = Buffer.from(body, 'latin1');
-    const formatsAt = portal.length + statement.length + 2;
-    let at = formatsAt + 2 + 2 * bytes.readUInt16BE(formatsAt) + 2;
-    for (let skipped = 1; skipped < number; skipped++) at += 4 + Math.max(0, bytes.readInt32BE(at));
-    const given = int32(this.#from.length) + this.#from;
-    if (!body.startsWith(given, at)) return body;
-    return body.slice(0, at) + int32(this.#to.length) + this.#to + body.slice(at + given.length);
-  }
-
-  #isFrom(name: string): boolean {
+  #isPlaceOfDatabase(): boolean {
+    const { tokens } = this;
+    const { command } = this.#statement;
+    const isAfter = (...keys: string[]): boolean => tokens.follows('database', ...keys);
     return (
-      (name.startsWith('"') ? name.slice(1, -1).replaceAll('""', '"') : name.toLowerCase()) ===
-      this.#from
+      (command !== undefined &&
+        (isAfter() || isAfter('if', 'exists') || isAfter('concurrently'))) ||
+      (command === 'on' && tokens.follows(',')) ||
+      (command === 'alter' && tokens.follows('rename', 'to')) ||
+      tokens.follows('reindex', 'system') ||
+      this.#isTemplate()
     );
   }
-}
 
-function int32(value: number): string {
-  const bytes = Buffer.alloc(4);
-  bytes.writeUInt32BE(value);
-  return bytes.toString('latin1');
+  #isAskedAbout(): boolean {
+    return this.#asksTheCatalog && HOLDS_A_DATABASE.test(this.tokens.comparedWith());
+  }
+
+  #isTemplate(): boolean {
+    const { tokens } = this;
+    return (
+      this.#statement.command === 'create' &&
+      (tokens.follows('template') || tokens.follows('template', '='))
+    );
+  }
+
+  /** Three names may also be a schema, a table and a column. If it takes them for that, the server refuses. */
+  #isBeforeSchema(): boolean {
+    const { tokens } = this;
+    const keyAt = (offset: number): string => tokens.around(offset).key;
+    if (keyAt(-1) === '.' || keyAt(1) !== '.' || keyAt(3) !== '.') return false;
+    const isColumn =
+      keyAt(-1) === 'from' && (this.#inCall.at(-1) === true || keyAt(-2) === 'distinct');
+    return (
+      USUAL_SCHEMAS.includes(tokens.around(2).name ?? '') ||
+      keyAt(5) === '.' ||
+      keyAt(5) === '(' ||
+      (BEFORE_TABLE.test(keyAt(-1)) && !isColumn)
+    );
+  }
 }

@@ -1,6 +1,6 @@
 import type { Login } from '../../model/claim';
 import type { Wire } from '../database/server';
-import { renameIn } from './statements';
+import { replies, requests } from './messages';
 
 const PARAMETERS_AT = 8;
 
@@ -25,10 +25,8 @@ export const wire: Wire = {
     return login;
   },
 
-  movesTo: () => undefined,
-
-  rename: renameIn,
-
+  requests,
+  replies,
   goodbye: 'x\0\0\0\x04',
 };
 

@@ -1,0 +1,51 @@
+/** One direction of a protocol whose messages start with their length. */
+export interface Reader {
+  headerBytes: number;
+  /** Of the whole message that starts here. */
+  lengthAt(bytes: Buffer, at: number): number;
+  /** Any other passes as it comes. */
+  wants(bytes: Buffer, at: number, length: number): boolean;
+  /** What to send in place of a whole message. Nothing leaves it as it is. */
+  translate(message: Buffer): Buffer | undefined;
+}
+
+/** Finds the messages in a stream, however it is cut into chunks. */
+export class MessageStream {
+  readonly #reader: Reader;
+  /** The start of a message whose rest is still to come. */
+  #heldBack: Buffer[] = [];
+  #missing = 0;
+  #toPass = 0;
+
+  constructor(reader: Reader) {
+    this.#reader = reader;
+  }
+
+  /** Gives what to send for this chunk. Nothing leaves it as it is. */
+  pass(chunk: Buffer): Buffer | undefined {
+    if (this.#heldBack.length > 0 && (this.#missing -= chunk.length) > 0) {
+      // The caller may use its buffer again.
+      this.#heldBack.push(Buffer.from(chunk));
+      return Buffer.alloc(0);
+    }
+    const bytes =
+      this.#heldBack.length > 0 ? Buffer.concat([...this.#heldBack.splice(0), chunk]) : chunk;
+    const reader = this.#reader;
+    const pieces: Buffer[] = [];
+    let [at, sent] = [this.#toPass, 0];
+    while (at + reader.headerBytes <= bytes.length) {
+      const length = Math.max(reader.headerBytes, reader.lengthAt(bytes, at));
+      if (reader.wants(bytes, at, length)) {
+        if ((this.#missing = at + length - bytes.length) > 0) break;
+        const instead = reader.translate(bytes.subarray(at, at + length));
+        if (instead) pieces.push(bytes.subarray(sent, at), instead);
+        if (instead) sent = at + length;
+      }
+      at += length;
+    }
+    this.#toPass = Math.max(0, at - bytes.length);
+    if (at < bytes.length) this.#heldBack.push(Buffer.from(bytes.subarray(at)));
+    else if (pieces.length === 0) return bytes === chunk ? undefined : bytes;
+    return Buffer.concat([...pieces, bytes.subarray(sent, at)]);
+  }
+}

@@ -1,0 +1,79 @@
+import type { Socket } from 'node:net';
+import type { Login, Slot, SlotDatabase } from '../../model/claim';
+import { ignore } from '../../support/async';
+import { intercept } from '../../support/patch';
+import { Refusal } from '../refusal';
+import { MessageStream } from './messages';
+import type { Wire } from './server';
+
+export type Held = SlotDatabase & { slot: Slot };
+
+/** One connection of a client, from its login on. An environment's may outlive a file. */
+export class Session {
+  readonly login: Login;
+  readonly requests: MessageStream;
+  /** The one that it is really on. Empty if it has none. */
+  database = '';
+  /** Those of the running holder on this server. */
+  held: readonly Held[] = [];
+  /** Hears of a database that a later message picks. */
+  onMove: (database: string) => void = ignore;
+  /** Each copy that the client has asked for by its original's name, which it then expects in replies. As latin1. */
+  readonly originals = new Map<string, string>();
+
+  constructor(wire: Wire, login: Login, packet: Buffer, socket: Socket) {
+    this.login = login;
+    this.requests = new MessageStream(wire.requests(this, packet));
+    const reader = wire.replies(this, packet);
+    if (!reader) return;
+    const replies = new MessageStream(reader);
+    intercept(socket, 'push', (push, [chunk, ...rest]) => {
+      const instead = Buffer.isBuffer(chunk) ? replies.pass(chunk) : undefined;
+      return instead?.length === 0 || push(instead ?? chunk, ...rest);
+    });
+  }
+
+  /**
+   * `turn` gives the text with `to` wherever it names the database `from`, or nothing if it is in doubt.
+   * Both are latin1, where each character is one byte, so that binary values stay as they are.
+   */
+  rename(
+    text: string,
+    turn: (text: string, from: string, to: string) => string | undefined,
+  ): string {
+    let renamed = text;
+    for (const held of this.held) {
+      const turned = turn(renamed, asLatin1(held.base), held.name);
+      if (turned === undefined) {
+        throw new Refusal(
+          `sent a statement that names "${held.base}" where that cannot be turned to its copy. Have it take the name from a variable`,
+          held.slot,
+        );
+      }
+      if (turned !== renamed) this.noteAskedFor(held);
+      renamed = turned;
+    }
+    return renamed;
+  }
+
+  /** A client that has logged in with the copy's name knows that name. */
+  noteAskedFor({ name, base }: SlotDatabase): void {
+    if (this.login.database !== name) this.originals.set(name, asLatin1(base));
+  }
+
+  namesACopy(message: Buffer): boolean {
+    for (const name of this.originals.keys()) if (message.includes(name)) return true;
+    return false;
+  }
+
+  /** For a message that may quote a copy's name. */
+  withOriginals(text: string): string {
+    let restored = text;
+    for (const [name, base] of this.originals) restored = restored.replaceAll(name, () => base);
+    return restored;
+  }
+}
+
+function asLatin1(name: string): string {
+  return Buffer.from(name).toString('latin1');
+}

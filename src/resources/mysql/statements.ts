@@ -1,0 +1,40 @@
+import { patternOf, Tokens } from '../database/tokens';
+import { lexicon } from './lexicon';
+import { Reading, withMentionsTurned } from './mentions';
+
+const MAY_MATTER_WITHOUT_THE_NAME = String.raw`_schema|schema_name|\bprepare\b|\bimmediate\b`;
+
+/** The statements of one connection. A variable carries a text from one to the next. */
+export class Statements {
+  readonly #namesInVariables = new Set<string>();
+
+  /** The same SQL, for the database `to`. Nothing if it may reach `from` all the same. */
+  readonly turn = (sql: string, from: string, to: string): string | undefined => {
+    if (!new RegExp(`${patternOf(from)}|${MAY_MATTER_WITHOUT_THE_NAME}`, 'i').test(sql)) return sql;
+    const { mentions, keepsName, runsVariable } = new Reading(sql, from);
+    if (keepsName) this.#namesInVariables.add(from);
+    if (runsVariable && this.#namesInVariables.has(from)) return undefined;
+    if (mentions.some(({ as }) => as === 'text')) return undefined;
+
+    // Which way the server reads a backslash is a setting. That matters if the other way shows more.
+    const other = /\\['"]/.test(sql) ? new Reading(sql, from, { hasEscapes: false }) : undefined;
+    const known = new Set(mentions.map(({ start }) => start));
+    const showsMore = other?.mentions.some(({ start }) => !known.has(start));
+    return other?.tokens.isWellFormed && showsMore
+      ? undefined
+      : withMentionsTurned(sql, mentions, from, to);
+  };
+}
+
+/** The database that the SQL leaves its session in, if it picks one. */
+export function lastUseIn(sql: string): string | undefined {
+  if (!/\buse\b/i.test(sql)) return undefined;
+  const tokens = new Tokens(sql, lexicon());
+  let database: string | undefined;
+  for (let token; (token = tokens.next());) {
+    const startsStatement = tokens.around(-2).start < 0 || tokens.around(-2).key === ';';
+    if (!tokens.follows('use') || !startsStatement) continue;
+    database = token.key ? sql.slice(token.start, token.end) : token.name;
+  }
+  return database;
+}
