@@ -104,7 +104,7 @@ if (process.argv.includes('--unit')) {
   install(root);
 } else {
   projects.forEach(install);
-  install(path.join(root, 'fixtures', 'apps'));
+  for (const name of ['apps', 'tools']) install(path.join(root, 'fixtures', name));
   if (isForBench) install(path.join(root, 'bench', 'packages'));
   build();
   buildRelease();

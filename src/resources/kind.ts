@@ -15,6 +15,8 @@ export interface Kind {
   widen(lane: RecordedLane, capacity: number): Promise<Widening | string | undefined>;
   /** How a slot is made, reset and removed: the hooks of a resource that has this `type`. */
   resource?(options: ResourceConfig): ResourceConfig;
+  /** Installs the patches that have to stay for the life of a process that may hold it. It can be repeated. */
+  patch?(): void;
   /** How it is recognised, and how a holder reaches its slot. It is called for each file that is watched. */
   reach(holding: Holding): Reach;
 }
@@ -64,6 +66,8 @@ export function refuseUse(
 export interface Reach extends NetworkWatcher {
   /** The holder has got slots, and has yet to use them. */
   enter?(): void;
+  /** A block, a test or the file has ended. What it has left at work may still use its slots until this resolves. */
+  settle?(): Promise<void>;
   /** A block or test has ended, and is about to release its slots. */
   leave?(): void;
   /** The holder is about to start a program, or has loaded a native addon. */

@@ -11,11 +11,12 @@ import timerPromises from 'node:timers/promises';
 
 type Builtin = [owner: object, name: string, real: unknown];
 
-const bindings = fsBinding();
+/** What every function of `fs` calls in the end, and what mock-fs replaces. None where Node does not give it out. */
+export const fsBindings = fsBinding();
 const OWNERS: object[] = [
   ...[childProcess, crypto, dns, fs, fs.promises, fs.realpathSync, os, path, timers, timerPromises],
   ...[net, net.Socket.prototype, net.Server.prototype, childProcess.ChildProcess.prototype],
-  ...bindings,
+  ...fsBindings,
 ];
 
 const builtins: Builtin[] = OWNERS.flatMap((owner) =>
@@ -31,10 +32,9 @@ export function mockedBuiltins(): Builtin[] {
 
 /** While mock-fs is on, no path means what it says. */
 export function isFileSystemMocked(): boolean {
-  return bindings.some((binding) => Reflect.get(binding, '_mockedBinding'));
+  return fsBindings.some((binding) => Reflect.get(binding, '_mockedBinding'));
 }
 
-/** What mock-fs replaces. */
 function fsBinding(): object[] {
   const { noDeprecation } = process;
   try {

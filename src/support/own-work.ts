@@ -35,6 +35,17 @@ export function isFromElsewhere(): boolean {
   return tracedFile !== undefined && marker.getStore() !== tracedFile;
 }
 
+/** Stands for the traced file that runs, or that ran last. */
+export function runningFile(): symbol | undefined {
+  return tracedFile;
+}
+
+/** The traced file that has set the running code going, which may have ended since. */
+export function startingFile(): symbol | undefined {
+  const mark = marker.getStore();
+  return typeof mark === 'symbol' ? mark : undefined;
+}
+
 export function isFromRunningFile(): boolean {
   return tracedFile !== undefined && marker.getStore() === tracedFile;
 }

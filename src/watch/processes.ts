@@ -1,5 +1,6 @@
 import childProcess, { type ChildProcess, type SpawnOptions } from 'node:child_process';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { pathIn } from '../support/fs-calls';
 import { isOwnWork } from '../support/own-work';
 import { programOf, wordsOf } from '../support/passwords';
 import { observe } from '../support/patch';
@@ -33,6 +34,7 @@ export interface Command {
   program: string;
   words: readonly string[];
   env: NodeJS.ProcessEnv;
+  cwd?: string | undefined;
 }
 
 /** Tells of each command before it starts, also synchronously, until the returned function is called. */
@@ -40,15 +42,19 @@ export function watchCommands(
   onCommand: (command: Command) => void,
   sees = (): boolean => !isOwnWork(),
 ): () => void {
-  const note = (words: string[], env: NodeJS.ProcessEnv): void => {
+  const note = (words: string[], env: NodeJS.ProcessEnv, cwd: unknown): void => {
     const line = /^(-c|\/c)$/.test(words.at(-2) ?? '') && /sh$|cmd/.test(words[0] ?? '');
     const run = line ? wordsOf(words.at(-1) ?? '') : words;
-    if (sees()) onCommand({ program: programOf(run), words: run, env });
+    if (sees()) onCommand({ program: programOf(run), words: run, env, cwd: pathIn(cwd) });
   };
   const undo = [
     observe(childProcess.ChildProcess.prototype, 'spawn', ([options]) => {
-      const { args = [], envPairs = [] } = options as { args?: string[]; envPairs?: string[] };
-      note(args, variablesOf(envPairs));
+      const {
+        args = [],
+        envPairs = [],
+        cwd,
+      } = options as { args?: string[]; envPairs?: string[]; cwd?: unknown };
+      note(args, variablesOf(envPairs), cwd);
     }),
     ...['spawnSync', 'execSync', 'execFileSync'].map((name) =>
       observe(childProcess, name, ([command, ...rest]) => {
@@ -59,6 +65,7 @@ export function watchCommands(
         note(
           [...(isLine ? wordsOf(String(command)) : [String(command)]), ...args],
           options?.env ?? process.env,
+          options?.cwd,
         );
       }),
     ),

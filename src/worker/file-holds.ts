@@ -11,6 +11,7 @@ import { keepsSlot, VariableWatch } from './variable-watch';
 interface Connections {
   readonly connections: readonly Socket[];
   enter(slots: readonly Slot[]): void;
+  settle(): Promise<void>;
   leave(): void;
 }
 
@@ -125,6 +126,7 @@ export class FileHolds {
   }
 
   async release(hold: HoldInfo, sandbox: NodeJS.ProcessEnv): Promise<void> {
+    if (hold.slots.length > 0) await this.#network()?.settle();
     if (!this.#holds.includes(hold)) return;
     this.#holds.splice(this.#holds.indexOf(hold), 1);
     this.#exportVariables(sandbox);

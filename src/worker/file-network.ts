@@ -116,6 +116,10 @@ export class FileNetwork {
     this.#children?.tell(this.#holds.slots);
   }
 
+  async settle(): Promise<void> {
+    for (const reach of this.#reaches) await reach.settle?.();
+  }
+
   /** A block or test is about to release its slots. */
   leave(): void {
     for (const reach of this.#reaches) reach.leave?.();

@@ -43,6 +43,7 @@ export async function runFile(
   Reflect.deleteProperty(process, UNDER_RUNNER);
   stopWaiting();
   leaveCircus?.();
+  await file.settle();
   const { violation, ...report } = file.end(outcome);
   await saveCode();
   return { ...report, outcome: violation ? { error: toPlainError(violation) } : outcome };

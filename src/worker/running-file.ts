@@ -5,6 +5,7 @@ import type { RuntimeArguments } from '../jest/runtime';
 import type { Circus, Outcome } from '../jest/types';
 import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker';
 import { SANDBOX_API } from '../protocol/worker-sandbox';
+import { KINDS } from '../resources/kinds';
 import { ignore, now, pendingEvents } from '../support/async';
 import { setVariables } from '../support/environment';
 import type { LanesError } from '../support/messages';
@@ -48,6 +49,8 @@ export class RunningFile {
       setVariables(process.env, plan.hold.variables),
       watchChildProcesses(api.noteProcess),
     ];
+    // Beneath the recorder's, which is to see what a test asks for.
+    for (const type of plan.types) KINDS[type as keyof typeof KINDS]?.().patch?.();
     if (plan.record) {
       const { Recorder } = require('./recording/recorder') as typeof import('./recording/recorder');
       this.#recorder = new Recorder({
@@ -134,6 +137,10 @@ export class RunningFile {
       this.#isPastLoading = true;
       if (checked.status === 'rejected') throw checked.reason;
     })());
+  }
+
+  settle(): Promise<void> | undefined {
+    return this.#network?.settle();
   }
 
   end(outcome?: Outcome): Omit<FileReport, 'outcome'> & { violation: LanesError | undefined } {

@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { afterTest, eventually, tempFolder, writeFiles } from './resources';
 
 export const ROOT = path.join(__dirname, '..', '..');
+export const TOOLS = path.join(ROOT, 'fixtures', 'tools', 'node_modules');
 /** CI sets it to run the tests on one Jest alone. */
 const only = process.env.LANES_TEST_JEST && [process.env.LANES_TEST_JEST];
 export const VERSIONS = only || ['30', '29'];
@@ -17,6 +18,10 @@ const MODULES = {
   29: path.join(ROOT, 'fixtures', 'jest-29', 'node_modules'),
   windows: path.join(ROOT, 'fixtures', 'windows', 'node_modules'),
 };
+
+/** Code that loads a package of fixtures/tools. */
+export const requireTool = (name) =>
+  `require('module').createRequire(${JSON.stringify(path.join(TOOLS, 'x'))})('${name}')`;
 
 export const PROBE =
   'const { freeze, mark, meet, seen, sleep, span, until } = require(process.env.PROBE);';

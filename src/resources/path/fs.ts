@@ -1,79 +1,107 @@
 import fs from 'node:fs';
-import { isFileSystemMocked } from '../../support/builtins';
+import { syncBuiltinESMExports } from 'node:module';
+import { fsBindings } from '../../support/builtins';
 import { formsOf, pathIn } from '../../support/fs-calls';
-import { intercept } from '../../support/patch';
+import { ifItTakes, intercept } from '../../support/patch';
+import { checkIsNotAround, forgetFolders, toCopy, toOriginal } from './users';
 
-export interface PathMap {
-  /** Nothing for a path that is part of no original. */
-  toCopy(path: string): string | undefined;
-  toOriginal(path: string): string;
-  /** Throws for a folder that has an original in it. */
-  checkIsNotAround(path: string): void;
-}
+type Call = (...args: unknown[]) => unknown;
 
-/** Streams open their files through these too. */
-const WITH_ONE_PATH =
-  `access appendFile chmod chown exists lchmod lchown lstat lutimes mkdir mkdtemp mkdtempDisposable open
-  openAsBlob opendir readFile readdir readlink realpath rm rmdir stat statfs truncate unlink unwatchFile utimes watch
-  watchFile writeFile`.split(/\s+/);
-const WITH_TWO_PATHS = ['copyFile', 'cp', 'link', 'rename', 'symlink'];
-/** They act on all that is in a folder, partly in native code. */
-const ON_TREES = ['cp', 'rename', 'rm', 'rmdir'];
-const GIVING_PATHS = ['realpath', 'mkdtemp', 'mkdir', 'readdir'];
+/** What a function does with the path in one of its arguments. Only a `target` is followed if it is a link. */
+type Role = 'target' | 'entry' | 'tree' | 'prefix' | undefined;
 
-/** Has each form of each function of `fs` work on the copy, until the returned function is called. */
-export function redirectFs(map: PathMap): () => void {
-  const patch = (name: string, owner: object, key: string): (() => void) =>
-    intercept(owner, key, (call, args) => redirect(map, name, call, args));
-  const undo = [
-    ...[...WITH_ONE_PATH, ...WITH_TWO_PATHS].flatMap((name) =>
-      formsOf(name).map((form) => patch(name, ...form)),
-    ),
-    ...[fs.realpath, fs.realpathSync]
-      .filter((owner) => typeof owner.native === 'function')
-      .map((owner) => patch('realpath', owner, 'native')),
-  ];
-  return () => undo.forEach((restore) => restore());
-}
+const all = (names: string, ...roles: Role[]): [string, Role[]][] =>
+  names.split(/\s+/).map((name) => [name, roles]);
 
-function redirect(
-  map: PathMap,
-  name: string,
-  call: (...args: unknown[]) => unknown,
-  args: unknown[],
-): unknown {
+/** Streams open their files through these too. Some are names that only the binding has. */
+const ROLES = new Map([
+  ...all(
+    `access appendFile chmod chown exists open openAsBlob opendir readFile readdir realpath stat statfs
+    truncate unwatchFile utimes watch watchFile writeFile openFileHandle readFileUtf8 writeFileUtf8 readdirRecursive`,
+    'target',
+  ),
+  ...all('lchmod lchown lstat lutimes mkdir readlink rmdir unlink', 'entry'),
+  ...all('mkdtemp mkdtempDisposable', 'prefix'),
+  ...all('rm', 'tree'),
+  ...all('copyFile cpSyncOverrideFile', 'target', 'target'),
+  ...all('link cpSyncCheckPaths', 'entry', 'entry'),
+  ...all('cp rename cpSyncCopyDir', 'tree', 'tree'),
   // What a link points at is only a text.
-  const places = name === 'symlink' ? [1] : WITH_TWO_PATHS.includes(name) ? [0, 1] : [0];
-  let isLed = false;
-  const led = args.map((arg, index) => {
-    const path = places.includes(index) ? pathIn(arg) : undefined;
-    if (path === undefined || isFileSystemMocked()) return arg;
-    const isTree = ON_TREES.includes(name) && (name !== 'rmdir' || Object(args[1]).recursive);
-    if (isTree) map.checkIsNotAround(path);
-    // The start of a name may end where a folder does.
-    const own = name === 'mkdtemp' ? map.toCopy(`${path}X`)?.slice(0, -1) : map.toCopy(path);
-    isLed ||= own !== undefined;
-    return own ?? arg;
-  });
-  if (!isLed || !GIVING_PATHS.includes(name)) return call(...led);
+  ...all('symlink', undefined, 'entry'),
+]);
+const GIVING_PATHS = ['realpath', 'readlink', 'mkdtemp', 'mkdir', 'readdir'];
 
-  const back = (result: unknown): unknown => withOriginals(map, result);
-  const callback = led.at(-1);
-  if (typeof callback === 'function') {
-    return call(...led.slice(0, -1), (error: unknown, ...results: unknown[]) =>
-      callback(error, ...results.map(back)),
-    );
+/** The paths of the call that is under way, which need not be looked at again further down. */
+let routed: readonly unknown[] = [];
+
+/**
+ * Has each form of each function of `fs` work on the copy, from now on. Some code has taken its functions
+ * before, as graceful-fs and Node's own `glob` do. It is caught at the binding, which they all call.
+ */
+export function redirectFs(): void {
+  const patch = (name: string, owner: object, key: string): unknown =>
+    intercept(owner, key, (call, args) => redirect(name, call, args));
+  for (const name of ROLES.keys()) {
+    for (const form of formsOf(name)) patch(name, ...form);
+    for (const binding of fsBindings) {
+      const keys = [name, `${name}Sync`].filter(
+        (key) => typeof Reflect.get(binding, key) === 'function',
+      );
+      for (const key of keys) ifItTakes(() => patch(name, binding, key));
+    }
   }
-  const result = call(...led);
-  return result instanceof Promise ? result.then(back) : back(result);
+  for (const owner of [fs.realpath, fs.realpathSync]) {
+    if (typeof owner.native === 'function') patch('realpath', owner, 'native');
+  }
+  syncBuiltinESMExports();
 }
 
-function withOriginals(map: PathMap, result: unknown): unknown {
-  if (typeof result === 'string') return map.toOriginal(result);
+function redirect(name: string, call: Call, args: unknown[]): unknown {
+  const roles = name === 'rmdir' && Object(args[1]).recursive ? ['tree' as const] : ROLES.get(name);
+  const led = args.map(
+    (arg, index) => (routed.includes(arg) ? undefined : inCopy(arg, roles?.[index])) ?? arg,
+  );
+  if (name === 'symlink' || name === 'rename') forgetFolders();
+  const isLed = led.some((arg, index) => !Object.is(arg, args[index]));
+
+  const outer = routed;
+  routed = led;
+  try {
+    return isLed && GIVING_PATHS.includes(name) ? withOriginalsInResult(call, led) : call(...led);
+  } finally {
+    routed = outer;
+  }
+}
+
+function inCopy(argument: unknown, role: Role): string | undefined {
+  const path = role && pathIn(argument);
+  if (!path) return undefined;
+  if (role === 'tree') checkIsNotAround(path);
+  // The start of a name may end where a folder does.
+  return role === 'prefix'
+    ? toCopy(`${path}X`, false)?.slice(0, -1)
+    : toCopy(path, role === 'target');
+}
+
+function withOriginalsInResult(call: Call, args: unknown[]): unknown {
+  const last = args.at(-1);
+  const answering =
+    (callback: Call, self?: unknown): Call =>
+    (error, ...results) =>
+      callback.call(self, error, ...results.map(withOriginals));
+  if (typeof last === 'function') return call(...args.slice(0, -1), answering(last as Call));
+  // The binding is given a request in place of a callback.
+  const request = last as { oncomplete?: Call } | undefined;
+  if (request?.oncomplete) request.oncomplete = answering(request.oncomplete, request);
+  const result = call(...args);
+  return result instanceof Promise ? result.then(withOriginals) : withOriginals(result);
+}
+
+function withOriginals(result: unknown): unknown {
+  if (typeof result === 'string') return toOriginal(result);
   for (const entry of Array.isArray(result) ? result : []) {
-    if (entry instanceof fs.Dirent && entry.parentPath) {
-      entry.parentPath = map.toOriginal(entry.parentPath);
-    }
+    if (entry instanceof fs.Dirent && entry.parentPath)
+      entry.parentPath = toOriginal(entry.parentPath);
   }
   return result;
 }

@@ -1,5 +1,5 @@
 import type { Kind } from '../kind';
-import { CopyReach } from './reach';
+import { CopyReach, patchProcess } from './reach';
 
 /** A file or a folder. */
 export const kind: Kind = {
@@ -7,5 +7,6 @@ export const kind: Kind = {
     (require('./widen') as typeof import('./widen')).widen(lane, capacity),
   resource: (options) =>
     (require('./resource') as typeof import('./resource')).copyResource(options),
+  patch: patchProcess,
   reach: (holding) => new CopyReach(holding),
 };

@@ -1,85 +1,113 @@
-import { resolve, sep } from 'node:path';
+import { existsSync } from 'node:fs';
+import { isAbsolute, resolve } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import type { Slot, SlotCopy } from '../../model/claim';
-import { isOwnWork } from '../../support/own-work';
+import { now } from '../../support/async';
+import { attempt } from '../../support/errors';
+import { lazy } from '../../support/lazy';
 import { shown } from '../../support/paths';
-import { foldedPath } from '../../support/system';
+import { startFolder } from '../../support/start';
 import type { Command } from '../../watch/processes';
 import { type Holding, type Reach, refuseUse } from '../kind';
-import { type PathMap, redirectFs } from './fs';
+import { redirectFs } from './fs';
+import { Routes } from './routes';
 import { redirectSqlite } from './sqlite';
+import { setEnded, setRunning, toCopy, type User } from './users';
+import { redirectWorkingFolder } from './working-folder';
 
-/** What may follow the original in a path that is part of it: SQLite keeps its journal beside the database. */
-const PART = /^($|[\\/]|-(wal|shm|journal)$)/;
+const MAX_SETTLING_MS = 2000;
+// As they are before a test mocks them.
+const [sleep, cwd] = [setTimeout, process.cwd.bind(process)];
 
 type Holds = Slot & { copy: SlotCopy };
 
-/** Leads what a holder does with a file or a folder to its slot's copy. */
-export class CopyReach implements Reach, PathMap {
-  readonly #holding: Holding;
-  readonly #undo: (() => void)[];
-  #held: Holds[] = [];
+/** A module may keep a function of `fs` from before a claim, or from an earlier file. So the patches come first, and stay. */
+export const patchProcess = lazy(() => {
+  redirectFs();
+  redirectSqlite();
+  redirectWorkingFolder();
+});
 
-  /** A module may keep a function of `fs` from before a test's claim, so the patches come first. */
+/** Leads what a holder does with a file or a folder to its slot's copy. */
+export class CopyReach implements Reach, User {
+  routes = new Routes([]);
+  readonly #holding: Holding;
+  #held: Holds[] = [];
+  #hasUsed = false;
+
   constructor(holding: Holding) {
     this.#holding = holding;
-    this.#undo = holding.mayHold('path') ? [redirectFs(this), redirectSqlite(this)] : [];
+    if (holding.mayHold('path')) patchProcess();
   }
 
   enter(): void {
     this.#held = this.#holding.slots().filter((slot): slot is Holds => slot.copy !== undefined);
+    this.#use(this.#held.map(({ copy }) => copy));
+  }
+
+  /** Work that nobody awaits, such as emptying the folder, gets the time to end on the copy. */
+  async settle(): Promise<void> {
+    const isAtWork = (): boolean =>
+      process.getActiveResourcesInfo().some((name) => /^(FSReq|CloseReq)/.test(name));
+    for (
+      const deadline = now() + MAX_SETTLING_MS;
+      this.#hasUsed && isAtWork() && now() < deadline;
+    ) {
+      await sleep(1);
+    }
   }
 
   leave(): void {
     this.enter();
   }
 
+  /** The copy may be another file's by the time that later work comes, so that goes to a dead end. */
   end(): void {
-    for (const undo of this.#undo) undo();
+    this.#use([]);
+    if (this.#held.length === 0) return;
+    const { warn } = this.#holding;
+    const names = this.#held.map(({ resource }) => `"${resource}"`).join(' or ');
+    setEnded({
+      routes: new Routes(this.#held.map(({ copy }) => ({ ...copy, path: `${copy.path}.ended` }))),
+      refuseAround: () => new Error(`jest-lanes: The file that held ${names} has ended.`),
+      noteUse: () =>
+        warn(
+          `has ended, but something that it started still uses ${names}, and now finds it empty. Await that work.`,
+        ),
+    });
   }
 
-  toCopy(given: string): string | undefined {
-    if (this.#held.length === 0 || isOwnWork()) return undefined;
-    // Node's own code passes on such a path on Windows.
-    const path = resolve(given.replace(/^\\\\\?\\(?=\w:)/, ''));
-    for (const { copy } of this.#held) {
-      const original = copy.originals.find((each) => isPartOf(each, path));
-      if (original) return copy.path + path.slice(original.length);
-    }
-    return undefined;
+  noteUse(): void {
+    this.#hasUsed = true;
   }
 
-  toOriginal(path: string): string {
-    const { copy } = this.#held.find((slot) => isPartOf(slot.copy.path, path)) ?? {};
-    return copy ? copy.originals.at(-1) + path.slice(copy.path.length) : path;
-  }
-
-  checkIsNotAround(given: string): void {
-    if (this.#held.length === 0 || isOwnWork()) return;
-    const folder = resolve(given) + sep;
-    const slot = this.#held.find(({ copy }) =>
-      copy.originals.some((each) => foldedPath(each).startsWith(foldedPath(folder))),
+  refuseAround(copy: SlotCopy, folder: string): Error | undefined {
+    return refuseUse(
+      this.#holding,
+      this.#held.find((slot) => slot.copy === copy) as Slot,
+      `moved, copied or removed ${shown(folder) || '.'}, which has the original in it. Make that folder the resource's path`,
     );
-    const refusal =
-      slot &&
-      refuseUse(
-        this.#holding,
-        slot,
-        `moved, copied or removed ${shown(folder) || '.'}, which has the original in it. Make that folder the resource's path`,
-      );
-    if (refusal) throw refusal;
   }
 
-  command({ program, words }: Command): void {
-    const word = words.find((each) => this.toCopy(each));
+  command({ program, words, cwd: folder }: Command): void {
+    // A relative path starts from the copy there.
+    const isInCopy = toCopy(folder ?? '.') !== undefined;
+    const word = words.find(
+      (each) => (!isInCopy || isAbsolute(each)) && toCopy(resolve(folder ?? '', each)),
+    );
     if (word === undefined) return;
     this.#holding.warn(
-      `is starting "${program}" on ${shown(resolve(word))}. Nothing keeps another program off the original, so give it the slot's {path} through env.`,
+      `is starting "${program}" on ${shown(resolve(folder ?? '', word))}. Nothing keeps another program off the original, so give it the slot's {path} through env.`,
     );
   }
-}
 
-function isPartOf(original: string, path: string): boolean {
-  return (
-    foldedPath(path).startsWith(foldedPath(original)) && PART.test(path.slice(original.length))
-  );
+  #use(copies: readonly SlotCopy[]): void {
+    const [before, folder] = [this.routes, attempt(cwd) ?? startFolder];
+    this.routes = new Routes(copies);
+    setRunning(copies.length > 0 ? this : undefined);
+    // The process must not stay in a copy that is no longer its own.
+    const original = before.toOriginal(folder);
+    if (original === this.routes.toOriginal(folder)) return;
+    process.chdir(existsSync(original) ? original : startFolder);
+  }
 }

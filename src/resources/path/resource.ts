@@ -1,13 +1,9 @@
-import { existsSync, statSync } from 'node:fs';
-import { cp, mkdir, rm, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { basename, dirname, join, resolve } from 'node:path';
-import type { SlotCopy } from '../../model/claim';
-import type { ResourceConfig, SlotContext, StandInHooks } from '../../model/config';
+import { resolve } from 'node:path';
+import type { ResourceConfig, SlotContext, SlotVariables, StandInHooks } from '../../model/config';
 import { fillIn } from '../../model/variables';
-import { getOrCreate, unique } from '../../support/collections';
-import { randomId } from '../../support/hash';
-import { foldersUpFrom, isInside, realPath } from '../../support/paths';
+import { getOrCreate } from '../../support/collections';
+import { isInside } from '../../support/paths';
 import {
   check,
   checkCommonOptions,
@@ -15,9 +11,9 @@ import {
   type VariablesOf,
   variablesWith,
 } from '../options';
-import { COPIED_ENDINGS, fingerprintOf } from './tree';
-
-const OUR_FOLDER = /^jest-lanes-copies-[0-9a-f]{12}$/;
+import { Copies } from './copies';
+import { removeRunFolder } from './run-folder';
+import { fingerprintOf } from './tree';
 
 /** A resource that gives each slot a copy of a file or a folder. */
 export function copyResource(options: ResourceConfig): ResourceConfig {
@@ -30,12 +26,12 @@ export function copyResource(options: ResourceConfig): ResourceConfig {
   checkCommonOptions('path', options);
   checkUnused('path', options, ['url', 'databases', 'server', 'migrate', 'inputs']);
 
-  /** For each slot, a folder that nobody else knows of. It has a `template` and the `live` copy. */
-  const folders = new Map<number, string>();
-  const filled = new Set<number>();
+  // The path may change between two runs of one process.
+  const byPath = new Map<string, Copies>();
+  const ofSlot = new Map<number, Copies>();
 
-  const describe = (context: SlotContext): SlotCopy & { folder: string } => {
-    const { resource, rootDir, slot, variable = (name) => process.env[name] } = context;
+  const current = (context: SlotContext): Copies => {
+    const { resource, rootDir, variable = (name) => process.env[name] } = context;
     const original = resolve(
       rootDir,
       fillIn(path, variable, `resources.${resource}.path`).replace(/^<rootDir>|^file:/, (start) =>
@@ -47,93 +43,46 @@ export function copyResource(options: ResourceConfig): ResourceConfig {
       !isInside(original, rootDir) && !isInside(original, tmpdir()),
       `${original} has the project or the temporary folder in it. Name what the tests change.`,
     );
-    const folder = getOrCreate(folders, slot, () =>
-      join(placeBeside(original), `jest-lanes-copies-${randomId()}`),
-    );
+    return getOrCreate(byPath, original, () => new Copies(original, rootDir, { copy, fresh }));
+  };
+
+  const variablesOn = async (own: string, context: SlotContext): Promise<SlotVariables> => ({
+    ...(envVar && { [envVar]: own }),
+    ...(await variablesWith({ path: own }, env as VariablesOf<{ path: string }>, context)),
+  });
+
+  const within: StandInHooks['within'] = ({ copy: holders }) => {
+    if (!holders) return {};
     return {
-      originals: unique([original, realPath(original)]),
-      path: join(folder, 'live', basename(original)),
-      folder,
+      env: (context) => variablesOn(holders.path, context),
+      // Its holder has made the copy for this very run, and `globalSetup` may have written to it.
+      reset: () => undefined,
+      standIns: { type: 'path', of: async () => ({ copy: holders }), within },
     };
   };
 
-  const hooksFor = (
-    copyOf: (context: SlotContext) => SlotCopy,
-  ): Pick<ResourceConfig, 'env' | 'reset' | 'standIns'> => ({
-    standIns: { type: 'path', of: async (context) => ({ copy: copyOf(context) }), within },
-    async env(context) {
-      const own = { path: copyOf(context).path };
-      return {
-        ...(envVar && { [envVar]: own.path }),
-        ...(await variablesWith(own, env as VariablesOf<typeof own>, context)),
-      };
-    },
-    async reset(context) {
-      if (filled.has(context.slot) && fresh === 'run') return;
-      const live = dirname(copyOf(context).path);
-      await remove(live);
-      await copyAll(join(live, '..', 'template'), live);
-      filled.add(context.slot);
-    },
-  });
-  // Its holder has made the copy for this very run, and `globalSetup` may have written to it.
-  const within: StandInHooks['within'] = ({ copy: holders }) =>
-    holders ? { ...hooksFor(() => holders), reset: () => undefined } : {};
-
   return {
     cleanReads: true,
-    ...hooksFor(describe),
     standIns: {
       type: 'path',
-      of: async (context) => ({ copy: describe(context) }),
-      fingerprint: async (context) => fingerprintOf(describe(context).originals.at(-1) as string),
+      of: async (context) => ({ copy: current(context).describe(context.slot) }),
+      limits: async (context) => current(context).limits(context.resource),
+      fingerprint: async (context) => fingerprintOf(current(context).original),
       within,
     },
+    env: (context) => variablesOn(current(context).describe(context.slot).path, context),
 
-    async setup(context) {
-      const { originals, path: own, folder } = describe(context);
-      const [original, template] = [
-        originals.at(-1) as string,
-        join(folder, 'template', basename(own)),
-      ];
-      context.note?.set(folder);
-      await mkdir(folder, { recursive: true, mode: 0o700 });
-      await mkdir(dirname(template), { recursive: true });
-      if (!copy && (await stat(original).catch(() => undefined))?.isDirectory()) {
-        await mkdir(template);
-      }
-      for (const ending of copy ? COPIED_ENDINGS : []) {
-        if (existsSync(original + ending)) await copyAll(original + ending, template + ending);
-      }
+    setup(context) {
+      const copies = current(context);
+      ofSlot.set(context.slot, copies);
+      context.note?.set(copies.folder);
+      return copies.setUp(context.slot);
     },
 
-    async teardown({ slot, note }) {
-      const folder = note?.get() ?? '';
-      filled.delete(slot);
-      if (OUR_FOLDER.test(basename(folder))) await remove(folder);
-    },
+    reset: (context) => current(context).reset(context.slot),
+
+    // The keeper has set nothing up, and has only the note to go by.
+    teardown: ({ slot, note }) =>
+      ofSlot.get(slot)?.tearDown(slot) ?? removeRunFolder(note?.get() ?? ''),
   };
-}
-
-/** On Windows, a virus scanner or a process that is ending may have a file open for a moment. */
-function remove(folder: string): Promise<void> {
-  return rm(folder, { recursive: true, force: true, maxRetries: 8 });
-}
-
-function copyAll(from: string, to: string): Promise<void> {
-  return cp(from, to, { recursive: true, preserveTimestamps: true, verbatimSymlinks: true });
-}
-
-/** On the original's own device if that can be had, or a rename into the copy would fail. */
-function placeBeside(original: string): string {
-  const existing = foldersUpFrom(dirname(original)).filter((folder) => existsSync(folder));
-  const places = [
-    tmpdir(),
-    ...existing
-      .map((folder) => join(folder, 'node_modules'))
-      .filter((folder) => existsSync(folder)),
-  ];
-  return realPath(
-    places.find((place) => statSync(place).dev === statSync(existing[0] ?? place).dev) ?? tmpdir(),
-  );
 }

@@ -7,7 +7,7 @@ import { shown } from '../../support/paths';
 import { changesBetween, type Digests } from '../digests';
 
 /** With these, a SQLite database is whole. */
-export const COPIED_ENDINGS = ['', '-wal', '-journal'];
+const COPIED_ENDINGS = ['', '-wal', '-journal'];
 
 /** A folder comes before what is in it. Links are not followed. It is synchronous, which is five times as fast. */
 export function* entriesOf(original: string): Iterable<[path: string, stats: Stats]> {

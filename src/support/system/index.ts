@@ -1,5 +1,5 @@
 /** All that differs between Linux, macOS and Windows is in this folder. */
-import { readFileSync, statSync } from 'node:fs';
+import { readFileSync, readlinkSync, statSync } from 'node:fs';
 import { hostname, userInfo } from 'node:os';
 import { join, resolve } from 'node:path';
 import { attempt } from '../errors';
@@ -30,6 +30,11 @@ export function defaultLockDir(): string {
 /** The same in all containers on one running kernel, which can reach each other's sockets. */
 export const kernelId = lazy(
   () => attempt(() => readFileSync('/proc/sys/kernel/random/boot_id', 'utf8').trim()) ?? hostname(),
+);
+
+/** The same for two processes only if a pid means the same to both, which in two containers it does not. */
+export const pidScope = lazy(
+  () => `${kernelId()} ${attempt(() => readlinkSync('/proc/self/ns/pid')) ?? ''}`,
 );
 
 /** Elsewhere than on Linux, that is the host's name, which macOS changes from one network to the next. */

@@ -1,0 +1,97 @@
+/** Copies and removes a tree. One synchronous call after another is as fast as the system's own tools. */
+import fs from 'node:fs';
+import { copyFile, rm } from 'node:fs/promises';
+import { basename, dirname, isAbsolute, join, relative, sep } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
+import type { SlotCopy } from '../../model/claim';
+import { now } from '../../support/async';
+import { attempt } from '../../support/errors';
+import { isInside } from '../../support/paths';
+import { isWindows } from '../../support/system';
+import { entriesOf } from './tree';
+
+/** Jest's process has other slots to serve meanwhile. */
+const SLICE_MS = 10;
+const LARGE_FILE_BYTES = 2 ** 22;
+/** A folder with more, such as the temporary one, is no place that a program reaches into. */
+const MAX_NEIGHBOURS = 1000;
+
+/** `from` is the original, or a template of it. A link that leads into `originals` then leads into the copy. */
+export async function copyTree(
+  from: string,
+  to: string,
+  originals: readonly string[] = [],
+): Promise<void> {
+  const folders: [string, fs.Stats][] = [];
+  await inSlices(entriesOf(from), ([source, stats]) => {
+    const target = to + source.slice(from.length);
+    if (stats.isDirectory()) {
+      fs.mkdirSync(target);
+      folders.push([target, stats]);
+    } else if (stats.isSymbolicLink()) {
+      const text = fs.readlinkSync(source);
+      const original = originals.find((each) => isAbsolute(text) && isInside(each, text));
+      fs.symlinkSync(original ? join(to, relative(original, text)) : text, target);
+    } else if (stats.size > LARGE_FILE_BYTES) {
+      return copyFile(source, target, fs.constants.COPYFILE_FICLONE).then(() =>
+        keepTimes(target, stats),
+      );
+    } else if (stats.isFile()) {
+      fs.copyFileSync(source, target);
+      keepTimes(target, stats);
+    }
+    return undefined;
+  });
+  // Last, since a folder may be read-only.
+  await inSlices(folders.reverse(), ([target, stats]) => {
+    fs.chmodSync(target, stats.mode);
+    keepTimes(target, stats);
+  });
+}
+
+/** Puts links beside a copy to all that is beside its original, up to `top`, so that `..` works for any program. */
+export function linkNeighbours({ originals, path }: SlotCopy, top: string): void {
+  let [real, copy] = [originals.at(-1) as string, path];
+  for (; copy !== top && !isWindows; [real, copy] = [dirname(real), dirname(copy)]) {
+    const names = attempt(() => fs.readdirSync(dirname(real))) ?? [];
+    const isPartOfIt = (name: string): boolean =>
+      name.replace(/-(wal|shm|journal)$/, '') === basename(real);
+    for (const name of names.length > MAX_NEIGHBOURS ? [] : names) {
+      if (!isPartOfIt(name)) fs.symlinkSync(join(dirname(real), name), join(dirname(copy), name));
+    }
+  }
+}
+
+export async function removeTree(folder: string): Promise<void> {
+  const folders = [folder];
+  const filesInFolders = function* (): Iterable<string> {
+    for (const each of folders) {
+      attempt(() => fs.chmodSync(each, 0o700));
+      for (const entry of attempt(() => fs.readdirSync(each, { withFileTypes: true })) ?? []) {
+        if (entry.isDirectory()) folders.push(each + sep + entry.name);
+        else yield each + sep + entry.name;
+      }
+    }
+  };
+  await inSlices(filesInFolders(), (file) => attempt(() => fs.unlinkSync(file)));
+  // On Windows, a virus scanner or a process that is ending may have a file open for a moment.
+  await rm(folder, { recursive: true, force: true, maxRetries: 8 });
+}
+
+function keepTimes(path: string, { atimeMs, mtimeMs }: fs.Stats): void {
+  fs.utimesSync(path, atimeMs / 1000, mtimeMs / 1000);
+}
+
+async function inSlices<T>(
+  items: Iterable<T>,
+  work: (item: T) => Promise<void> | void,
+): Promise<void> {
+  let sliceEnd = now() + SLICE_MS;
+  for (const item of items) {
+    const running = work(item);
+    if (running) await running;
+    if (now() < sliceEnd) continue;
+    await setImmediate();
+    sliceEnd = now() + SLICE_MS;
+  }
+}
