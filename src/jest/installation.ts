@@ -41,6 +41,11 @@ export function requireFromRunner<T>(name: string): T {
   return createRequire(runner())(name) as T;
 }
 
+/** A file of `jest-worker`, or a package that it depends on. */
+export function requireFromJestWorker<T>(name: string): T {
+  return createRequire(follow(runner(), ['jest-worker']))(name) as T;
+}
+
 /** A package that `jest-config` depends on. */
 export function requireFromJestConfig<T>(name: string): T {
   return createRequire(follow(core(), ['jest-config']))(name) as T;
@@ -77,8 +82,5 @@ export function movedInJest(what: string): LanesError {
 
 /** Whether Jest's workers would be told to use colours. */
 export function stdoutHasColor(): boolean {
-  const supportsColor = createRequire(follow(runner(), ['jest-worker']))('supports-color') as {
-    stdout: unknown;
-  };
-  return Boolean(supportsColor.stdout);
+  return Boolean(requireFromJestWorker<{ stdout: unknown }>('supports-color').stdout);
 }

@@ -4,7 +4,8 @@ import { totalmem } from 'node:os';
 import { parentPort } from 'node:worker_threads';
 import { startTestWorker, type WorkerSetup } from '../jest/test-worker';
 import type { CaseListener } from '../jest/types';
-import type { HolderApi, PoolApi, WorkerApi } from '../protocol/runner-worker';
+import { announceEndToTools } from '../jest/worker-tools';
+import { type HolderApi, type PoolApi, TO_WORKER, type WorkerApi } from '../protocol/runner-worker';
 import { withoutWorkerFlags } from '../protocol/worker-flags';
 import { ignore } from '../support/async';
 import { portable, postAnyhow } from '../support/portable';
@@ -79,6 +80,7 @@ const api: WorkerApi = {
   },
 
   end() {
+    if (!parentPort) announceEndToTools();
     process.once('beforeExit', () => runner.notify('noteExit'));
     (parentPort ?? process.channel)?.unref();
   },
@@ -96,6 +98,8 @@ const holderApi = (stopFile: string): HolderApi => ({
   noteProcess: (pid, isRunning) => runner.notify('noteProcess', pid, isRunning),
 });
 
-(parentPort ?? process).on('message', (message: unknown) => runner.receive(message));
+(parentPort ?? process).on('message', (message: unknown) => {
+  if (Array.isArray(message) && message[0] === TO_WORKER) runner.receive(message[1]);
+});
 // Nobody is left to take the results, or to keep other files away.
 if (!parentPort) process.on('disconnect', () => process.exit());

@@ -2,6 +2,7 @@ import { fork } from 'node:child_process';
 import type { Readable } from 'node:stream';
 import { Worker as Thread } from 'node:worker_threads';
 import { stdoutHasColor } from '../../jest/installation';
+import { TO_WORKER } from '../../protocol/runner-worker';
 import { withWorkerFlags } from '../../protocol/worker-flags';
 import { deferred, ignore, pendingEvents, settlesWithin } from '../../support/async';
 import { codeOf } from '../../support/errors';
@@ -74,7 +75,8 @@ export function startProcess(id: number, onMessage: MessageListener, filesPerWor
   return {
     pid: child.pid,
     exited: exit.promise,
-    send: (message) => child.connected && postAnyhow((sent) => child.send(sent, ignore), message),
+    send: (message) =>
+      child.connected && postAnyhow((sent) => child.send([TO_WORKER, sent], ignore), message),
     kill: async () => {
       // As in jest-worker. What the worker started is left alone.
       child.kill('SIGTERM');
@@ -102,7 +104,7 @@ export function startThread(id: number, onMessage: MessageListener): Child {
   return {
     pid: undefined,
     exited: exit.promise,
-    send: (message) => postAnyhow((sent) => thread.postMessage(sent), message),
+    send: (message) => postAnyhow((sent) => thread.postMessage([TO_WORKER, sent]), message),
     kill: () => thread.terminate().then(() => exit.promise),
   };
 }

@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { workerRequest } from '../../jest/test-worker';
 import type { JestRun } from '../../jest/types';
+import { WorkerTools } from '../../jest/worker-tools';
 import type { FileReport, PoolApi, RunnerApi, WorkerApi } from '../../protocol/runner-worker';
 import { ignore, settlesWithin, unlessAborted } from '../../support/async';
 import { randomId } from '../../support/hash';
@@ -21,6 +22,7 @@ export type SetUpArguments = Parameters<WorkerApi['setUp']>;
 interface Live {
   child: Child;
   rpc: Rpc<WorkerApi>;
+  tools: WorkerTools;
 }
 
 /** One place in the pool. Its id stays the same, however often its process is replaced. */
@@ -86,7 +88,8 @@ export class Worker {
     this.start();
     const filePlan = await plan();
     stopping.throwIfAborted();
-    const { child, rpc } = this.start();
+    const { child, rpc, tools } = this.start();
+    tools.showRequest(request);
     const noteWorker = (isRunning: boolean): void => {
       if (child.pid !== undefined) processes.note(child.pid, isRunning);
     };
@@ -132,8 +135,12 @@ export class Worker {
     );
     const rpc = new Rpc<WorkerApi>((message) => child.send(message), api);
     const { tests, globalConfig } = this.#jest;
-    // Jest does not await its reporters on a test case, so two events in one tick could overtake each other.
-    const receive = (message: unknown): void => void setImmediate(() => rpc.receive(message));
+    const tools = new WorkerTools();
+    const receive = (message: unknown): void => {
+      tools.showMessage(message);
+      // Jest does not await its reporters on a test case, so two events in one tick could overtake each other.
+      setImmediate(() => rpc.receive(message));
+    };
     const child = globalConfig.workerThreads
       ? startThread(this.#id, receive)
       : startProcess(this.#id, receive, tests.length / globalConfig.maxWorkers);
@@ -141,7 +148,7 @@ export class Worker {
       this.#live = undefined;
       rpc.close(exit);
     });
-    this.#live = { child, rpc };
+    this.#live = { child, rpc, tools };
     this.#leftovers = [];
     this.#isExiting = false;
     rpc.notify('setUp', ...this.#setup());
