@@ -81,7 +81,7 @@ const resource = section({
     "an object that leads each port to 'auto', to a list with a port for each slot, or to a function",
     (value) => isObject(value) && Object.entries(value).every(isRedirect),
   ),
-  type: oneOf(...Object.keys(KINDS).filter((name) => name !== 'port')),
+  type: oneOf(...Object.keys(KINDS).filter((name) => name !== 'port' && name !== 'mongodb')),
   url: rule('a URL or a function', (value) => value === '' || isText(value) || isFunction(value)),
   server: oneOf('shared', 'own'),
   path,

@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import type { Login, Slot } from '../model/claim';
 import type { ResourceConfig } from '../model/config';
 import type { FileUsage, Target, Use } from '../model/recording';
@@ -72,6 +73,8 @@ export interface Reach extends NetworkWatcher {
   leave?(): void;
   /** The holder is about to start a program, or has loaded a native addon. */
   command?(command: Command): void;
+  /** What the server has to be told before a connection that the holder has left open is cut. */
+  lastWords?(socket: Socket): Buffer | undefined;
   /** The file has failed with this text. It may warn of a cause that the text does not show. */
   explain?(failure: string): void;
   /** The file has ended. */

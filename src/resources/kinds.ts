@@ -6,6 +6,7 @@ export const KINDS = {
   postgres: (): Kind => require('./postgres/kind').kind,
   mysql: (): Kind => require('./mysql/kind').kind,
   redis: (): Kind => require('./redis/kind').kind,
+  mongodb: (): Kind => require('./mongodb/kind').kind,
   path: (): Kind => require('./path/kind').kind,
   port: (): Kind => require('./port/kind').kind,
 };

@@ -106,7 +106,9 @@ export class FileNetwork {
 
   /** It can be repeated. */
   adopt(environment: Environment): void {
-    this.#leaks ??= new Leaks(environment);
+    this.#leaks ??= new Leaks(environment, (socket) =>
+      this.#reaches.map((reach) => reach.lastWords?.(socket)).find(Boolean),
+    );
   }
 
   /** The file, a block or a test has got these slots. */

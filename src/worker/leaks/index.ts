@@ -15,6 +15,7 @@ import { Site } from './site';
 import { TimerWatch } from './timers';
 
 type Handle = Socket | Server;
+type LastWords = (socket: Socket) => Buffer | undefined;
 
 interface Opening {
   endpoint: Endpoint;
@@ -33,8 +34,10 @@ export class Leaks {
   readonly #timers: TimerWatch;
   readonly #requests: RequestWatch;
   readonly #unwatch: () => void;
+  readonly #lastWords: LastWords;
 
-  constructor(environment: Environment) {
+  constructor(environment: Environment, lastWords: LastWords) {
+    this.#lastWords = lastWords;
     this.#realm = new WeakRef(environment.global.Object.prototype);
     this.#timers = new TimerWatch(environment, this.#realm);
     this.#requests = new RequestWatch(environment.global);
@@ -132,7 +135,12 @@ export class Leaks {
       handles.includes(Reflect.get(socket, 'server') as Server),
     );
     const secure = handles.flatMap((handle) => this.#openingOf(handle).secure?.deref() ?? []);
-    for (const handle of [...secure, ...handles, ...served]) cutHandle(handle, cut);
+    for (const handle of [...secure, ...handles, ...served]) {
+      const words = 'destroy' in handle && handle.writable && this.#lastWords(handle);
+      // The system takes so few bytes at once, and still sends them after the close.
+      if (words) (handle as Socket).write(words);
+      cutHandle(handle, cut);
+    }
     return leaks;
   }
 
