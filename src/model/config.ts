@@ -1,4 +1,4 @@
-import type { SlotDatabase, StandIns } from './claim';
+import type { Slot, SlotDatabase, StandIns } from './claim';
 import type { Plugin } from './plugin-api';
 
 export interface SlotContext {
@@ -16,11 +16,19 @@ export interface Note {
   set(text: string): void;
 }
 
+/** What some Node processes were refused or warned of. */
+export interface ChildProblems {
+  isRefused: boolean;
+  warnings: string[];
+}
+
 export interface HookContext extends SlotContext {
   /** For `setup` and `teardown`. If Jest is killed, another process runs `teardown`, and has only this to go by. */
   note?: Note | undefined;
   /** For `postgres()` and `mysql()`: a slot of each database that the config has. */
   allDatabases?: (() => Promise<SlotDatabase[]>) | undefined;
+  /** For a migration: has the Node processes that it starts use this slot, until the returned function is called. */
+  followChildren?: ((slot: Slot, follows: () => boolean) => () => ChildProblems) | undefined;
   /** Aborts when the hook runs out of time, or the run is stopped. */
   signal: AbortSignal;
 }

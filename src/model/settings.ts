@@ -45,6 +45,7 @@ export interface Resource extends Omit<ResourceConfig, 'match' | 'imports' | 'po
   redirect: readonly (readonly [from: number, to: 'auto' | number[] | PortOfSlot])[];
   variable?: LookUp;
   allDatabases?: HookContext['allDatabases'];
+  followChildren?: HookContext['followChildren'];
   /** Why the files that claim it cannot run. */
   fault?: string | undefined;
   rootDir: string;

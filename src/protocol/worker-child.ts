@@ -19,8 +19,6 @@ export interface Briefing extends Pick<Watched, 'guardedPorts' | 'types'> {
   slots: readonly Slot[];
   /** Only for `jest-lanes discover`. */
   recording?: { rootDir: string; whileLoading: boolean } | undefined;
-  /** What the child was meant to have. */
-  nodeOptions?: string | undefined;
 }
 
 export interface ChildReport {

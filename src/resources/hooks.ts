@@ -147,7 +147,7 @@ async function runTimed<T>(
   stopping = new AbortController().signal,
 ): Promise<Awaited<T>> {
   stopping.throwIfAborted();
-  const { hookTimeout, rootDir, variable, allDatabases } = resource;
+  const { hookTimeout, rootDir, variable, allDatabases, followChildren } = resource;
   const failed = `The ${name} hook of "${resource.name}" failed on slot ${slot}`;
   const blame = { cause: 'slot', resources: [resource.name] } as const;
   const timeout = new AbortController();
@@ -159,6 +159,7 @@ async function runTimed<T>(
         rootDir,
         variable,
         allDatabases,
+        followChildren,
         signal: timeout.signal,
       }),
     ),

@@ -21,6 +21,16 @@ export async function asOwnWork<T>(work: () => T | Promise<T>): Promise<T> {
   }
 }
 
+/** The same for synchronous work. */
+export function withoutMocks<T>(work: () => T): T {
+  const undo = [markOwnWork(), ...mockedBuiltins().map(bypassMock)];
+  try {
+    return marker.run(true, work);
+  } finally {
+    for (const restore of undo) restore();
+  }
+}
+
 /** Starts a test file, which may come to pass in the middle of our own work. */
 export function asTestCode<T>(start: () => T, isTraced = false): T {
   hasRunFile = true;

@@ -140,6 +140,18 @@ export function keepsThePromises({ type, server, test, create, current, ways, wa
       await expectBaseUntouched(project);
     });
 
+    test('reaches it from a child process that has the name of the base in its code', async () => {
+      const project = await create(
+        { 'a.test.js': writer("await query('select * from more');") },
+        { migrate: "require('child_process').execSync('node cli.js');" },
+      );
+      project.write({
+        'cli.js': `require('./pool')('${project.url}')('create table more (id int)').then(() => process.exit());`,
+      });
+      await project.pass();
+      await expectBaseUntouched(project);
+    });
+
     const withApp = (setUp) =>
       create(
         {

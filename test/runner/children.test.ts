@@ -3,7 +3,7 @@ import { freePort } from '../../fixtures/free-port';
 import { before, connect, discover, entriesOf, startServer } from '../support/discover';
 import { config, file, files, Project } from '../support/project';
 import { redis, startRedis } from '../support/redis';
-import { tempFolder } from '../support/resources';
+import { tempFolder, testWithMockFs } from '../support/resources';
 
 const server = (port) => `const fs = require('fs');
   fs.rmSync('data', { recursive: true, force: true });
@@ -120,4 +120,45 @@ redis.test("a child calls its file's server, and has its file's keys", async () 
     ...files('a', 2, file('', body)),
   });
   await project.pass(['-w2']);
+});
+
+test('a Node process stays in its slot where a shell or a script sets NODE_OPTIONS anew', async () => {
+  const commands = ['NODE_OPTIONS=--no-warnings node clear.js', 'npm run -s clear', 'sh clear.sh'];
+  const body = `for (const command of ${JSON.stringify(commands)}) {
+      require('fs').writeFileSync('uploads/a', '');
+      const said = require('child_process').execSync(command, { encoding: 'utf8' });
+      expect([said, require('fs').existsSync('uploads/a')]).toEqual(['--no-warnings false\\n', false]);
+    }`;
+  const project = new Project({
+    ...config("{ resources: { data: { type: 'path', path: 'uploads', match: '*.test.js' } } }"),
+    'package.json': { scripts: { clear: commands[0] } },
+    'clear.sh': 'export NODE_OPTIONS=--no-warnings\nnode clear.js',
+    'clear.js': `require('fs').rmSync('uploads/a');
+      console.log(process.env.NODE_OPTIONS, process.env.PATH.includes('jest-lanes'));`,
+    'uploads/a': 'kept',
+    'a.test.js': file('', body),
+  });
+  await project.pass();
+  expect(project.read('uploads/a')).toBe('kept');
+});
+
+testWithMockFs('a Node process starts while mock-fs is on, and is still guarded', async () => {
+  const body = (code) => `const mock = require('mock-fs');
+    mock({});
+    const { status } = require('child_process').spawnSync(process.execPath, ['-e', ${JSON.stringify(code)}]);
+    mock.restore();
+    expect(status).toBe(0);`;
+  const project = new Project({
+    ...config('{ resources: { db: { ports: [1] } } }'),
+    'harmless.test.js': file('', body('0')),
+    'connects.test.js': file(
+      '',
+      body("require('net').connect(1, '127.0.0.1').on('error', () => {})"),
+    ),
+  });
+  const { messages } = await project.jest(['-i']);
+  expect(messages).toEqual({
+    harmless: '',
+    connects: expect.stringContaining('Through a child process'),
+  });
 });

@@ -1,6 +1,7 @@
 import { AsyncLocalStorage, createHook } from 'node:async_hooks';
 import { Socket } from 'node:net';
 import type { Slot } from '../../model/claim';
+import type { HookContext } from '../../model/config';
 import { warnOnce } from '../../support/messages';
 import { intercept } from '../../support/patch';
 import { hangUp, socketBeneath } from '../../support/sockets';
@@ -21,16 +22,20 @@ export class MigrationWatch {
   readonly #reach: DatabaseReach;
   readonly #port: number | undefined;
   readonly #base: string;
+  readonly #slot: Slot;
+  readonly #followChildren: HookContext['followChildren'];
   #refusal: Error | undefined;
 
-  constructor({ engine, url }: Source, slot: Slot) {
+  constructor({ engine, url }: Source, slot: Slot, followChildren: HookContext['followChildren']) {
+    this.#slot = slot;
+    this.#followChildren = followChildren;
     this.#port = portIn(url);
     this.#base = databaseIn(url);
     this.#reach = new DatabaseReach(engine, {
       ...BYSTANDER,
       slots: () => [slot],
-      refuse: () => this.#refuse(`it used "${this.#base}", ${NEVER_THE_BASE}`),
-      warn: (problem) => warnOnce(`The migration of "${slot.resource}" ${problem}`),
+      refuse: () => this.#refuseBase(),
+      warn: (problem) => this.#warn(problem),
     });
     this.#reach.enter();
   }
@@ -56,12 +61,19 @@ export class MigrationWatch {
         if (type === 'Timeout' && isInside()) this.#timers.push(timer as NodeJS.Timeout);
       },
     }).enable();
+    const endChildren = this.#followChildren?.(this.#slot, isInside);
     return [
       () => timers.disable(),
       watchCommands((command) => this.#reach.command(command), isInside),
+      () => {
+        const { isRefused, warnings = [] } = endChildren?.() ?? {};
+        if (isRefused) this.#refuseBase();
+        for (const problem of warnings) this.#warn(problem);
+      },
       intercept(Socket.prototype, 'connect', (connect, args, socket) => {
         const to = isInside() && endpointOf(args, 'localhost');
         if (to) this.#sockets.set(socket, to);
+        if (to) this.#reach.connect(to, socket);
         return connect(...args);
       }),
       intercept(Socket.prototype, 'write', (write, args, socket) => {
@@ -81,6 +93,14 @@ export class MigrationWatch {
       isOlder &&
       this.#refuse(`it used an older connection, perhaps to "${this.#base}", ${NEVER_THE_BASE}`)
     );
+  }
+
+  #warn(problem: string): void {
+    warnOnce(`The migration of "${this.#slot.resource}" ${problem}`);
+  }
+
+  #refuseBase(): Error {
+    return this.#refuse(`it used "${this.#base}", ${NEVER_THE_BASE}`);
   }
 
   #refuse(problem: string): Error {

@@ -13,8 +13,9 @@ export async function runMigration(
   draft: string,
   context: HookContext,
 ): Promise<void> {
-  const { url } = source;
-  const database = { name: draft, base: databaseIn(url), port: portIn(url) };
+  const { url, engine } = source;
+  const { resource, slot, followChildren } = context;
+  const database = { type: engine.type, name: draft, base: databaseIn(url), port: portIn(url) };
   const led = Object.entries(process.env).flatMap(([name, value = '']) => {
     const toDraft = ledTo(database, value);
     return toDraft ? [[name, toDraft]] : [];
@@ -24,7 +25,11 @@ export async function runMigration(
   );
   const env = Object.fromEntries([...led, ...own]) as Record<string, string>;
 
-  const watch = new MigrationWatch(source, { ...context, mode: 'write', env, database });
+  const watch = new MigrationWatch(
+    source,
+    { resource, slot, mode: 'write', env, database },
+    followChildren,
+  );
   try {
     await watch.run(() =>
       withVariables(env, () => migrate({ url: urlOf(url, draft), database: draft })),

@@ -8,6 +8,7 @@ import type { Variables } from '../../support/environment';
 import { lazy } from '../../support/lazy';
 import { LanesError } from '../../support/messages';
 import { type InheritedLock, inheritedLocks, underHolder, variablesToInherit } from './inherited';
+import { followChildren } from './hook-children';
 import { KeeperClient } from './keeper-client';
 import { type Keeping, KeptSlot } from './kept-slot';
 import { type AcquireOptions, type Lock, Locks } from './locks';
@@ -205,7 +206,8 @@ export class Slots implements Keeping {
     const resource = resourceOf(this.#settings, name);
     const slot = lock.claims.find((claim) => claim.resource === name)?.slot as number;
     if (isKept(resource) && !this.#kept.has(key)) {
-      const opened = new KeptSlot(underHolder(resource, this.inherited(name)), slot, lock, this);
+      const own = { ...underHolder(resource, this.inherited(name)), followChildren };
+      const opened = new KeptSlot(own, slot, lock, this);
       this.#kept.set(key, opened);
       void opened.closed.then(() => this.#kept.delete(key));
     }

@@ -1,8 +1,9 @@
 import { basename } from 'node:path';
 import { type Briefing, BRIEFING_VARIABLE } from '../../protocol/worker-child';
-import { isFromElsewhere, isOwnWork } from '../../support/own-work';
+import { isFromElsewhere, isOwnWork, withoutMocks } from '../../support/own-work';
 import { addToChildren } from '../../watch/children';
 import { type Command, watchCommands } from '../../watch/processes';
+import { preloadVariables } from './preload';
 
 const ON_NODE =
   /^(node|nodejs|npm|npx|pnpm|yarn|tsx|ts-node|babel-node|nest|.*\.[cm]?js)(\.exe|\.cmd)?$/;
@@ -16,16 +17,19 @@ const SHELL_OPERATOR = /^(&&|\|\|?|;)$/;
 export function followChildren(
   briefing: () => Briefing,
   onForeign: (command: Command) => void,
+  follows = (): boolean => !isOwnWork() && !isFromElsewhere(),
 ): () => void {
   const undo = [
     addToChildren(
-      ({ NODE_OPTIONS: nodeOptions }) => {
-        if (isOwnWork() || isFromElsewhere()) return undefined;
-        return {
-          // First, so that it comes before what the user has loaded.
-          NODE_OPTIONS: `--require ${JSON.stringify(require.resolve('./main'))} ${nodeOptions ?? ''}`,
-          [BRIEFING_VARIABLE]: JSON.stringify({ ...briefing(), nodeOptions } satisfies Briefing),
-        };
+      (env, line) => {
+        if (!follows()) return undefined;
+        return withoutMocks(() => {
+          const told = briefing();
+          return {
+            ...preloadVariables(env, line, told.folder),
+            [BRIEFING_VARIABLE]: JSON.stringify(told),
+          };
+        });
       },
       () => onForeign({ program: 'a worker thread', words: [], env: {} }),
     ),

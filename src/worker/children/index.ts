@@ -10,6 +10,7 @@ import {
 } from '../../protocol/worker-child';
 import type { Notes } from '../../resources/kind';
 import { randomId } from '../../support/hash';
+import { withoutMocks } from '../../support/own-work';
 import type { Command } from '../../watch/processes';
 import { followChildren } from './follow';
 
@@ -20,32 +21,47 @@ export class Children implements Notes {
   readonly #unfollow: () => void;
   #folder: SharedFolder | undefined;
 
-  constructor(briefing: () => Omit<Briefing, 'folder'>, onForeign: (command: Command) => void) {
-    this.#unfollow = followChildren(() => {
-      this.#folder ??= this.#createFolder();
-      return { ...briefing(), folder: this.#path };
-    }, onForeign);
+  /** `follows` says whether a child that is starting is one of them. */
+  constructor(
+    briefing: () => Omit<Briefing, 'folder'>,
+    onForeign: (command: Command) => void,
+    follows?: () => boolean,
+  ) {
+    this.#unfollow = followChildren(
+      () => {
+        this.#folder ??= this.#createFolder();
+        return { ...briefing(), folder: this.#path };
+      },
+      onForeign,
+      follows,
+    );
   }
 
   get<T>(name: string): T | undefined {
-    return this.#folder?.get(name);
+    return this.#inFolder((folder) => folder.get<T>(name));
   }
 
   set(name: string, value: unknown): void {
-    if (this.#folder) this.#folder.set(name, value);
+    if (this.#folder) this.#inFolder((folder) => folder.set(name, value));
     else this.#notes.set(name, value);
   }
 
   /** What the file holds has changed. */
   tell(slots: readonly Slot[]): void {
-    this.#folder?.set(SLOTS, slots);
+    this.#inFolder((folder) => folder.set(SLOTS, slots));
   }
 
   end(): ChildReport[] {
     this.#unfollow();
-    const reports = this.#folder?.all<ChildReport>(REPORT) ?? [];
-    this.#folder?.remove();
+    const reports = this.#inFolder((folder) => folder.all<ChildReport>(REPORT)) ?? [];
+    this.#inFolder((folder) => folder.remove());
     return reports;
+  }
+
+  /** The file may have mock-fs on. */
+  #inFolder<T>(work: (folder: SharedFolder) => T): T | undefined {
+    const folder = this.#folder;
+    return folder && withoutMocks(() => work(folder));
   }
 
   #createFolder(): SharedFolder {
