@@ -99,7 +99,7 @@ export function jestConfigFolder(args: readonly string[]): string {
   return file === undefined ? absolutePath('.') : dirname(file);
 }
 
-function configOption(args: readonly string[]): string | undefined {
+export function configOption(args: readonly string[]): string | undefined {
   const index = args.findLastIndex((arg) => /^(-c|--config)(=|$)/.test(arg));
   if (index < 0) return undefined;
   return /=(.*)/s.exec(args[index] ?? '')?.[1] ?? args[index + 1];

@@ -11,7 +11,9 @@ import type { Suite } from './suite';
 import { jestConfigFiles } from './write/jest-config';
 
 const IN_CONFIG = /\b(detectOpenHandles|maxWorkers)['"]?\s*:\s*(true|['"]?1['"]?(?![\w%]))/;
-const IN_SCRIPT = /(?<=\s)(--runInBand|-i|--detectOpenHandles|(?:--maxWorkers|-w)[= ]?1)(?=[\s"])/g;
+/** Within a command that calls Jest. */
+const IN_SCRIPT =
+  /(?<=\bjest\b[^&|;"]*\s)(--runInBand|-i|--detectOpenHandles|(?:--maxWorkers|-w)[= ]?1)(?=[\s"])(?! false)/g;
 
 export function stepsToLeaveBand(suite: Suite, workers: number): string[] {
   const { configs, globalConfig } = suite.config;

@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import { before, discover, entriesOf, snapshot, write } from '../support/discover';
 import { file, files, passed, PROBE, Project } from '../support/project';
 
@@ -19,7 +20,8 @@ test('one command makes the script the parallel run, and leaves alone what it ha
   const scripts = {
     pretest: 'node prepare.js',
     test: 'MODE=e2e NODE_OPTIONS=--no-warnings node --expose-gc node_modules/.bin/jest -i --detectOpenHandles',
-    coverage: 'jest --coverage --runInBand',
+    coverage: 'MODE=e2e jest --coverage --runInBand',
+    plain: 'jest --runInBand',
     debug: 'node --inspect-brk node_modules/.bin/jest --runInBand',
     staging: 'MODE=staging jest --runInBand',
     other: 'jest -c other.json --runInBand',
@@ -52,7 +54,7 @@ test('one command makes the script the parallel run, and leaves alone what it ha
   expect(scriptsOf(project)).toEqual({
     ...scripts,
     test: 'MODE=e2e NODE_OPTIONS=--no-warnings node --expose-gc node_modules/.bin/jest',
-    coverage: 'jest --coverage',
+    coverage: 'MODE=e2e jest --coverage',
   });
   expect(JSON.parse(project.read('jest-lanes.config.json')).minWorkers).toBeGreaterThan(1);
   // Each file once, and those that got a pragma once more.
@@ -82,6 +84,43 @@ test('a script that runs only some files gets the flag, also in a shell script, 
     runner: 'lanes',
     maxWorkers: 1,
   });
+});
+
+test("it changes only Jest's own flags and keys", async () => {
+  const seed = 'npm run seed -- -i data.json';
+  const project = gaining(
+    {
+      ...withScripts({
+        seed: 'echo',
+        test: `${seed} && jest --runInBand --detectOpenHandles false --passWithNoTests`,
+      }),
+      ...files('a', 2, file()),
+    },
+    { globals: { POOL: { maxWorkers: 3 } } },
+  );
+  await discover(project, '--write');
+  expect(scriptsOf(project).test).toBe(
+    `${seed} && jest --detectOpenHandles false --passWithNoTests`,
+  );
+  expect(JSON.parse(project.read('jest.config.json'))).toMatchObject({
+    globals: { POOL: { maxWorkers: 3 } },
+    maxWorkers: '100%',
+  });
+});
+
+test('an edit after which a script would select other files is taken back', async () => {
+  const scripts = { test: 'jest -i' };
+  const project = before({
+    ...{ ...BASELINE_IS_SLOW, ...withScripts(scripts), ...files('a', 2, file()) },
+    'jest.config.js': `module.exports = { transform: {}, globalSetup: './setup.js',
+        testPathIgnorePatterns: process.argv.includes('-i') ? [] : ['a2'] };`,
+  });
+  fs.rmSync(project.path('jest.config.json'));
+  const { stepsLeft } = await discover(project, '--write');
+  expect([stepsLeft[0], scriptsOf(project)]).toEqual([
+    expect.stringContaining('other test files'),
+    scripts,
+  ]);
 });
 
 test('--keep-scripts lists the steps, also for a script that watches', async () => {

@@ -7,6 +7,7 @@ function scriptsOf(scripts, more = {}) {
   const suite = {
     script: { name: 'test' },
     args: ['-i'],
+    argsForAnyWorkers: [],
     config: { globalConfig: { nonFlagArgs: [] } },
   };
   return new Scripts(suite, path.join(folder, 'package.json'));
@@ -21,16 +22,42 @@ test.each([
   ['DB=staging npm test -- --runInBand', false],
   ['DB=staging jest -i', false],
 ])('whether %j keeps the script in band: %s', (other, isKept) => {
-  expect(scriptsOf({ test: 'npm run jest', jest: 'jest -i', other }).obstacle(false)).toEqual(
-    isKept ? expect.stringContaining('"other"') : undefined,
+  expect(
+    scriptsOf({ test: 'npm run jest --', jest: 'jest -i', other }).editsOfFollowed([], false),
+  ).toEqual(
+    isKept ? expect.stringContaining('"other"') : [expect.objectContaining({ removed: '-i' })],
   );
 });
 
 test('so does a shell script that can call Jest in two ways', () => {
   const script = '# Runs jest\nif [ "$1" ]; then jest -i -c "$1"; else jest -i; fi';
-  expect(scriptsOf({ test: 'sh run.sh' }, { 'run.sh': script }).obstacle(false)).toContain(
-    'several calls',
+  expect(
+    scriptsOf({ test: 'sh run.sh' }, { 'run.sh': script }).editsOfFollowed([], false),
+  ).toContain('several calls');
+});
+
+test.each([
+  ['jest -i -c "$1"', 'sh test.sh unit.json', 'sh test.sh e2e.json'],
+  ['jest -i "$@"', 'sh test.sh', 'sh test.sh --config e2e.json'],
+  ['source ".env.$1"\njest -i', 'sh test.sh unit', 'sh test.sh e2e'],
+  ['jest -i', 'DB=test sh test.sh', 'sh test.sh'],
+])('and %j, if %j and %j both call it', (script, test, other) => {
+  expect(scriptsOf({ test, other }, { 'test.sh': script }).editsOfFollowed([], false)).toContain(
+    '"other"',
   );
+});
+
+test.each([
+  ['DB=test PORT=1 jest -i', 'cross-env PORT=1 DB=test npx jest -i --coverage', true],
+  ['DB=test PORT=1 jest -i', 'PORT=1 jest -i', false],
+  ['dotenv -- jest -i', 'jest -i', false],
+  ['node -r dotenv/config node_modules/.bin/jest -i', 'jest -i', false],
+  ['. ./env && jest -i', 'jest -i', false],
+  ['jest -i', 'jest -i --setupFiles ./staging.js', false],
+  ['jest -i', 'cd api && jest -i', false],
+  ['jest -i', 'grep jest -i notes.txt', false],
+])('beside %j, %j leaves the band too: %s', (test, other, leaves) => {
+  expect(scriptsOf({ test, other }).editsOfAlike).toHaveLength(Number(leaves));
 });
 
 test.each([

@@ -14,9 +14,8 @@ import { setVariables } from '../../support/environment';
 import { measureLoad } from '../../support/machine-load';
 import { isInside } from '../../support/paths';
 import { type Answer, type Invocation, type Order, ORDER_VARIABLE, type Task } from './order';
-import { ownWorkersIn } from './own-workers';
+import { ownWorkersIn, withoutWatching } from './own-workers';
 
-const WATCH_FLAG = /^--watch(-?all)?(=|$)/i;
 const { env } = process;
 
 function carryOut({ task, log, added }: Order): void {
@@ -30,8 +29,7 @@ function carryOut({ task, log, added }: Order): void {
     NODE_OPTIONS: env.NODE_OPTIONS?.replaceAll(added.NODE_OPTIONS, '').trim() || undefined,
     PATH: env.PATH?.replace(added.PATH, ''),
   });
-  // With such a flag, Jest waits for ever, whatever its config says.
-  process.argv = process.argv.filter((arg) => !WATCH_FLAG.test(arg));
+  process.argv = withoutWatching(process.argv);
   const [cwd, nodeArgs, args] = [process.cwd(), process.execArgv, process.argv.slice(2)];
   const called = { cwd, nodeArgs, args, env: { ...env } };
 

@@ -10,9 +10,7 @@ const OPENINGS = [
   /(?:=>\s*\(|\breturn\b|\bcreateJestConfig\()\s*\{/g,
 ];
 
-/** Each passes over comments first. */
-const DETECTS_HANDLES = /(^\s*\/\/.*)|\bdetectOpenHandles['"]?\s*:\s*true\b/gm;
-const WORKERS = /(^\s*\/\/.*)|['"]?\bmaxWorkers['"]?\s*:\s*['"]?\d+%?['"]?(?=\s*[,}/]|\s*$)/gm;
+const LITERAL = /^(true|\d+|(['"])\d+%?\2)$/;
 
 export function withRunner(path: string, source: string): string[] {
   const projects = projectsIn(source).objects;
@@ -21,16 +19,49 @@ export function withRunner(path: string, source: string): string[] {
   return [projects.reduceRight((text, at) => insert(text, at, property), source)];
 }
 
-/** It also takes out what would keep Jest in band all the same. */
-export function withMaxWorkers(path: string, source: string, max: string | number): string[] {
-  const text = source.replace(DETECTS_HANDLES, (found, comment?: string) =>
-    comment ? found : found.replace(/true$/, 'false'),
-  );
-  const share = spelt(path, source, 'maxWorkers', max);
-  const replaced = text.replace(WORKERS, (found, comment?: string) => (comment ? found : share));
-  return replaced === text && !text.includes(share)
-    ? withSetting(path, text, 'maxWorkers', max)
-    : [replaced];
+/** With `turnsHandlesOff`, it also takes out what would keep Jest in band all the same. */
+export function withMaxWorkers(
+  path: string,
+  source: string,
+  max: string | number,
+  turnsHandlesOff: boolean,
+): string[] {
+  const text = (turnsHandlesOff && withValue(source, 'detectOpenHandles', 'false')[0]) || source;
+  const value = path.endsWith('.json') ? JSON.stringify(max) : inStyleOf(source, inspect(max));
+  return [
+    ...withValue(text, 'maxWorkers', value).slice(0, 2),
+    ...withSetting(path, text, 'maxWorkers', max),
+  ];
+}
+
+/** One text for each such key that has a plain value, the outermost first. The others may be in `globals`. */
+function withValue(source: string, key: string, value: string): string[] {
+  const found: { depth: number; text: string }[] = [];
+  const recent: { value: string; start: number }[] = [];
+  let [offset, depth] = [0, 0];
+  for (const token of tokenize(source)) {
+    const start = offset;
+    offset += token.value.length;
+    if (/Comment|WhiteSpace|LineTerminator/.test(token.type)) continue;
+    const [name, colon, old] = recent.slice(-3);
+    const isEnd = token.value === ',' || token.value === '}';
+    if (
+      isEnd &&
+      old &&
+      LITERAL.test(old.value) &&
+      colon?.value === ':' &&
+      name?.value.replace(/['"]/g, '') === key
+    ) {
+      found.push({
+        depth,
+        text: source.slice(0, old.start) + value + source.slice(old.start + old.value.length),
+      });
+    }
+    if (token.type === 'Punctuator')
+      depth += Number('{['.includes(token.value)) - Number('}]'.includes(token.value));
+    recent.push({ value: token.value, start });
+  }
+  return found.sort((a, b) => a.depth - b.depth).map(({ text }) => text);
 }
 
 function withSetting(path: string, source: string, key: string, value: string | number): string[] {

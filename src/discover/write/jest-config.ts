@@ -64,10 +64,25 @@ export async function setMaxWorkers(suite: Suite, edits: Edits, max: MaxWorkers)
   const count = max === ALL_CORES ? availableParallelism() : max;
   const isSet = ({ globalConfig }: JestConfig): boolean =>
     globalConfig.maxWorkers === count && !globalConfig.detectOpenHandles;
-  return (
-    path !== undefined &&
-    editUntil(suite, edits, path, (...file) => withMaxWorkers(...file, max), isSet)
+  const guesses = (...file: [string, string]): string[] =>
+    withMaxWorkers(...file, max, suite.config.globalConfig.detectOpenHandles);
+  return path !== undefined && editUntil(suite, edits, path, guesses, isSet);
+}
+
+/** Whether the parts of a config whose keys are the user's own to name are as they were. */
+function hasSameOptions(...both: [JestConfig, JestConfig]): boolean {
+  const [before, after] = both.map(({ configs, globalConfig }) =>
+    // A value may hold the time or a random id, so only what an edit could have put there counts.
+    JSON.stringify([
+      configs.map(({ globals, testEnvironmentOptions, transform }) => [
+        globals,
+        testEnvironmentOptions,
+        transform,
+      ]),
+      globalConfig.reporters,
+    ]).match(/"(maxWorkers|detectOpenHandles|runner)":[^,}]*/g),
   );
+  return String(before) === String(after);
 }
 
 async function editUntil(
@@ -88,7 +103,7 @@ async function editUntil(
     });
     if (edited === undefined) break;
     const after = await showConfig(suite.argsForAnyWorkers).catch(() => undefined);
-    if (after && isDone(after)) return true;
+    if (after && hasSameOptions(suite.config, after) && isDone(after)) return true;
     edits.undo([path]);
   }
   return false;

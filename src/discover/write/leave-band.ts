@@ -6,11 +6,13 @@ import { readJson } from '../../config/read-file';
 import { groupBy, unique } from '../../support/collections';
 import type { Change } from '../outcome';
 import type { Suite } from '../suite';
-import { callsJest, keepsInBand, type MaxWorkers, outOfBand } from './command-text';
+import { editedText, type MaxWorkers, type TextEdit } from './command-text';
 import { Edits } from './edits';
 import { formatted, jsonLike } from './format';
 import { setMaxWorkers } from './jest-config';
-import { type Place, Scripts } from './scripts';
+import type { Place } from './jest-runs';
+import { runWithOtherFiles } from './same-files';
+import { Scripts } from './scripts';
 
 /** Such bytes would be lost in an edit. */
 const NOT_UTF8 = '\uFFFD';
@@ -39,9 +41,9 @@ export class BandEdits {
 
   /** Nothing once the script is out of band, or else why it is not. With no `workers`, the project's own number of workers stays. */
   async leave(lanesConfig: string, workers: Workers | undefined): Promise<string | undefined> {
-    const { args, config, script } = this.#suite;
-    const [ofConfig, ofScripts, ofLanes] = this.#edits;
-    const scripts = new Scripts(this.#suite, script?.file ?? resolve('package.json'));
+    const { args, config } = this.#suite;
+    const [ofConfig, , ofLanes] = this.#edits;
+    const scripts = this.#readScripts();
     const { detectOpenHandles } = config.globalConfig;
     const { max = config.globalConfig.maxWorkers, min: minWorkers } = workers ?? {};
     const setsWorkers = workers !== undefined || detectOpenHandles;
@@ -56,45 +58,49 @@ export class BandEdits {
     const instead = isInConfig
       ? []
       : [`--maxWorkers=${max}`, ...(alsoHandles ? ['--detectOpenHandles=false'] : [])];
-    const rewritten = [
-      ...scripts.followed.map((place) => ({
-        place,
-        ...outOfBand(place.text, instead, setsWorkers),
-      })),
-      ...(isInConfig ? scripts.alike : []).map((place) => ({
-        place,
-        ...outOfBand(place.text, [], false),
-      })),
-    ].filter(({ place, text }) => text !== place.text && !text.includes(NOT_UTF8));
-    const ofFollowed = rewritten.filter(({ place }) => scripts.followed.includes(place));
-    const isFound =
-      (isInConfig || scripts.followed.some(({ text }) => callsJest(text))) &&
-      (!keepsInBand(` ${args.join(' ')}`) || ofFollowed.some(({ removed }) => removed.length > 0));
-    const obstacle = !isFound
-      ? 'the place that sets its workers could not be edited'
-      : ofFollowed.length > 0 && scripts.obstacle(!isInConfig);
+    const ofFollowed = scripts.editsOfFollowed(instead, setsWorkers);
+    const obstacle =
+      typeof ofFollowed === 'string'
+        ? ofFollowed
+        : await this.#editScripts(scripts, [
+            ...ofFollowed,
+            ...(isInConfig ? scripts.editsOfAlike : []),
+          ]);
     if (obstacle) {
       this.undo();
       return obstacle;
-    }
-
-    for (const [file, group] of groupBy(rewritten, ({ place }) => place.file)) {
-      await ofScripts.edit(file, (bytes) => bytes && group.reduce(withText, bytes));
-      const names = group.flatMap(({ place }) => (place.name ? `"${place.name}"` : []));
-      const flags = unique(group.flatMap(({ removed }) => removed));
-      const what = [...instead, ...(flags.length > 0 ? [`no ${flags.join(' or ')}`] : [])].join(
-        ', ',
-      );
-      this.changes.push({
-        path: file,
-        what: names.length > 0 ? `${what} in ${names.join(', ')}` : what,
-      });
     }
     if (minWorkers !== undefined) {
       await ofLanes.edit(lanesConfig, (bytes) => withMinWorkers(lanesConfig, bytes, minWorkers));
       this.#note(ofLanes, `minWorkers: ${minWorkers}`);
     }
     return undefined;
+  }
+
+  #readScripts(): Scripts {
+    return new Scripts(this.#suite, this.#suite.script?.file ?? resolve('package.json'));
+  }
+
+  /** Nothing if the edits can stay, or else why not. */
+  async #editScripts({ runs }: Scripts, edits: readonly TextEdit[]): Promise<string | undefined> {
+    if (edits.some(({ place }) => place.text.includes(NOT_UTF8))) return 'a script is not in UTF-8';
+    for (const [file, inFile] of groupBy(edits, ({ place }) => place.file)) {
+      const places = [...groupBy(inFile, ({ place }) => place)];
+      const texts = places.map(([place, own]) => ({ place, text: editedText(place, own) }));
+      await this.#edits[1].edit(file, (bytes) => bytes && texts.reduce(withText, bytes));
+      const names = places.flatMap(([{ name }]) => (name ? `"${name}"` : []));
+      const flags = unique(inFile.flatMap(({ removed }) => removed ?? []));
+      const added = unique(inFile.flatMap((edit) => edit.added));
+      const what = [...added, ...(flags.length > 0 ? [`no ${flags.join(' or ')}`] : [])].join(', ');
+      this.changes.push({
+        path: file,
+        what: names.length > 0 ? `${what} in ${names.join(', ')}` : what,
+      });
+    }
+    const other = await runWithOtherFiles(runs, this.#readScripts().runs);
+    return (
+      other && `the script "${other.script.name}" would select other test files after the edit`
+    );
   }
 
   #note(edits: Edits, what: string): void {
