@@ -139,7 +139,14 @@ export class Discovery {
   async #choices(slots = 1): Promise<Choice[]> {
     const [settings, { environment }] = [this.settings, this.record];
     const configFolder = dirname(configPathFor(settings, jestConfigFolder(this.suite.args)));
-    const project = { settings, environment, configFolder };
+    const modules = this.record.files.flatMap((file) => file.modules ?? []);
+    const project = {
+      settings,
+      environment,
+      configFolder,
+      modules,
+      mayLogIn: this.#slots !== undefined,
+    };
     const choices = this.#findings.resources.map((found) => {
       const choice = choiceFor(found, settings);
       return slots > 1 ? widen(choice, found, slots, project) : choice;

@@ -8,7 +8,10 @@ import { capacityOf, type Choice } from './choices';
 import type { Shared } from './findings/group';
 import type { FoundResource } from './findings/resource';
 
-type Project = Pick<RecordedLane, 'settings' | 'environment' | 'configFolder'>;
+type Project = Pick<
+  RecordedLane,
+  'settings' | 'environment' | 'configFolder' | 'modules' | 'mayLogIn'
+>;
 
 export async function widen(
   choice: Choice,
@@ -33,7 +36,10 @@ export async function widen(
       whyNarrow: 'its port changes from run to run. Have globalSetup put its URL in a variable',
     };
   }
-  const fitted = typeof way === 'string' ? way : await withinLimits(choice.name, way, project);
+  const fitted =
+    typeof way === 'string' || !project.mayLogIn
+      ? way
+      : await withinLimits(choice.name, way, project);
   return typeof fitted === 'string'
     ? { ...choice, whyNarrow: fitted }
     : { ...choice, widening: fitted };

@@ -77,6 +77,8 @@ export interface StandInHooks {
   of(context: SlotContext): Promise<StandIns>;
   /** What may keep it from having as many slots as are wanted. */
   limits?(context: SlotContext, wanted: number): Promise<Limit[]>;
+  /** Whether a slot has a copy of this path. */
+  covers?(path: string, context: SlotContext): boolean;
   /** A run within a run has none, since the outer one checks the originals. */
   fingerprint?(context: HookContext): Promise<Fingerprint>;
   /** `setup` runs code of the user's, so the fingerprint has to be taken before it. */

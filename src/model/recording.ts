@@ -49,6 +49,8 @@ export interface SeenLogin extends Login {
 export interface Recording {
   uses: Use[];
   logins: SeenLogin[];
+  /** The project's own modules that were loaded. A file lists only those that no earlier one has. */
+  modules?: string[];
   readsWorkerId?: boolean;
   /** Spent on filling the transform cache. */
   compileMs: number;

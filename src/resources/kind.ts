@@ -86,6 +86,10 @@ export interface RecordedLane {
   target: Target;
   uses: readonly { file: FileUsage; use: Use }[];
   files: readonly FileUsage[];
+  /** The project's own modules that any test has loaded. */
+  modules: readonly string[];
+  /** Without `--slots`, nothing may log in to a server, or look for a password. */
+  mayLogIn: boolean;
   settings: Settings;
   /** Where the entry is going to be written. */
   configFolder: string;

@@ -2,6 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { kind } from '../../src/resources/path/kind';
+import { before, discover } from '../support/discover';
 import { config, file, files, Project, requireTool, ROOT } from '../support/project';
 import { afterTest, eventually, keeperOf, tempFolder, writeFiles } from '../support/resources';
 
@@ -155,6 +156,33 @@ test('the next run removes the copies of one that was killed with its keeper, an
   fs.utimesSync(path.join(run.env.TMPDIR, unknown), 0, 0);
   expect((await run.pass(['-i'])).stderr).toContain(`${unknown} has copies from a run`);
   expect(copies()).toEqual([unknown]);
+});
+
+test('discover copies no module, not even one that a setup file generates', async () => {
+  const setup =
+    "require('fs').writeFileSync('generated/url.js', `module.exports = ${Date.now()}`);";
+  const run = before(
+    {
+      ...files('a', 2, file('', "require('./generated/url');")),
+      'setup.js': setup,
+      'generated/.keep': '',
+    },
+    { jest: { setupFiles: ['./setup.js'] } },
+  );
+  const { resources } = await discover(run, '--slots=2');
+  expect(resources).toMatchObject([
+    { capacity: 1, whyNarrow: expect.stringContaining('import generated/url.js') },
+  ]);
+});
+
+test("discover finds that a temporary file beside a slot's original is still shared", async () => {
+  const body =
+    "fs.writeFileSync('data/.db.json.tmp', name); fs.renameSync('data/.db.json.tmp', 'data/db.json');";
+  const run = project('data/db.json', { ...files('a', 2, file(FS, body)), 'data/db.json': '' });
+  expect(Object.keys((await discover(run)).lanes).sort()).toEqual([
+    'data',
+    'file-data-db-json-tmp',
+  ]);
 });
 
 test('it has room for only as many copies as fit on the disk, and says so with the figures', async () => {

@@ -173,6 +173,32 @@ redis.test('what would get past the slot stays within it, or is refused', async 
   expect(numbersInUse()).toEqual([]);
 });
 
+redis.test(
+  'discover looks for a password only with --slots, and only in files that the tests load',
+  async () => {
+    const { url, port, cli } = await startGuardedRedis();
+    const project = before({
+      ...files(
+        'a',
+        2,
+        file('', "const client = require('./redis'); await client.get('a'); await client.quit();"),
+      ),
+      'redis.js': `module.exports = new (require('ioredis'))('${url}');`,
+      'deploy.json': ['staging', 'production'].map((password) => ({
+        port,
+        host: `localhost:${port}`,
+        password,
+      })),
+    });
+    const wrongTries = () => cli('info', 'errorstats').match(/WRONGPASS.*|NOAUTH.*/g);
+    expect((await project.cli(['discover', '--check'])).stdout).toContain('lack a claim');
+    expect(wrongTries()).toBe(null);
+    await discover(project, '--slots=2');
+    expect(String(wrongTries())).not.toContain('WRONGPASS');
+    expect(cli('info', 'commandstats')).toContain('cmdstat_config|get');
+  },
+);
+
 redis.test('a function that reaches other slots is refused', async () => {
   const { url, cli } = await startGuardedRedis();
   cli('set', 'seed', 'kept');

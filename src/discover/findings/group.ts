@@ -1,6 +1,8 @@
 import { dirname } from 'node:path';
 import type { FileUsage, Target, Use } from '../../model/recording';
+import type { Resource, Settings } from '../../model/settings';
 import { getOrCreate, groupBy, unique } from '../../support/collections';
+import { attempt } from '../../support/errors';
 import { isLocalHost } from '../../support/hosts';
 import { conflictsAmong } from './paths';
 
@@ -22,10 +24,19 @@ export function portTarget({ host, port }: { host: string; port: number }): Targ
   return { kind: 'port', host: isLocalHost(host) ? 'localhost' : host.toLowerCase(), port };
 }
 
+/** The resources whose slots have a copy of it. */
+export function copiersOf(target: Target, { resources }: Settings): string[] {
+  const copies = ({ name, standIns, rootDir, variable }: Resource): boolean | undefined =>
+    target.kind === 'files' &&
+    attempt(() => standIns?.covers?.(target.path, { resource: name, slot: 1, rootDir, variable }));
+  return [...resources.values()].filter(copies).map(({ name }) => name);
+}
+
 /** `tiesOf` gives what the server on a port uses in its turn. */
 export function byTarget(
   usages: readonly FileUsage[],
   tiesOf: (target: Target) => { through: Sighting['through']; targets: Target[] },
+  settings: Settings,
 ): Shared[] {
   const uses = usages.flatMap((file) => file.uses);
   const conflictOf = conflictsAmong(uses);
@@ -64,14 +75,19 @@ export function byTarget(
           a.path < b.path ? -1 : 1,
         ),
       })),
+    settings,
   );
 }
 
 /** Paths in one folder that the same test files write are one resource, not dozens. */
-function mergeFilesOfOneFolder(shared: readonly Shared[]): Shared[] {
+function mergeFilesOfOneFolder(shared: readonly Shared[], settings: Settings): Shared[] {
   const groups = groupBy(shared, (found) =>
     found.target.kind === 'files'
-      ? JSON.stringify([dirname(found.target.path), found.files.map(({ path }) => path)])
+      ? JSON.stringify([
+          dirname(found.target.path),
+          found.files.map(({ path }) => path),
+          copiersOf(found.target, settings),
+        ])
       : found,
   );
   return [...groups.values()].map((group) => ({

@@ -44,10 +44,13 @@ export function findingsFrom(
   }));
   const setup = new GlobalSetup(record);
   const project = { usages, settings, setup };
-  const shared = byTarget(usages, (target) =>
-    setup.hasStarted(target)
-      ? { through: 'globalSetup', targets: setup.tiesOf(target) }
-      : { through: 'outside', targets: databasesBehind(target, usages, settings) },
+  const shared = byTarget(
+    usages,
+    (target) =>
+      setup.hasStarted(target)
+        ? { through: 'globalSetup', targets: setup.tiesOf(target) }
+        : { through: 'outside', targets: databasesBehind(target, usages, settings) },
+    settings,
   );
   return {
     resources: [...byResourceName(shared, project, namesDatabases)].map(([name, group]) =>

@@ -3,7 +3,7 @@ import type { FileUsage, Target } from '../../model/recording';
 import { resourceOf, type Settings } from '../../model/settings';
 import { groupBy } from '../../support/collections';
 import { isInside, portablePath } from '../../support/paths';
-import type { Shared } from './group';
+import { copiersOf, type Shared } from './group';
 import { WELL_KNOWN_PORTS } from './ports';
 import { claimsOn, declares, type Project } from './resource';
 
@@ -61,7 +61,9 @@ function knownName(
       const { capacity, standIns, redirect } = resourceOf(settings, name);
       if (capacity === 1 || owners.includes(name)) return true;
       if (standIns || redirect.length > 0) {
-        return standIns?.type === (target.kind === 'files' ? 'path' : (databaseOn(shared) ?? ''));
+        return target.kind === 'files'
+          ? copiersOf(target, settings).includes(name)
+          : standIns?.type === (databaseOn(shared) ?? '');
       }
       return claimants(name).every((file) => files.includes(file));
     });

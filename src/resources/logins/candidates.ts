@@ -60,7 +60,7 @@ export function* candidatesFor(
     const passwords = [
       ...inUrls.map(([, value]) => accountIn(value).password),
       ...inVariables.map(([, value]) => value),
-      ...passwordsInCode({ ...main, user }, lane.settings.rootDir),
+      ...passwordsInCode({ ...main, user }, lane),
     ];
     for (const spelt of unique(passwords.filter(Boolean)).slice(0, MAX_PASSWORDS)) {
       const sources = newSources();

@@ -36,7 +36,9 @@ export async function resourceOnServer(
   const problems: string[] = [];
   for (const { template, sources, spelt } of candidatesFor(lane, main, logins, seen)) {
     const url = fillIn(template, (name) => new Map(seen).get(name), 'url');
-    const problem = await plan.check(url).then(() => undefined, messageOf);
+    const problem = lane.mayLogIn
+      ? await plan.check(url).then(() => undefined, messageOf)
+      : undefined;
     // A server that the script or globalSetup starts is gone by now, so the proof has to tell.
     if (problem !== undefined && !(problem.includes('ECONNREFUSED') && isComplete(url, seen))) {
       problems.push(problem);

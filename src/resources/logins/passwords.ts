@@ -3,8 +3,9 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import type { SeenLogin } from '../../model/recording';
 import { unique } from '../../support/collections';
+import { attempt } from '../../support/errors';
 import { accountIn } from '../../support/urls';
-import { projectFilesIn } from '../../support/walk';
+import type { RecordedLane } from '../kind';
 
 const SOURCE = /\.([cm]?[jt]sx?|json|ya?ml|toml)$/;
 const SKIPPED = /[\\/](package-lock\.json|pnpm-lock\.yaml|\.cache[\\/].*)$/;
@@ -15,12 +16,19 @@ const LITERAL =
 /** Further from the server's other settings, it is the password of somebody in a test. */
 const NEAR = 300;
 
-export function passwordsInCode({ user, database, port }: SeenLogin, rootDir: string): string[] {
+/** Only in files that the tests have loaded or read. Any other may have the passwords of production. */
+export function passwordsInCode(
+  { user, database, port }: SeenLogin,
+  { modules, files }: Pick<RecordedLane, 'modules' | 'files'>,
+): string[] {
+  const read = files.flatMap(({ uses }) =>
+    uses.flatMap((use) => (use.kind === 'read' ? use.path : [])),
+  );
   const settings = [user, database, String(port)].filter((text) => text.length > 1);
-  const found = projectFilesIn(rootDir)
+  const found = unique([...modules, ...read])
     .filter((path) => SOURCE.test(path) && !SKIPPED.test(path))
     .flatMap((path) => {
-      const text = readFileSync(path, 'utf8');
+      const text = attempt(() => readFileSync(path, 'utf8')) ?? '';
       const settingsNear = (at: number): number =>
         settings.filter((each) => text.slice(Math.max(0, at - NEAR), at + NEAR).includes(each))
           .length;

@@ -12,6 +12,7 @@ import {
   variablesWith,
 } from '../options';
 import { Copies } from './copies';
+import { isPartOf } from './routes';
 import { removeRunFolder } from './run-folder';
 import { fingerprintOf } from './tree';
 
@@ -66,6 +67,7 @@ export function copyResource(options: ResourceConfig): ResourceConfig {
     standIns: {
       type: 'path',
       of: async (context) => ({ copy: current(context).describe(context.slot) }),
+      covers: (given, context) => isPartOf(current(context).original, given),
       limits: async (context) => current(context).limits(context.resource),
       fingerprint: async (context) => fingerprintOf(current(context).original),
       within,

@@ -83,7 +83,7 @@ export class Routes {
   }
 }
 
-function isPartOf(original: string, path: string): boolean {
+export function isPartOf(original: string, path: string): boolean {
   return (
     foldedPath(path).startsWith(foldedPath(original)) && PART.test(path.slice(original.length))
   );

@@ -7,7 +7,7 @@ import type { RecordedLane, Widening } from '../kind';
 const JOURNAL = /-(wal|shm|journal)$/;
 
 export function widen(
-  { target, uses, files, settings, configFolder }: RecordedLane,
+  { target, uses, files, modules, settings, configFolder }: RecordedLane,
   capacity: number,
 ): Widening | string | undefined {
   if (target.kind !== 'files') return undefined;
@@ -22,6 +22,10 @@ export function widen(
   );
   if (isShared) {
     return `its files are among others in ${shown(path) || 'the project'}. Keep them in a folder of their own`;
+  }
+  const module = modules.find((each) => isInside(path, each));
+  if (module) {
+    return `the tests import ${shown(module)}, and Jest would look for that in the original. Generate it once, in globalSetup`;
   }
   const isInProject =
     isInside(realPath(configFolder), path) || isInside(realPath(settings.rootDir), path);

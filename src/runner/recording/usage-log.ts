@@ -31,8 +31,12 @@ export function usageLog(): LogUsage | undefined {
 
   const write = (line: UsageLine): void => appendFileSync(log, `${JSON.stringify(line)}\n`);
   write({ environment: env });
+  const known = new Set<string>();
   return ({ test, claims, isolated }, { outcome, recording, loadedAt, cpuMs }, startedAt) => {
     const { uses = [], logins = [], compileMs = 0, readsWorkerId = false } = recording ?? {};
+    const modules = (recording?.modules ?? []).filter(
+      (path) => !known.has(path) && known.add(path),
+    );
     const failures = outcome.result?.testResults.filter(({ status }) => status === 'failed') ?? [];
     const warm = (ms: number): number => Math.max(0, ms - compileMs);
     write({
@@ -43,7 +47,7 @@ export function usageLog(): LogUsage | undefined {
         ms: warm(now() - startedAt),
         loadMs: warm((loadedAt ?? startedAt) - startedAt),
         cpuMs: warm(cpuMs),
-        ...{ isolated, startedAt, uses, logins, compileMs, readsWorkerId },
+        ...{ isolated, startedAt, uses, logins, modules, compileMs, readsWorkerId },
       },
     });
   };

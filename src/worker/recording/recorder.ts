@@ -1,8 +1,8 @@
 import { errorMonitor, type EventEmitter } from 'node:events';
 import type { Server, Socket } from 'node:net';
-import { isAbsolute, resolve } from 'node:path';
+import { isAbsolute, resolve, sep } from 'node:path';
 import type { RuntimeArguments } from '../../jest/runtime';
-import { timeCompiling } from '../../jest/runtime/compile-time';
+import { timeCompiling, watchModules } from '../../jest/runtime/compile-time';
 import type { Login, Slot } from '../../model/claim';
 import {
   type Action,
@@ -15,6 +15,7 @@ import { isGoodbye } from '../../resources/kinds';
 import { ignore } from '../../support/async';
 import { callSites, fileOf, siteToShow } from '../../support/call-sites';
 import { getOrCreate, unique } from '../../support/collections';
+import { OWN_FOLDER } from '../../support/errors';
 import { isLocalHost } from '../../support/hosts';
 import { isFromElsewhere, isOwnWork } from '../../support/own-work';
 import { isInside, packageOf } from '../../support/paths';
@@ -56,6 +57,7 @@ export class Recorder {
   readonly #ownFolders: string[] = [];
   readonly #startedAt = Date.now();
   readonly #natives = new Set<string>();
+  readonly #modules = new Set<string>();
   #onNative: (addon: Command) => void = ignore;
   #rootDir = process.cwd();
   #compileMs = 0;
@@ -88,6 +90,7 @@ export class Recorder {
     const ofSecondWorker = JSON.parse(process.env[SECOND_WORKER_VARIABLE] ?? '[]') as string[];
     if (ofSecondWorker.includes(args[6])) args[1].global.process.env.JEST_WORKER_ID = '2';
     timeCompiling(args, (ms) => (this.#compileMs += ms));
+    watchModules(args, (path) => this.#modules.add(path));
   }
 
   /** Told at the file's end, when the variables that an addon may have read are all there. */
@@ -106,7 +109,8 @@ export class Recorder {
   }
 
   /** Adds what a child has recorded. */
-  include({ uses, logins }: Recording): void {
+  include({ uses, logins, modules = [] }: Recording): void {
+    for (const path of modules) this.#modules.add(path);
     for (const use of uses) {
       if (!('port' in use && this.#ownPorts.has(use.port))) {
         this.#uses.set(JSON.stringify(use), use);
@@ -123,7 +127,17 @@ export class Recorder {
         (use) => !('path' in use && this.#ownFolders.some((folder) => isInside(folder, use.path))),
       );
     const readsWorkerId = this.#subject.variables().read.has('JEST_WORKER_ID');
-    return { uses, logins: [...this.#logins.values()], readsWorkerId, compileMs: this.#compileMs };
+    // Node itself has loaded the environment, `globalSetup`, and all of a child's modules.
+    const modules = [...this.#modules, ...Object.keys(require.cache)].filter(
+      (path) => !path.includes(`${sep}node_modules${sep}`) && !path.startsWith(OWN_FOLDER),
+    );
+    return {
+      uses,
+      logins: [...this.#logins.values()],
+      modules,
+      readsWorkerId,
+      compileMs: this.#compileMs,
+    };
   }
 
   end(): Recording {
