@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 import path from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { gunzipSync } from 'node:zlib';
-import { config, file, files, Project, TOOLS, VERSIONS } from '../support/project';
+import { config, file, files, Project, TOOLS } from '../support/project';
 import { redis, startRedis } from '../support/redis';
 import { onLoopback } from '../support/resources';
 
@@ -25,7 +25,12 @@ async function startCollector(answers = {}) {
   return { requests, url: `http://127.0.0.1:${await onLoopback(server)}` };
 }
 
-onNewNode(test).each([...VERSIONS.map((version) => [version, '-w2']), [VERSIONS[0], '-i']])(
+// It needs a newer Node than the other cases for Jest 29 run on in CI, so both versions run here.
+onNewNode(test).each([
+  ['30', '-w2'],
+  ['29', '-w2'],
+  ['30', '-i'],
+])(
   "dd-trace's agent gets the same tests as from stock Jest %s, with %s",
   async (version, workers) => {
     const { decode } = createRequire(path.join(TOOLS, 'x'))('@msgpack/msgpack');

@@ -57,8 +57,9 @@ function withValue(source: string, key: string, value: string): string[] {
         text: source.slice(0, old.start) + value + source.slice(old.start + old.value.length),
       });
     }
-    if (token.type === 'Punctuator')
+    if (token.type === 'Punctuator') {
       depth += Number('{['.includes(token.value)) - Number('}]'.includes(token.value));
+    }
     recent.push({ value: token.value, start });
   }
   return found.sort((a, b) => a.depth - b.depth).map(({ text }) => text);

@@ -88,8 +88,9 @@ export class JestRuns {
     return commands.flatMap((words) => {
       const runs = this.#inCommand(words, way);
       const [first = '', second = ''] = words.map(({ value }) => value);
-      if (first === 'cd' && !/[$%]/.test(second))
+      if (first === 'cd' && !/[$%]/.test(second)) {
         way = { ...way, folder: resolve(way.folder, second) };
+      }
       // An assignment before a program is for that program alone.
       const lasts = !first.includes('=') || words.every(({ value }) => value.includes('='));
       if (SETS_VARIABLES.test(first) && lasts) way = withSettings(way, words);

@@ -26,8 +26,9 @@ export function commandsIn(text: string, offset = 0): Word[][] {
     if (!word) continue;
     const value = word.replace(/"((?:[^"\\]|\\.)*)"|'([^']*)'/gs, '$1$2');
     const start = offset + index;
-    if (!isTarget && !REDIRECTION.test(word))
+    if (!isTarget && !REDIRECTION.test(word)) {
       commands.at(-1)?.push({ value, start, end: start + word.length });
+    }
     isTarget = REDIRECTION.exec(word)?.[0] === word;
   }
   return commands.filter(([first]) => first && !SAYS_SOMETHING.test(first.value));

@@ -54,9 +54,9 @@ export class Clauses {
 
     if (isFunction) return;
     if (key === 'grant' || key === 'revoke') this.#isAboutRights = true;
-    else if (key === 'select' || (key === 'update' && tokens.follows('duplicate', 'key')))
+    else if (key === 'select' || (key === 'update' && tokens.follows('duplicate', 'key'))) {
       enter(true, false);
-    else if (key === 'insert' || key === 'replace' || key === 'update' || key === 'delete') {
+    } else if (key === 'insert' || key === 'replace' || key === 'update' || key === 'delete') {
       level.isExpression = false;
       if (BEFORE_EVENT.has(tokens.around(-1).key)) return;
       enter(false, key === 'update' || key === 'delete');

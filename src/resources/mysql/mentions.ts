@@ -64,7 +64,8 @@ export class Reading {
     if (name?.toLowerCase() === this.#database && this.#readName(token)) return;
 
     if (key === ';') this.#endStatement();
-    else if (key === '@') statement.hasVariable = true;
+    // After a text, it is part of an account's name.
+    else if (key === '@') statement.hasVariable ||= !tokens.around(-1).isText;
     else if (key === 'show') statement.isShow = true;
     else if (
       key === 'immediate'

@@ -25,8 +25,9 @@ export function replies(session: Session, login: Buffer): Reader | undefined {
       (originals.size > 0 || (session.held.length > 0 && isColumnAt(bytes, at))),
     translate(packet) {
       const isColumn = isColumnAt(packet, 0);
-      if (!session.namesACopy(packet) && !(isColumn && packet.includes("'lanes-")))
+      if (!session.namesACopy(packet) && !(isColumn && packet.includes("'lanes-"))) {
         return undefined;
+      }
       if (packet[HEADER_BYTES] === ERROR) {
         const text = session.withOriginals(packet.toString('latin1', HEADER_BYTES));
         return packetOf(packet.subarray(0, HEADER_BYTES), Buffer.from(text, 'latin1'));

@@ -104,8 +104,9 @@ function afterAttributes(command: Buffer, start: number): number {
     if (!isNull) types.push(command[at] ?? 0);
     [, at] = valueAt(command, at + 2);
   }
-  for (const type of types)
+  for (const type of types) {
     at = type in FIXED_SIZES ? at + (FIXED_SIZES[type] ?? 0) : valueAt(command, at)[1];
+  }
   return at;
 }
 

@@ -68,9 +68,9 @@ export class Copies {
     await removeTree(this.#folderOf(slot));
     mkdirSync(dirname(copy.path), { recursive: true });
     if (!stats?.isFile()) linkNeighbours(copy, this.#folderOf(slot));
-    if (this.#options.copy)
+    if (this.#options.copy) {
       await copyTree(this.#template ?? this.original, copy.path, copy.originals);
-    else if (stats?.isDirectory()) mkdirSync(copy.path);
+    } else if (stats?.isDirectory()) mkdirSync(copy.path);
     this.#isFilled.set(slot, true);
   }
 

@@ -100,8 +100,9 @@ function withOriginalsInResult(call: Call, args: unknown[]): unknown {
 function withOriginals(result: unknown): unknown {
   if (typeof result === 'string') return toOriginal(result);
   for (const entry of Array.isArray(result) ? result : []) {
-    if (entry instanceof fs.Dirent && entry.parentPath)
+    if (entry instanceof fs.Dirent && entry.parentPath) {
       entry.parentPath = toOriginal(entry.parentPath);
+    }
   }
   return result;
 }

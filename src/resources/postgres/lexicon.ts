@@ -20,8 +20,9 @@ export function lexicon(hasEscapes: boolean): Lexicon {
       const text = (end: number): Token => ({ start, end, key: '', isText: true });
       const first = sql[start];
       if (first === "'") return text(quotedEnd(sql, start, hasEscapes));
-      if ((first === 'e' || first === 'E') && sql[start + 1] === "'")
+      if ((first === 'e' || first === 'E') && sql[start + 1] === "'") {
         return text(quotedEnd(sql, start + 1, true));
+      }
       if (first === '"') {
         const end = quotedEnd(sql, start, false);
         return { start, end, key: '', name: unquote(sql.slice(start, end)) };

@@ -90,9 +90,9 @@ class Reading {
     else if (key === '(') this.#inCall.push(/^(extract|substring|trim|overlay)$/.test(before));
     else if (key === ')') this.#inCall.pop();
     else if (key === 'database' && BEFORE_DATABASE.includes(before)) statement.command = before;
-    else if (statement.command === 'on' && /^(to|from|is)$/.test(key))
+    else if (statement.command === 'on' && /^(to|from|is)$/.test(key)) {
       statement.command = undefined;
-    else if (key.startsWith('dblink')) statement.callsDblink = true;
+    } else if (key.startsWith('dblink')) statement.callsDblink = true;
     else if (key === 'do' ? /^;?$/.test(before) : key === 'function' || key === 'procedure') {
       statement.hasCode = true;
     }

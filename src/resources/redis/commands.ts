@@ -78,8 +78,7 @@ const evaluate: Translate = ([name, given], keyspace) => {
 };
 
 const manageScripts: Translate = (words) => {
-  const [, action, text] = words;
-  if (/^load$/i.test(String(action)) && text) noteScript(text);
+  const [, action] = words;
   if (/^flush$/i.test(String(action))) forgetScripts();
   if (!/^exists$/i.test(String(action))) return undefined;
   return words.map((word, index) => (index < 2 || scriptWith(word) ? word : '0'.repeat(40)));

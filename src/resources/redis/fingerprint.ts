@@ -81,8 +81,9 @@ async function contentsOf(client: Client, number: number, earlier?: Contents): P
   let bytes = 0;
   for (const batch of batchesOf(listed.toSorted((a, b) => a.bytes - b.bytes))) {
     if ((bytes += bytesIn(batch)) <= MAX_READ.bytes && memory.hasRoomToMove(bytesIn(batch))) {
-      for (const key of await dump(client, batch))
+      for (const key of await dump(client, batch)) {
         note(key.name, key.ttlMs, await digestOf(client, key));
+      }
       continue;
     }
     const ttls = await client.sendAll<number>(batch.map(({ name }) => ['PTTL', name]));
@@ -95,8 +96,9 @@ async function contentsOf(client: Client, number: number, earlier?: Contents): P
 
 /** Of a large database, the second look reads the keys that the first did. */
 async function keysToRead(client: Client, earlier: Contents | undefined): Promise<Key[]> {
-  if (!earlier || earlier.isComplete)
+  if (!earlier || earlier.isComplete) {
     return listKeys(client, earlier ? 2 * MAX_READ.keys : MAX_READ.keys);
+  }
   const names = [...earlier.keys.keys()].map((name) => Buffer.from(name, 'latin1'));
   const keys: Key[] = [];
   for (const batch of inBatches(names, 1000)) keys.push(...(await measure(client, batch)));

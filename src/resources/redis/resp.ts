@@ -40,8 +40,9 @@ function partsOf(words: readonly Word[], count: number): (string | Buffer)[] {
 function joined(parts: readonly (string | Buffer)[]): Buffer {
   const bytes = Buffer.allocUnsafe(sum(parts.map((part) => Buffer.byteLength(part))));
   let at = 0;
-  for (const part of parts)
+  for (const part of parts) {
     at += typeof part === 'string' ? bytes.write(part, at) : part.copy(bytes, at);
+  }
   return bytes;
 }
 
@@ -69,8 +70,9 @@ export class Decoder {
       else if (type === DOLLAR) this.#add(bytes.subarray(lineEnd + 1, end - 2), replies);
       else if (type === STAR && length > 0) this.#open.push({ items: [], length });
       else if (type === STAR) this.#add([], replies);
-      else
+      else {
         this.#add(type === MINUS ? new Error(line) : type === COLON ? Number(line) : line, replies);
+      }
       at = end;
     }
     this.#unread = [bytes.subarray(at)];

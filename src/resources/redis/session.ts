@@ -91,8 +91,9 @@ export class Session implements Translator {
     if (script) noteScript(Buffer.from(script, 'latin1'));
     if (after(/^setname$/i)) this.#isNamed = true;
     const login = name === 'AUTH' || name === 'HELLO' ? after(/^auth$/i) : undefined;
-    if (login)
+    if (login) {
       this.#user = login.length > 1 ? Buffer.from(login[0] ?? '', 'latin1').toString() : '';
+    }
     // A move before the login has failed.
     if (login && this.#actual !== this.#chosen) this.#actual = undefined;
     return undefined;

@@ -33,8 +33,9 @@ export function removePreloadVariables(env: NodeJS.ProcessEnv, folder: string): 
   const own = env.NODE_OPTIONS?.replace(OPTION, '');
   if (own) env.NODE_OPTIONS = own;
   else delete env.NODE_OPTIONS;
-  if (env[OPTION_VARIABLE] && env.PATH)
+  if (env[OPTION_VARIABLE] && env.PATH) {
     env.PATH = env.PATH.replace(join(folder, 'bin') + delimiter, '');
+  }
   delete env[OPTION_VARIABLE];
 }
 
