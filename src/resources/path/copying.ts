@@ -13,6 +13,8 @@ import { entriesOf } from './tree';
 /** Jest's process has other slots to serve meanwhile. */
 const SLICE_MS = 10;
 const LARGE_FILE_BYTES = 2 ** 22;
+/** Without it Node truncates the new file, at which ext4 writes it to the disk at once. That takes twice as long. */
+const NEW_FILE = fs.constants.COPYFILE_EXCL;
 /** A folder with more, such as the temporary one, is no place that a program reaches into. */
 const MAX_NEIGHBOURS = 1000;
 
@@ -33,11 +35,11 @@ export async function copyTree(
       const original = originals.find((each) => isAbsolute(text) && isInside(each, text));
       fs.symlinkSync(original ? join(to, relative(original, text)) : text, target);
     } else if (stats.size > LARGE_FILE_BYTES) {
-      return copyFile(source, target, fs.constants.COPYFILE_FICLONE).then(() =>
+      return copyFile(source, target, NEW_FILE | fs.constants.COPYFILE_FICLONE).then(() =>
         keepTimes(target, stats),
       );
     } else if (stats.isFile()) {
-      fs.copyFileSync(source, target);
+      fs.copyFileSync(source, target, NEW_FILE);
       keepTimes(target, stats);
     }
     return undefined;
