@@ -12,7 +12,8 @@ import type { Engine } from './server';
 import { type Held, Session } from './session';
 import { ledTo } from './url';
 
-const sessions = new WeakMap<Socket, { engine: Engine; session: Session }>();
+/** A client may write five times for each query, so a session is told only of a change in what is held. */
+const sessions = new WeakMap<Socket, { engine: Engine; session: Session; toldOf?: Held[] }>();
 /** Each database that a file has held in this process. An environment may have kept its URL. */
 const heldBefore = new Map<string, SlotDatabase>();
 
@@ -59,16 +60,20 @@ export class DatabaseReach implements Reach {
 
   /** Each write counts, since the connection may have been made before the claim. */
   write(data: unknown, to: Endpoint, socket: Socket): Error | Buffer | undefined {
-    const { engine = this.#engine, session } = sessions.get(socket) ?? {};
-    const bytes = engine === this.#engine && bytesOf(data);
+    const known = sessions.get(socket);
+    const bytes = (!known || known.engine === this.#engine) && bytesOf(data);
     if (!bytes) return undefined;
-    if (!session) return this.#login(bytes, to, socket);
+    if (!known) return this.#login(bytes, to, socket);
 
-    session.held = this.#onServer(to);
-    session.onMove = (database) => {
-      this.#holding.recognise?.({ ...session.login, database }, to);
-      this.#note(session, database, socket);
-    };
+    const { session } = known;
+    if (known.toldOf !== this.#held) {
+      known.toldOf = this.#held;
+      session.held = this.#onServer(to);
+      session.onMove = (database) => {
+        this.#holding.recognise?.({ ...session.login, database }, to);
+        this.#note(session, database, socket);
+      };
+    }
     try {
       const instead = session.requests.pass(bytes);
       return this.#check(session.database, to) ?? instead;

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Login, Slot, SlotDatabase } from '../../model/claim';
 import { ignore } from '../../support/async';
-import { intercept } from '../../support/patch';
+import { override } from '../../support/patch';
 import { Refusal } from '../refusal';
 import { MessageStream } from './messages';
 import type { Wire } from './server';
@@ -27,9 +27,9 @@ export class Session {
     const reader = wire.replies(this, packet);
     if (!reader) return;
     const replies = new MessageStream(reader);
-    intercept(socket, 'push', (push, [chunk, ...rest]) => {
+    override(socket, 'push', (push, chunk: unknown, encoding: unknown) => {
       const instead = Buffer.isBuffer(chunk) ? replies.pass(chunk) : undefined;
-      return instead?.length === 0 || push(instead ?? chunk, ...rest);
+      return instead?.length === 0 || push(instead ?? chunk, encoding);
     });
   }
 
@@ -62,7 +62,9 @@ export class Session {
   }
 
   namesACopy(message: Buffer): boolean {
-    for (const name of this.originals.keys()) if (message.includes(name)) return true;
+    for (const name of this.originals.keys()) {
+      if (message.length > name.length && message.includes(name, 0, 'latin1')) return true;
+    }
     return false;
   }
 
@@ -75,5 +77,5 @@ export class Session {
 }
 
 function asLatin1(name: string): string {
-  return Buffer.from(name).toString('latin1');
+  return /[^ -~]/.test(name) ? Buffer.from(name).toString('latin1') : name;
 }

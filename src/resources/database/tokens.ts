@@ -1,4 +1,5 @@
 /** Reads SQL token by token, in linear time and constant memory: a statement may be a whole dump. */
+import { getOrCreate } from '../../support/collections';
 
 export interface Token {
   start: number;
@@ -154,7 +155,12 @@ export function withStandIn(parameter: string, from: string, to: string): string
   return `coalesce(nullif(${parameter}, '${from.replaceAll("'", "''")}'), '${to}')`;
 }
 
-/** Finds a name anywhere, in any letter case, even if a quote in it is doubled. */
-export function patternOf(name: string): string {
-  return name.replace(/[^\w\x80-\uffff]/g, (mark) => `\\${mark}+`);
+/**
+ * Gives the pattern that `around` makes of a name. It finds the name in any letter case, and even if a quote
+ * in it is doubled. Each is made once, since every query is searched.
+ */
+export function patternsOfNames(around: (name: string) => string): (name: string) => RegExp {
+  const patterns = new Map<string, RegExp>();
+  const escaped = (name: string): string => name.replace(/[^\w\x80-\uffff]/g, '\\$&+');
+  return (name) => getOrCreate(patterns, name, () => new RegExp(around(escaped(name)), 'i'));
 }

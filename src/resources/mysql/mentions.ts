@@ -1,5 +1,12 @@
 /** Where SQL names a database. In MySQL, any statement can reach into any database so. */
-import { patternOf, type Token, Tokens, unquote, withEdits, withStandIn } from '../database/tokens';
+import {
+  patternsOfNames,
+  type Token,
+  Tokens,
+  unquote,
+  withEdits,
+  withStandIn,
+} from '../database/tokens';
 import { Clauses } from './clauses';
 import { lexicon } from './lexicon';
 
@@ -7,6 +14,7 @@ const HOLDS_A_DATABASE =
   /^((table|constraint|referenced_table|unique_constraint|routine|specific|trigger|event|event_object|index|object|view)_schema|schema_name|databases|schemas)$/;
 /** An application's own column may be called so too. */
 const ASKS_THE_CATALOG = /information_schema|table_schema|\bshow\s+(databases|schemas)/i;
+const anywhere = patternsOfNames((name) => name);
 const ON_SEQUENCES = ['nextval', 'lastval', 'setval'];
 
 export interface Mention {
@@ -46,7 +54,7 @@ export class Reading {
   /** Letter case is ignored, as some servers do. */
   constructor(sql: string, database: string, { runsTexts, hasEscapes }: Options = {}) {
     [this.#sql, this.#database] = [sql, database.toLowerCase()];
-    this.#pattern = new RegExp(patternOf(database), 'i');
+    this.#pattern = anywhere(database);
     this.#asksTheCatalog = ASKS_THE_CATALOG.test(sql);
     this.tokens = new Tokens(sql, lexicon(hasEscapes));
     for (let token; (token = this.tokens.next());) this.#read(token);

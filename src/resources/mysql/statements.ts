@@ -1,8 +1,8 @@
-import { patternOf, Tokens } from '../database/tokens';
+import { patternsOfNames, Tokens } from '../database/tokens';
 import { lexicon } from './lexicon';
 import { Reading, withMentionsTurned } from './mentions';
 
-const MAY_MATTER_WITHOUT_THE_NAME = String.raw`_schema|schema_name|\bprepare\b|\bimmediate\b`;
+const mayMatter = patternsOfNames((name) => `${name}|_schema|schema_name|prepare|immediate`);
 
 /** The statements of one connection. A variable carries a text from one to the next. */
 export class Statements {
@@ -10,7 +10,7 @@ export class Statements {
 
   /** The same SQL, for the database `to`. Nothing if it may reach `from` all the same. */
   readonly turn = (sql: string, from: string, to: string): string | undefined => {
-    if (!new RegExp(`${patternOf(from)}|${MAY_MATTER_WITHOUT_THE_NAME}`, 'i').test(sql)) return sql;
+    if (!mayMatter(from).test(sql)) return sql;
     const { mentions, keepsName, runsVariable } = new Reading(sql, from);
     if (keepsName) this.#namesInVariables.add(from);
     if (runsVariable && this.#namesInVariables.has(from)) return undefined;

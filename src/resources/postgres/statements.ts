@@ -4,7 +4,7 @@
  */
 import {
   type Edit,
-  patternOf,
+  patternsOfNames,
   type Token,
   Tokens,
   withEdits,
@@ -13,7 +13,10 @@ import {
 import { insideOf, lexicon } from './lexicon';
 import { leadsTo } from './links';
 
-const ABOUT_DATABASES = /database|datname|catalog|dblink|reindex/i;
+const mayMatter = patternsOfNames(
+  (name) => `database|datname|catalog|dblink|reindex|${name}"?\\s*\\.`,
+);
+const asWord = patternsOfNames((name) => `(?<![\\w$])${name}(?![\\w$])`);
 const BEFORE_DATABASE = ['create', 'alter', 'drop', 'on', 'in', 'reindex', ')'];
 const COMMAND_ON_DATABASE = /\b(create|alter|drop|on|in)\s+database\b/i;
 const HOLDS_A_DATABASE =
@@ -26,8 +29,7 @@ const BEFORE_TABLE =
 
 /** The same SQL, for the database `to`. Nothing if it may reach `from` all the same. */
 export function turnStatements(sql: string, from: string, to: string): string | undefined {
-  const mayQualify = (): boolean => new RegExp(`${patternOf(from)}"?\\s*\\.`, 'i').test(sql);
-  if (!ABOUT_DATABASES.test(sql) && !mayQualify()) return sql;
+  if (!mayMatter(from).test(sql)) return sql;
   const { edits, isInDoubt } = new Reading(sql, from, to, {});
   if (isInDoubt) return undefined;
 
@@ -112,9 +114,7 @@ class Reading {
       }
     } else if (hasCode || callsDblink || this.#isCode) {
       this.#inTexts.command ||= COMMAND_ON_DATABASE.test(text);
-      this.#inTexts.name ||= new RegExp(`(?<![\\w$])${patternOf(this.#from)}(?![\\w$])`, 'i').test(
-        text,
-      );
+      this.#inTexts.name ||= asWord(this.#from).test(text);
       this.isInDoubt ||= callsDblink === true && leadsTo(text, [this.#from]) !== undefined;
     }
   }
