@@ -2,19 +2,6 @@ import { now } from '../../support/async';
 import { override } from '../../support/patch';
 import type { RuntimeArguments } from './types';
 
-/** Tells of each module that a file loads, but for Jest's own. */
-export function watchModules(args: RuntimeArguments, onLoad: (path: string) => void): void {
-  const transformer = args[3] as object;
-  for (const name of ['transform', 'transformAsync', 'transformJson'].filter(
-    (each) => each in transformer,
-  )) {
-    override(transformer, name, (transform, ...given) => {
-      onLoad(String(given[0]));
-      return transform(...given);
-    });
-  }
-}
-
 /** Tells how long each transform of a file took whose result was not in Jest's cache. */
 export function timeCompiling(args: RuntimeArguments, onCompiled: (ms: number) => void): void {
   const transformer = args[3] as object;

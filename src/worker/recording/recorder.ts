@@ -2,7 +2,8 @@ import { errorMonitor, type EventEmitter } from 'node:events';
 import type { Server, Socket } from 'node:net';
 import { isAbsolute, resolve, sep } from 'node:path';
 import type { RuntimeArguments } from '../../jest/runtime';
-import { timeCompiling, watchModules } from '../../jest/runtime/compile-time';
+import { timeCompiling } from '../../jest/runtime/compile-time';
+import { watchModules } from '../../jest/runtime/loaded-modules';
 import type { Login, Slot } from '../../model/claim';
 import {
   type Action,
