@@ -3,8 +3,15 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { kind } from '../../src/resources/path/kind';
 import { before, discover } from '../support/discover';
-import { config, file, files, Project, requireTool, ROOT } from '../support/project';
-import { afterTest, eventually, keeperOf, tempFolder, writeFiles } from '../support/resources';
+import { config, file, files, PROBE, Project, requireTool, ROOT } from '../support/project';
+import {
+  afterTest,
+  eventually,
+  keeperOf,
+  tempFolder,
+  testWithMockFs,
+  writeFiles,
+} from '../support/resources';
 
 const FS = "const fs = require('fs'), { execSync } = require('child_process');";
 /** Any change to the original fails the run. */
@@ -156,6 +163,38 @@ test('the next run removes the copies of one that was killed with its keeper, an
   fs.utimesSync(path.join(run.env.TMPDIR, unknown), 0, 0);
   expect((await run.pass(['-i'])).stderr).toContain(`${unknown} has copies from a run`);
   expect(copies()).toEqual([unknown]);
+});
+
+testWithMockFs(
+  'mock-fs has its own files while it is on, and the copy is back afterwards',
+  async () => {
+    const body = `const mock = require('mock-fs');
+    mock({ uploads: { mocked: '' } });
+    const listed = fs.readdirSync('uploads');
+    mock.restore();
+    fs.writeFileSync('uploads/written', '');
+    expect([listed, fs.readdirSync('uploads')]).toEqual([['mocked'], ['seed', 'written']]);`;
+    await project('uploads', { ...files('a', 3, file(FS, body)), 'uploads/seed': '' }).pass(['-i']);
+  },
+);
+
+test('ES modules that import functions of fs by name use the copy, and the run leaks no file', async () => {
+  const test = `import { rmSync, existsSync } from 'node:fs';
+    test('it', () => { rmSync('uploads/seed'); expect(existsSync('uploads/seed')).toBe(false); });`;
+  const contents = {
+    ...files('a', 2, test),
+    'uploads/seed': '',
+    'package.json': { type: 'module' },
+  };
+  const run = project('uploads', contents);
+  run.write({ 'jest-lanes.config.cjs': run.read('jest-lanes.config.js').replace(PROBE, '') });
+  fs.rmSync(run.path('jest-lanes.config.js'));
+  await run.pass(['-i'], { env: { NODE_OPTIONS: '--experimental-vm-modules' } });
+  const plain = project('uploads', {
+    ...files('a', 2, file(FS, "fs.rmSync('uploads/seed');")),
+    'uploads/seed': '',
+  });
+  await plain.pass(['-i', '--detectLeaks']);
 });
 
 test('discover copies no module, not even one that a setup file generates', async () => {
