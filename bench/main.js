@@ -5,6 +5,7 @@ const SECTIONS = {
   ...require('./runs'),
   ...require('./wide'),
   ...require('./stand-ins'),
+  ...require('./originals'),
   ...require('./apps'),
   ...require('./leaks'),
   ...require('./estimates'),
