@@ -69,14 +69,19 @@ export class SharedKeyspace implements Keyspace {
   async #claimFor(original: number, signal: AbortSignal): Promise<ClaimedNumber> {
     const { url, numbers } = this.#originals;
     this.#claims.delete(original);
+    this.#noteNumbers();
     const claim = await ClaimedNumber.any(url, numbers, signal);
     this.#claims.set(original, claim);
-    this.#note?.set(
-      JSON.stringify({ numbers: Object.values(this.description.numbers) } satisfies Noted),
-    );
+    this.#noteNumbers();
     const libraries = await claim.client.send('FUNCTION', 'LIST', 'WITHCODE').catch(ignore);
     this.#hasUnsafeFunctions = reachesPast(String(libraries));
     return claim;
+  }
+
+  /** The keeper must not empty a number that has been left to somebody else. */
+  #noteNumbers(): void {
+    const numbers = Object.values(this.description.numbers);
+    this.#note?.set(JSON.stringify({ numbers } satisfies Noted));
   }
 }
 
