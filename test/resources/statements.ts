@@ -159,7 +159,10 @@ export function turnsEachStatement({ type, server, test }) {
       await server.query(schema, name);
     }
     // So a statement that only reads the original shows too.
-    await server.query(`insert into ${type === 'mysql' ? 'fixed' : 'items'} values (3, 'c')`, 'shop');
+    await server.query(
+      `insert into ${type === 'mysql' ? 'fixed' : 'items'} values (3, 'c')`,
+      'shop',
+    );
     const kind = KINDS[type]();
     const { standIns } = kind.resource({ url: server.url('shop') });
     const original = await standIns.fingerprint({});
