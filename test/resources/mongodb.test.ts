@@ -1,11 +1,9 @@
-import { createRequire } from 'node:module';
 import path from 'node:path';
 import { freePort } from '../../fixtures/free-port';
-import { file, files, Project, start, TOOLS } from '../support/project';
-import { afterTest, eventually, tempFolder, testWith } from '../support/resources';
+import { file, files, passed, Project, start, TOOLS } from '../support/project';
+import { tempFolder, testWith } from '../support/resources';
 
 const mongod = testWith('mongod');
-const DRIVER = path.join(TOOLS, 'mongodb');
 
 mongod.test(
   "a transaction that a file leaves open does not keep the next file's writes waiting",
@@ -22,26 +20,24 @@ mongod.test(
       'rs',
     ];
     await start(mongod.path, [...options, '--nounixsocket']).says('Waiting for connections');
-    const url = `mongodb://127.0.0.1:${port}/shop?directConnection=true`;
-    const admin = new (createRequire(__filename)(DRIVER).MongoClient)(url);
-    afterTest(() => admin.close());
-    await admin.db('admin').command({ replSetInitiate: {} });
-    await eventually(() =>
-      admin
-        .db()
-        .collection('items')
-        .insertOne({ count: 0 })
-        .catch(() => false),
-    );
-
-    const header = `// @resource mongodb
-    const client = new (require(${JSON.stringify(DRIVER)}).MongoClient)('${url}');
+    const connect = `const { MongoClient } = require(${JSON.stringify(path.join(TOOLS, 'mongodb'))});
+    const client = new MongoClient('mongodb://127.0.0.1:${port}/shop?directConnection=true');
     const items = client.db().collection('items');`;
     const body = `await items.updateMany({}, { $inc: { count: 1 } }, { maxTimeMS: 15_000 });
     const session = client.startSession();
     session.startTransaction();
     await items.deleteMany({}, { session });`;
-    await new Project(files('a', 3, file(header, body))).pass(['-i']);
-    expect(await admin.db().collection('items').findOne()).toMatchObject({ count: 3 });
+    const project = new Project(files('a', 3, file(`// @resource mongodb\n${connect}`, body)));
+    // In a process of its own, since the driver leaves a timer behind.
+    const run = async (code) =>
+      passed(
+        await project.node(['-e', `${connect} (async () => { ${code}; process.exit(); })()`]).done,
+      ).stdout;
+
+    await run(`await client.db('admin').command({ replSetInitiate: {} });
+    while (!(await client.db('admin').command({ hello: 1 })).isWritablePrimary) continue;
+    await items.insertOne({ count: 0 })`);
+    await project.pass(['-i']);
+    expect(await run('console.log((await items.findOne()).count)')).toBe('3\n');
   },
 );
