@@ -3,8 +3,6 @@ import { filesBeside, onlyCollectsTests, projectsOf, watchesFolder } from '../je
 import type { JestRun } from '../jest/types';
 import { IN_WORKERS_VARIABLE } from '../model/recording';
 import { resourceOf, type Settings } from '../model/settings';
-import { fitCapacity } from '../resources/hooks';
-import { unique } from '../support/collections';
 import { warn } from '../support/messages';
 import type { Bus } from './bus';
 import { declare, locate, startPlugins } from './declare';
@@ -74,11 +72,7 @@ export async function planRun(given: JestRun, inline: object | undefined, bus: B
     return preload && !standIns?.comeLate && !ownRunner && !slots.inherited(name);
   };
   const planned = toTestFiles(tests, declarations, settings, mayPreload, onlyLoads);
-  for (const name of unique(
-    planned.flatMap(({ claims }) => claims.map(({ resource }) => resource)),
-  )) {
-    if (!slots.inherited(name)) await fitCapacity(resourceOf(settings, name));
-  }
+  await slots.fit(planned.flatMap(({ claims }) => claims));
   const inBand =
     logUsage !== undefined ||
     ownRunner?.isSerial ||

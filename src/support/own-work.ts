@@ -13,22 +13,27 @@ let users = 0;
 /** Does work of ours, or a hook or plugin. For it alone, Node's modules are as they were before any test. */
 export async function asOwnWork<T>(work: () => T | Promise<T>): Promise<T> {
   if (!hasRunFile) return work();
-  const undo = [markOwnWork(), ...mockedBuiltins().map(bypassMock)];
+  const end = beginOwnWork();
   try {
     return await marker.run(true, work);
   } finally {
-    for (const restore of undo) restore();
+    end();
   }
 }
 
 /** The same for synchronous work. */
 export function withoutMocks<T>(work: () => T): T {
-  const undo = [markOwnWork(), ...mockedBuiltins().map(bypassMock)];
+  const end = beginOwnWork();
   try {
     return marker.run(true, work);
   } finally {
-    for (const restore of undo) restore();
+    end();
   }
+}
+
+function beginOwnWork(): () => void {
+  const undo = [markOwnWork(), ...mockedBuiltins().map(bypassMock)];
+  return () => undo.forEach((restore) => restore());
 }
 
 /** Starts a test file, which may come to pass in the middle of our own work. */

@@ -8,7 +8,7 @@ import { now } from '../../support/async';
 import { attempt } from '../../support/errors';
 import { isInside } from '../../support/paths';
 import { isWindows } from '../../support/system';
-import { entriesOf } from './tree';
+import { entriesOf, withoutJournalEnding } from './tree';
 
 /** Jest's process has other slots to serve meanwhile. */
 const SLICE_MS = 10;
@@ -56,8 +56,7 @@ export function linkNeighbours({ originals, path }: SlotCopy, top: string): void
   let [real, copy] = [originals.at(-1) as string, path];
   for (; copy !== top && !isWindows; [real, copy] = [dirname(real), dirname(copy)]) {
     const names = attempt(() => fs.readdirSync(dirname(real))) ?? [];
-    const isPartOfIt = (name: string): boolean =>
-      name.replace(/-(wal|shm|journal)$/, '') === basename(real);
+    const isPartOfIt = (name: string): boolean => withoutJournalEnding(name) === basename(real);
     for (const name of names.length > MAX_NEIGHBOURS ? [] : names) {
       if (!isPartOfIt(name)) fs.symlinkSync(join(dirname(real), name), join(dirname(copy), name));
     }

@@ -9,6 +9,11 @@ import { changesBetween, type Digests } from '../digests';
 /** With these, a SQLite database is whole. */
 const COPIED_ENDINGS = ['', '-wal', '-journal'];
 
+/** The database that a journal of SQLite belongs to, or else the path itself. */
+export function withoutJournalEnding(path: string): string {
+  return path.replace(/-(wal|shm|journal)$/, '');
+}
+
 /** A folder comes before what is in it. Links are not followed. It is synchronous, which is five times as fast. */
 export function* entriesOf(original: string): Iterable<[path: string, stats: Stats]> {
   const paths = COPIED_ENDINGS.map((ending) => original + ending);

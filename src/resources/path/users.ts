@@ -55,8 +55,10 @@ export function toCopy(path: string, followsLast = true): string | undefined {
 }
 
 export function toOriginal(path: string): string {
-  const changed = ({ routes }: User): string | undefined =>
-    routes.toOriginal(path) === path ? undefined : routes.toOriginal(path);
+  const changed = ({ routes }: User): string | undefined => {
+    const original = routes.toOriginal(path);
+    return original === path ? undefined : original;
+  };
   return firstAnswer(changed) ?? path;
 }
 

@@ -3,8 +3,7 @@ import { dirname } from 'node:path';
 import { unique } from '../../support/collections';
 import { isInside, portablePath, realPath, shown } from '../../support/paths';
 import type { RecordedLane, Widening } from '../kind';
-
-const JOURNAL = /-(wal|shm|journal)$/;
+import { withoutJournalEnding } from './tree';
 
 export function widen(
   { target, uses, files, modules, settings, configFolder }: RecordedLane,
@@ -12,9 +11,9 @@ export function widen(
 ): Widening | string | undefined {
   if (target.kind !== 'files') return undefined;
   const paths = unique(
-    uses.flatMap(({ use }) => ('path' in use ? use.path.replace(JOURNAL, '') : [])),
+    uses.flatMap(({ use }) => ('path' in use ? withoutJournalEnding(use.path) : [])),
   );
-  const first = target.path.replace(JOURNAL, '');
+  const first = withoutJournalEnding(target.path);
   // Several files of one folder are one finding.
   const path = paths.every((each) => isInside(first, each)) ? first : dirname(first);
   const isShared = [settings.rootDir, tmpdir(), ...files.map((file) => file.path)].some((each) =>

@@ -1,7 +1,6 @@
 import type { Claim } from '../../model/claim';
 import { resourceOf, type Settings } from '../../model/settings';
 import type { HoldInfo } from '../../protocol/runner-worker';
-import { fitCapacity } from '../../resources/hooks';
 import { deferred } from '../../support/async';
 import { messageOf } from '../../support/errors';
 import { LanesError, warn } from '../../support/messages';
@@ -17,9 +16,7 @@ export async function holdAlone(
   stopping = new AbortController().signal,
 ): Promise<{ holder: Holder; hold: HoldInfo; end: () => Promise<void> }> {
   const slots = new Slots(settings);
-  for (const { resource } of claims) {
-    if (!slots.inherited(resource)) await fitCapacity(resourceOf(settings, resource));
-  }
+  await slots.fit(claims);
   const job = { name: label, claims, isolated: false, preload: false, cost: 1, measured: false };
   const capacityOf = (resource: string): number => resourceOf(settings, resource).capacity;
   const dispatcher: Dispatcher = new Dispatcher([job], { workers: 1, capacityOf, stopping });

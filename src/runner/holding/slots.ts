@@ -1,9 +1,15 @@
 import type { Claim, Slot, SlotNumbers, StandIns } from '../../model/claim';
 import { type Resource, resourceOf, type Settings } from '../../model/settings';
-import { checkResource, describeSlot, runReset, slotRedirects } from '../../resources/hooks';
+import {
+  checkResource,
+  describeSlot,
+  fitCapacity,
+  runReset,
+  slotRedirects,
+} from '../../resources/hooks';
 import { portsOfSlots } from '../../resources/other-slots';
 import { deferred, unlessAborted } from '../../support/async';
-import { groupBy } from '../../support/collections';
+import { groupBy, unique } from '../../support/collections';
 import type { Variables } from '../../support/environment';
 import { lazy } from '../../support/lazy';
 import { LanesError } from '../../support/messages';
@@ -63,6 +69,13 @@ export class Slots implements Keeping {
     return this.#inherited.findLast(
       (lock) => lock.resource === resource && lock.store === this.#storeId(),
     );
+  }
+
+  /** Lowers each resource to the slots that there is room for, unless a holder has fixed its slot. */
+  async fit(claims: readonly Claim[]): Promise<void> {
+    for (const name of unique(claims.map(({ resource }) => resource))) {
+      if (!this.inherited(name)) await fitCapacity(resourceOf(this.#settings, name));
+    }
   }
 
   /** Takes all claims that `around` does not cover, or none. It never holds one slot while it waits for another. */
