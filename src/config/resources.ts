@@ -1,6 +1,7 @@
-import { databasesIn, normalizeName, type SlotDatabase } from '../model/claim';
+import { normalizeName, type StandIns } from '../model/claim';
 import type { ResourceConfig } from '../model/config';
 import {
+  firstSlotOf,
   type ImportRule,
   type Layer,
   type MatchRule,
@@ -62,22 +63,20 @@ export function mergeResources(
     }
   }
   const all = [...merged].map(([name, each]) => resolve(name, withType(name, each), variable));
-  const allDatabases = (): Promise<SlotDatabase[]> => databasesOf(all);
+  const allStandIns = (): Promise<StandIns[]> => standInsOf(all);
   return {
-    resources: new Map(all.map((resource) => [resource.name, { ...resource, allDatabases }])),
+    resources: new Map(all.map((resource) => [resource.name, { ...resource, allStandIns }])),
     matchRules: [...matchRules.values()],
     importRules: [...importRules.values()].flat(),
   };
 }
 
 /** One whose URL cannot be told has no files that run. */
-async function databasesOf(resources: readonly Resource[]): Promise<SlotDatabase[]> {
-  const found = await Promise.all(
-    resources.map(({ name, standIns, rootDir, variable }) =>
-      standIns?.of({ resource: name, slot: 1, rootDir, variable }).catch(() => undefined),
-    ),
+async function standInsOf(resources: readonly Resource[]): Promise<StandIns[]> {
+  const found = resources.map((each) =>
+    each.standIns?.of(firstSlotOf(each)).catch(() => undefined),
   );
-  return found.flatMap((slot) => databasesIn(slot ?? {}));
+  return (await Promise.all(found)).flatMap((standIns) => standIns ?? []);
 }
 
 /** `type` is JSON's way to call a helper such as `postgres()`. A call in a later layer takes its place. */

@@ -10,59 +10,26 @@ export interface Claim {
 }
 
 /** The instance of a resource that a claim got. */
-export interface Slot extends Claim, StandIns {
+export interface Slot extends Claim {
   /** From 1 to the resource's capacity. */
   readonly slot: number;
   readonly env: Variables;
   readonly ports?: SlotPorts | undefined;
   readonly redirects?: Redirects | undefined;
+  /** The `type` of its resource, whose kind has made the stand-ins. */
+  readonly type?: string | undefined;
+  readonly standIns?: StandIns | undefined;
 }
 
-/** What a slot has in place of its resource's originals. Each kind of resource has a key. */
-export interface StandIns {
-  readonly database?: SlotDatabase | undefined;
-  readonly keyspace?: SlotKeyspace | undefined;
-  readonly copy?: SlotCopy | undefined;
-}
-
-/** What `redis()` has made for a slot. */
-export interface SlotKeyspace {
-  /** Of the server in the resource's `url`. */
-  host: string;
-  port: number;
-  /** On that server, the database number that stands for each original one. */
-  numbers: Readonly<Record<number, number>>;
-  /** Or else the port of the slot's own server. */
-  ownPort?: number | undefined;
-  /** The one in `url`, who is known to be allowed to reach those numbers. Empty for the default user. */
-  user?: string | undefined;
-  /** The server has a function that may reach past a database number. */
-  hasUnsafeFunctions?: boolean | undefined;
-}
-
-/** The copy of a file or folder that a slot has. */
-export interface SlotCopy {
-  /** Each spelling of it, before and after links are followed. */
-  originals: readonly string[];
-  path: string;
-}
+/**
+ * What a slot has in place of its resource's originals, such as a copy of a database. Only the kind
+ * that made it can read it. It is JSON, and a holder hands it on to the runs that it starts, which may
+ * be of another release. So a kind must keep the keys that it has once used.
+ */
+export type StandIns = object;
 
 /** Where a holder's use of each port goes. */
 export type Redirects = Readonly<Record<number, number | 'auto'>>;
-
-/** The database that `postgres()` or `mysql()` has made for a slot. */
-export interface SlotDatabase {
-  /** A holder of an earlier release does not tell it. */
-  type?: string | undefined;
-  name: string;
-  /** The one in the resource's `url`. */
-  base: string;
-  port: number | undefined;
-  /** What it is made from anew for each writer, once that exists. None with `fresh: 'run'`. */
-  template?: string | undefined;
-  /** Those for the resource's `databases`. */
-  more?: SlotDatabase[] | undefined;
-}
 
 /** What a client says to a database server before its first query. */
 export interface Login {
@@ -132,8 +99,4 @@ export function mayLoadAhead(
   allows: (resource: string) => boolean,
 ): boolean {
   return claims.length > 0 && claims.every(({ resource }) => allows(resource));
-}
-
-export function databasesIn({ database }: StandIns): SlotDatabase[] {
-  return database ? [database, ...(database.more ?? [])] : [];
 }

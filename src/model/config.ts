@@ -1,4 +1,4 @@
-import type { Slot, SlotDatabase, StandIns } from './claim';
+import type { Slot, StandIns } from './claim';
 import type { Plugin } from './plugin-api';
 
 export interface SlotContext {
@@ -25,8 +25,8 @@ export interface ChildProblems {
 export interface HookContext extends SlotContext {
   /** For `setup` and `teardown`. If Jest is killed, another process runs `teardown`, and has only this to go by. */
   note?: Note | undefined;
-  /** For `postgres()` and `mysql()`: a slot of each database that the config has. */
-  allDatabases?: (() => Promise<SlotDatabase[]>) | undefined;
+  /** For the hooks of a `type`: those of the first slot of each resource in the config. */
+  allStandIns?: (() => Promise<StandIns[]>) | undefined;
   /** For a migration: has the Node processes that it starts use this slot, until the returned function is called. */
   followChildren?: ((slot: Slot, follows: () => boolean) => () => ChildProblems) | undefined;
   /** Aborts when the hook runs out of time, or the run is stopped. */

@@ -6,6 +6,7 @@ import type {
   ReportConfig,
   ResourceConfig,
   ShardConfig,
+  SlotContext,
 } from './config';
 import type { Plugin } from './plugin-api';
 import type { LookUp } from './variables';
@@ -44,7 +45,7 @@ export interface Resource extends Omit<ResourceConfig, 'match' | 'imports' | 'po
   ports: readonly number[];
   redirect: readonly (readonly [from: number, to: 'auto' | number[] | PortOfSlot])[];
   variable?: LookUp;
-  allDatabases?: HookContext['allDatabases'];
+  allStandIns?: HookContext['allStandIns'];
   followChildren?: HookContext['followChildren'];
   /** Why the files that claim it cannot run. */
   fault?: string | undefined;
@@ -94,6 +95,15 @@ export function resourceOf(
       rootDir: settings.rootDir,
     }
   );
+}
+
+/** For a question whose answer does not depend on the slot. */
+export function firstSlotOf({
+  name,
+  rootDir,
+  variable,
+}: Pick<Resource, 'name' | 'rootDir' | 'variable'>): SlotContext {
+  return { resource: name, slot: 1, rootDir, variable };
 }
 
 /** What a running file has to be watched for. */

@@ -1,6 +1,6 @@
-import { type Redirects, type Slot, slotVariable, type StandIns } from '../model/claim';
+import { type Redirects, type Slot, slotVariable } from '../model/claim';
 import type { Fingerprint, HookContext, Limit, Note } from '../model/config';
-import type { Resource } from '../model/settings';
+import { firstSlotOf, type Resource } from '../model/settings';
 import { ignore, settlesWithin, unlessAborted } from '../support/async';
 import type { Variables } from '../support/environment';
 import { messageOf } from '../support/errors';
@@ -46,17 +46,11 @@ export async function takeFingerprint(
 }
 
 /** Nothing if there is room for all slots. A server that cannot tell will say why in `setup`. */
-export async function tightestLimit({
-  name,
-  rootDir,
-  variable,
-  capacity,
-  standIns,
-}: Pick<Resource, 'name' | 'rootDir' | 'variable' | 'capacity' | 'standIns'>): Promise<
-  Limit | undefined
-> {
-  const context = { resource: name, slot: 1, rootDir, variable };
-  const limits = (await standIns?.limits?.(context, capacity).catch(ignore)) ?? [];
+export async function tightestLimit(
+  resource: Pick<Resource, 'name' | 'rootDir' | 'variable' | 'capacity' | 'standIns'>,
+): Promise<Limit | undefined> {
+  const { capacity, standIns } = resource;
+  const limits = (await standIns?.limits?.(firstSlotOf(resource), capacity).catch(ignore)) ?? [];
   return limits.filter(({ slots }) => slots < capacity).sort((a, b) => a.slots - b.slots)[0];
 }
 
@@ -81,11 +75,12 @@ export async function describeSlot(
   resource: Resource,
   slot: number,
   stopping?: AbortSignal,
-): Promise<Pick<Slot, 'env'> & { standIns: StandIns }> {
+): Promise<Pick<Slot, 'env' | 'type' | 'standIns'>> {
   const { standIns } = resource;
   return {
     env: await slotVariables(resource, slot, stopping),
-    standIns: standIns ? await runTimed(resource, 'env', slot, standIns.of, stopping) : {},
+    type: standIns?.type,
+    standIns: standIns && (await runTimed(resource, 'env', slot, standIns.of, stopping)),
   };
 }
 
@@ -147,7 +142,7 @@ async function runTimed<T>(
   stopping = new AbortController().signal,
 ): Promise<Awaited<T>> {
   stopping.throwIfAborted();
-  const { hookTimeout, rootDir, variable, allDatabases, followChildren } = resource;
+  const { hookTimeout, rootDir, variable, allStandIns, followChildren } = resource;
   const failed = `The ${name} hook of "${resource.name}" failed on slot ${slot}`;
   const blame = { cause: 'slot', resources: [resource.name] } as const;
   const timeout = new AbortController();
@@ -158,7 +153,7 @@ async function runTimed<T>(
         slot,
         rootDir,
         variable,
-        allDatabases,
+        allStandIns,
         followChildren,
         signal: timeout.signal,
       }),

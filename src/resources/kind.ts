@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { Login, Slot } from '../model/claim';
+import type { Login, Slot, StandIns } from '../model/claim';
 import type { ResourceConfig } from '../model/config';
 import type { FileUsage, Target, Use } from '../model/recording';
 import type { Settings } from '../model/settings';
@@ -18,8 +18,19 @@ export interface Kind {
   resource?(options: ResourceConfig): ResourceConfig;
   /** Installs the patches that have to stay for the life of a process that may hold it. It can be repeated. */
   patch?(): void;
+  /** Closes what test files have left open on its slots, when a run in Jest's own process ends. */
+  disconnect?(): void;
+  /** With these, the variables of a file that holds it are watched. */
+  variables?: VariableRules;
   /** How it is recognised, and how a holder reaches its slot. It is called for each file that is watched. */
   reach(holding: Holding): Reach;
+}
+
+/** For a variable that a slot has set to `given`, and that the file then changes. */
+export interface VariableRules {
+  /** What to store in place of a value that would lead to an original. */
+  instead(assigned: string, given: string, standIns: StandIns | undefined): string | undefined;
+  leadsToSlot(value: string, given: string, standIns: StandIns | undefined): boolean;
 }
 
 /** A file, or a migration, as a kind sees it. */
@@ -69,6 +80,8 @@ export interface Reach extends NetworkWatcher {
   enter?(): void;
   /** A block, a test or the file has ended. What it has left at work may still use its slots until this resolves. */
   settle?(): Promise<void>;
+  /** Whether a connection that was opened while this slot was held will lead to it for as long as it lasts. */
+  isBoundTo?(slot: Slot): boolean;
   /** A block or test has ended, and is about to release its slots. */
   leave?(): void;
   /** The holder is about to start a program, or has loaded a native addon. */

@@ -11,6 +11,10 @@ export const KINDS = {
   port: (): Kind => require('./port/kind').kind,
 };
 
+export function kindOf(type: string | undefined): Kind | undefined {
+  return KINDS[type as keyof typeof KINDS]?.();
+}
+
 export const allKinds = lazy(() => Object.values(KINDS).map((load) => load()));
 
 const LOWER_CASE = 0x20;

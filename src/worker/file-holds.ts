@@ -12,6 +12,7 @@ interface Connections {
   readonly connections: readonly Socket[];
   enter(slots: readonly Slot[]): void;
   settle(): Promise<void>;
+  isBoundTo(slot: Slot): boolean;
   leave(): void;
 }
 
@@ -133,11 +134,7 @@ export class FileHolds {
     const network = this.#network();
     const isLeftOpen = network?.connections.some((each) => !this.#openBefore.get(hold)?.has(each));
     for (const slot of hold.slots) {
-      const leadsToSlot =
-        this.variables.wasRead(slot) ||
-        slot.database ||
-        slot.keyspace?.ownPort ||
-        Object.values(slot.redirects ?? {}).some(Number.isInteger);
+      const leadsToSlot = this.variables.wasRead(slot) || network?.isBoundTo(slot);
       if (isLeftOpen && leadsToSlot) this.#boundTo.set(slot.resource, slot.slot);
     }
     network?.leave();

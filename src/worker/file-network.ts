@@ -122,6 +122,10 @@ export class FileNetwork {
     for (const reach of this.#reaches) await reach.settle?.();
   }
 
+  isBoundTo(slot: Slot): boolean {
+    return this.#reaches.some((reach) => reach.isBoundTo?.(slot));
+  }
+
   /** A block or test is about to release its slots. */
   leave(): void {
     for (const reach of this.#reaches) reach.leave?.();

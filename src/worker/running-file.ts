@@ -5,7 +5,7 @@ import type { RuntimeArguments } from '../jest/runtime';
 import type { Circus, Outcome } from '../jest/types';
 import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker';
 import { SANDBOX_API } from '../protocol/worker-sandbox';
-import { KINDS } from '../resources/kinds';
+import { kindOf } from '../resources/kinds';
 import { ignore, now, pendingEvents } from '../support/async';
 import { setVariables } from '../support/environment';
 import type { LanesError } from '../support/messages';
@@ -50,7 +50,7 @@ export class RunningFile {
       watchChildProcesses(api.noteProcess),
     ];
     // Beneath the recorder's, which is to see what a test asks for.
-    for (const type of plan.types) KINDS[type as keyof typeof KINDS]?.().patch?.();
+    for (const type of plan.types) kindOf(type)?.patch?.();
     if (plan.record) {
       const { Recorder } = require('./recording/recorder') as typeof import('./recording/recorder');
       this.#recorder = new Recorder({
@@ -83,7 +83,8 @@ export class RunningFile {
     this.#network?.adopt(environment);
     const held = this.#holds.slots.map(({ resource }) => resource);
     const mayClaimLater = this.#plan.wideResources.some((name) => !held.includes(name));
-    if (this.#plan.record || this.#hasDatabase || mayClaimLater) {
+    const hasRules = this.#plan.hold.slots.some(({ type }) => kindOf(type)?.variables);
+    if (this.#plan.record || hasRules || mayClaimLater) {
       this.#holds.variables.watch(environment.global.process);
     }
   }
@@ -165,10 +166,6 @@ export class RunningFile {
   #beforeTeardown(): void {
     this.#recorder?.beforeTeardown();
     this.#network?.beforeTeardown();
-  }
-
-  get #hasDatabase(): boolean {
-    return this.#plan.hold.slots.some(({ database }) => database);
   }
 
   /**

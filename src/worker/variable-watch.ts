@@ -1,11 +1,9 @@
 import type { Slot } from '../model/claim';
-import { stemOf } from '../resources/database/names';
-import { ledTo } from '../resources/database/url';
-import { databaseIn } from '../support/urls';
+import { kindOf } from '../resources/kinds';
 
 /**
  * Sees a file use `process.env`. A value that it has taken before its tests run, as for a pool, is not
- * the one that a later claim gives. And a `.env` file must not lead it back to the base database.
+ * the one that a later claim gives. And a `.env` file must not lead it back to an original.
  */
 export class VariableWatch {
   /** While the file loads, or is in a `beforeAll` hook. */
@@ -83,31 +81,15 @@ export class VariableWatch {
   }
 }
 
-/** What a slot's variable is to be, if it is set to the base database. Only the name changes. */
+/** What a slot's variable is to be instead, if this value leads to an original. */
 function ledToSlot(value: unknown, name: string, slot: Slot | undefined): string | undefined {
-  const { database, env = {} } = slot ?? {};
-  const own = env[name];
-  if (!database || own === undefined) return undefined;
-  const text = String(value);
-  // The code may add the name's ending.
-  const short = { ...database, name: stemOf(database.name), base: stemOf(database.base) };
-  for (const form of [database, short].filter((each) => own.includes(each.name))) {
-    if (text === own.replaceAll(form.name, () => form.base)) return own;
-    const url = databaseIn(own) === form.name ? ledTo(form, text) : undefined;
-    if (url) return url;
-  }
-  return undefined;
+  const { type, env, standIns } = slot ?? {};
+  return kindOf(type)?.variables?.instead(String(value), env?.[name] ?? '', standIns);
 }
 
 /** Whether a variable still leads where the slot's value did. It may have other options, but app_12 is not app_1. */
-export function keepsSlot(value: unknown, given: string, { database }: Slot): boolean {
+export function keepsSlot(value: unknown, given: string, { type, standIns }: Slot): boolean {
   const text = String(value);
   if (text.startsWith(given) && !/^\w/.test(text.slice(given.length))) return true;
-  const name = databaseIn(given);
-  return (
-    database !== undefined &&
-    name !== '' &&
-    database.name.startsWith(name) &&
-    databaseIn(text) === name
-  );
+  return kindOf(type)?.variables?.leadsToSlot(text, given, standIns) === true;
 }

@@ -1,6 +1,6 @@
 import { dirname } from 'node:path';
 import type { FileUsage, Target, Use } from '../../model/recording';
-import type { Resource, Settings } from '../../model/settings';
+import { firstSlotOf, type Resource, type Settings } from '../../model/settings';
 import { getOrCreate, groupBy, unique } from '../../support/collections';
 import { attempt } from '../../support/errors';
 import { isLocalHost } from '../../support/hosts';
@@ -26,9 +26,9 @@ export function portTarget({ host, port }: { host: string; port: number }): Targ
 
 /** The resources whose slots have a copy of it. */
 export function copiersOf(target: Target, { resources }: Settings): string[] {
-  const copies = ({ name, standIns, rootDir, variable }: Resource): boolean | undefined =>
+  const copies = (resource: Resource): boolean | undefined =>
     target.kind === 'files' &&
-    attempt(() => standIns?.covers?.(target.path, { resource: name, slot: 1, rootDir, variable }));
+    attempt(() => resource.standIns?.covers?.(target.path, firstSlotOf(resource)));
   return [...resources.values()].filter(copies).map(({ name }) => name);
 }
 

@@ -1,4 +1,3 @@
-import type { SlotDatabase } from '../../model/claim';
 import type { DatabaseConfig, HookContext } from '../../model/config';
 import { ignore } from '../../support/async';
 import { getOrCreate } from '../../support/collections';
@@ -6,6 +5,7 @@ import { randomId } from '../../support/hash';
 import { databaseIn, portIn } from '../../support/urls';
 import { Clone } from './clone';
 import { signed } from './names';
+import type { SlotDatabase } from './stand-ins';
 import { draftOf, openTemplate, type Source, sweep, sweepDerived, type Template } from './template';
 
 /**

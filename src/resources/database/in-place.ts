@@ -1,9 +1,9 @@
-import type { SlotDatabase } from '../../model/claim';
 import type { ResourceConfig, SlotContext } from '../../model/config';
 import { randomId } from '../../support/hash';
 import { urlOf } from '../../support/urls';
 import { derivedName, type Mark, markOf, signed } from './names';
 import type { Engine, Server } from './server';
+import type { SlotDatabase } from './stand-ins';
 
 /** The hooks of a run that a holder has started. It works on the holder's database, which keeps its name. */
 export function resetInPlace(

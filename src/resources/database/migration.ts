@@ -15,7 +15,7 @@ export async function runMigration(
 ): Promise<void> {
   const { url, engine } = source;
   const { resource, slot, followChildren } = context;
-  const database = { type: engine.type, name: draft, base: databaseIn(url), port: portIn(url) };
+  const database = { name: draft, base: databaseIn(url), port: portIn(url) };
   const led = Object.entries(process.env).flatMap(([name, value = '']) => {
     const toDraft = ledTo(database, value);
     return toDraft ? [[name, toDraft]] : [];
@@ -27,7 +27,7 @@ export async function runMigration(
 
   const watch = new MigrationWatch(
     source,
-    { resource, slot, mode: 'write', env, database },
+    { resource, slot, mode: 'write', env, type: engine.type, standIns: { database } },
     followChildren,
   );
   try {

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { databasesIn, type SlotDatabase } from '../../model/claim';
+import type { Slot } from '../../model/claim';
 import { bytesOf, isAtStart } from '../../support/sockets';
 import type { Endpoint } from '../../watch/network';
 import type { Command } from '../../watch/processes';
@@ -10,6 +10,7 @@ import { hangUpOn, noteConnection, noteHeld } from './connections';
 import { isNameOfSlot } from './names';
 import type { Engine } from './server';
 import { type Held, Session } from './session';
+import { databasesIn, type SlotDatabase } from './stand-ins';
 import { ledTo } from './url';
 
 /** A client may write five times for each query, so a session is told only of a change in what is held. */
@@ -30,17 +31,20 @@ export class DatabaseReach implements Reach {
   }
 
   enter(): void {
-    this.#held = this.#holding.slots().flatMap((slot) =>
-      databasesIn(slot)
-        .filter(({ type = this.#engine.type }) => type === this.#engine.type)
-        .map((database) => ({ ...database, slot })),
-    );
+    this.#held = this.#holding
+      .slots()
+      .filter(({ type }) => type === this.#engine.type)
+      .flatMap((slot) => databasesIn(slot.standIns).map((database) => ({ ...database, slot })));
     for (const database of this.#held) {
       heldBefore.set(database.name, database);
       noteHeld(database.name, true);
     }
     // A pool connects anew, and is then led to this slot.
     hangUpOn([...heldBefore.keys()].filter((name) => this.#standInFor(name, this.#held)));
+  }
+
+  isBoundTo({ type }: Slot): boolean {
+    return type === this.#engine.type;
   }
 
   leave(): void {

@@ -1,4 +1,3 @@
-import { databasesIn, type SlotDatabase } from '../../model/claim';
 import type {
   DatabaseConfig,
   ResourceConfig,
@@ -24,6 +23,7 @@ import { fingerprintOf } from './fingerprint';
 import { resetInPlace } from './in-place';
 import { limitsOf } from './limits';
 import type { Engine } from './server';
+import { databasesIn, type SlotDatabase } from './stand-ins';
 
 const MIGRATION_TIMEOUT_MS = 600_000;
 
@@ -90,9 +90,10 @@ export function databaseResource(engine: Engine, given: ResourceConfig): Resourc
     };
   };
 
-  const within: StandInHooks['within'] = ({ database }) => {
+  const within: StandInHooks['within'] = (holders) => {
+    const [database] = databasesIn(holders);
     if (!database) return {};
-    const inPlace = databasesIn({ database }).map((each) =>
+    const inPlace = databasesIn(holders).map((each) =>
       resetInPlace(engine, each, copy, (context) => urlNow(engine, url, context)),
     );
     return {

@@ -1,10 +1,11 @@
 import type { Socket } from 'node:net';
-import type { Login, Slot, SlotDatabase } from '../../model/claim';
+import type { Login, Slot } from '../../model/claim';
 import { ignore } from '../../support/async';
 import { override } from '../../support/patch';
 import { Refusal } from '../refusal';
 import { MessageStream } from './messages';
 import type { Wire } from './server';
+import type { SlotDatabase } from './stand-ins';
 
 export type Held = SlotDatabase & { slot: Slot };
 

@@ -9,6 +9,7 @@ import { digestOfInputs } from './inputs';
 import { runMigration } from './migration';
 import { derivedName, type Mark, signed } from './names';
 import type { Engine, Server } from './server';
+import { databasesIn } from './stand-ins';
 
 /** Options of a URL that have no bearing on what a migration builds. */
 const CONNECTION_OPTION =
@@ -145,7 +146,9 @@ async function build(
   if (migrate) await runMigration(migrate, source, draft, context);
   signal.throwIfAborted();
 
-  const beside = (await context.allDatabases?.())?.filter(({ port }) => port === portIn(url)) ?? [];
+  const beside = ((await context.allStandIns?.()) ?? [])
+    .flatMap(databasesIn)
+    .filter(({ port }) => port === portIn(url));
   const way = await server.wayOut(draft, [databaseIn(url), ...beside.map(({ base }) => base)]);
   if (way) {
     throw new LanesError(

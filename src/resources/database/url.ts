@@ -1,8 +1,8 @@
-import type { SlotDatabase } from '../../model/claim';
 import { codeOf, messageOf } from '../../support/errors';
 import { LanesError } from '../../support/messages';
 import { withoutPasswords } from '../../support/passwords';
 import { databaseIn, describeServer, parseUrl, portIn, urlOf } from '../../support/urls';
+import type { SlotDatabase } from './stand-ins';
 
 /** A URL of the base, with all but the name as it is. Nothing for any other text. */
 export function ledTo({ name, base, port }: SlotDatabase, text: string): string | undefined {

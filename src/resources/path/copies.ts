@@ -1,6 +1,5 @@
 import { mkdirSync, statSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
-import type { SlotCopy } from '../../model/claim';
 import type { DatabaseConfig, Limit } from '../../model/config';
 import { ignore } from '../../support/async';
 import { unique } from '../../support/collections';
@@ -8,6 +7,7 @@ import { isInside, realPath } from '../../support/paths';
 import { diskLimit, warnIfLarge } from '../room';
 import { copyTree, linkNeighbours, removeTree } from './copying';
 import { createRunFolder, newRunFolder, removeRunFolder } from './run-folder';
+import type { SlotCopy } from './stand-ins';
 import { entriesOf } from './tree';
 
 /** Even a small file takes this much of a disk. */

@@ -3,11 +3,11 @@ import fs from 'node:fs';
 import { copyFile, rm } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, join, relative, sep } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
-import type { SlotCopy } from '../../model/claim';
 import { now } from '../../support/async';
 import { attempt } from '../../support/errors';
 import { isInside } from '../../support/paths';
 import { isWindows } from '../../support/system';
+import type { SlotCopy } from './stand-ins';
 import { entriesOf, withoutJournalEnding } from './tree';
 
 /** Jest's process has other slots to serve meanwhile. */

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { isAbsolute, resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
-import type { Slot, SlotCopy } from '../../model/claim';
+import type { Slot } from '../../model/claim';
 import { now } from '../../support/async';
 import { attempt } from '../../support/errors';
 import { lazy } from '../../support/lazy';
@@ -12,6 +12,7 @@ import { type Holding, type Reach, refuseUse } from '../kind';
 import { redirectFs } from './fs';
 import { Routes } from './routes';
 import { redirectSqlite } from './sqlite';
+import { copyIn, type SlotCopy } from './stand-ins';
 import { setEnded, setRunning, toCopy, type User } from './users';
 import { redirectWorkingFolder } from './working-folder';
 
@@ -41,7 +42,10 @@ export class CopyReach implements Reach, User {
   }
 
   enter(): void {
-    this.#held = this.#holding.slots().filter((slot): slot is Holds => slot.copy !== undefined);
+    this.#held = this.#holding.slots().flatMap((slot) => {
+      const copy = copyIn(slot.standIns);
+      return copy ? { ...slot, copy } : [];
+    });
     this.#use(this.#held.map(({ copy }) => copy));
   }
 

@@ -14,6 +14,7 @@ import {
 import { Copies } from './copies';
 import { isPartOf } from './routes';
 import { removeRunFolder } from './run-folder';
+import { copyIn } from './stand-ins';
 import { fingerprintOf } from './tree';
 
 /** A resource that gives each slot a copy of a file or a folder. */
@@ -52,7 +53,8 @@ export function copyResource(options: ResourceConfig): ResourceConfig {
     ...(await variablesWith({ path: own }, env as VariablesOf<{ path: string }>, context)),
   });
 
-  const within: StandInHooks['within'] = ({ copy: holders }) => {
+  const within: StandInHooks['within'] = (standIns) => {
+    const holders = copyIn(standIns);
     if (!holders) return {};
     return {
       env: (context) => variablesOn(holders.path, context),

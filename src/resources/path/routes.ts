@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { dirname, isAbsolute, parse, resolve, sep } from 'node:path';
-import type { SlotCopy } from '../../model/claim';
 import { attempt } from '../../support/errors';
 import { foldedPath } from '../../support/system';
+import type { SlotCopy } from './stand-ins';
 
 // As they are before a test mocks them.
 const { lstatSync, readlinkSync } = fs;

@@ -1,11 +1,11 @@
 /** Whose copies a call is to use. The patches stay for the life of a process, and ask here each time. */
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
-import type { SlotCopy } from '../../model/claim';
 import { isFileSystemMocked } from '../../support/builtins';
 import { attempt } from '../../support/errors';
 import { isOwnWork, runningFile, startingFile } from '../../support/own-work';
 import { realPath } from '../../support/paths';
 import type { Routes } from './routes';
+import type { SlotCopy } from './stand-ins';
 
 export interface User {
   routes: Routes;

@@ -1,5 +1,6 @@
 import { errorMonitor } from 'node:events';
 import { type AddressInfo, type LookupFunction, Server, type Socket } from 'node:net';
+import type { Slot } from '../../model/claim';
 import { getOrCreate, WeakList } from '../../support/collections';
 import { leadsHere } from '../../support/hosts';
 import { observe } from '../../support/patch';
@@ -55,6 +56,10 @@ export class Redirects implements Reach {
       `started "${program}", whose ports are not redirected, so it may share one with another holder. ` +
         "If it uses them, give it its port through the resource's env.",
     );
+  }
+
+  isBoundTo({ redirects = {} }: Slot): boolean {
+    return Object.values(redirects).some(Number.isInteger);
   }
 
   /** An agent keeps connections under the fixed port, and would hand them to the next file. */

@@ -3,11 +3,11 @@
  * tells of a database's keys have the slot's number. A subscriber sees neither.
  */
 import type { Socket } from 'node:net';
-import type { SlotKeyspace } from '../../model/claim';
 import { unique } from '../../support/collections';
 import { intercept } from '../../support/patch';
 import { Refusal } from '../refusal';
 import { numberIn } from './number-in';
+import type { SlotKeyspace } from './stand-ins';
 
 const NOTIFICATIONS = /^(__key(?:space|event)@)(\d+)(?=__)/;
 const PREFIX = /^jest-lanes-db-\d{4}:/;

@@ -1,5 +1,4 @@
 /** The commands that reach past a database number, each with what a slot sends in its place. */
-import type { SlotKeyspace } from '../../model/claim';
 import { Refusal } from '../refusal';
 import type { Channels } from './channels';
 import { numberIn } from './number-in';
@@ -12,6 +11,7 @@ import {
   reachesPast,
   scriptWith,
 } from './scripts';
+import type { SlotKeyspace } from './stand-ins';
 
 type Translate = (
   words: Buffer[],

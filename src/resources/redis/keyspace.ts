@@ -1,6 +1,6 @@
-import type { SlotKeyspace } from '../../model/claim';
 import type { ProcessId } from '../../support/system/process-tree';
 import type { Snapshot } from './keys';
+import type { SlotKeyspace } from './stand-ins';
 
 /** What a slot has in place of the originals. */
 export interface Keyspace {

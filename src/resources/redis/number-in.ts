@@ -1,6 +1,6 @@
-import type { SlotKeyspace } from '../../model/claim';
 import { Refusal } from '../refusal';
 import type { Word } from './resp';
+import type { SlotKeyspace } from './stand-ins';
 
 /** The slot's number for one that a client names. It may name that one itself, from the slot's URL. */
 export function numberIn({ numbers }: SlotKeyspace, given: Word | undefined): number {

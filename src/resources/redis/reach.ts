@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { Slot, SlotKeyspace } from '../../model/claim';
+import type { Slot } from '../../model/claim';
 import { WeakList } from '../../support/collections';
 import { bytesOf, hangUp, isAtStart } from '../../support/sockets';
 import type { Endpoint, Instead } from '../../watch/network';
@@ -9,6 +9,7 @@ import { recogniseForeign } from '../logins/foreign';
 import { Refusal } from '../refusal';
 import { REDIS } from './resp';
 import { Session } from './session';
+import { keyspaceIn, type SlotKeyspace } from './stand-ins';
 
 const REQUEST = /^\*\d+\r\n/;
 
@@ -30,7 +31,14 @@ export class KeyspaceReach implements Reach {
   }
 
   enter(): void {
-    this.#held = this.#holding.slots().filter((slot): slot is Holds => slot.keyspace !== undefined);
+    this.#held = this.#holding.slots().flatMap((slot) => {
+      const keyspace = keyspaceIn(slot.standIns);
+      return keyspace ? { ...slot, keyspace } : [];
+    });
+  }
+
+  isBoundTo({ standIns }: Slot): boolean {
+    return Boolean(keyspaceIn(standIns)?.ownPort);
   }
 
   leave(): void {

@@ -1,4 +1,3 @@
-import type { SlotKeyspace } from '../../model/claim';
 import type {
   DatabaseConfig,
   HookContext,
@@ -26,6 +25,7 @@ import { Originals } from './originals';
 import { ownKeyspace } from './own-keyspace';
 import { REDIS } from './resp';
 import { giveBack, SharedKeyspace } from './shared-keyspace';
+import { keyspaceIn, type SlotKeyspace } from './stand-ins';
 
 export interface RedisOptions
   extends
@@ -87,11 +87,11 @@ export function keyspaceResource(given: ResourceConfig): ResourceConfig {
     slots.set(context.slot, { keyspace, isFilled: false });
   };
 
-  const within: StandInHooks['within'] = ({ keyspace }) => ({
-    env: (context) => variablesOn(keyspace, context),
+  const within: StandInHooks['within'] = (holders) => ({
+    env: (context) => variablesOn(keyspaceIn(holders), context),
     // Only its holder has the claim that makes it safe to empty.
     reset: () => undefined,
-    standIns: { type: 'redis', of: async () => ({ keyspace }), within },
+    standIns: { type: 'redis', of: async () => ({ keyspace: keyspaceIn(holders) }), within },
   });
 
   return {

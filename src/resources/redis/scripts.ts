@@ -1,7 +1,7 @@
 /** A script reaches past its database number as a client does. One that may is given a `redis` that does not. */
 import { createHash } from 'node:crypto';
-import type { SlotKeyspace } from '../../model/claim';
 import { prefixOf } from './channels';
+import type { SlotKeyspace } from './stand-ins';
 
 const PAST_THE_NUMBER = 's?publish|select|flushall|flushdb|swapdb|move|copy|migrate|ft\\.\\w+';
 const NAMES_SUCH_A_COMMAND = new RegExp(`['"](${PAST_THE_NUMBER})['"]`, 'i');

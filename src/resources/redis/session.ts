@@ -1,5 +1,4 @@
 import { Socket } from 'node:net';
-import type { SlotKeyspace } from '../../model/claim';
 import { ignore } from '../../support/async';
 import { Refusal } from '../refusal';
 import { Channels } from './channels';
@@ -9,6 +8,7 @@ import { RequestStream, type Translator } from './requests';
 import { inSilence, NAME_OF_A_TEST } from './resp';
 import { RightsCheck } from './rights-check';
 import { noteScript } from './scripts';
+import type { SlotKeyspace } from './stand-ins';
 
 const setOf = (names: string): Set<string> => new Set(names.split(' '));
 /** They use no database, and may come before the login or on a connection that listens to channels. */

@@ -1,4 +1,3 @@
-import type { SlotKeyspace } from '../../model/claim';
 import type { HookContext } from '../../model/config';
 import { ignore } from '../../support/async';
 import { warn } from '../../support/messages';
@@ -8,6 +7,7 @@ import type { Keyspace, Noted } from './keyspace';
 import { ClaimedNumber } from './numbers';
 import type { Originals } from './originals';
 import { reachesPast } from './scripts';
+import type { SlotKeyspace } from './stand-ins';
 
 /** Free database numbers of the originals' own server. */
 export class SharedKeyspace implements Keyspace {

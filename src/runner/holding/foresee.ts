@@ -15,8 +15,7 @@ export async function foreseeHold(
     const slot = chosen?.get(resource) ?? 1;
     const config = resourceOf(settings, resource);
     checkResource(config);
-    const { env, standIns } = await describeSlot(config, slot);
-    slots.push({ resource, mode, slot, env, ...standIns });
+    slots.push({ resource, mode, slot, ...(await describeSlot(config, slot)) });
   }
   return {
     id: FILE_HOLD,

@@ -249,10 +249,10 @@ export class Holder<J extends NamedJob = NamedJob> {
     }
     this.lost.throwIfAborted();
     const slots = hold.claims.map(({ resource, mode }) => {
-      const { slot, env, ports, redirects, standIns } = all.findLast(
+      const { slot, env, ports, redirects, type, standIns } = all.findLast(
         (locked) => locked.resource === resource,
       ) as LockedSlot;
-      return { resource, mode, slot, env, ports, redirects, ...standIns };
+      return { resource, mode, slot, env, ports, redirects, type, standIns };
     });
     return { id, slots, variables: this.#context.slots.variablesOf(all) };
   }

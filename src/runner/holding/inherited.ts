@@ -1,4 +1,4 @@
-import type { Mode, StandIns } from '../../model/claim';
+import type { Mode } from '../../model/claim';
 import type { Resource } from '../../model/settings';
 import type { LockRef } from '../../protocol/runner-keeper';
 import type { Variables } from '../../support/environment';
@@ -6,7 +6,8 @@ import type { Variables } from '../../support/environment';
 /** Tells a run that a holder starts what it need not wait for. */
 const HELD_VARIABLE = 'JEST_LANES_HELD';
 
-export interface InheritedLock extends LockRef, StandIns {
+/** It also has the keys of the slot's stand-ins. */
+export interface InheritedLock extends LockRef {
   /** Identifies the store and the namespace. */
   readonly store: string;
   readonly mode: Mode;

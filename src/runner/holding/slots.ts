@@ -1,4 +1,4 @@
-import type { Claim, Slot, SlotNumbers, StandIns } from '../../model/claim';
+import type { Claim, Slot, SlotNumbers } from '../../model/claim';
 import { type Resource, resourceOf, type Settings } from '../../model/settings';
 import {
   checkResource,
@@ -13,8 +13,8 @@ import { groupBy, unique } from '../../support/collections';
 import type { Variables } from '../../support/environment';
 import { lazy } from '../../support/lazy';
 import { LanesError } from '../../support/messages';
-import { type InheritedLock, inheritedLocks, underHolder, variablesToInherit } from './inherited';
 import { followChildren } from './hook-children';
+import { type InheritedLock, inheritedLocks, underHolder, variablesToInherit } from './inherited';
 import { KeeperClient } from './keeper-client';
 import { type Keeping, KeptSlot } from './kept-slot';
 import { type AcquireOptions, type Lock, Locks } from './locks';
@@ -22,8 +22,7 @@ import { Originals } from './originals';
 import { storeAddress, storeId } from './store-address';
 
 /** A slot that holds against every process. Its variables, ports and stand-ins come when it is prepared. */
-export interface LockedSlot extends Omit<Slot, keyof StandIns> {
-  readonly standIns?: StandIns;
+export interface LockedSlot extends Slot {
   readonly lock: Lock;
   /** For a resource whose slots stay locked between files. */
   readonly kept: KeptSlot | undefined;

@@ -1,7 +1,7 @@
 import { type Runner, runThrough, StockRunner } from '../../jest/runners';
 import type { JestRun } from '../../jest/types';
 import type { FileReport } from '../../protocol/runner-worker';
-import { hangUpOn } from '../../resources/database/connections';
+import { kindOf } from '../../resources/kinds';
 import { keepCodeIn } from '../../worker/module-cache';
 import { runFile } from '../../worker/run-file';
 import type { Ending } from '../ending';
@@ -12,6 +12,7 @@ export class InBandPool implements Pool {
   readonly #jest: JestRun;
   readonly #newRunner: () => Runner;
   readonly #ending: Ending;
+  #types: readonly string[] = [];
 
   constructor(jest: JestRun, codeFolder: string | null, ending: Ending, newRunner?: () => Runner) {
     keepCodeIn(codeFolder);
@@ -25,6 +26,7 @@ export class InBandPool implements Pool {
   async run(...[holder, api, plan]: RunArguments): Promise<FileReport> {
     const { test } = holder.file.job;
     const filePlan = await plan();
+    this.#types = filePlan.types;
     const report = await this.#ending.withoutSignals(async () => {
       holder.stopping.throwIfAborted();
       return runFile(filePlan, api, holder.stopping, test.context.config, () =>
@@ -36,8 +38,8 @@ export class InBandPool implements Pool {
   }
 
   async end(): Promise<boolean> {
-    // A worker would have taken them with it, before the teardown.
-    hangUpOn();
+    // A worker would have taken its connections with it, before the teardown.
+    for (const type of this.#types) kindOf(type)?.disconnect?.();
     return false;
   }
 }
