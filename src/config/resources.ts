@@ -11,7 +11,7 @@ import {
 } from '../model/settings';
 import type { LookUp } from '../model/variables';
 import { KINDS } from '../resources/kinds';
-import { resolvePort } from '../resources/port/numbers';
+import { resolvePort } from '../resources/ports';
 import { toList, unique, withoutUndefined } from '../support/collections';
 import { messageOf } from '../support/errors';
 import { LanesError } from '../support/messages';

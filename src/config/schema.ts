@@ -4,10 +4,11 @@ import { MAX_CAPACITY, nameProblem, normalizeName } from '../model/claim';
 import type { LanesConfig } from '../model/config';
 import { hasVariables } from '../model/variables';
 import { KINDS } from '../resources/kinds';
+import { portOf } from '../resources/ports';
 import { LanesError } from '../support/messages';
 import { withoutPasswords } from '../support/passwords';
 import { nearest } from '../support/text';
-import { isPort, portIn } from '../support/urls';
+import { isPort } from '../support/urls';
 
 /** `setTimeout` fires at once on anything longer. */
 const MAX_TIMEOUT_MS = 2 ** 31 - 1;
@@ -32,7 +33,7 @@ const oneOrMany = (check: (value: unknown) => boolean) => (value: unknown) =>
   [value].flat().every(check);
 
 const isPortOrText = (value: unknown): boolean =>
-  isPort(value) || (isText(value) && (hasVariables(value) || portIn(value) !== undefined));
+  isPort(value) || (isText(value) && (hasVariables(value) || portOf(value) !== undefined));
 const isRedirect = ([from, to]: [string, unknown]): boolean =>
   isPortOrText(from) &&
   (to === 'auto' || isFunction(to) || (Array.isArray(to) && to.every(isPortOrText)));

@@ -5,11 +5,14 @@ import type { FileUsage, Target, Use } from '../model/recording';
 import type { Settings } from '../model/settings';
 import { ignore } from '../support/async';
 import type { Blame } from '../support/messages';
+import type { DefaultPorts } from '../support/urls';
 import type { Endpoint, NetworkWatcher } from '../watch/network';
 import type { Command } from '../watch/processes';
 
 /** All that the runner, a worker and `discover` know of one kind of resource. */
 export interface Kind {
+  /** For a kind that lives on a server. */
+  service?: Service;
   /** The last bytes of a client that closes, in lower case. */
   goodbye?: string;
   /** How `discover` gives slots to a lane, or why it cannot. Nothing for a lane of another kind. */
@@ -24,6 +27,24 @@ export interface Kind {
   variables?: VariableRules;
   /** How it is recognised, and how a holder reaches its slot. It is called for each file that is watched. */
   reach(holding: Holding): Reach;
+}
+
+/** How a kind of server shows in URLs, in variables and in a recording. */
+export interface Service {
+  /** The kind's name. `discover` gives it to a lane too. */
+  type: string;
+  /** `discover` writes the first scheme, and knows the server by that one's port. */
+  ports: DefaultPorts;
+  /** The path of its Unix socket. */
+  socket?: RegExp;
+  /** The names of variables that may lead to it. */
+  variables?: RegExp;
+  /** Programs and native drivers that may use it. */
+  foreignClients?: RegExp;
+  /** The database of a URL that names none. */
+  defaultDatabase?: string;
+  /** Those that come with the server. A client logs in to one to make or drop its own. */
+  ownDatabases?: readonly string[];
 }
 
 /** For a variable that a slot has set to `given`, and that the file then changes. */

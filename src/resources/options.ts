@@ -3,7 +3,8 @@ import type { DatabaseConfig, ResourceConfig, SlotContext, SlotVariables } from 
 import { fillIn, hasVariables } from '../model/variables';
 import { LanesError } from '../support/messages';
 import { withoutEnding } from '../support/text';
-import { urlOf } from '../support/urls';
+import { hasSchemeOf, urlOf } from '../support/urls';
+import type { Service } from './kind';
 
 /** `{url:NAME}` is that variable's URL, led to the slot. As in a shell, `%` takes an ending off. */
 const PLACEHOLDER = /\{(\w+)(?::(\w+))?(?:%([\w-]+))?\}/g;
@@ -17,12 +18,6 @@ export type CommonOptions = Pick<
 /** In the object form, each key of `Own` is a placeholder. */
 export type VariablesOf<Own> =
   SlotVariables | ((context: SlotContext & Own) => SlotVariables | Promise<SlotVariables>);
-
-export interface ServerType {
-  /** Also the name of its helper. */
-  type: string;
-  scheme: RegExp;
-}
 
 export function check(type: string, condition: unknown, problem: string): asserts condition {
   if (!condition) throw new LanesError(`${type}(): ${problem}`);
@@ -44,13 +39,14 @@ export function checkCommonOptions(
 }
 
 /** An unset variable must not keep anyone from running the unit tests, so that is left to `urlNow`. */
-export function checkUrl({ type, scheme }: ServerType, url: DatabaseConfig['url']): void {
-  const mayDo = !url || typeof url === 'function' || scheme.test(url) || hasVariables(String(url));
+export function checkUrl({ type, ports }: Service, url: DatabaseConfig['url']): void {
+  const mayDo =
+    !url || typeof url === 'function' || hasSchemeOf(ports, url) || hasVariables(String(url));
   check(type, mayDo, `\`url\` must start with ${type}://`);
 }
 
 export async function urlNow(
-  { type, scheme }: ServerType,
+  { type, ports }: Service,
   given: DatabaseConfig['url'],
   { resource, variable = (name) => process.env[name] }: SlotContext,
 ): Promise<string> {
@@ -60,7 +56,7 @@ export async function urlNow(
       : given && fillIn(given, variable, `resources.${resource}.url`);
   const problem = url === '' ? 'empty' : 'undefined';
   check(type, url, `\`url\` is ${problem}. Is the environment variable that it comes from set?`);
-  check(type, scheme.test(url), `\`url\` must start with ${type}://`);
+  check(type, hasSchemeOf(ports, url), `\`url\` must start with ${type}://`);
   return url;
 }
 

@@ -1,16 +1,12 @@
 /** The one place that takes a URL apart. */
 const MAX_PORT = 65535;
-const DEFAULT_PORTS = new Map(
-  Object.entries({
-    ...{ postgres: 5432, postgresql: 5432, mysql: 3306, mariadb: 3306, mongodb: 27017 },
-    ...{ redis: 6379, rediss: 6379, amqp: 5672, amqps: 5671 },
-    ...{ http: 80, ws: 80, https: 443, wss: 443 },
-  }),
-);
 /** By hand, since `new URL` rejects the socket and multi-host forms that `pg` takes. */
 const PARTS =
   /^(?<server>(?<scheme>[a-z][\w+.:-]*):\/\/(?:[^?]*@)?(?<address>[^/?#]*))\/?(?<path>[^?]*)(?<query>\?.*)?$/is;
 const NO_HOST = 'no-host.invalid';
+
+/** For each scheme, the port of a URL that has none. */
+export type DefaultPorts = Readonly<Record<string, number>>;
 
 type Parts = Partial<Record<'server' | 'scheme' | 'address' | 'path' | 'query', string>>;
 
@@ -23,11 +19,15 @@ export function isPort(value: unknown): value is number {
 }
 
 /** The port in a number, in `host:port` or in a URL. */
-export function portIn(text: string): number | undefined {
+export function portIn(text: string, defaults: DefaultPorts): number | undefined {
   const { scheme, address = text.trim().replace(/[/?#].*/s, '') } = partsOf(text);
   const digits = (scheme ? /:(\d+)$/ : /(?:^|:)(\d+)$/).exec(address)?.[1];
-  const port = digits ? Number(digits) : DEFAULT_PORTS.get(scheme?.toLowerCase() ?? '');
+  const port = digits ? Number(digits) : defaults[scheme?.toLowerCase() ?? ''];
   return isPort(port) ? port : undefined;
+}
+
+export function hasSchemeOf(defaults: DefaultPorts, text: string): boolean {
+  return Object.keys(defaults).some((scheme) => text.toLowerCase().startsWith(`${scheme}://`));
 }
 
 export function databaseIn(url: string): string {

@@ -7,7 +7,8 @@ import {
   nameOfSlot,
   signed,
 } from '../../src/resources/database/names';
-import { portIn, urlOf } from '../../src/support/urls';
+import { portOf } from '../../src/resources/ports';
+import { urlOf } from '../../src/support/urls';
 import { tempFolder, writeFiles } from '../support/resources';
 
 test('names fit 63 bytes and keep their ending', () => {
@@ -44,11 +45,13 @@ test.each([
   ['amqp://guest:1234@mq', 5672],
   ['redis://:p@[::1]:7000/2', 7000],
   ['jdbc:postgresql://h:5433/app', 5433],
+  ['mysql2://h/app', 3306],
+  ['constructor://h', undefined],
   ['localhost', undefined],
   ['70000', undefined],
   ['-1', undefined],
 ])('the port in %j is %s', (text, port) => {
-  expect(portIn(text)).toBe(port);
+  expect(portOf(text)).toBe(port);
 });
 
 test('the environment wins over .env files, a later file over an earlier one, and they may refer to each other', () => {

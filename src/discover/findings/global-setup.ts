@@ -1,8 +1,7 @@
 import type { OutsideUse, Target } from '../../model/recording';
-import { portIn } from '../../support/urls';
+import { portOf, serviceOn } from '../../resources/ports';
 import type { SuiteRecord } from '../suite';
 import { portTarget } from './group';
-import { WELL_KNOWN_PORTS } from './ports';
 
 /** The servers that `globalSetup` started, and the variables that it set. */
 export class GlobalSetup {
@@ -42,13 +41,13 @@ export class GlobalSetup {
 
   /** The variable in which it has exported a port. */
   variableFor(port: number): string | undefined {
-    return this.#variables.find(([, value]) => portIn(value) === port)?.[0];
+    return this.#variables.find(([, value]) => portOf(value) === port)?.[0];
   }
 
   /** A port that it passes on in a file is taken to be another one next time. */
   isRandom(port: number): boolean {
     const picked = [...this.#servers.filter(({ isRandom }) => isRandom), ...this.#saved];
-    return !WELL_KNOWN_PORTS.has(port) && picked.some((use) => use.port === port);
+    return !serviceOn(port) && picked.some((use) => use.port === port);
   }
 
   hasStarted(target: Target): boolean {

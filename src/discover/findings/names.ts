@@ -1,10 +1,10 @@
 import { basename } from 'node:path';
 import type { FileUsage, Target } from '../../model/recording';
 import { resourceOf, type Settings } from '../../model/settings';
+import { serviceOn } from '../../resources/ports';
 import { groupBy } from '../../support/collections';
 import { isInside, portablePath } from '../../support/paths';
 import { copiersOf, type Shared } from './group';
-import { WELL_KNOWN_PORTS } from './ports';
 import { claimsOn, declares, type Project } from './resource';
 
 /**
@@ -89,8 +89,8 @@ function baseName(target: Target, { settings: { rootDir }, setup }: Project): st
       .replace(/[^a-z0-9]+/g, '-')
       .slice(-60)
       .replace(/^-|-$/g, '');
+  const known = serviceOn(target.kind === 'port' ? target.port : target.path);
   if (target.kind === 'port') {
-    const known = WELL_KNOWN_PORTS.get(target.port);
     // Its number may be another one next time.
     const variable = setup.variableFor(target.port);
     if (!known && variable) return slug(variable);
@@ -98,7 +98,7 @@ function baseName(target: Target, { settings: { rootDir }, setup }: Project): st
     const service = known ?? `port-${target.port}`;
     return target.host === 'localhost' ? service : `${slug(target.host)}-${service}`;
   }
-  if (/\.s\.PGSQL\.\d+$/.test(target.path)) return 'postgres-socket';
+  if (known) return `${known}-socket`;
   const shown = isInside(rootDir, target.path)
     ? portablePath(rootDir, target.path)
     : basename(target.path);

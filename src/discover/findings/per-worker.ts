@@ -1,7 +1,7 @@
 /** Many suites already have a database, a port or a folder for each JEST_WORKER_ID. */
 import { basename } from 'node:path';
 import type { FileUsage, Use } from '../../model/recording';
-import { ADMIN_DATABASES } from '../../resources/database/widen';
+import { kindOf } from '../../resources/kinds';
 import { groupBy, unique } from '../../support/collections';
 import { foldersUpFrom, realPath } from '../../support/paths';
 import { foldedPath } from '../../support/system';
@@ -88,7 +88,8 @@ function allPlacesOf(file: FileUsage): string[] {
 /** The databases that it logs in to there, or else the port itself. */
 function placesOnPort({ logins }: FileUsage, port: number): string[] {
   const databases = logins
-    .filter((login) => login.port === port && !ADMIN_DATABASES.includes(login.database))
+    .filter((login) => login.port === port && login.database !== '')
+    .filter(({ type, database }) => !kindOf(type)?.service?.ownDatabases?.includes(database))
     .map(({ type, database }) => `${type} ${database}`);
   return databases.length > 0 ? databases : [`:${port}`];
 }

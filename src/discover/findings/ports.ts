@@ -1,20 +1,9 @@
 /** Which uses of a port can conflict, and what may be behind one. */
 import type { FileUsage, Target, Use } from '../../model/recording';
 import type { Settings } from '../../model/settings';
+import { serviceOn } from '../../resources/ports';
 import { isLocalHost } from '../../support/hosts';
 import { portTarget } from './group';
-
-export const WELL_KNOWN_PORTS = new Map([
-  [1433, 'mssql'],
-  [3306, 'mysql'],
-  [5432, 'postgres'],
-  [5672, 'rabbitmq'],
-  [6379, 'redis'],
-  [9092, 'kafka'],
-  [9200, 'elasticsearch'],
-  [11211, 'memcached'],
-  [27017, 'mongodb'],
-]);
 
 /** Mail servers and stand-ins for AWS, which keep no data in the tests' database either. */
 const OTHER_SERVICES = [25, 465, 587, 1025, 4566, 8025, 9324];
@@ -49,7 +38,7 @@ export function databasesBehind(
   const callers = usages.filter(({ uses }) => uses.some(isOnIt));
   const logins = callers.flatMap((file) => file.logins);
   const mayBeTheApplication =
-    !WELL_KNOWN_PORTS.has(port) &&
+    !serviceOn(port) &&
     !OTHER_SERVICES.includes(port) &&
     (isLocalHost(host) || ![80, 443].includes(port)) &&
     (callers.length > 1 || port < FIRST_EPHEMERAL_PORT) &&

@@ -4,7 +4,7 @@ import { DISCOVERED_FILE, FIRST_CONFIG_FILE } from '../../config/locate';
 import { readJson } from '../../config/read-file';
 import type { LanesConfig, ResourceConfig } from '../../model/config';
 import type { Resource, Settings } from '../../model/settings';
-import { resolvePort } from '../../resources/port/numbers';
+import { resolvePort } from '../../resources/ports';
 import { toList, unique } from '../../support/collections';
 import { portablePath } from '../../support/paths';
 import type { Choice } from '../choices';

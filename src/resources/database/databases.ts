@@ -31,14 +31,14 @@ export class Databases {
   describe(slot: number): SlotDatabase {
     const {
       url,
-      engine: { type },
+      engine: { type, ports },
     } = this.source;
     const template = this.#resetsEachFile ? this.#madeFrom.get(slot)?.name : undefined;
     return {
       type,
       name: this.#cloneOf(slot).name,
       base: databaseIn(url),
-      port: portIn(url),
+      port: portIn(url, ports),
       template,
     };
   }

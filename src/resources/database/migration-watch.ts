@@ -29,7 +29,7 @@ export class MigrationWatch {
   constructor({ engine, url }: Source, slot: Slot, followChildren: HookContext['followChildren']) {
     this.#slot = slot;
     this.#followChildren = followChildren;
-    this.#port = portIn(url);
+    this.#port = portIn(url, engine.ports);
     this.#base = databaseIn(url);
     this.#reach = new DatabaseReach(engine, {
       ...BYSTANDER,

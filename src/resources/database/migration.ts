@@ -15,9 +15,9 @@ export async function runMigration(
 ): Promise<void> {
   const { url, engine } = source;
   const { resource, slot, followChildren } = context;
-  const database = { name: draft, base: databaseIn(url), port: portIn(url) };
+  const database = { name: draft, base: databaseIn(url), port: portIn(url, engine.ports) };
   const led = Object.entries(process.env).flatMap(([name, value = '']) => {
-    const toDraft = ledTo(database, value);
+    const toDraft = ledTo(engine, database, value);
     return toDraft ? [[name, toDraft]] : [];
   });
   const own = Object.entries(await source.variablesOn(draft, context)).flatMap(([name, value]) =>

@@ -92,7 +92,7 @@ export class DatabaseReach implements Reach {
     const { program, words, env } = command;
     recogniseForeign(this.#engine, command, this.#holding);
     for (const database of this.#held) {
-      const isBase = (text = ''): boolean => ledTo(database, text) !== undefined;
+      const isBase = (text = ''): boolean => ledTo(this.#engine, database, text) !== undefined;
       const variable = Object.keys(env).find((name) => isBase(env[name]));
       const isArgument = words.some(
         (word, index) =>

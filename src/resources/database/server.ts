@@ -1,16 +1,13 @@
 import type { Socket } from 'node:net';
 import type { Login } from '../../model/claim';
 import type { Digests } from '../digests';
-import type { ServerType } from '../options';
+import type { Service } from '../kind';
 import type { Reader } from './messages';
 import type { Mark } from './names';
 import type { Session } from './session';
 
 /** One kind of database server. */
-export interface Engine extends ServerType {
-  type: 'postgres' | 'mysql';
-  /** Programs and native drivers that may use it. */
-  foreignClients: RegExp;
+export interface Engine extends Service {
   wire: Wire;
   /** With `copies`, the database in `url` is going to be copied. */
   connect(url: string, copies: boolean): Promise<Server>;

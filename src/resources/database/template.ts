@@ -148,7 +148,7 @@ async function build(
 
   const beside = ((await context.allStandIns?.()) ?? [])
     .flatMap(databasesIn)
-    .filter(({ port }) => port === portIn(url));
+    .filter(({ port }) => port === portIn(url, source.engine.ports));
   const way = await server.wayOut(draft, [databaseIn(url), ...beside.map(({ base }) => base)]);
   if (way) {
     throw new LanesError(

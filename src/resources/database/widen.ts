@@ -6,25 +6,23 @@ import { loginsOf, resourceOnServer } from '../logins';
 import { isUrlOf, variablesIn } from '../logins/variables';
 import type { Engine } from './server';
 
-export const ADMIN_DATABASES = ['', 'postgres', 'template1', 'mysql'];
-
 /** A resource that copies the databases which the lane's files share. */
 export async function copyOfDatabase(
   engine: Engine,
   lane: RecordedLane,
   capacity: number,
 ): Promise<Widening | string | undefined> {
-  const logins = loginsOf(engine.type, lane);
+  const logins = loginsOf(engine, lane);
   if (logins.length === 0) return undefined;
   const named = unique(logins.map(({ database }) => database)).filter(Boolean);
-  const ofApplication = named.filter((name) => !ADMIN_DATABASES.includes(name));
+  const ofApplication = named.filter((name) => !engine.ownDatabases?.includes(name));
   const all = ofApplication.length > 0 ? ofApplication : named;
   const usersOf = (name: string): number =>
     lane.files.filter((file) => file.logins.some(({ database }) => database === name)).length;
   const values = variablesIn(logins).map(([, value]) => value);
   const hasUrl = (name: string): boolean =>
     logins.some(
-      (login) => login.database === name && values.some((value) => isUrlOf(value, login)),
+      (login) => login.database === name && values.some((value) => isUrlOf(engine, value, login)),
     );
   // A file may have one of its own.
   const [first, ...more] = all
@@ -44,9 +42,9 @@ export async function copyOfDatabase(
   };
   return resourceOnServer(
     lane,
-    { main, logins, usualVariable: 'DATABASE_URL', check },
+    { service: engine, main, logins, usualVariable: 'DATABASE_URL', check },
     {
-      type: engine.type,
+      type: engine.type as 'mysql',
       ...(more.length > 0 && { databases: more }),
       copy: true,
       fresh: 'run',

@@ -1,7 +1,7 @@
 import type { SeenLogin } from '../../model/recording';
 import { unique } from '../../support/collections';
 import { accountIn, portIn } from '../../support/urls';
-import type { RecordedLane } from '../kind';
+import type { RecordedLane, Service } from '../kind';
 import { passwordsInCode } from './passwords';
 import { Sources } from './sources';
 import { DATABASE_NAME, isUrlOf, type Seen } from './variables';
@@ -21,13 +21,14 @@ interface Candidate {
 
 /** Those that refer to variables come first, since a run reads them anew. */
 export function* candidatesFor(
+  service: Service,
   lane: RecordedLane,
   main: SeenLogin,
   logins: readonly SeenLogin[],
   seen: Seen,
 ): Iterable<Candidate> {
   const newSources = (): Sources => new Sources(lane.files, lane.environment, lane.settings);
-  for (const [name] of seen.filter(([, value]) => isUrlOf(value, main))) {
+  for (const [name] of seen.filter(([, value]) => isUrlOf(service, value, main))) {
     const sources = newSources();
     if (sources.use(name, new Map(seen).get(name) ?? '')) {
       yield { template: `\${${name}}`, sources };
@@ -46,16 +47,19 @@ export function* candidatesFor(
     for (const [name, value] of likeliest.slice(0, MAX_PASSWORDS)) {
       const sources = newSources();
       if (sources.use(name, value)) {
-        yield { template: urlFor({ ...main, user }, `\${${name}}`, seen, sources), sources };
+        yield {
+          template: urlFor(service, { ...main, user }, `\${${name}}`, seen, sources),
+          sources,
+        };
       }
     }
     const sources = newSources();
-    yield { template: urlFor({ ...main, user }, '', seen, sources), sources };
+    yield { template: urlFor(service, { ...main, user }, '', seen, sources), sources };
   }
 
   for (const user of users) {
     const inUrls = seen.filter(
-      ([, value]) => portIn(value) === main.port && accountIn(value).user === user,
+      ([, value]) => portIn(value, service.ports) === main.port && accountIn(value).user === user,
     );
     const passwords = [
       ...inUrls.map(([, value]) => accountIn(value).password),
@@ -65,7 +69,7 @@ export function* candidatesFor(
     for (const spelt of unique(passwords.filter(Boolean)).slice(0, MAX_PASSWORDS)) {
       const sources = newSources();
       yield {
-        template: urlFor({ ...main, user }, encodeURIComponent(spelt), seen, sources),
+        template: urlFor(service, { ...main, user }, encodeURIComponent(spelt), seen, sources),
         sources,
         spelt,
       };
@@ -75,7 +79,8 @@ export function* candidatesFor(
 
 /** It refers to a variable wherever a run can read one. */
 function urlFor(
-  { type, user, host, port, database }: SeenLogin,
+  { ports }: Service,
+  { user, host, port, database }: SeenLogin,
   password: string,
   seen: Seen,
   sources: Sources,
@@ -89,7 +94,7 @@ function urlFor(
   const account =
     (user && (part(USER, user) ?? encodeURIComponent(user))) + (password && `:${password}`);
   return (
-    `${type}://${account && `${account}@`}` +
+    `${Object.keys(ports)[0]}://${account && `${account}@`}` +
     `${part(/HOST/i, host) ?? (host.includes(':') ? `[${host}]` : host)}:${part(/PORT/i, String(port)) ?? port}` +
     `/${part(DATABASE_NAME, database) ?? encodeURI(database)}`
   );

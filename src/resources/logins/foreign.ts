@@ -1,24 +1,23 @@
-import { accountIn, databaseIn, portIn } from '../../support/urls';
+import { accountIn, databaseIn, hasSchemeOf, portIn } from '../../support/urls';
 import type { Command } from '../../watch/processes';
-import type { Holding } from '../kind';
-import type { ServerType } from '../options';
+import type { Holding, Service } from '../kind';
 
 /** What another program or a native driver sends is not seen, but the URL that it is given is. */
 export function recogniseForeign(
-  { type, scheme, foreignClients }: ServerType & { foreignClients: RegExp },
+  { type, ports, foreignClients }: Service,
   { program, words, env }: Command,
   holding: Holding,
 ): void {
   const isUrl = (text: string | undefined): text is string =>
-    text !== undefined && scheme.test(text);
+    text !== undefined && hasSchemeOf(ports, text);
   const named = words
     .flatMap((word) => env[/^\$\{?(\w+)\}?$/.exec(word)?.[1] ?? ''] ?? word)
     .filter(isUrl);
-  const usual = foreignClients.test(program)
+  const usual = foreignClients?.test(program)
     ? [env.DATABASE_URL, ...Object.values(env)].filter(isUrl)
     : [];
   const url = named[0] ?? usual[0];
-  const port = url && portIn(url);
+  const port = url && portIn(url, ports);
   if (!port) return;
   const { host, user } = accountIn(url);
   holding.recognise?.({ type, user, database: databaseIn(url), isForeign: true }, { host, port });

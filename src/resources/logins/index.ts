@@ -4,12 +4,13 @@ import type { SeenLogin } from '../../model/recording';
 import { fillIn } from '../../model/variables';
 import { messageOf } from '../../support/errors';
 import { accountIn, databaseIn } from '../../support/urls';
-import type { RecordedLane, Widening } from '../kind';
+import type { RecordedLane, Service, Widening } from '../kind';
 import { candidatesFor, PASSWORD } from './candidates';
 import { isTrackedByGit } from './passwords';
 import { type Seen, variablesIn, variablesToSet } from './variables';
 
 export interface ServerPlan {
+  service: Service;
   /** The one whose database is to be in `url`. */
   main: SeenLogin;
   logins: readonly SeenLogin[];
@@ -19,10 +20,14 @@ export interface ServerPlan {
   check(url: string): Promise<void>;
 }
 
-export function loginsOf(type: string, { target, files }: RecordedLane): SeenLogin[] {
+export function loginsOf(
+  { type, defaultDatabase = '' }: Service,
+  { target, files }: RecordedLane,
+): SeenLogin[] {
   return files
     .flatMap((file) => file.logins)
-    .filter((login) => login.type === type && target.kind === 'port' && login.port === target.port);
+    .filter((login) => login.type === type && target.kind === 'port' && login.port === target.port)
+    .map((login) => ({ ...login, database: login.database || defaultDatabase }));
 }
 
 /** Tries the project's own logins on its server, and takes the first that may make slots. */
@@ -31,10 +36,10 @@ export async function resourceOnServer(
   plan: ServerPlan,
   entry: Widening['entry'],
 ): Promise<Widening | string> {
-  const { main, logins, usualVariable } = plan;
+  const { service, main, logins, usualVariable } = plan;
   const seen = variablesIn(logins);
   const problems: string[] = [];
-  for (const { template, sources, spelt } of candidatesFor(lane, main, logins, seen)) {
+  for (const { template, sources, spelt } of candidatesFor(service, lane, main, logins, seen)) {
     const url = fillIn(template, (name) => new Map(seen).get(name), 'url');
     const problem = lane.mayLogIn
       ? await plan.check(url).then(() => undefined, messageOf)
@@ -52,7 +57,7 @@ export async function resourceOnServer(
     const isNeeded =
       databaseIn(url) !== '' || lane.files.some(({ uses }) => uses.some((use) => 'command' in use));
     const { [usualVariable]: usual, ...others } = isNeeded
-      ? variablesToSet(main, seen, url, sources)
+      ? variablesToSet(service, main, seen, url, sources)
       : {};
     const env = { ...others, ...(usual && usual !== '{url}' && { [usualVariable]: usual }) };
     if (!usual && Object.keys(env).length === 0 && logins.some(({ isForeign }) => isForeign)) {

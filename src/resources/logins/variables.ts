@@ -1,6 +1,7 @@
 /** Which of a suite's variables lead to its server. */
 import type { SeenLogin } from '../../model/recording';
 import { databaseIn, portIn } from '../../support/urls';
+import type { Service } from '../kind';
 import type { Sources } from './sources';
 
 export const DATABASE_NAME = /(DATABASE|_DB|DB_?NAME|DATABASE_NAME)$/i;
@@ -14,10 +15,9 @@ export function variablesIn(logins: readonly SeenLogin[]): Seen {
   return [...new Map(logins.flatMap(({ variables }) => Object.entries(variables)))];
 }
 
-export function isUrlOf(value: string, { database, port }: SeenLogin): boolean {
-  // A Redis URL need not name the first of its numbers.
-  const named = databaseIn(value) || '0';
-  return value.includes('://') && named === database && portIn(value) === port;
+export function isUrlOf(service: Service, value: string, { database, port }: SeenLogin): boolean {
+  const named = databaseIn(value) || service.defaultDatabase;
+  return value.includes('://') && named === database && portIn(value, service.ports) === port;
 }
 
 /**
@@ -25,13 +25,14 @@ export function isUrlOf(value: string, { database, port }: SeenLogin): boolean {
  * is the value of the resource's own URL. Another may have another role or other options, and keeps them.
  */
 export function variablesToSet(
+  service: Service,
   login: SeenLogin,
   seen: Seen,
   ofUrl: string,
   sources: Sources,
 ): Record<string, string> {
   const urls = seen
-    .filter(([, value]) => isUrlOf(value, login))
+    .filter(([, value]) => isUrlOf(service, value, login))
     .flatMap(([name, value]) => {
       if (value === ofUrl) return [[name, '{url}']];
       return sources.use(name, value) ? [[name, `{url:${name}}`]] : [];

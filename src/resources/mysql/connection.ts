@@ -1,12 +1,12 @@
 import type { Socket } from 'node:net';
 import type { Connection as Client } from 'mysql2/promise';
 import { ignore } from '../../support/async';
+import { connectionError } from '../../support/connection-error';
 import { codeOf } from '../../support/errors';
 import { isLocalHost } from '../../support/hosts';
 import { requirePeer } from '../../support/peer';
 import { accountIn } from '../../support/urls';
 import { Queries } from '../database/queries';
-import { connectionError } from '../database/url';
 
 const NEEDED_BY = 'mysql({ url })';
 const CONNECT_TIMEOUT_MS = 5000;

@@ -3,7 +3,9 @@ import { wire } from './wire';
 
 export const kind = databaseKind({
   type: 'mysql',
-  scheme: /^(mysql2?|mariadb):\/\//i,
+  ports: { mysql: 3306, mysql2: 3306, mariadb: 3306 },
+  variables: /DB|DATABASE|SQL|MARIA|TYPEORM/i,
+  ownDatabases: ['mysql'],
   foreignClients: /^(mysql|mariadb)(-?dump)?$|prisma|query.engine/,
   wire,
   connect: (url, copies) =>

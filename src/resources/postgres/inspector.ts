@@ -5,9 +5,10 @@
 import type { Client } from 'pg';
 import { inBatches } from '../../support/collections';
 import { codeOf } from '../../support/errors';
+import { connect } from '../../support/postgres-client';
 import type { Inspector } from '../database/server';
 import type { Digests } from '../digests';
-import { connect, NEEDED_BY } from './client';
+import { NEEDED_BY } from './server';
 
 const NO_SUCH_DATABASE = '3D000';
 /** A query locks each table that it reads, and the server has room for only so many locks. */

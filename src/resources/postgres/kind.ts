@@ -3,7 +3,10 @@ import { wire } from './wire';
 
 export const kind = databaseKind({
   type: 'postgres',
-  scheme: /^postgres(ql)?:\/\//i,
+  ports: { postgres: 5432, postgresql: 5432 },
+  socket: /\.s\.PGSQL\.\d+$/,
+  variables: /DB|DATABASE|PG|POSTGRES|SQL|TYPEORM/i,
+  ownDatabases: ['postgres', 'template1'],
   foreignClients: /^(psql|pg_(dump|restore)|pg-native|libpq)$|prisma|query.engine/,
   wire,
   connect: (url, copies) =>

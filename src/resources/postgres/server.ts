@@ -3,14 +3,17 @@ import type { Client } from 'pg';
 import { ignore } from '../../support/async';
 import { codeOf, messageOf } from '../../support/errors';
 import { LanesError } from '../../support/messages';
+import { advisoryKey, connect } from '../../support/postgres-client';
 import { databaseIn, urlOf } from '../../support/urls';
 import { checkIsOurs, type Mark, markOf, markText, runNamedIn } from '../database/names';
 import { Queries } from '../database/queries';
 import type { Server } from '../database/server';
-import { advisoryKey, connect, NEEDED_BY } from './client';
 import { linkToAny } from './links';
 import { copyProperties, localeOf, type Sql } from './properties';
 import { endSessions, waitUntilUnused } from './sessions';
+
+/** The setting that a resource's URL comes from, for messages. */
+export const NEEDED_BY = 'postgres({ url })';
 
 const INSUFFICIENT_PRIVILEGE = '42501';
 const COMMENT = "shobj_description(oid, 'pg_database') as comment";

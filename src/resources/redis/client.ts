@@ -1,8 +1,9 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { type Deferred, deferred, withTimeout } from '../../support/async';
+import { connectionError } from '../../support/connection-error';
 import { accountIn, portIn } from '../../support/urls';
-import { connectionError } from '../database/url';
 import { Decoder, encode, encodeAll, type Reply, type Word } from './resp';
+import { REDIS } from './service';
 
 const CONNECT_TIMEOUT_MS = 5000;
 
@@ -14,7 +15,7 @@ export class Client {
 
   static async open(url: string): Promise<Client> {
     const { host, user, password } = accountIn(url);
-    const to = { host, port: portIn(url) ?? 0 };
+    const to = { host, port: portIn(url, REDIS.ports) ?? 0 };
     const tls = /^rediss/i.test(url) && (require('node:tls') as typeof import('node:tls'));
     const client = new Client(
       tls ? tls.connect({ ...to, ...(!isIP(host) && { servername: host }) }) : connect(to),

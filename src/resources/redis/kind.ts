@@ -1,7 +1,9 @@
 import type { Kind } from '../kind';
 import { KeyspaceReach } from './reach';
+import { REDIS } from './service';
 
 export const kind = {
+  service: REDIS,
   goodbye: '*1\r\n$4\r\nquit\r\n',
   widen: (lane, capacity) => (require('./widen') as typeof import('./widen')).widen(lane, capacity),
   resource: (options) =>

@@ -13,6 +13,7 @@ import { check } from '../options';
 import { Client } from './client';
 import { restore } from './keys';
 import type { Keyspace, Noted } from './keyspace';
+import { REDIS } from './service';
 
 /** Starts a server for the slot alone. */
 export async function ownKeyspace(url: string, { note }: HookContext): Promise<Keyspace> {
@@ -53,7 +54,7 @@ export async function ownKeyspace(url: string, { note }: HookContext): Promise<K
   let hasExited = false;
   const exited = once(server, 'exit').finally(() => (hasExited = true));
   return {
-    description: { host, port: portIn(url) ?? 0, numbers: {}, ownPort },
+    description: { host, port: portIn(url, REDIS.ports) ?? 0, numbers: {}, ownPort },
     get isLost() {
       return hasExited;
     },

@@ -7,7 +7,7 @@ import type { Command } from '../../watch/processes';
 import { type Holding, type Reach, refuseUse } from '../kind';
 import { recogniseForeign } from '../logins/foreign';
 import { Refusal } from '../refusal';
-import { REDIS } from './resp';
+import { REDIS } from './service';
 import { Session } from './session';
 import { keyspaceIn, type SlotKeyspace } from './stand-ins';
 

@@ -23,7 +23,7 @@ import type { Snapshot } from './keys';
 import type { Keyspace, Noted } from './keyspace';
 import { Originals } from './originals';
 import { ownKeyspace } from './own-keyspace';
-import { REDIS } from './resp';
+import { REDIS } from './service';
 import { giveBack, SharedKeyspace } from './shared-keyspace';
 import { keyspaceIn, type SlotKeyspace } from './stand-ins';
 

@@ -1,12 +1,6 @@
 /** Redis's protocol. */
 import { sum } from '../../support/collections';
 
-export const REDIS = {
-  type: 'redis',
-  scheme: /^rediss?:\/\//i,
-  foreignClients: /^(redis|valkey)-cli$/,
-};
-
 /** Tells a test's connection to a slot from that of some other program. */
 export const NAME_OF_A_TEST = 'jest-lanes-test';
 

@@ -7,6 +7,7 @@ import type { Keyspace, Noted } from './keyspace';
 import { ClaimedNumber } from './numbers';
 import type { Originals } from './originals';
 import { reachesPast } from './scripts';
+import { REDIS } from './service';
 import type { SlotKeyspace } from './stand-ins';
 
 /** Free database numbers of the originals' own server. */
@@ -37,7 +38,12 @@ export class SharedKeyspace implements Keyspace {
     const { url } = this.#originals;
     const { host, user } = accountIn(url);
     return {
-      ...{ host, user, port: portIn(url) ?? 0, hasUnsafeFunctions: this.#hasUnsafeFunctions },
+      ...{
+        host,
+        user,
+        port: portIn(url, REDIS.ports) ?? 0,
+        hasUnsafeFunctions: this.#hasUnsafeFunctions,
+      },
       numbers: Object.fromEntries(
         [...this.#claims].map(([original, { number }]) => [original, number]),
       ),

@@ -4,15 +4,13 @@ import type { RecordedLane, Widening } from '../kind';
 import { loginsOf, resourceOnServer } from '../logins';
 import { Client } from './client';
 import { survey, tooFew } from './numbers';
+import { REDIS } from './service';
 
 export async function widen(
   lane: RecordedLane,
   capacity: number,
 ): Promise<Widening | string | undefined> {
-  const logins = loginsOf('redis', lane).map((login) => ({
-    ...login,
-    database: login.database || '0',
-  }));
+  const logins = loginsOf(REDIS, lane);
   const [first, ...more] = unique(logins.map(({ database }) => Number(database)));
   if (first === undefined) return undefined;
   const check = async (url: string): Promise<void> => {
@@ -21,7 +19,7 @@ export async function widen(
   };
   return resourceOnServer(
     lane,
-    { main: logins[0] as SeenLogin, logins, usualVariable: 'REDIS_URL', check },
+    { service: REDIS, main: logins[0] as SeenLogin, logins, usualVariable: 'REDIS_URL', check },
     { type: 'redis', ...(more.length > 0 && { databases: more }), fresh: 'run', capacity },
   );
 }

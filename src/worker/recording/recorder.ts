@@ -12,7 +12,7 @@ import {
   type SeenLogin,
   type Use,
 } from '../../model/recording';
-import { isGoodbye } from '../../resources/kinds';
+import { isGoodbye, kindOf } from '../../resources/kinds';
 import { ignore } from '../../support/async';
 import { callSites, fileOf, siteToShow } from '../../support/call-sites';
 import { getOrCreate, unique } from '../../support/collections';
@@ -25,8 +25,6 @@ import { type Endpoint, watchNetwork } from '../../watch/network';
 import { ownUses } from '../../watch/own-uses';
 import type { Command } from '../../watch/processes';
 import { databasesChangedIn, watchNatives } from './natives';
-
-const ABOUT_DATABASES = /DB|DATABASE|PG|POSTGRES|SQL|MARIA|TYPEORM|REDIS|VALKEY/i;
 
 /** Names that have turned out to stand for this machine. */
 const aliases = new Set<string>();
@@ -188,7 +186,7 @@ export class Recorder {
     if (login.isForeign) this.#note({ kind: 'connect', ...to });
     const { read, values } = this.#subject.variables();
     const mayLeadThere = (name: string): boolean =>
-      ABOUT_DATABASES.test(name)
+      kindOf(login.type)?.service?.variables?.test(name)
         ? read.has(name) || /:\/\//.test(values.get(name) ?? '')
         : read.has(name) &&
           login.database !== '' &&

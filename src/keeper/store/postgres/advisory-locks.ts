@@ -1,5 +1,5 @@
 import type { Entry, LockClaim } from '../../../protocol/runner-keeper';
-import { advisoryKey } from '../../../resources/postgres/client';
+import { advisoryKey } from '../../../support/postgres-client';
 import { ancestorsOn } from '../queue';
 
 const THIS_DATABASE = 'database = (select oid from pg_database where datname = current_database())';

@@ -1,6 +1,6 @@
 import type { Client } from 'pg';
-import { connect } from '../../../resources/postgres/client';
 import { ignore, settlesWithin } from '../../../support/async';
+import { connect } from '../../../support/postgres-client';
 import { describeServer } from '../../../support/urls';
 import { UnsafeStore } from '../ledger';
 

@@ -1,11 +1,10 @@
+/** The runner's own connections to PostgreSQL, for its locks as well as for its slots. */
 import type { Client } from 'pg';
-import { ignore } from '../../support/async';
-import { hashOf } from '../../support/hash';
-import { requirePeer } from '../../support/peer';
-import { connectionError } from '../database/url';
+import { ignore } from './async';
+import { connectionError } from './connection-error';
+import { hashOf } from './hash';
+import { requirePeer } from './peer';
 
-/** The setting that a resource's URL comes from, for messages. */
-export const NEEDED_BY = 'postgres({ url })';
 const CONNECT_TIMEOUT_MS = 5000;
 const TIMEOUTS = ['idle_session', 'statement', 'lock', 'transaction'].map(
   (of) => `'${of}_timeout'`,
