@@ -53,6 +53,7 @@ function build() {
   const inputs = [
     'tsconfig.json',
     'package-lock.json',
+    '.ci/write-schema.js',
     ...sources.sort().map((name) => `src/${name}`),
   ];
   unlessDone(
@@ -60,10 +61,7 @@ function build() {
     inputs.map((name) => path.join(root, name)),
     () => {
       fs.rmSync(path.join(root, 'dist'), { recursive: true, force: true });
-      execFileSync(process.execPath, [require.resolve('typescript/bin/tsc')], {
-        cwd: root,
-        stdio: 'inherit',
-      });
+      execSync('npm run -s prepare', { cwd: root, stdio: 'inherit' });
     },
   );
 }
@@ -86,7 +84,7 @@ function buildRelease() {
 function installSelf(project) {
   const target = path.join(project, 'node_modules', 'jest-runner-lanes');
   fs.rmSync(target, { recursive: true, force: true });
-  for (const name of ['dist', 'package.json']) {
+  for (const name of ['dist', 'package.json', 'schema.json']) {
     fs.cpSync(path.join(root, name), path.join(target, name), { recursive: true });
   }
   // Jest 29 brings other versions of some of these.

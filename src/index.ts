@@ -1,15 +1,9 @@
+import type { LanesConfig } from './config/schema';
+
 export { LanesRunner as default, LanesRunner } from './runner/lanes-runner';
-export { defineConfig } from './model/config';
-export type {
-  HookContext,
-  LanesConfig,
-  LocksConfig,
-  ReportConfig,
-  ResourceConfig,
-  ShardConfig,
-  SlotContext,
-  SlotVariables,
-} from './model/config';
+export type { LanesConfig, LocksConfig, ReportConfig, ShardConfig } from './config/schema';
+export type { ResourceConfig } from './resources/config';
+export type { HookContext, SlotContext, SlotVariables } from './model/hooks';
 export type {
   EventName,
   FileTiming,
@@ -30,3 +24,8 @@ export type {
   Subscription,
 } from './model/plugin-api';
 export type { Claim, Mode } from './model/claim';
+
+/** Gives a config file its types. */
+export function defineConfig(config: LanesConfig): LanesConfig {
+  return config;
+}

@@ -1,13 +1,13 @@
 import { dirname, resolve } from 'node:path';
 import { normalizeName } from '../model/claim';
-import type { LanesConfig } from '../model/config';
-import type { Layer, Settings } from '../model/settings';
+import type { Settings } from '../model/settings';
 import { variablesFrom } from '../model/variables';
 import { toList, unique, withoutUndefined } from '../support/collections';
 import { LanesError } from '../support/messages';
 import { configFileAbove, configFilesDownTo, discoveredFilesIn, jestConfigFolder } from './locate';
 import { readConfigFile } from './read-file';
-import { mergeResources } from './resources';
+import { type Layer, mergeResources } from './resources';
+import type { LanesConfig } from './schema';
 
 const DEFAULT_LOCK_TIMEOUT_MS = 600_000;
 

@@ -1,33 +1,29 @@
 import { normalizeName, type StandIns } from '../model/claim';
-import type { ResourceConfig } from '../model/config';
 import {
   firstSlotOf,
   type ImportRule,
-  type Layer,
   type MatchRule,
   type Resource,
   resourceOf,
   type Settings,
 } from '../model/settings';
 import type { LookUp } from '../model/variables';
-import { KINDS } from '../resources/kinds';
+import type { ResourceConfig } from '../resources/config';
 import { resolvePort } from '../resources/ports';
 import { toList, unique, withoutUndefined } from '../support/collections';
 import { messageOf } from '../support/errors';
 import { LanesError } from '../support/messages';
+import type { LanesConfig } from './schema';
 
-const TYPED_KEYS = [
-  'url',
-  'databases',
-  'server',
-  'path',
-  'copy',
-  'fresh',
-  'migrate',
-  'inputs',
-  'envVar',
-  'onOriginalChange',
-] as const;
+/** One source of config. */
+export interface Layer {
+  config: LanesConfig;
+  folder: string;
+  file?: string;
+  projectRoot?: string;
+  /** `discover` wrote it, so its rules add to those of other layers. */
+  isDiscovered?: boolean;
+}
 
 /** What the layers say of one resource. */
 type Merged = Omit<ResourceConfig, 'match' | 'imports'> & Pick<Resource, 'rootDir' | 'configFile'>;
@@ -82,18 +78,20 @@ async function standInsOf(resources: readonly Resource[]): Promise<StandIns[]> {
 /** `type` is JSON's way to call a helper such as `postgres()`. A call in a later layer takes its place. */
 function withType(name: string, merged: Merged): Merged {
   if (merged.standIns) return merged;
-  const { type } = merged;
-  const misplaced = (type ? (['setup', 'reset', 'teardown'] as const) : TYPED_KEYS).find(
-    (key) => merged[key] !== undefined,
+  const { isCommonKey, resourceOfType, typeNames } =
+    require('../resources/config') as typeof import('../resources/config');
+  const { type, rootDir, configFile, ...given } = merged;
+  const misplaced = Object.keys(given).find((key) =>
+    type ? ['setup', 'reset', 'teardown'].includes(key) : !isCommonKey(key),
   );
   if (misplaced) {
     throw new LanesError(
       type
         ? `resources.${name} has both type and a ${misplaced} hook. A type has hooks of its own: prepare it in globalSetup, or a database in migrate.`
-        : `resources.${name}.${misplaced} needs a type. Add type: 'postgres', 'mysql', 'redis' or 'path'.`,
+        : `resources.${name}.${misplaced} needs a type. Add type: '${typeNames().join("' or '")}'.`,
     );
   }
-  return type ? { ...merged, ...KINDS[type]().resource?.(merged) } : merged;
+  return type ? { rootDir, configFile, ...resourceOfType(type, given) } : merged;
 }
 
 function resolve(name: string, merged: Merged, variable: LookUp): Resource {

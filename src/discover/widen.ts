@@ -1,9 +1,10 @@
 /** Finds a way to give a lane several slots with no edit to its tests, or else says what is in the way. */
 import type { Settings } from '../model/settings';
 import { hasVariables, variablesFrom } from '../model/variables';
+import { resourceOfType } from '../resources/config';
 import { tightestLimit } from '../resources/hooks';
 import type { RecordedLane, Widening } from '../resources/kind';
-import { allKinds, KINDS } from '../resources/kinds';
+import { allKinds, type TypeName } from '../resources/kinds';
 import { capacityOf, type Choice } from './choices';
 import type { Shared } from './findings/group';
 import type { FoundResource } from './findings/resource';
@@ -28,7 +29,7 @@ export async function widen(
   if (
     typeof way !== 'string' &&
     way.entry.url &&
-    !hasVariables(String(way.entry.url)) &&
+    !hasVariables(way.entry.url) &&
     ports.length === 0
   ) {
     return {
@@ -57,7 +58,7 @@ async function withinLimits(
     capacity: entry.capacity,
     rootDir: configFolder,
     variable: variablesFrom([...settings.envFiles, ...envFiles], environment, envOverride),
-    standIns: entry.type && KINDS[entry.type]().resource?.(entry).standIns,
+    standIns: entry.type ? resourceOfType(entry.type as TypeName, entry).standIns : undefined,
   });
   if (!limit) return way;
   return limit.slots > 1

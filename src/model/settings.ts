@@ -1,27 +1,8 @@
-import type {
-  HookContext,
-  LanesConfig,
-  LocksConfig,
-  PortOfSlot,
-  ReportConfig,
-  ResourceConfig,
-  ShardConfig,
-  SlotContext,
-} from './config';
+import type { HookContext, PortOfSlot, SlotContext, SlotHooks } from './hooks';
 import type { Plugin } from './plugin-api';
 import type { LookUp } from './variables';
 
 const DEFAULT_HOOK_TIMEOUT_MS = 60_000;
-
-/** One source of config. */
-export interface Layer {
-  config: LanesConfig;
-  folder: string;
-  file?: string;
-  projectRoot?: string;
-  /** `discover` wrote it, so its rules add to those of other layers. */
-  isDiscovered?: boolean;
-}
 
 /** Globs that put files in a lane. Those of a project's own config reach only that project. */
 export interface MatchRule {
@@ -37,10 +18,13 @@ export interface ImportRule extends Omit<MatchRule, 'globs'> {
   entry: string;
 }
 
-export interface Resource extends Omit<ResourceConfig, 'match' | 'imports' | 'ports' | 'redirect'> {
+export interface Resource extends SlotHooks {
   name: string;
   capacity: number;
   hookTimeout: number;
+  preload?: boolean;
+  leaks?: 'cut' | 'keep';
+  onOriginalChange?: 'warn' | 'fail' | 'ignore';
   /** Those of `redirect` too. */
   ports: readonly number[];
   redirect: readonly (readonly [from: number, to: 'auto' | number[] | PortOfSlot])[];
@@ -74,9 +58,9 @@ export interface Settings {
   moduleCache: boolean;
   fileTimeout: number | undefined;
   childRunner: [name: string, options?: object] | undefined;
-  locks: LocksConfig & { timeout: number };
-  report: ReportConfig;
-  shard: ShardConfig;
+  locks: { dir?: string; namespace?: string; url?: string; timeout: number };
+  report: { summary?: boolean; trace?: string; html?: string; timings?: string };
+  shard: { timings?: string; keepLanes?: boolean };
   plugins: readonly Plugin[];
 }
 

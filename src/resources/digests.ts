@@ -1,5 +1,5 @@
 /** What the fingerprints of all kinds have in common. */
-import type { Fingerprint } from '../model/config';
+import type { Fingerprint } from '../model/hooks';
 
 /** A digest of each part of an original, by a name for the user. It is missing where the server does not know. */
 export type Digests = ReadonlyMap<string, string | undefined>;

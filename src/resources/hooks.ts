@@ -1,5 +1,5 @@
 import { type Redirects, type Slot, slotVariable } from '../model/claim';
-import type { Fingerprint, HookContext, Limit, Note } from '../model/config';
+import type { Fingerprint, HookContext, Limit, Note } from '../model/hooks';
 import { firstSlotOf, type Resource } from '../model/settings';
 import { ignore, settlesWithin, unlessAborted } from '../support/async';
 import type { Variables } from '../support/environment';

@@ -1,10 +1,11 @@
 import type { Socket } from 'node:net';
 import type { Login, Slot, StandIns } from '../model/claim';
-import type { ResourceConfig } from '../model/config';
+import type { SlotHooks } from '../model/hooks';
 import type { FileUsage, Target, Use } from '../model/recording';
 import type { Settings } from '../model/settings';
 import { ignore } from '../support/async';
 import type { Blame } from '../support/messages';
+import type { Options } from '../support/option';
 import type { DefaultPorts } from '../support/urls';
 import type { Endpoint, NetworkWatcher } from '../watch/network';
 import type { Command } from '../watch/processes';
@@ -17,8 +18,6 @@ export interface Kind {
   goodbye?: string;
   /** How `discover` gives slots to a lane, or why it cannot. Nothing for a lane of another kind. */
   widen(lane: RecordedLane, capacity: number): Promise<Widening | string | undefined>;
-  /** How a slot is made, reset and removed: the hooks of a resource that has this `type`. */
-  resource?(options: ResourceConfig): ResourceConfig;
   /** Installs the patches that have to stay for the life of a process that may hold it. It can be repeated. */
   patch?(): void;
   /** Closes what test files have left open on its slots, when a run in Jest's own process ends. */
@@ -27,6 +26,14 @@ export interface Kind {
   variables?: VariableRules;
   /** How it is recognised, and how a holder reaches its slot. It is called for each file that is watched. */
   reach(holding: Holding): Reach;
+}
+
+/** One that a config can name as a `type`. */
+export interface KindWithCopies<O extends Options = Options> extends Kind {
+  /** Beside those of any resource. A key that two kinds have means the same in both. */
+  options(): O;
+  /** How a slot is made, reset and removed. The options have been checked. */
+  resource(options: object): SlotHooks;
 }
 
 /** How a kind of server shows in URLs, in variables and in a recording. */
@@ -133,7 +140,15 @@ export interface RecordedLane {
 
 /** How a lane gets its slots. */
 export interface Widening {
-  entry: ResourceConfig & { capacity: number };
+  /** For the config, with any other keys that the kind has. */
+  entry: {
+    capacity: number;
+    type?: string;
+    url?: string;
+    fresh?: 'file' | 'run';
+    ports?: (number | string)[];
+    [key: string]: unknown;
+  };
   envFiles: string[];
   envOverride?: boolean;
 }

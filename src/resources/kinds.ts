@@ -1,21 +1,35 @@
 import { lazy } from '../support/lazy';
-import type { Kind } from './kind';
+import type { Kind, KindWithCopies } from './kind';
 
 /** Each kind of resource, by its folder. Of two that could widen a lane, the first does. */
 export const KINDS = {
-  postgres: (): Kind => require('./postgres/kind').kind,
-  mysql: (): Kind => require('./mysql/kind').kind,
-  redis: (): Kind => require('./redis/kind').kind,
-  mongodb: (): Kind => require('./mongodb/kind').kind,
-  path: (): Kind => require('./path/kind').kind,
-  port: (): Kind => require('./port/kind').kind,
+  postgres: (): typeof import('./postgres/kind').kind => require('./postgres/kind').kind,
+  mysql: (): typeof import('./mysql/kind').kind => require('./mysql/kind').kind,
+  redis: (): typeof import('./redis/kind').kind => require('./redis/kind').kind,
+  mongodb: (): typeof import('./mongodb/kind').kind => require('./mongodb/kind').kind,
+  path: (): typeof import('./path/kind').kind => require('./path/kind').kind,
+  port: (): typeof import('./port/kind').kind => require('./port/kind').kind,
 };
+
+type Kinds = { [Name in keyof typeof KINDS]: ReturnType<(typeof KINDS)[Name]> };
+
+/** What a resource's `type` may be. */
+export type TypeName = {
+  [Name in keyof Kinds]: Kinds[Name] extends KindWithCopies ? Name : never;
+}[keyof Kinds];
+
+/** The options of all those kinds together. Inferring from parameters turns the union into an intersection. */
+export type OptionsOfKinds = {
+  [Name in TypeName]: (options: ReturnType<Kinds[Name]['options']>) => void;
+}[TypeName] extends (options: infer All) => void
+  ? All
+  : never;
 
 export function kindOf(type: string | undefined): Kind | undefined {
   return KINDS[type as keyof typeof KINDS]?.();
 }
 
-export const allKinds = lazy(() => Object.values(KINDS).map((load) => load()));
+export const allKinds = lazy((): Kind[] => Object.values(KINDS).map((load) => load()));
 
 const LOWER_CASE = 0x20;
 const goodbyes = lazy(() => allKinds().flatMap(({ goodbye }) => goodbye ?? []));

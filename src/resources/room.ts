@@ -1,6 +1,6 @@
 /** What the kinds have in common when they check for room before they copy. */
 import { statfsSync } from 'node:fs';
-import type { Limit } from '../model/config';
+import type { Limit } from '../model/hooks';
 import { attempt } from '../support/errors';
 import { warnOnce } from '../support/messages';
 import { formatBytes } from '../support/text';

@@ -130,6 +130,7 @@ test.each([
   [{ capacity: 3, redirect: { 6379: [6379, 6380] } }, 'needs a port for each of its 3 slots'],
   [{ url: 'mysql://h/app', copy: true }, 'resources.db.url needs a type. Add type'],
   [{ type: 'mysql', url: 'postgres://h/app' }, '`url` must start with mysql://'],
+  [{ type: 'redis', path: 'a' }, 'redis(): `path` is for another type'],
   [{ type: 'mysql', reset() {} }, 'has both type and a reset hook'],
 ])('the resource %j is refused', async (db, message) => {
   await expect(load({}, { inline: { resources: { db } } })).rejects.toThrow(message);

@@ -2,8 +2,9 @@ import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { DISCOVERED_FILE, FIRST_CONFIG_FILE } from '../../config/locate';
 import { readJson } from '../../config/read-file';
-import type { LanesConfig, ResourceConfig } from '../../model/config';
+import type { LanesConfig } from '../../config/schema';
 import type { Resource, Settings } from '../../model/settings';
+import type { ResourceConfig } from '../../resources/config';
 import { resolvePort } from '../../resources/ports';
 import { toList, unique } from '../../support/collections';
 import { portablePath } from '../../support/paths';
@@ -58,7 +59,7 @@ function entryFor(
 ): ResourceConfig {
   // A redirected port is guarded anyway.
   const { ports = widening ? [] : found, ...wide } = widening?.entry ?? {};
-  const entry: ResourceConfig = { ...existing, ...wide };
+  const entry: ResourceConfig = { ...existing, ...(wide as ResourceConfig) };
   const added = toList(ports).filter((port) => !isGuarded(port, known));
   if (added.length > 0) entry.ports = unique([...toList(entry.ports ?? []), ...added]);
   if (preload && !known && !widening) entry.preload = true;

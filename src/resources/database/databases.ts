@@ -1,10 +1,11 @@
-import type { DatabaseConfig, HookContext } from '../../model/config';
+import type { HookContext } from '../../model/hooks';
 import { ignore } from '../../support/async';
 import { getOrCreate } from '../../support/collections';
 import { randomId } from '../../support/hash';
 import { databaseIn, portIn } from '../../support/urls';
 import { Clone } from './clone';
 import { signed } from './names';
+import type { DatabaseConfig } from './options';
 import type { SlotDatabase } from './stand-ins';
 import { draftOf, openTemplate, type Source, sweep, sweepDerived, type Template } from './template';
 

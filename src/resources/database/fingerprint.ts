@@ -1,4 +1,4 @@
-import type { Fingerprint } from '../../model/config';
+import type { Fingerprint } from '../../model/hooks';
 import { databaseIn } from '../../support/urls';
 import { changesBetween, type Digests } from '../digests';
 import type { Engine, Inspector } from './server';

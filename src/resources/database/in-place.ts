@@ -1,4 +1,4 @@
-import type { ResourceConfig, SlotContext } from '../../model/config';
+import type { SlotContext, SlotHooks } from '../../model/hooks';
 import { randomId } from '../../support/hash';
 import { urlOf } from '../../support/urls';
 import { derivedName, type Mark, markOf, signed } from './names';
@@ -11,7 +11,7 @@ export function resetInPlace(
   { name, base, template }: SlotDatabase,
   copy: boolean | undefined,
   urlNow: (context: SlotContext) => Promise<string>,
-): Pick<ResourceConfig, 'reset' | 'teardown'> {
+): SlotHooks {
   if (template === undefined) return {};
   const connect = async (context: SlotContext): Promise<Server> =>
     engine.connect(urlOf(await urlNow(context), encodeURI(base)), false);

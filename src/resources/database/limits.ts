@@ -1,8 +1,9 @@
-import type { DatabaseConfig, Limit } from '../../model/config';
+import type { Limit } from '../../model/hooks';
 import { sum } from '../../support/collections';
 import { isLocalHost } from '../../support/hosts';
 import { accountIn } from '../../support/urls';
 import { diskLimit, warnIfLarge } from '../room';
+import type { DatabaseConfig } from './options';
 import type { Source } from './template';
 
 /** A pool may want more, but few tests use more at once. */

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage, createHook } from 'node:async_hooks';
 import { Socket } from 'node:net';
 import type { Slot } from '../../model/claim';
-import type { HookContext } from '../../model/config';
+import type { HookContext } from '../../model/hooks';
 import { warnOnce } from '../../support/messages';
 import { intercept } from '../../support/patch';
 import { hangUp, socketBeneath } from '../../support/sockets';

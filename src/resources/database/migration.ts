@@ -1,8 +1,9 @@
-import type { DatabaseConfig, HookContext } from '../../model/config';
+import type { HookContext } from '../../model/hooks';
 import { withVariables } from '../../support/environment';
 import { messageOf } from '../../support/errors';
 import { databaseIn, portIn, urlOf } from '../../support/urls';
 import { MigrationWatch } from './migration-watch';
+import type { DatabaseConfig } from './options';
 import type { Source } from './template';
 import { ledTo } from './url';
 

@@ -1,44 +1,23 @@
-import type {
-  DatabaseConfig,
-  ResourceConfig,
-  SlotContext,
-  SlotVariables,
-  StandInHooks,
-} from '../../model/config';
+import type { SlotContext, SlotHooks, SlotVariables, StandInHooks } from '../../model/hooks';
 import { getOrCreate, toList } from '../../support/collections';
 import { databaseIn, urlOf } from '../../support/urls';
 import { together } from '../digests';
-import {
-  check,
-  checkCommonOptions,
-  checkUnused,
-  checkUrl,
-  type CommonOptions,
-  urlNow,
-  type VariablesOf,
-  variablesWith,
-} from '../options';
+import { checkUrl, urlNow, variablesWith } from '../placeholders';
 import { Databases } from './databases';
 import { fingerprintOf } from './fingerprint';
 import { resetInPlace } from './in-place';
 import { limitsOf } from './limits';
+import type { DatabaseConfig } from './options';
 import type { Engine } from './server';
 import { databasesIn, type SlotDatabase } from './stand-ins';
 
 const MIGRATION_TIMEOUT_MS = 600_000;
 
-export interface DatabaseOptions extends DatabaseConfig, CommonOptions {
-  url: DatabaseConfig['url'];
-  /** More variables for a file. In the object form, `{url}`, `{database}` and `{slot}` stand for its own. */
-  env?: VariablesOf<{ url: string; database: string }>;
-}
-
 /** The one in `url`, and then those of `databases`. */
 type All = [Databases, ...Databases[]];
 
 /** A resource that gives each slot databases of its own. */
-export function databaseResource(engine: Engine, given: ResourceConfig): ResourceConfig {
-  const options = (given ?? {}) as DatabaseOptions;
+export function databaseResource(engine: Engine, options: DatabaseConfig): SlotHooks {
   const {
     url,
     databases = [],
@@ -48,10 +27,8 @@ export function databaseResource(engine: Engine, given: ResourceConfig): Resourc
     inputs,
     envVar = 'DATABASE_URL',
     env,
-    ...rest
   } = options;
-  checkOptions(engine, options);
-  checkUnused(engine.type, given ?? {}, ['server', 'path']);
+  checkUrl(engine, url);
 
   const variablesOn = async (database: string, context: SlotContext): Promise<SlotVariables> => {
     const own = { url: urlOf(await urlNow(engine, url, context), database), database };
@@ -106,7 +83,6 @@ export function databaseResource(engine: Engine, given: ResourceConfig): Resourc
 
   return {
     hookTimeout: MIGRATION_TIMEOUT_MS,
-    ...rest,
     cleanReads: true,
     standIns: {
       type: engine.type,
@@ -145,21 +121,4 @@ async function onAll<T>(all: readonly T[], work: (each: T) => unknown): Promise<
   for (const ended of await Promise.allSettled(all.map(work))) {
     if (ended.status === 'rejected') throw ended.reason;
   }
-}
-
-function checkOptions(engine: Engine, options: DatabaseOptions): void {
-  const { url, migrate, inputs = [] } = options;
-  const isText = (value: unknown): boolean => typeof value === 'string' && value.trim() !== '';
-  checkUrl(engine, url);
-  checkCommonOptions(engine.type, options);
-  check(
-    engine.type,
-    migrate === undefined || typeof migrate === 'function',
-    '`migrate` must be a function, as in async ({ url }) => {}',
-  );
-  check(
-    engine.type,
-    toList(inputs).every(isText),
-    '`inputs` must be a path or glob, or a list of them',
-  );
 }

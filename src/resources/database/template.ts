@@ -1,5 +1,5 @@
 /** The database from which those of the slots are copied. */
-import type { DatabaseConfig, HookContext, SlotVariables } from '../../model/config';
+import type { HookContext, SlotVariables } from '../../model/hooks';
 import { ignore } from '../../support/async';
 import { toList } from '../../support/collections';
 import { hashOf } from '../../support/hash';
@@ -8,6 +8,7 @@ import { databaseIn, optionsIn, portIn } from '../../support/urls';
 import { digestOfInputs } from './inputs';
 import { runMigration } from './migration';
 import { derivedName, type Mark, signed } from './names';
+import type { DatabaseConfig } from './options';
 import type { Engine, Server } from './server';
 import { databasesIn } from './stand-ins';
 

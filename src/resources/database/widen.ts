@@ -44,7 +44,7 @@ export async function copyOfDatabase(
     lane,
     { service: engine, main, logins, usualVariable: 'DATABASE_URL', check },
     {
-      type: engine.type as 'mysql',
+      type: engine.type,
       ...(more.length > 0 && { databases: more }),
       copy: true,
       fresh: 'run',

@@ -1,5 +1,4 @@
 /** From the logins that a recording shows to the config of a resource that has a server. */
-import type { ResourceConfig } from '../../model/config';
 import type { SeenLogin } from '../../model/recording';
 import { fillIn } from '../../model/variables';
 import { messageOf } from '../../support/errors';
@@ -64,14 +63,14 @@ export async function resourceOnServer(
       return 'another program or a native driver uses it, with a URL that is in no variable. Read it from one';
     }
     const port = /^\$\{\w+\}$/.test(template) ? template : /:(\$\{\w+\})\//.exec(template)?.[1];
-    const more: ResourceConfig = {
+    const more = {
       url: template,
       ...(usual !== '{url}' && { envVar: false }),
       ...(Object.keys(env).length > 0 && { env }),
       ports: [port ?? main.port],
     };
     return {
-      entry: { type: entry.type, ...more, ...entry } as Widening['entry'],
+      entry: { type: entry.type, ...more, ...entry },
       envFiles: sources.usedFiles,
       envOverride: sources.overrides,
     };

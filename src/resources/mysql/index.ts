@@ -1,10 +1,9 @@
-import type { ResourceConfig } from '../../model/config';
-import type { DatabaseOptions } from '../database/resource';
-import { kind } from './kind';
+import { type CommonOptions, type ResourceConfig, resourceOfType } from '../config';
+import type { DatabaseConfig } from '../database/options';
 
-export type MysqlOptions = DatabaseOptions;
+export type MysqlOptions = DatabaseConfig & CommonOptions;
 
 /** A resource that gives each slot a MySQL or MariaDB database of its own. */
 export function mysql(options: MysqlOptions): ResourceConfig {
-  return kind.resource(options as ResourceConfig);
+  return resourceOfType('mysql', options);
 }

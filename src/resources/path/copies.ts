@@ -1,9 +1,10 @@
 import { mkdirSync, statSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
-import type { DatabaseConfig, Limit } from '../../model/config';
+import type { Limit } from '../../model/hooks';
 import { ignore } from '../../support/async';
 import { unique } from '../../support/collections';
 import { isInside, realPath } from '../../support/paths';
+import type { CopyConfig } from '../options';
 import { diskLimit, warnIfLarge } from '../room';
 import { copyTree, linkNeighbours, removeTree } from './copying';
 import { createRunFolder, newRunFolder, removeRunFolder } from './run-folder';
@@ -13,7 +14,7 @@ import { entriesOf } from './tree';
 /** Even a small file takes this much of a disk. */
 const BLOCK_BYTES = 4096;
 
-type Options = Required<Pick<DatabaseConfig, 'copy' | 'fresh'>>;
+type Options = Required<Pick<CopyConfig, 'copy' | 'fresh'>>;
 
 /** The copies of one original. Their folder has one for each slot, and a template if they are made more than once. */
 export class Copies {

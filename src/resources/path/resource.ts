@@ -1,32 +1,21 @@
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
-import type { ResourceConfig, SlotContext, SlotVariables, StandInHooks } from '../../model/config';
+import type { SlotContext, SlotHooks, SlotVariables, StandInHooks } from '../../model/hooks';
 import { fillIn } from '../../model/variables';
 import { getOrCreate } from '../../support/collections';
 import { isInside } from '../../support/paths';
-import {
-  check,
-  checkCommonOptions,
-  checkUnused,
-  type VariablesOf,
-  variablesWith,
-} from '../options';
+import { check, variablesWith } from '../placeholders';
 import { Copies } from './copies';
+import type { PathConfig } from './options';
 import { isPartOf } from './routes';
 import { removeRunFolder } from './run-folder';
 import { copyIn } from './stand-ins';
 import { fingerprintOf } from './tree';
 
 /** A resource that gives each slot a copy of a file or a folder. */
-export function copyResource(options: ResourceConfig): ResourceConfig {
+export function copyResource(options: PathConfig): SlotHooks {
   const { path, copy = true, fresh = 'file', envVar = false, env } = options;
-  check(
-    'path',
-    typeof path === 'string',
-    '`path` must name a file or a folder, as in data/test.db',
-  );
-  checkCommonOptions('path', options);
-  checkUnused('path', options, ['url', 'databases', 'server', 'migrate', 'inputs']);
+  check('path', path, '`path` must name a file or a folder, as in data/test.db');
 
   // The path may change between two runs of one process.
   const byPath = new Map<string, Copies>();
@@ -50,7 +39,7 @@ export function copyResource(options: ResourceConfig): ResourceConfig {
 
   const variablesOn = async (own: string, context: SlotContext): Promise<SlotVariables> => ({
     ...(envVar && { [envVar]: own }),
-    ...(await variablesWith({ path: own }, env as VariablesOf<{ path: string }>, context)),
+    ...(await variablesWith({ path: own }, env, context)),
   });
 
   const within: StandInHooks['within'] = (standIns) => {

@@ -1,7 +1,7 @@
 /** All that belongs to an original file or folder. */
 import { lstatSync, readdirSync, type Stats } from 'node:fs';
 import { sep } from 'node:path';
-import type { Fingerprint } from '../../model/config';
+import type { Fingerprint } from '../../model/hooks';
 import { attempt } from '../../support/errors';
 import { shown } from '../../support/paths';
 import { changesBetween, type Digests } from '../digests';

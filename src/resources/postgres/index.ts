@@ -1,10 +1,9 @@
-import type { ResourceConfig } from '../../model/config';
-import type { DatabaseOptions } from '../database/resource';
-import { kind } from './kind';
+import { type CommonOptions, type ResourceConfig, resourceOfType } from '../config';
+import type { DatabaseConfig } from '../database/options';
 
-export type PostgresOptions = DatabaseOptions;
+export type PostgresOptions = DatabaseConfig & CommonOptions;
 
 /** A resource that gives each slot a PostgreSQL database of its own. The role needs CREATEDB. */
 export function postgres(options: PostgresOptions): ResourceConfig {
-  return kind.resource(options as ResourceConfig);
+  return resourceOfType('postgres', options);
 }

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Fingerprint } from '../../model/config';
+import type { Fingerprint } from '../../model/hooks';
 import { now } from '../../support/async';
 import { inBatches, unique } from '../../support/collections';
 import { changesBetween } from '../digests';

@@ -1,10 +1,9 @@
-import type { ResourceConfig } from '../../model/config';
-import { kind } from './kind';
-import type { RedisOptions } from './resource';
+import { type CommonOptions, type ResourceConfig, resourceOfType } from '../config';
+import type { RedisConfig } from './options';
 
-export type { RedisOptions };
+export type RedisOptions = RedisConfig & CommonOptions;
 
 /** A resource that gives each slot a Redis keyspace of its own. It needs no Redis client. */
 export function redis(options: RedisOptions): ResourceConfig {
-  return kind.resource(options as ResourceConfig);
+  return resourceOfType('redis', options);
 }

@@ -1,5 +1,5 @@
 /** A server at its memory limit evicts keys of any database, so nothing of ours may take it there. */
-import type { Limit } from '../../model/config';
+import type { Limit } from '../../model/hooks';
 import { LanesError } from '../../support/messages';
 import { formatBytes } from '../../support/text';
 import { USABLE_SHARE } from '../room';

@@ -1,20 +1,21 @@
 /** The database numbers that the tests use, on the server in a resource's `url`. */
-import type { Fingerprint, Limit, ResourceConfig } from '../../model/config';
+import type { Fingerprint, Limit } from '../../model/hooks';
 import { ignore } from '../../support/async';
 import { toList, unique } from '../../support/collections';
 import { warnOnce } from '../../support/messages';
 import { plural } from '../../support/text';
 import { databaseIn } from '../../support/urls';
-import { check } from '../options';
+import { check } from '../placeholders';
 import { warnIfLarge } from '../room';
 import { Client } from './client';
 import { fingerprintOf } from './fingerprint';
 import { batchesOf, bytesIn, type Key, listKeys, type Snapshot, takeSnapshot } from './keys';
 import { Memory } from './memory';
 import { survey, tooFew } from './numbers';
+import type { RedisConfig } from './options';
 import { documentsAmong } from './search-module';
 
-type Options = Required<Pick<ResourceConfig, 'databases' | 'server' | 'copy'>>;
+type Options = Required<Pick<RedisConfig, 'databases' | 'server' | 'copy'>>;
 
 export class Originals {
   readonly url: string;

@@ -1,59 +1,28 @@
 import type {
-  DatabaseConfig,
   HookContext,
-  ResourceConfig,
   SlotContext,
+  SlotHooks,
   SlotVariables,
   StandInHooks,
-} from '../../model/config';
+} from '../../model/hooks';
 import { LanesError } from '../../support/messages';
 import { isRunning, killTree } from '../../support/system/process-tree';
 import { urlOf, withPort } from '../../support/urls';
-import {
-  check,
-  checkCommonOptions,
-  checkUnused,
-  checkUrl,
-  type CommonOptions,
-  urlNow,
-  type VariablesOf,
-  variablesWith,
-} from '../options';
+import { checkUrl, urlNow, variablesWith } from '../placeholders';
 import type { Snapshot } from './keys';
 import type { Keyspace, Noted } from './keyspace';
+import type { RedisConfig } from './options';
 import { Originals } from './originals';
 import { ownKeyspace } from './own-keyspace';
 import { REDIS } from './service';
 import { giveBack, SharedKeyspace } from './shared-keyspace';
 import { keyspaceIn, type SlotKeyspace } from './stand-ins';
 
-export interface RedisOptions
-  extends
-    Omit<DatabaseConfig, 'migrate' | 'inputs'>,
-    CommonOptions,
-    Pick<ResourceConfig, 'server'> {
-  url: DatabaseConfig['url'];
-  /** More variables for a file. In the object form, `{url}`, `{database}` and `{slot}` stand for its own. */
-  env?: VariablesOf<{ url: string; database: string }>;
-}
-
 /** A resource that gives each slot a keyspace of its own. */
-export function keyspaceResource(given: ResourceConfig): ResourceConfig {
-  const options = (given ?? {}) as RedisOptions;
-  const {
-    url,
-    databases = [],
-    server = 'shared',
-    copy = true,
-    fresh = 'file',
-    envVar = 'REDIS_URL',
-    env,
-    ...rest
-  } = options;
+export function keyspaceResource(options: RedisConfig): SlotHooks {
+  const { url, databases = [], server = 'shared', copy = true, fresh = 'file' } = options;
+  const { envVar = 'REDIS_URL', env } = options;
   checkUrl(REDIS, url);
-  checkCommonOptions('redis', options);
-  checkUnused('redis', given ?? {}, ['migrate', 'inputs', 'path']);
-  check('redis', server === 'shared' || server === 'own', "`server` must be 'shared' or 'own'");
 
   const slots = new Map<number, { keyspace: Keyspace; isFilled: boolean }>();
   /** Read once a run. */
@@ -95,7 +64,6 @@ export function keyspaceResource(given: ResourceConfig): ResourceConfig {
   });
 
   return {
-    ...rest,
     cleanReads: true,
     standIns: {
       type: 'redis',

@@ -1,4 +1,4 @@
-import type { HookContext } from '../../model/config';
+import type { HookContext } from '../../model/hooks';
 import { ignore } from '../../support/async';
 import { warn } from '../../support/messages';
 import { accountIn, describeServer, portIn, urlOf } from '../../support/urls';

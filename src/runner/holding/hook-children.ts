@@ -1,4 +1,4 @@
-import type { HookContext } from '../../model/config';
+import type { HookContext } from '../../model/hooks';
 import { ignore } from '../../support/async';
 
 /** The children of a migration are followed as those of a test file are. */

@@ -1,5 +1,5 @@
 import type { Mode } from '../../model/claim';
-import type { Note } from '../../model/config';
+import type { Note } from '../../model/hooks';
 import type { Resource } from '../../model/settings';
 import { runHook, runReset } from '../../resources/hooks';
 import { deferred, ignore, now } from '../../support/async';

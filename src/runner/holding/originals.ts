@@ -1,4 +1,4 @@
-import type { Fingerprint } from '../../model/config';
+import type { Fingerprint } from '../../model/hooks';
 import { IN_WORKERS_VARIABLE, USAGE_LOG_VARIABLE } from '../../model/recording';
 import type { Resource } from '../../model/settings';
 import { takeFingerprint } from '../../resources/hooks';
