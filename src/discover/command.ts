@@ -31,14 +31,14 @@ export async function discover(
 ): Promise<number> {
   // The script that an outer `discover` follows may call this one.
   if (process.env[ORDER_VARIABLE]) return 0;
-  const stopping = new AbortController();
+  const [stopping, edits] = [new AbortController(), new Edits()];
   const stop = (signal: NodeJS.Signals): void => stopping.abort(signal);
   for (const signal of SIGNALS) process.on(signal, stop);
   try {
-    return await run(jestArgs, options, stopping.signal);
+    return await run(jestArgs, options, edits, stopping.signal);
   } catch (error) {
     if (!stopping.signal.aborted) throw error;
-    warn(Edits.hasLeftAny ? 'Stopped.' : 'Stopped. Nothing was changed.');
+    warn(edits.hasLeftAny ? 'Stopped.' : 'Stopped. Nothing was changed.');
     return exitCodeOf(stopping.signal.reason as NodeJS.Signals);
   } finally {
     for (const signal of SIGNALS) process.off(signal, stop);
@@ -48,6 +48,7 @@ export async function discover(
 async function run(
   jestArgs: readonly string[],
   options: DiscoverOptions,
+  edits: Edits,
   signal: AbortSignal,
 ): Promise<number> {
   const { json, verbose = false, write = false, rules = false, verify = true, check } = options;
@@ -57,10 +58,12 @@ async function run(
   // What was proved with arguments of the user's own may not be what a script runs.
   const keepScripts = options.keepScripts === true || jestArgs.length > 0;
   const outcome = write
-    ? await moveOver(suite, { slots, rules, verify, keepScripts }, signal)
+    ? await moveOver(suite, edits, { slots, rules, verify, keepScripts }, signal)
     : await forecast(suite, slots);
 
-  const text = check ? renderMissing(outcome) : render(outcome, write, verbose);
+  const text = check
+    ? renderMissing(outcome)
+    : render(outcome, { wrote: write, verbose, hasLeftAny: edits.hasLeftAny });
   console.log(json ? JSON.stringify(outcome, null, 2) : `\n${text}`);
   const lacksClaim = outcome.resources.some(({ files }) => files.some(({ declared }) => !declared));
   return (check && lacksClaim) || outcome.proof?.holds === false ? 1 : 0;

@@ -12,7 +12,7 @@ import { type Findings, findingsFrom } from './findings';
 import { withoutThoseOfEachWorker } from './findings/per-worker';
 import type { Lane, Outcome } from './outcome';
 import { causeOf, hasFailed } from './progress';
-import type { Proof } from './prove';
+import type { Proof } from './prove/prover';
 import { commandLine } from './steps-left';
 import type { Suite, SuiteRecord, SuiteRun } from './suite';
 import { widen, withoutIdleCopies } from './widen';

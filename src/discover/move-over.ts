@@ -3,15 +3,15 @@ import { unique } from '../support/collections';
 import type { Choice } from './choices';
 import { Discovery, runsOnStock } from './discovery';
 import type { Outcome } from './outcome';
-import { Prover } from './prove';
+import { prove } from './prove';
 import { commandLine, jestCommandLine, stepsToLeaveBand, stepToSetRunner } from './steps-left';
 import type { Suite } from './suite';
 import { withoutCopies } from './widen';
 import { Writer } from './write';
 import { ALL_CORES } from './write/command-text';
-import { Edits } from './write/edits';
+import type { Edits } from './write/edits';
 import { setRunner } from './write/jest-config';
-import { BandEdits, type Workers } from './write/leave-band';
+import { leaveBand, type Workers } from './write/leave-band';
 
 export interface MoveOptions {
   slots: number | undefined;
@@ -23,39 +23,28 @@ export interface MoveOptions {
 /** Unless it comes to its end and the proof holds, every file is put back. */
 export async function moveOver(
   suite: Suite,
+  edits: Edits,
   options: MoveOptions,
   signal: AbortSignal,
 ): Promise<Outcome> {
-  const [runnerEdits, band] = [new Edits(), new BandEdits(suite)];
-  let writer: Writer | undefined;
   let isDone = false;
   try {
-    const isOn = await setRunner(suite, runnerEdits);
+    const isOn = await setRunner(suite, edits);
     const discovery = await Discovery.of(suite, options.slots);
-    const { record, settings } = discovery;
-    writer = new Writer(
-      suite,
-      settings,
-      unique(record.files.map(({ path }) => path)),
-      options.rules,
-    );
+    const writer = new Writer(suite, discovery.settings, edits, options.rules);
     const { choices, outcome } = await declare(discovery, writer, options);
     if (outcome.proof?.holds === false) return outcome;
 
     // Without the runner, the lanes would keep nothing apart.
     const mayLeave = isOn && outcome.gains && !options.keepScripts;
     const obstacle = mayLeave
-      ? await band.leave(writer.configPath, workersFor(discovery, choices, outcome))
+      ? await leaveBand(suite, edits, writer.configPath, workersFor(discovery, choices, outcome))
       : undefined;
     const hasLeft = mayLeave && obstacle === undefined;
     signal.throwIfAborted();
     isDone = true;
 
-    const changes = [
-      ...runnerEdits.paths.map((path) => ({ path, what: "runner: 'lanes'" })),
-      ...writer.changes,
-      ...band.changes,
-    ];
+    const { changes } = edits;
     const { workers } = outcome.estimate;
     const ownCommand = suite.script ? commandLine(...suite.script.words) : 'npx jest';
     return {
@@ -70,7 +59,7 @@ export async function moveOver(
       ],
     };
   } finally {
-    if (!isDone) for (const edits of [band, writer?.edits, runnerEdits]) edits?.undo();
+    if (!isDone) edits.undo();
   }
 }
 
@@ -79,16 +68,16 @@ async function declare(
   writer: Writer,
   { verify, keepScripts }: MoveOptions,
 ): Promise<{ choices: Choice[]; outcome: Outcome }> {
-  const { suite, record, settings } = discovery;
+  const { suite, settings } = discovery;
   const wanted = await discovery.choices();
   if (!verify) {
     await writer.write(wanted);
     return { choices: wanted, outcome: discovery.outcome(wanted) };
   }
-  const { choices, proof } = await new Prover(suite, record, writer, {
+  const { choices, proof } = await prove(suite, writer, wanted, {
     isAgainstStock: runsOnStock(settings),
     workersFor: (each) => discovery.estimatorFor(each).workers(suite.ownWorkers),
-  }).prove(wanted);
+  });
   const outcome = discovery.outcome(choices, proof);
   const staysInBand = suite.script && !keepScripts && suite.config.globalConfig.maxWorkers === 1;
   if (!proof.holds || outcome.gains || !staysInBand) return { choices, outcome };

@@ -2,17 +2,13 @@ import type { Bound } from './bound';
 import type { Estimate } from './estimate';
 import type { Findings } from './findings';
 import type { FoundResource } from './findings/resource';
-import type { Proof } from './prove';
+import type { Proof } from './prove/prover';
+import type { Change } from './write/edits';
 
 export interface Lane extends Omit<FoundResource, 'shared'> {
   capacity: number;
   /** Why it has one slot, and what would change that. */
   whyNarrow?: string | undefined;
-}
-
-export interface Change {
-  path: string;
-  what: string;
 }
 
 /** What `discover` has to say. With `--json`, it is printed as it is. */

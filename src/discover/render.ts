@@ -3,8 +3,7 @@ import { groupBy, unique } from '../support/collections';
 import { shown } from '../support/paths';
 import { aFew, formatDuration, plural } from '../support/text';
 import type { Lane, Outcome } from './outcome';
-import type { Proof } from './prove';
-import { Edits } from './write/edits';
+import type { Proof } from './prove/prover';
 
 const SHOWN = 3;
 const SHOWN_FILES = 5;
@@ -13,10 +12,18 @@ const FLAKY = 'These are flaky, since they have failed and passed with nothing c
 const UNPROVEN =
   'So the parallel run proves nothing about them. If they need a fresh database, reset it before the next run.';
 
+interface RenderOptions {
+  wrote: boolean;
+  verbose: boolean;
+  /** An edit that was to be taken back has had to stay. */
+  hasLeftAny?: boolean;
+}
+
 /** One screen, unless it is `verbose`: the speed, the lanes, what it changed, and what is left. */
-export function render(outcome: Outcome, wrote: boolean, verbose: boolean): string {
+export function render(outcome: Outcome, options: RenderOptions): string {
+  const { wrote, verbose } = options;
   const { incomplete, proof, stepsLeft, blindSpots, gains, command } = outcome;
-  if (proof && !proof.holds) return renderFailure(proof, verbose);
+  if (proof && !proof.holds) return renderFailure(proof, options);
   const gaps = incomplete.map(({ path, reasons }) => [shown(path), aFew(reasons, SHOWN)]);
   const flaky = (proof?.flaky ?? []).map(({ path, tests }) => [shown(path), aFew(tests, 1)]);
   const steps = verbose ? stepsLeft : fewOf(stepsLeft, SHOWN_FILES);
@@ -123,10 +130,11 @@ function renderChanges({ resources, changes }: Outcome, verbose: boolean): strin
   return list('It changed:', rows);
 }
 
-function renderFailure({ disagreeing, steppedBack }: Proof, verbose: boolean): string {
+function renderFailure({ disagreeing, steppedBack }: Proof, options: RenderOptions): string {
+  const { verbose, hasLeftAny } = options;
   const rowsOf = (some: Proof['disagreeing']): string[][] =>
     some.map(({ path, tests, cause }) => [shown(path), aFew(tests, 1), cause]);
-  const verdict = `No set-up held${Edits.hasLeftAny ? '' : ', so nothing was changed'}.`;
+  const verdict = `No set-up held${hasLeftAny ? '' : ', so nothing was changed'}.`;
   const alone = disagreeing.filter(({ evenAlone }) => evenAlone);
   if (alone.length > 0) {
     const heading = `${verdict} These pass on stock Jest, and fail under this runner even one file at a time:`;

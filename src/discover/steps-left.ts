@@ -4,6 +4,7 @@ import { availableParallelism } from 'node:os';
 import { basename, join } from 'node:path';
 import { jestConfigFolder } from '../config/locate';
 import { usesLanes, usesStockRunner } from '../jest/project';
+import { workerFlagsIn } from '../jest/worker-flags';
 import { unique } from '../support/collections';
 import { shown } from '../support/paths';
 import { aFew } from '../support/text';
@@ -11,9 +12,8 @@ import type { Suite } from './suite';
 import { jestConfigFiles } from './write/jest-config';
 
 const IN_CONFIG = /\b(detectOpenHandles|maxWorkers)['"]?\s*:\s*(true|['"]?1['"]?(?![\w%]))/;
-/** Within a command that calls Jest. */
-const IN_SCRIPT =
-  /(?<=\bjest\b[^&|;"]*\s)(--runInBand|-i|--detectOpenHandles|(?:--maxWorkers|-w)[= ]?1)(?=[\s"])(?! false)/g;
+/** In a line of JSON, the arguments of each command that calls Jest. */
+const JEST_ARGUMENTS = /(?<=\bjest\b\S*\s)[^&|;"]*/g;
 
 export function stepsToLeaveBand(suite: Suite, workers: number): string[] {
   const { configs, globalConfig } = suite.config;
@@ -29,15 +29,11 @@ export function stepsToLeaveBand(suite: Suite, workers: number): string[] {
   ];
   const inScripts = placesIn(
     unique(folders).map((folder) => join(folder, 'package.json')),
-    (line) =>
-      [
-        ...(/^\s*"[^"]+"\s*:\s*".*\bjest\b|"scripts".*\bjest\b/.test(line) &&
-        !line.includes('--inspect')
-          ? line.matchAll(IN_SCRIPT)
-          : []),
-      ].map(([found]) =>
-        found.includes('detect') ? `Remove ${found}` : `Put ${flag} in place of ${found}`,
-      ),
+    (line) => {
+      const isScript = /^\s*"[^"]+"\s*:\s*".*\bjest\b|"scripts".*\bjest\b/.test(line);
+      const calls = (isScript && !line.includes('--inspect') && line.match(JEST_ARGUMENTS)) || [];
+      return calls.flatMap((call) => stepsFor(call.split(/\s+/), flag));
+    },
   );
   const steps = [...inConfigs, ...inScripts];
   if (globalConfig.detectOpenHandles && !steps.some((step) => step.includes('detectOpenHandles'))) {
@@ -47,6 +43,17 @@ export function stepsToLeaveBand(suite: Suite, workers: number): string[] {
     steps.push(`Always pass ${flag}: on two cores or fewer, Jest's default is one worker.`);
   }
   return steps;
+}
+
+function stepsFor(args: readonly string[], instead: string): string[] {
+  return workerFlagsIn(args)
+    .filter(({ keepsInBand }) => keepsInBand)
+    .map(({ name, indexes }) => {
+      const found = indexes.map((index) => args[index]).join(' ');
+      return name === 'detectOpenHandles'
+        ? `Remove ${found}`
+        : `Put ${instead} in place of ${found}`;
+    });
 }
 
 export function stepToSetRunner(suite: Suite): string {
@@ -74,12 +81,12 @@ function runnerSettingIn(file: string): string {
   return `"runner": "lanes"${basename(file) === 'package.json' ? ' under "jest"' : ''}`;
 }
 
-function placesIn(files: readonly string[], stepsFor: (line: string) => string[]): string[] {
+function placesIn(files: readonly string[], stepsIn: (line: string) => string[]): string[] {
   return files.filter(existsSync).flatMap((file) =>
     readFileSync(file, 'utf8')
       .split('\n')
       .flatMap((line, index) =>
-        stepsFor(line).map((step) => `${step} in ${shown(file)}, line ${index + 1}.`),
+        stepsIn(line).map((step) => `${step} in ${shown(file)}, line ${index + 1}.`),
       ),
   );
 }

@@ -1,11 +1,12 @@
 /** The project's tests, as its own command runs them. */
 import type { JestConfig } from '../jest/overrides';
+import { withoutWorkers } from '../jest/worker-flags';
 import { IN_WORKERS_VARIABLE, ONLY_VARIABLE, SECOND_WORKER_VARIABLE } from '../model/recording';
 import { settingsFor } from '../project/ask-jest';
 import { LanesError } from '../support/messages';
 import { type Command, jestCommand, launch, type Launched } from './launch';
 import type { Invocation, Task } from './launch/order';
-import { ownWorkersIn, withoutWorkers } from './launch/own-workers';
+import { ownWorkersIn } from './launch/own-workers';
 import { launchRecording, launchRun, runIn, type SuiteRun, type Usage } from './launch/runs';
 import type { Script } from './launch/script';
 

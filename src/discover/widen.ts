@@ -1,7 +1,7 @@
 /** Finds a way to give a lane several slots with no edit to its tests, or else says what is in the way. */
 import type { Settings } from '../model/settings';
 import { hasVariables, variablesFrom } from '../model/variables';
-import { resourceOfType } from '../resources/config';
+import { resourceOfType } from '../resources/entry';
 import { tightestLimit } from '../resources/hooks';
 import type { RecordedLane, Widening } from '../resources/kind';
 import { allKinds, type TypeName } from '../resources/kinds';

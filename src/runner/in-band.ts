@@ -1,12 +1,11 @@
 import { availableParallelism } from 'node:os';
 import type { Config } from '../jest/types';
+import { maxWorkersIn } from '../jest/worker-flags';
 import { resourceOf, type Settings } from '../model/settings';
 import { replay } from '../schedule/replay';
 import { WORTH_LEAVING_BAND_MS } from '../schedule/worker-costs';
 import { sum } from '../support/collections';
 import type { TestFile } from './test-file';
-
-const NUMBER_OF_WORKERS = /(^| )(-w|--max-?workers)[= ]?\d+( |$)/i;
 
 /** `minWorkers` lifts a limit that stands for the whole machine, and none that somebody means as a number. */
 export function withMinWorkers(
@@ -17,7 +16,7 @@ export function withMinWorkers(
   const isLifted =
     minWorkers > maxWorkers &&
     maxWorkers >= Math.max(2, availableParallelism()) &&
-    !NUMBER_OF_WORKERS.test(process.argv.join(' '));
+    !/^\d+$/.test(maxWorkersIn(process.argv) ?? '');
   return isLifted ? Object.freeze({ ...globalConfig, maxWorkers: minWorkers }) : globalConfig;
 }
 

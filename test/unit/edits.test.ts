@@ -11,7 +11,7 @@ test('a file is replaced in one step, and keeps its mode and the links to it', a
   const reader = fs.openSync(real, 'r');
   const { mode } = fs.statSync(real);
 
-  await new Edits().edit(link, () => Buffer.from('new'));
+  await new Edits().edit({ path: link }, () => Buffer.from('new'));
 
   // A write in place would have reached whoever was reading.
   expect(fs.readFileSync(reader, 'utf8')).toBe('old');
@@ -36,7 +36,9 @@ describe('an edit that is taken back after the user has saved', () => {
     afterTest(() => warning.mockRestore());
     const file = path.join(writeFiles(tempFolder(), { 'a.js': OLD }), 'a.js');
     const edits = new Edits();
-    await edits.edit(file, (before) => Buffer.from(String(before).replace('\n', `\n${PRAGMA}`)));
+    await edits.edit({ path: file }, (before) =>
+      Buffer.from(String(before).replace('\n', `\n${PRAGMA}`)),
+    );
     const saved = save(fs.readFileSync(file, 'utf8'));
     fs.writeFileSync(file, saved);
     edits.undo();
@@ -47,7 +49,7 @@ describe('an edit that is taken back after the user has saved', () => {
 
 test('what the user saves while an edit is worked out is kept', async () => {
   const file = path.join(writeFiles(tempFolder(), { 'a.js': 'one' }), 'a.js');
-  await new Edits().edit(file, async (before) => {
+  await new Edits().edit({ path: file }, async (before) => {
     if (String(before) === 'one') fs.writeFileSync(file, 'two');
     return Buffer.from(`${before} and ours`);
   });
@@ -57,7 +59,7 @@ test('what the user saves while an edit is worked out is kept', async () => {
 test('a hard link stays one', async () => {
   const folder = writeFiles(tempFolder(), { a: 'old' });
   fs.linkSync(path.join(folder, 'a'), path.join(folder, 'b'));
-  await new Edits().edit(path.join(folder, 'a'), () => Buffer.from('new'));
+  await new Edits().edit({ path: path.join(folder, 'a') }, () => Buffer.from('new'));
   expect(fs.readFileSync(path.join(folder, 'b'), 'utf8')).toBe('new');
 });
 
@@ -67,7 +69,7 @@ test('a hard link stays one', async () => {
     const folder = writeFiles(tempFolder(), { old: '' });
     for (const name of ['.', 'old']) fs.chownSync(path.join(folder, name), 1234, 5678);
     for (const name of ['old', 'new']) {
-      await new Edits().edit(path.join(folder, name), () => Buffer.from('ours'));
+      await new Edits().edit({ path: path.join(folder, name) }, () => Buffer.from('ours'));
       expect(fs.statSync(path.join(folder, name))).toMatchObject({ uid: 1234, gid: 5678 });
     }
   },

@@ -1,54 +1,74 @@
-import { Prover } from '../../src/discover/prove';
+import { Prover } from '../../src/discover/prove/prover';
 
-test('it gives up after seven set-ups, even if each names a new cause', async () => {
+/** `answer` gives the results of each action that runs tests. */
+function drive(firstResults, choices, answer) {
+  const first = { files: [], results: firstResults };
+  const machine = new Prover(first, { workersFor: () => 2 }).prove(choices);
+  const actions = [];
+  let next = machine.next();
+  while (!next.done) {
+    actions.push(next.value);
+    const results = /^(run|repeat)/.test(next.value.type) && answer(next.value);
+    next = machine.next(results && { ms: 1, results });
+  }
+  return { ...next.value, actions };
+}
+
+const resultOf = (path, status, blame?) => ({ path, tests: { it: status }, message: '', blame });
+const laneOf = (more) => ({ name: 'db', files: [], missing: [], openers: [], ports: [], ...more });
+
+test('it gives up after seven set-ups, even if each names a new cause, and takes its edits back', () => {
   const paths = Array.from({ length: 20 }, (_, index) => `/project/${index}.test.js`);
   const blame = { cause: 'no claim', resources: ['db'] };
-  let runs = 0;
-  const suite = {
-    compile: async () => {},
-    runInParallel: async () => ({
-      ms: 1,
-      results: paths
-        .slice(runs, ++runs)
-        .map((path) => ({ path, tests: { it: 'failed' }, message: '', blame })),
-    }),
-  };
-  const first = { files: [], results: paths.map((path) => ({ path, tests: { it: 'passed' } })) };
-  const writer = { write: async () => {}, edits: { paths: [], undo: jest.fn() } };
-  const db = { name: 'db', files: [], missing: [], openers: [], ports: [1] };
+  const failing = [...paths];
+  const { proof, actions } = drive(
+    paths.map((path) => resultOf(path, 'passed')),
+    [laneOf()],
+    () => [resultOf(failing.shift(), 'failed', blame)],
+  );
+  expect([proof.holds, proof.runs, actions.at(-1).type]).toEqual([false, 7, 'restore']);
+});
 
-  const prover = new Prover(suite, first, writer, { workersFor: () => 2 });
-  const { proof } = await prover.prove([db]);
+test.each([
+  ['preload', { preload: false }],
+  ['no claim', { files: ['/a.test.js'], missing: ['/a.test.js'] }],
+  ['cut', { keepsLeaks: true }],
+  ['slot', { widening: undefined }],
+  ['original', { widening: undefined }],
+])('a failure that the runner blames on "%s" is not repeated, and leads to %j', (cause, change) => {
+  const answers = [[resultOf('/a.test.js', 'failed', { cause, resources: ['db'] })]];
+  const passed = [resultOf('/a.test.js', 'passed')];
+  const lane = laneOf({ preload: true, widening: { entry: { capacity: 4 } } });
+  const { proof, choices, actions } = drive(passed, [lane], () => answers.shift() ?? passed);
+  expect([proof.holds, proof.runs, choices]).toMatchObject([true, 2, [change]]);
+  expect(actions.findLast(({ type }) => type === 'write').choices).toEqual(choices);
+});
 
-  expect([proof.holds, runs]).toEqual([false, 7]);
-  expect(writer.edits.undo).toHaveBeenCalled();
+test('a failed file is repeated only with the edits taken back, and they return if it is flaky', () => {
+  const failed = [resultOf('/a.test.js', 'failed')];
+  const { proof, actions } = drive([resultOf('/a.test.js', 'passed')], [laneOf()], () => failed);
+  expect(actions.map(({ type }) => type)).toEqual([
+    ...['write', 'compile', 'run in parallel', 'run in parallel'],
+    ...['restore', 'repeat', 'repeat', 'write', 'run in band'],
+  ]);
+  expect(proof).toMatchObject({ holds: true, flaky: [{ path: '/a.test.js', tests: ['it'] }] });
 });
 
 /** Each text has a letter for each run of its kind: its one test passes (p) or fails (f). */
-async function prove({ recorded = 'p', parallel, stock = 'p', alone = '' }) {
+function prove({ recorded = 'p', parallel, stock = 'p', alone = '' }) {
   const order = [];
-  const resultsOf = (letter) => [
-    { path: '/a.test.js', tests: { it: letter === 'p' ? 'passed' : 'failed' }, message: '' },
-  ];
-  const runs =
-    (kind, [...letters]) =>
-    async () => {
-      order.push(kind);
-      return { ms: 1, results: resultsOf(letters.shift()) };
-    };
-  const suite = {
-    compile: async () => {},
-    ...{
-      runInParallel: runs('P', parallel),
-      runInBand: runs('S', stock),
-      record: runs('a', alone),
-    },
+  const resultsOf = (letter) => [resultOf('/a.test.js', letter === 'p' ? 'passed' : 'failed')];
+  const runs = {
+    'run in parallel': ['P', [...parallel]],
+    'run in band': ['S', [...stock]],
+    repeat: ['a', [...alone]],
   };
-  const writer = { write: async () => {}, edits: { paths: [], undo() {} } };
-  const widening = { entry: { type: 'postgres', capacity: 4 } };
-  const db = { name: 'db', files: ['/a.test.js'], missing: [], widening };
-  const first = { files: [], results: resultsOf(recorded) };
-  const { proof } = await new Prover(suite, first, writer, { workersFor: () => 2 }).prove([db]);
+  const db = laneOf({ files: ['/a.test.js'], widening: { entry: { capacity: 4 } } });
+  const { proof } = drive(resultsOf(recorded), [db], ({ type }) => {
+    const [kind, letters] = runs[type];
+    order.push(kind);
+    return resultsOf(letters.shift());
+  });
   const { holds, steppedBack, nowPassing, flaky, disagreeing } = proof;
   const notes = [
     ...steppedBack,
@@ -92,6 +112,6 @@ test.each([
     { recorded: 'f', parallel: 'f', stock: 'f' },
     ['PS', true],
   ],
-])('%s', async (_, runs, expected) => {
-  expect(await prove(runs)).toEqual(expected);
+])('%s', (_, runs, expected) => {
+  expect(prove(runs)).toEqual(expected);
 });

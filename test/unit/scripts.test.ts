@@ -5,12 +5,12 @@ import { tempFolder, writeFiles } from '../support/resources';
 function scriptsOf(scripts, more = {}) {
   const folder = writeFiles(tempFolder(), { 'package.json': { scripts }, ...more });
   const suite = {
-    script: { name: 'test' },
+    script: { name: 'test', file: path.join(folder, 'package.json') },
     args: ['-i'],
     argsForAnyWorkers: [],
     config: { globalConfig: { nonFlagArgs: [] } },
   };
-  return new Scripts(suite, path.join(folder, 'package.json'));
+  return new Scripts(suite);
 }
 
 test.each([

@@ -1,11 +1,11 @@
 import { getOrCreate, unique } from '../../support/collections';
 import { plural } from '../../support/text';
-import type { Suite, SuiteRun } from '../suite';
+import type { SuiteRun } from '../suite';
+import type { Acting } from './actions';
 import { type Difference, differences } from './compare';
 
 /** Tells the tests that fail by themselves from those that one of our choices has made fail. */
 export class FlakyTests {
-  readonly #suite: Suite;
   readonly #first: SuiteRun;
   readonly #repeated = new Set<string>();
   /** As keys of a file and a test. They count as flaky only once a parallel run has failed them too. */
@@ -14,8 +14,7 @@ export class FlakyTests {
   readonly #metLeftovers = new Set<string>();
   readonly #found = new Map<string, Set<string>>();
 
-  constructor(suite: Suite, first: SuiteRun) {
-    this.#suite = suite;
+  constructor(first: SuiteRun) {
     this.#first = first;
   }
 
@@ -35,13 +34,13 @@ export class FlakyTests {
     for (const name of tests) this.#metLeftovers.add(keyOf(result.path, name));
   }
 
-  /** `restore` puts the project back as it was, so that none of our choices is to blame in a repeat. */
-  async without(worse: readonly Difference[], restore: () => void): Promise<Difference[]> {
+  /** It first has the project put back as it was, so that none of our choices is to blame in a repeat. */
+  *without(worse: readonly Difference[]): Acting<Difference[]> {
     const paths = unique(worse.map(({ result }) => result.path));
     const unknown = paths.filter((path) => !this.#repeated.has(path));
     if (unknown.length > 0) {
-      restore();
-      await this.#repeat(unknown);
+      yield { type: 'restore' };
+      yield* this.#repeat(unknown);
     }
     for (const { result, tests } of worse) {
       const flaky = tests.filter((name) => this.#failByThemselves.has(keyOf(result.path, name)));
@@ -59,18 +58,18 @@ export class FlakyTests {
     });
   }
 
-  async #repeat(paths: readonly string[]): Promise<void> {
-    const round = (): Promise<string[]> =>
+  *#repeat(paths: readonly string[]): Acting<void> {
+    const round = (): Acting<string[]> =>
       this.#differing(`Repeating ${plural(paths.length, 'file')}`, paths);
-    const rounds = [await round(), await round()];
+    const rounds = [yield* round(), yield* round()];
     // The first may have met what the parallel run left behind.
-    if (rounds[0]?.some((key) => !rounds[1]?.includes(key))) rounds[0] = await round();
+    if (rounds[0]?.some((key) => !rounds[1]?.includes(key))) rounds[0] = yield* round();
     const differing = unique(rounds.flat());
     // One that never passes alone may need what the files before it have left, as rows or an upload.
     const always = differing.filter((key) => rounds.every((round) => round.includes(key)));
     const hasOthers = this.#first.results.some(({ path }) => !paths.includes(path));
     const inSuite =
-      always.length > 0 && hasOthers ? await this.#differing('Repeating all files') : always;
+      always.length > 0 && hasOthers ? yield* this.#differing('Repeating all files') : always;
     for (const key of differing) {
       const isBroken = inSuite.includes(key) && !this.#metLeftovers.has(key);
       if (!always.includes(key) || isBroken) this.#failByThemselves.add(key);
@@ -78,8 +77,8 @@ export class FlakyTests {
     for (const path of paths) this.#repeated.add(path);
   }
 
-  async #differing(title: string, only?: readonly string[]): Promise<string[]> {
-    const { results } = await this.#suite.record(`${title} one at a time`, only);
+  *#differing(title: string, only?: readonly string[]): Acting<string[]> {
+    const { results } = yield { type: 'repeat', title: `${title} one at a time`, only };
     return differences(this.#first.results, results).flatMap(({ result, tests }) =>
       tests.map((name) => keyOf(result.path, name)),
     );

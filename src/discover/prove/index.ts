@@ -1,194 +1,35 @@
-/** Looks for a set-up in which each test's result is that of stock Jest in band. */
-import { plural } from '../../support/text';
+/** Carries out what the prover asks for. */
 import type { Choice } from '../choices';
-import type { Timing } from '../launch/order';
-import { causeOf, hasFailed } from '../progress';
-import type { FileResult } from '../results-reporter';
-import type { Suite, SuiteRecord, SuiteRun } from '../suite';
+import type { Suite, SuiteRun } from '../suite';
 import type { Writer } from '../write';
-import { type Difference, differences, merged } from './compare';
-import { FlakyTests } from './flaky';
-import { Search } from './search';
+import type { Action } from './actions';
+import { type ProofOptions, Prover, type Verdict } from './prover';
 
-const MAX_SET_UPS = 7;
-/** Once anything has failed, it takes this many failures to drop a set-up, and as many passes in a row to keep it. */
-const TO_BE_SURE = 2;
-
-/** The timing is that of the last parallel run. */
-export interface Proof extends Timing {
-  holds: boolean;
-  workers: number;
-  /** Of the baseline, if it came to that. */
-  inBandMs: number | undefined;
-  /** The baseline had Jest's own runner. */
-  isAgainstStock: boolean;
-  /** In parallel. */
-  runs: number;
-  /** What was taken back or added on the way. */
-  steppedBack: string[];
-  /** Files that fail in the baseline, and pass in parallel. */
-  nowPassing: string[];
-  flaky: { path: string; tests: string[] }[];
-  /** `evenAlone` ones fail under this runner one file at a time too. */
-  disagreeing: { path: string; tests: string[]; cause: string; evenAlone: boolean }[];
-}
-
-export interface ProofOptions {
-  /** Not where the tests need what the lanes config gives them. */
-  isAgainstStock: boolean;
-  workersFor(choices: readonly Choice[]): number;
-}
-
-export class Prover {
-  readonly #suite: Suite;
-  readonly #first: SuiteRecord;
-  readonly #writer: Writer;
-  readonly #options: ProofOptions;
-  readonly #flaky: FlakyTests;
-  #baseline: SuiteRun | undefined;
-  #last: SuiteRun = { results: [], ms: 0, load: 0 };
-  #runs = 0;
-  #isInDoubt = false;
-
-  constructor(suite: Suite, first: SuiteRecord, writer: Writer, options: ProofOptions) {
-    this.#suite = suite;
-    this.#first = first;
-    this.#writer = writer;
-    this.#options = options;
-    this.#flaky = new FlakyTests(suite, first);
-  }
-
-  /** It leaves the choices written that it gives back, or nothing if none hold. */
-  async prove(wanted: readonly Choice[]): Promise<{ choices: Choice[]; proof: Proof }> {
-    const search = new Search(wanted, this.#first);
-    for (let setUps = 1; ; setUps++) {
-      const { steps, choices } = search;
-      const workers = this.#options.workersFor(choices);
-      const left = await this.#failuresOf(search, workers);
-      const failures = resultsOf(left);
-      const goesOn =
-        left.length > 0 && setUps < MAX_SET_UPS && !left.some((each) => this.#failsAlone(each));
-      if (
-        goesOn &&
-        (search.followMessages(failures) || search.guess(failures, this.#last.results))
-      ) {
-        continue;
-      }
-
-      if (left.length > 0) this.#writer.edits.undo();
-      const proof = {
-        ...{ holds: left.length === 0, workers, ms: Math.round(this.#last.ms), runs: this.#runs },
-        load: this.#last.load,
-        inBandMs: this.#baseline && Math.round(this.#baseline.ms),
-        isAgainstStock: this.#options.isAgainstStock,
-        steppedBack: left.length > 0 ? search.tried : steps,
-        nowPassing: this.#nowPassing(setUps === 1),
-        flaky: this.#flaky.found,
-        disagreeing: left.map((each) => ({
-          path: each.result.path,
-          tests: each.tests,
-          cause: causeOf(each.result),
-          evenAlone: this.#failsAlone(each),
-        })),
-      };
-      return { choices, proof };
+/** It leaves the choices written that it gives back, or nothing if none hold. */
+export async function prove(
+  suite: Suite,
+  writer: Writer,
+  wanted: readonly Choice[],
+  options: ProofOptions,
+): Promise<Verdict> {
+  const carryOut = async (action: Action): Promise<SuiteRun | void> => {
+    switch (action.type) {
+      case 'write':
+        return writer.write(action.choices);
+      case 'compile':
+        return suite.compile(writer.editedTests);
+      case 'restore':
+        return writer.undo();
+      case 'run in parallel':
+        return suite.runInParallel(action.title, action.workers);
+      case 'run in band':
+        return suite.runInBand(options.isAgainstStock);
+      case 'repeat':
+        return suite.record(action.title, action.only);
     }
-  }
-
-  /** What one set-up is to blame for. */
-  async #failuresOf(search: Search, workers: number): Promise<Difference[]> {
-    const { edits, configPath } = this.#writer;
-    await this.#writer.write(search.choices);
-    await this.#suite.compile(edits.paths.filter((path) => path !== configPath));
-    const { worse, failed } = await this.#runUntilSure(search, workers);
-
-    if (worse.length > 0) {
-      const isCertain =
-        search.isExplained(resultsOf(worse)) || worse.some((each) => this.#failsAlone(each));
-      const left = isCertain ? worse : await this.#flaky.without(worse, () => edits.undo());
-      if (left.length > 0) return left;
-      // All of them are flaky, so the set-up stands.
-      await this.#writer.write(search.choices);
-      if (!this.#baseline) {
-        await this.#passesAfterwards();
-        return this.#worse();
-      }
-    }
-    // One that has failed under an earlier set-up may have met what that left behind.
-    for (const each of failed.filter(({ result }) => !search.hasSeenFail(result))) {
-      this.#flaky.note(each);
-    }
-    return [];
-  }
-
-  /** Repeats one set-up unchanged. `worse` is of the last run, and `failed` of all. */
-  async #runUntilSure(
-    search: Search,
-    workers: number,
-  ): Promise<{ worse: Difference[]; failed: Difference[] }> {
-    const { steps } = search;
-    const title = `Running on ${plural(workers, 'worker')}${steps.length > 0 ? `, with ${steps.join(', and ')}` : ''}`;
-    const failed: Difference[] = [];
-    let [passes, failures] = [0, 0];
-    for (let isRepeat = false; passes < (this.#isInDoubt ? TO_BE_SURE : 1); isRepeat = true) {
-      this.#last = await this.#suite.runInParallel(
-        isRepeat ? `${title}, once more` : title,
-        workers,
-      );
-      this.#runs++;
-      const needsBaseline = !this.#baseline && this.#worse().length === 0;
-      const counts = !needsBaseline || (await this.#passesAfterwards());
-      const worse = this.#worse();
-      passes = counts && worse.length === 0 ? passes + 1 : 0;
-      if (worse.length === 0) continue;
-      // The runner's own word is no matter of chance.
-      if (search.isExplained(resultsOf(worse))) return { worse, failed };
-
-      this.#isInDoubt = true;
-      failed.push(...worse);
-      if (++failures === TO_BE_SURE) return { worse, failed };
-    }
-    return { worse: [], failed };
-  }
-
-  /** The baseline comes after a parallel run. So it is warm, and meets whatever that has left behind. */
-  async #passesAfterwards(): Promise<boolean> {
-    this.#baseline = await this.#suite.runInBand(this.#options.isAgainstStock);
-    const worse = differences(this.#first.results, this.#baseline.results).filter(
-      ({ isWorse }) => isWorse,
-    );
-    for (const each of worse) this.#flaky.noteAfterParallelRun(each);
-    const passes = this.#flaky.besides(worse).length === 0;
-    this.#isInDoubt ||= !passes;
-    return passes;
-  }
-
-  /** Of the last parallel run. A test that failed in the first run, and passes now, has failed by itself. */
-  #worse(): Difference[] {
-    const { results } = this.#last;
-    const found = differences(this.#first.results, results);
-    for (const better of found.filter(({ isWorse }) => !isWorse)) this.#flaky.note(better);
-    const toBaseline = this.#baseline ? differences(this.#baseline.results, results) : [];
-    return this.#flaky.besides(merged([...found, ...toBaseline].filter(({ isWorse }) => isWorse)));
-  }
-
-  /** Under an earlier set-up, the baseline may have met what that left behind. */
-  #nowPassing(isFirstSetUp: boolean): string[] {
-    const failedIn = (run: SuiteRun | undefined): string[] =>
-      (run?.results ?? []).filter(hasFailed).map(({ path }) => path);
-    const known = [...failedIn(this.#last), ...this.#flaky.found.map(({ path }) => path)];
-    return failedIn(this.#baseline).filter(
-      (path) => !known.includes(path) && (isFirstSetUp || failedIn(this.#first).includes(path)),
-    );
-  }
-
-  /** It has failed in the recording too, so only the baseline has passed it. */
-  #failsAlone({ result, tests }: Difference): boolean {
-    const [toFirst] = differences(this.#first.results, [result]);
-    return tests.some((name) => !toFirst?.tests.includes(name));
-  }
-}
-
-function resultsOf(found: readonly Difference[]): FileResult[] {
-  return found.map(({ result }) => result);
+  };
+  const actions = new Prover(suite.first, options).prove(wanted);
+  let next = actions.next();
+  while (!next.done) next = actions.next((await carryOut(next.value)) as SuiteRun);
+  return next.value;
 }

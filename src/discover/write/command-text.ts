@@ -1,6 +1,6 @@
 /** The edits to scripts that take one run of Jest out of band. */
+import { workerFlagsIn } from '../../jest/worker-flags';
 import { unique } from '../../support/collections';
-import { workerFlagsIn } from '../launch/own-workers';
 import { argsOf, type JestRun, type Place } from './jest-runs';
 
 /** Such an option takes the words up to the next flag, also a path that the user adds later. So an idle flag takes the place of the last one. */
@@ -30,7 +30,7 @@ export function outOfBand(
   const { program, args } = run;
   const values = argsOf(run);
   const flags = workerFlagsIn(values).filter(
-    (flag) => flag.keepsInBand || (anyNumber && flag.isNumber),
+    (flag) => flag.keepsInBand || (anyNumber && flag.name === 'maxWorkers'),
   );
   let toAdd = instead;
   const edits = flags.flatMap(({ indexes: [first = 0, last = first] }): TextEdit[] => {

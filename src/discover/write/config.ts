@@ -4,7 +4,7 @@ import { DISCOVERED_FILE, FIRST_CONFIG_FILE } from '../../config/locate';
 import { readJson } from '../../config/read-file';
 import type { LanesConfig } from '../../config/schema';
 import type { Resource, Settings } from '../../model/settings';
-import type { ResourceConfig } from '../../resources/config';
+import type { ResourceConfig } from '../../resources/entry';
 import { resolvePort } from '../../resources/ports';
 import { toList, unique } from '../../support/collections';
 import { portablePath } from '../../support/paths';

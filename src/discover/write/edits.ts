@@ -3,48 +3,60 @@ import { warnOnce } from '../../support/messages';
 import { shown } from '../../support/paths';
 import { replaceFile } from './replace-file';
 
-interface Edit {
+export interface Change {
+  path: string;
+  /** For the user. */
+  what: string;
+}
+
+interface Edit extends Change {
   /** None for a file that we have made. */
   before: Buffer | undefined;
   after: Buffer;
 }
 
-/** Changes to the project's files. The user may be at work on the same files, and loses nothing. */
+/** Changes to the project's files, in order. The user may be at work on the same files, and loses nothing. */
 export class Edits {
-  /** This command has left an edit that it meant to take back. */
-  static hasLeftAny = false;
-  readonly #edits = new Map<string, Edit>();
+  /** An edit that was to be taken back has had to stay. */
+  hasLeftAny = false;
+  readonly #edits: Edit[] = [];
 
-  get paths(): string[] {
-    return [...this.#edits.keys()];
+  /** A point to which `undo` can go back. */
+  get count(): number {
+    return this.#edits.length;
   }
 
-  /** Writes what `change` makes of the file as it is at that very moment, if anything. Once for each file. */
+  get changes(): Change[] {
+    return this.#edits.map(({ path, what }) => ({ path, what }));
+  }
+
+  /** Writes what `make` makes of the file as it is at that very moment, if anything. */
   async edit(
-    path: string,
-    change: (before: Buffer | undefined) => Buffer | undefined | Promise<Buffer | undefined>,
+    { path, what }: Change,
+    make: (before: Buffer | undefined) => Buffer | undefined | Promise<Buffer | undefined>,
   ): Promise<void> {
     const before = contentOf(path);
-    const after = await change(before);
-    if (!isSame(contentOf(path), before)) return this.edit(path, change);
+    const after = await make(before);
+    if (!isSame(contentOf(path), before)) return this.edit({ path, what }, make);
     if (!after) return;
     replaceFile(path, after);
-    this.#edits.set(path, { before, after });
+    this.#edits.push({ path, what, before, after });
   }
 
-  /** Takes back our own edits alone. */
-  undo(paths = this.paths): void {
-    for (const path of paths.filter((each) => !this.#undo(each))) {
-      Edits.hasLeftAny = true;
-      warnOnce(`${shown(path)} has changed since discover edited it, so that edit stays in it.`);
+  /** Takes back all but the first `count` edits, and nothing that the user has written since. */
+  undo(count = 0): void {
+    for (const edit of this.#edits.splice(count).reverse()) {
+      if (this.#undo(edit)) continue;
+      this.hasLeftAny = true;
+      warnOnce(
+        `${shown(edit.path)} has changed since discover edited it, so that edit stays in it.`,
+      );
     }
   }
 
-  #undo(path: string): boolean {
-    const edit = this.#edits.get(path);
+  #undo({ path, ...edit }: Edit): boolean {
     const now = contentOf(path);
-    this.#edits.delete(path);
-    if (!edit || !now || isSame(now, edit.before)) return true;
+    if (!now || isSame(now, edit.before)) return true;
     if (!edit.before) {
       if (now.equals(edit.after)) rmSync(path);
       return now.equals(edit.after);

@@ -1,16 +1,15 @@
 import { dirname } from 'node:path';
 import { jestConfigFolder } from '../../config/locate';
 import type { Settings } from '../../model/settings';
-import { groupBy, toList } from '../../support/collections';
+import { groupBy, toList, unique } from '../../support/collections';
 import { literal } from '../../support/globs';
 import { lazy } from '../../support/lazy';
 import { portablePath } from '../../support/paths';
 import type { Choice } from '../choices';
-import type { Change } from '../outcome';
 import type { Suite } from '../suite';
 import { addPragma } from './add-pragma';
 import { configPathFor, configWith, type Rules } from './config';
-import { Edits } from './edits';
+import type { Edits } from './edits';
 import { generatedAmong, globsFor, importsFor } from './rules';
 
 /** From this many files and this share of the suite on, one rule is better than a pragma in each. */
@@ -19,7 +18,9 @@ const NEARLY_ALL = 0.9;
 
 /** Records choices in pragmas and config. */
 export class Writer {
-  readonly edits = new Edits();
+  readonly #edits: Edits;
+  /** The number of edits that came before its own. */
+  readonly #start: number;
   readonly #suite: Suite;
   readonly #settings: Settings;
   readonly #files: readonly string[];
@@ -27,18 +28,19 @@ export class Writer {
   readonly configPath: string;
   readonly #generated = lazy(() => generatedAmong(this.#files, dirname(this.configPath)));
 
-  /** `files` are all test files that ran. */
-  constructor(suite: Suite, settings: Settings, files: readonly string[], onlyRules: boolean) {
+  constructor(suite: Suite, settings: Settings, edits: Edits, onlyRules: boolean) {
+    this.#edits = edits;
+    this.#start = edits.count;
     this.#suite = suite;
     this.#settings = settings;
-    this.#files = files;
+    this.#files = unique(suite.first.files.map(({ path }) => path));
     this.#onlyRules = onlyRules;
     this.configPath = configPathFor(settings, jestConfigFolder(suite.args));
   }
 
   /** In place of what it has written before. */
   async write(choices: readonly Choice[]): Promise<void> {
-    this.edits.undo();
+    this.undo();
     const folder = dirname(this.configPath);
     const hasGenerated = ({ missing }: Choice): boolean =>
       missing.some((path) => this.#generated().includes(path));
@@ -57,7 +59,7 @@ export class Writer {
     );
     const rulesFor = (choice: Choice, entry: Rules): Rules =>
       byRule.includes(choice) ? this.#rulesFor(choice, entry, imports.get(choice.name)) : {};
-    await this.edits.edit(this.configPath, () =>
+    await this.#edits.edit({ path: this.configPath, what: 'the lanes' }, () =>
       configWith(this.configPath, choices, rulesFor, this.#settings),
     );
 
@@ -66,15 +68,18 @@ export class Writer {
       .flatMap(({ name, missing }) => missing.map((path) => ({ path, name })));
     for (const [path, own] of groupBy(claims, (claim) => claim.path)) {
       const names = own.map(({ name }) => name);
-      await this.edits.edit(path, (before) => before && addPragma(before, names));
+      const what = 'a // @resource line';
+      await this.#edits.edit({ path, what }, (before) => before && addPragma(before, names));
     }
   }
 
-  get changes(): Change[] {
-    return this.edits.paths.map((path) => ({
-      path,
-      what: path === this.configPath ? 'the lanes' : 'a // @resource line',
-    }));
+  undo(): void {
+    this.#edits.undo(this.#start);
+  }
+
+  /** Those that have got a pragma. */
+  get editedTests(): string[] {
+    return this.#edits.changes.map(({ path }) => path).filter((path) => this.#files.includes(path));
   }
 
   #rulesFor(

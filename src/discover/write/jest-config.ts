@@ -12,7 +12,7 @@ import { unique } from '../../support/collections';
 import type { Suite } from '../suite';
 import { ALL_CORES, type MaxWorkers } from './command-text';
 import { projectsIn, withMaxWorkers, withRunner } from './config-text';
-import type { Edits } from './edits';
+import type { Change, Edits } from './edits';
 import { formatted } from './format';
 
 /** Each try starts Jest. */
@@ -45,28 +45,34 @@ export async function setRunner(suite: Suite, edits: Edits): Promise<boolean> {
   const { configs } = suite.config;
   let count = configs.filter(usesLanes).length;
   if (!configs.every((each) => usesLanes(each) || usesStockRunner(each))) return false;
-  const files = jestConfigFiles(suite);
+  const [files, start] = [jestConfigFiles(suite), edits.count];
   // Beside `projects` that are all paths, it would do nothing.
   for (const path of [...files.slice(1), ...files.slice(0, 1)]) {
     if (count === configs.length) break;
-    await editUntil(suite, edits, path, withRunner, (after) => {
+    await editUntil(suite, edits, { path, what: "runner: 'lanes'" }, withRunner, (after) => {
       const before = count;
       count = Math.max(count, after.configs.filter(usesLanes).length);
       return count > before;
     });
   }
-  if (count < configs.length) edits.undo();
+  if (count < configs.length) edits.undo(start);
   return count === configs.length;
 }
 
-export async function setMaxWorkers(suite: Suite, edits: Edits, max: MaxWorkers): Promise<boolean> {
+/** `what` describes the edit. */
+export async function setMaxWorkers(
+  suite: Suite,
+  edits: Edits,
+  max: MaxWorkers,
+  what: string,
+): Promise<boolean> {
   const path = jestConfigFile(suite.args);
   const count = max === ALL_CORES ? availableParallelism() : max;
   const isSet = ({ globalConfig }: JestConfig): boolean =>
     globalConfig.maxWorkers === count && !globalConfig.detectOpenHandles;
   const guesses = (...file: [string, string]): string[] =>
     withMaxWorkers(...file, max, suite.config.globalConfig.detectOpenHandles);
-  return path !== undefined && editUntil(suite, edits, path, guesses, isSet);
+  return path !== undefined && editUntil(suite, edits, { path, what }, guesses, isSet);
 }
 
 /** Whether the parts of a config whose keys are the user's own to name are as they were. */
@@ -88,13 +94,14 @@ function hasSameOptions(...both: [JestConfig, JestConfig]): boolean {
 async function editUntil(
   suite: Suite,
   edits: Edits,
-  path: string,
+  { path, what }: Change,
   guesses: (path: string, source: string) => string[],
   isDone: (after: JestConfig) => boolean,
 ): Promise<boolean> {
+  const start = edits.count;
   for (let guess = 0; guess < MAX_TRIES; guess++) {
     let edited: string | undefined;
-    await edits.edit(path, async (bytes = Buffer.alloc(0)) => {
+    await edits.edit({ path, what }, async (bytes = Buffer.alloc(0)) => {
       const encoding = isUtf8(bytes) ? 'utf8' : 'latin1';
       const source = bytes.toString(encoding);
       edited = guesses(path, source)[guess];
@@ -104,7 +111,7 @@ async function editUntil(
     if (edited === undefined) break;
     const after = await showConfig(suite.argsForAnyWorkers).catch(() => undefined);
     if (after && hasSameOptions(suite.config, after) && isDone(after)) return true;
-    edits.undo([path]);
+    edits.undo(start);
   }
   return false;
 }

@@ -3,10 +3,10 @@ import { existsSync, readFileSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { configOption, jestConfigFile } from '../../config/locate';
+import { keepsInBand, withoutWorkers } from '../../jest/worker-flags';
 import { unique } from '../../support/collections';
 import { attempt } from '../../support/errors';
 import { isInside } from '../../support/paths';
-import { keepsInBand, withoutWorkers } from '../launch/own-workers';
 import { scriptsIn } from '../launch/script';
 import type { Suite } from '../suite';
 import { outOfBand, type TextEdit } from './command-text';
@@ -27,7 +27,8 @@ export class Scripts {
   readonly #followed: JestRun[];
   readonly #others: JestRun[];
 
-  constructor(suite: Suite, packageFile: string) {
+  constructor(suite: Suite) {
+    const packageFile = suite.script?.file ?? resolve('package.json');
     // The script may have changed to the folder of another package.
     const own = isInside(dirname(packageFile), resolve('.')) ? [resolve('package.json')] : [];
     const files = unique([packageFile, ...own]).filter(existsSync);

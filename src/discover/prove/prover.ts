@@ -1,0 +1,200 @@
+/**
+ * Looks for a set-up in which each test's result is that of stock Jest in band. It is a state machine
+ * that touches no file and starts no process: it asks for actions, and decides by their results alone.
+ */
+import { plural } from '../../support/text';
+import type { Choice } from '../choices';
+import type { Timing } from '../launch/order';
+import { causeOf, hasFailed } from '../progress';
+import type { FileResult } from '../results-reporter';
+import type { SuiteRecord, SuiteRun } from '../suite';
+import type { Acting } from './actions';
+import { type Difference, differences, merged } from './compare';
+import { FlakyTests } from './flaky';
+import { Search } from './search';
+
+const MAX_SET_UPS = 7;
+/** Once anything has failed, it takes this many failures to drop a set-up, and as many passes in a row to keep it. */
+const TO_BE_SURE = 2;
+
+/** The timing is that of the last parallel run. */
+export interface Proof extends Timing {
+  holds: boolean;
+  workers: number;
+  /** Of the baseline, if it came to that. */
+  inBandMs: number | undefined;
+  /** The baseline had Jest's own runner. */
+  isAgainstStock: boolean;
+  /** In parallel. */
+  runs: number;
+  /** What was taken back or added on the way. */
+  steppedBack: string[];
+  /** Files that fail in the baseline, and pass in parallel. */
+  nowPassing: string[];
+  flaky: { path: string; tests: string[] }[];
+  /** `evenAlone` ones fail under this runner one file at a time too. */
+  disagreeing: { path: string; tests: string[]; cause: string; evenAlone: boolean }[];
+}
+
+export interface ProofOptions {
+  /** Not where the tests need what the lanes config gives them. */
+  isAgainstStock: boolean;
+  workersFor(choices: readonly Choice[]): number;
+}
+
+export interface Verdict {
+  choices: Choice[];
+  proof: Proof;
+}
+
+export class Prover {
+  readonly #first: SuiteRecord;
+  readonly #options: ProofOptions;
+  readonly #flaky: FlakyTests;
+  #baseline: SuiteRun | undefined;
+  #last: SuiteRun = { results: [], ms: 0, load: 0 };
+  #runs = 0;
+  #isInDoubt = false;
+
+  constructor(first: SuiteRecord, options: ProofOptions) {
+    this.#first = first;
+    this.#options = options;
+    this.#flaky = new FlakyTests(first);
+  }
+
+  *prove(wanted: readonly Choice[]): Acting<Verdict> {
+    const search = new Search(wanted, this.#first);
+    for (let setUps = 1; ; setUps++) {
+      const { steps, choices } = search;
+      const workers = this.#options.workersFor(choices);
+      const left = yield* this.#failuresOf(search, workers);
+      const failures = resultsOf(left);
+      const goesOn =
+        left.length > 0 && setUps < MAX_SET_UPS && !left.some((each) => this.#failsAlone(each));
+      if (
+        goesOn &&
+        (search.followMessages(failures) || search.guess(failures, this.#last.results))
+      ) {
+        continue;
+      }
+
+      if (left.length > 0) yield { type: 'restore' };
+      const proof = {
+        ...{ holds: left.length === 0, workers, ms: Math.round(this.#last.ms), runs: this.#runs },
+        load: this.#last.load,
+        inBandMs: this.#baseline && Math.round(this.#baseline.ms),
+        isAgainstStock: this.#options.isAgainstStock,
+        steppedBack: left.length > 0 ? search.tried : steps,
+        nowPassing: this.#nowPassing(setUps === 1),
+        flaky: this.#flaky.found,
+        disagreeing: left.map((each) => ({
+          path: each.result.path,
+          tests: each.tests,
+          cause: causeOf(each.result),
+          evenAlone: this.#failsAlone(each),
+        })),
+      };
+      return { choices, proof };
+    }
+  }
+
+  /** What one set-up is to blame for. */
+  *#failuresOf(search: Search, workers: number): Acting<Difference[]> {
+    yield { type: 'write', choices: search.choices };
+    yield { type: 'compile' };
+    const { worse, failed } = yield* this.#runUntilSure(search, workers);
+
+    if (worse.length > 0) {
+      const isCertain =
+        search.isExplained(resultsOf(worse)) || worse.some((each) => this.#failsAlone(each));
+      const left = isCertain ? worse : yield* this.#flaky.without(worse);
+      if (left.length > 0) return left;
+      // All of them are flaky, so the set-up stands.
+      yield { type: 'write', choices: search.choices };
+      if (!this.#baseline) {
+        yield* this.#passesAfterwards();
+        return this.#worse();
+      }
+    }
+    // One that has failed under an earlier set-up may have met what that left behind.
+    for (const each of failed.filter(({ result }) => !search.hasSeenFail(result))) {
+      this.#flaky.note(each);
+    }
+    return [];
+  }
+
+  /** Repeats one set-up unchanged. `worse` is of the last run, and `failed` of all. */
+  *#runUntilSure(
+    search: Search,
+    workers: number,
+  ): Acting<{ worse: Difference[]; failed: Difference[] }> {
+    const { steps } = search;
+    const title = `Running on ${plural(workers, 'worker')}${steps.length > 0 ? `, with ${steps.join(', and ')}` : ''}`;
+    const failed: Difference[] = [];
+    let [passes, failures] = [0, 0];
+    for (let isRepeat = false; passes < (this.#isInDoubt ? TO_BE_SURE : 1); isRepeat = true) {
+      yield* this.#runInParallel(isRepeat ? `${title}, once more` : title, workers);
+      const needsBaseline = !this.#baseline && this.#worse().length === 0;
+      const counts = !needsBaseline || (yield* this.#passesAfterwards());
+      const worse = this.#worse();
+      passes = counts && worse.length === 0 ? passes + 1 : 0;
+      if (worse.length === 0) continue;
+      // Errors raised by the runner are deterministic, so a repeat would tell nothing.
+      if (search.isExplained(resultsOf(worse))) return { worse, failed };
+
+      this.#isInDoubt = true;
+      failed.push(...worse);
+      if (++failures === TO_BE_SURE) return { worse, failed };
+    }
+    return { worse: [], failed };
+  }
+
+  *#runInParallel(title: string, workers: number): Acting<void> {
+    this.#last = yield { type: 'run in parallel', title, workers };
+    this.#runs++;
+    // A test that failed in the first run, and passes now, has failed by itself.
+    for (const each of differences(this.#first.results, this.#last.results)) {
+      if (!each.isWorse) this.#flaky.note(each);
+    }
+  }
+
+  /** The baseline comes after a parallel run. So it is warm, and meets whatever that has left behind. */
+  *#passesAfterwards(): Acting<boolean> {
+    this.#baseline = yield { type: 'run in band' };
+    const worse = differences(this.#first.results, this.#baseline.results).filter(
+      ({ isWorse }) => isWorse,
+    );
+    for (const each of worse) this.#flaky.noteAfterParallelRun(each);
+    const passes = this.#flaky.besides(worse).length === 0;
+    this.#isInDoubt ||= !passes;
+    return passes;
+  }
+
+  /** What the last parallel run failed that the first run or the baseline did not, but for flaky tests. */
+  #worse(): Difference[] {
+    const found = [this.#first, this.#baseline].flatMap((run) =>
+      run ? differences(run.results, this.#last.results) : [],
+    );
+    return this.#flaky.besides(merged(found.filter(({ isWorse }) => isWorse)));
+  }
+
+  /** Under an earlier set-up, the baseline may have met what that left behind. */
+  #nowPassing(isFirstSetUp: boolean): string[] {
+    const failedIn = (run: SuiteRun | undefined): string[] =>
+      (run?.results ?? []).filter(hasFailed).map(({ path }) => path);
+    const known = [...failedIn(this.#last), ...this.#flaky.found.map(({ path }) => path)];
+    return failedIn(this.#baseline).filter(
+      (path) => !known.includes(path) && (isFirstSetUp || failedIn(this.#first).includes(path)),
+    );
+  }
+
+  /** It has failed in the recording too, so only the baseline has passed it. */
+  #failsAlone({ result, tests }: Difference): boolean {
+    const [toFirst] = differences(this.#first.results, [result]);
+    return tests.some((name) => !toFirst?.tests.includes(name));
+  }
+}
+
+function resultsOf(found: readonly Difference[]): FileResult[] {
+  return found.map(({ result }) => result);
+}
