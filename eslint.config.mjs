@@ -1,3 +1,4 @@
+import { existsSync, readdirSync } from 'node:fs';
 import js from '@eslint/js';
 import globals from 'globals';
 import typescript from 'typescript-eslint';
@@ -27,23 +28,55 @@ const MAY_IMPORT = {
   support: [],
 };
 
-const importsPointOneWay = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
-  const others = Object.keys(MAY_IMPORT).filter((other) => other !== folder);
-  const forbidden = `^(\\.\\./)+(?!${[...allowed, '$'].join('|')})(${others.join('|')})(/|$)`;
+const inResources = (name) => new URL(`src/resources/${name}`, import.meta.url);
+const FOLDERS = readdirSync(inResources('')).filter((name) => !name.endsWith('.ts'));
+/** The other folders hold what several kinds share. */
+const KINDS = FOLDERS.filter(
+  (name) => existsSync(inResources(`${name}/kind.ts`)) && name !== 'database',
+);
+/** Those whose name is no everyday word. The PostgreSQL lock store is not a kind. */
+const SERVERS = KINDS.filter((name) => !['path', 'port'].includes(name));
+const anyOf = (names) => `(${names.join('|')})`;
+
+function noImportOf(pattern, message) {
   // A selector cannot hold a slash.
-  const path = `/${forbidden.replaceAll('/', '\\u002f')}/`;
-  const message = `src/${folder} may import only: ${allowed.join(', ') || 'nothing'}.`;
-  return {
-    files: [`src/${folder}/**`],
-    rules: {
-      'no-restricted-syntax': [
-        'error',
-        { selector: `[source.value=${path}]`, message },
-        { selector: `CallExpression[callee.name='require'][arguments.0.value=${path}]`, message },
-      ],
-    },
-  };
-});
+  const path = `/${pattern.replaceAll('/', '\\u002f')}/`;
+  return [
+    `[source.value=${path}]`,
+    `CallExpression[callee.name='require'][arguments.0.value=${path}]`,
+  ].map((selector) => ({ selector, message }));
+}
+
+const ASK_THE_KIND = 'Only src/resources may know one kind from another. Add to its Kind instead.';
+const kindsAreUnknown = [
+  ...noImportOf(`/resources/${anyOf(FOLDERS)}(/|$)`, ASK_THE_KIND),
+  ...[
+    `Literal[value=/^${anyOf(SERVERS)}$/]`,
+    `BinaryExpression[left.property.name='type'][right.value=/^${anyOf(KINDS)}$/]`,
+    `BinaryExpression[left.name='type'][right.value=/^${anyOf(KINDS)}$/]`,
+    `:matches(MemberExpression[object.name='KINDS'], ImportSpecifier[imported.name='KINDS'])`,
+  ].map((selector) => ({ selector, message: ASK_THE_KIND })),
+];
+
+function restrictionsOn(folder) {
+  const allowed = MAY_IMPORT[folder];
+  const others = Object.keys(MAY_IMPORT).filter((other) => other !== folder);
+  return [
+    ...noImportOf(
+      `^(\\.\\./)+(?!${[...allowed, '$'].join('|')})${anyOf(others)}(/|$)`,
+      `src/${folder} may import only: ${allowed.join(', ') || 'nothing'}.`,
+    ),
+    ...(folder === 'resources'
+      ? noImportOf(`^\\.\\.?/${anyOf(KINDS)}(/|$)`, 'Only kinds.ts may import a kind.')
+      : kindsAreUnknown),
+  ];
+}
+
+const importsPointOneWay = Object.keys(MAY_IMPORT).map((folder) => ({
+  files: [`src/${folder}/**`],
+  ignores: ['src/resources/kinds.ts'],
+  rules: { 'no-restricted-syntax': ['error', ...restrictionsOn(folder)] },
+}));
 
 export default typescript.config(
   { ignores: ['dist', 'coverage'] },

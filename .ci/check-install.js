@@ -74,7 +74,8 @@ function checkStryker(source) {
 /** A repository of its own, so that uncommitted changes count too. */
 function gitUrl() {
   const repository = path.join(scratch, 'repository');
-  for (const name of ['.gitignore', 'package.json', 'package-lock.json', 'tsconfig.json', 'src']) {
+  const ofBuild = ['tsconfig.json', '.ci/write-schema.js', 'src'];
+  for (const name of ['.gitignore', 'package.json', 'package-lock.json', ...ofBuild]) {
     fs.cpSync(path.join(root, name), path.join(repository, name), { recursive: true });
   }
   const git = (...args) =>

@@ -4,7 +4,7 @@ const path = require('node:path');
 const { toJsonSchema } = require('@valibot/to-json-schema');
 const ts = require('typescript');
 const { OPTIONS } = require('../dist/config/schema');
-const { resourceOption } = require('../dist/resources/config');
+const { resourceOption } = require('../dist/resources/entry');
 const { section } = require('../dist/support/schema');
 
 const root = path.join(__dirname, '..');

@@ -2,7 +2,7 @@ import type { LanesConfig } from './config/schema';
 
 export { LanesRunner as default, LanesRunner } from './runner/lanes-runner';
 export type { LanesConfig, LocksConfig, ReportConfig, ShardConfig } from './config/schema';
-export type { ResourceConfig } from './resources/config';
+export type { ResourceConfig } from './resources/entry';
 export type { HookContext, SlotContext, SlotVariables } from './model/hooks';
 export type {
   EventName,

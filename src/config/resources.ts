@@ -8,7 +8,7 @@ import {
   type Settings,
 } from '../model/settings';
 import type { LookUp } from '../model/variables';
-import type { ResourceConfig } from '../resources/config';
+import type { ResourceConfig } from '../resources/entry';
 import { resolvePort } from '../resources/ports';
 import { toList, unique, withoutUndefined } from '../support/collections';
 import { messageOf } from '../support/errors';
@@ -79,7 +79,7 @@ async function standInsOf(resources: readonly Resource[]): Promise<StandIns[]> {
 function withType(name: string, merged: Merged): Merged {
   if (merged.standIns) return merged;
   const { isCommonKey, resourceOfType, typeNames } =
-    require('../resources/config') as typeof import('../resources/config');
+    require('../resources/entry') as typeof import('../resources/entry');
   const { type, rootDir, configFile, ...given } = merged;
   const misplaced = Object.keys(given).find((key) =>
     type ? ['setup', 'reset', 'teardown'].includes(key) : !isCommonKey(key),

@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import { MAX_CAPACITY, nameProblem, normalizeName } from '../model/claim';
 import type { Plugin } from '../model/plugin-api';
-import { isCommonKey, type ResourceConfig, resourceOption } from '../resources/config';
+import { isCommonKey, type ResourceConfig, resourceOption } from '../resources/entry';
 import { LanesError } from '../support/messages';
 import type { ValuesOf } from '../support/option';
 import {

@@ -6,8 +6,9 @@ import { databaseIn, portIn } from '../../support/urls';
 import { Clone } from './clone';
 import { signed } from './names';
 import type { DatabaseConfig } from './options';
+import type { Source } from './server';
 import type { SlotDatabase } from './stand-ins';
-import { draftOf, openTemplate, type Source, sweep, sweepDerived, type Template } from './template';
+import { draftOf, openTemplate, sweep, sweepDerived, type Template } from './template';
 
 /**
  * The databases of one resource on one server. Their names carry an id of this process, so runs that

@@ -4,7 +4,7 @@ import { isLocalHost } from '../../support/hosts';
 import { accountIn } from '../../support/urls';
 import { diskLimit, warnIfLarge } from '../room';
 import type { DatabaseConfig } from './options';
-import type { Source } from './template';
+import type { Source } from './server';
 
 /** A pool may want more, but few tests use more at once. */
 const CONNECTIONS_OF_A_FILE = 2;

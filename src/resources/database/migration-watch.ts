@@ -10,7 +10,7 @@ import { type Endpoint, endpointOf } from '../../watch/endpoint';
 import { watchCommands } from '../../watch/processes';
 import { BYSTANDER } from '../kind';
 import { DatabaseReach } from './reach';
-import type { Source } from './template';
+import type { Source } from './server';
 
 const NEVER_THE_BASE = 'which a migration may not change. Have it use the url that it is given.';
 

@@ -4,7 +4,7 @@ import { messageOf } from '../../support/errors';
 import { databaseIn, portIn, urlOf } from '../../support/urls';
 import { MigrationWatch } from './migration-watch';
 import type { DatabaseConfig } from './options';
-import type { Source } from './template';
+import type { Source } from './server';
 import { ledTo } from './url';
 
 /** It finds the draft where a file would find its slot: in its arguments, and in its variables. */

@@ -1,10 +1,9 @@
-import type { Socket } from 'node:net';
-import type { Login } from '../../model/claim';
+import type { HookContext, SlotVariables } from '../../model/hooks';
 import type { Digests } from '../digests';
 import type { Service } from '../kind';
-import type { Reader } from './messages';
 import type { Mark } from './names';
-import type { Session } from './session';
+import type { DatabaseConfig } from './options';
+import type { Wire } from './session';
 
 /** One kind of database server. */
 export interface Engine extends Service {
@@ -15,6 +14,15 @@ export interface Engine extends Service {
   inspect(url: string): Promise<Inspector | undefined>;
 }
 
+/** One database of a resource, and how its template is made. */
+export interface Source extends Pick<DatabaseConfig, 'copy' | 'migrate' | 'inputs'> {
+  engine: Engine;
+  url: string;
+  run: string;
+  /** Those that a file would have on this database. */
+  variablesOn(database: string, context: HookContext): Promise<SlotVariables>;
+}
+
 /** A connection that only reads an original. */
 export interface Inspector {
   /** Each table whose rows can be read, with its size in bytes. */
@@ -22,20 +30,6 @@ export interface Inspector {
   /** It reads the rows of the `scanned` tables. For the others it goes by the server's statistics. */
   digests(scanned: ReadonlySet<string>): Promise<Digests>;
   close(): Promise<void>;
-}
-
-/** The little that we read of what clients send to it. */
-export interface Wire {
-  loginIn(bytes: Buffer): Login | undefined;
-  /** The same login, to another database. */
-  loginTo(bytes: Buffer, database: string): Buffer;
-  /** For a holder's connection, before the server has said anything. */
-  prepare?(socket: Socket): void;
-  /** Turns later messages to the copies. It throws a `Refusal` for one that it cannot turn. */
-  requests(session: Session, login: Buffer): Reader;
-  /** Shows the client an original's name where it expects that. Nothing if they cannot be read. */
-  replies(session: Session, login: Buffer): Reader | undefined;
-  goodbye: string;
 }
 
 /** One connection, for making and dropping databases. Its locks end with it. */

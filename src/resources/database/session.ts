@@ -3,11 +3,24 @@ import type { Login, Slot } from '../../model/claim';
 import { ignore } from '../../support/async';
 import { override } from '../../support/patch';
 import { Refusal } from '../refusal';
-import { MessageStream } from './messages';
-import type { Wire } from './server';
+import { MessageStream, type Reader } from './messages';
 import type { SlotDatabase } from './stand-ins';
 
 export type Held = SlotDatabase & { slot: Slot };
+
+/** The little that we read of what clients send to it. */
+export interface Wire {
+  loginIn(bytes: Buffer): Login | undefined;
+  /** The same login, to another database. */
+  loginTo(bytes: Buffer, database: string): Buffer;
+  /** For a holder's connection, before the server has said anything. */
+  prepare?(socket: Socket): void;
+  /** Turns later messages to the copies. It throws a `Refusal` for one that it cannot turn. */
+  requests(session: Session, login: Buffer): Reader;
+  /** Shows the client an original's name where it expects that. Nothing if they cannot be read. */
+  replies(session: Session, login: Buffer): Reader | undefined;
+  goodbye: string;
+}
 
 /** One connection of a client, from its login on. An environment's may outlive a file. */
 export class Session {

@@ -1,5 +1,5 @@
 /** The database from which those of the slots are copied. */
-import type { HookContext, SlotVariables } from '../../model/hooks';
+import type { HookContext } from '../../model/hooks';
 import { ignore } from '../../support/async';
 import { toList } from '../../support/collections';
 import { hashOf } from '../../support/hash';
@@ -8,21 +8,12 @@ import { databaseIn, optionsIn, portIn } from '../../support/urls';
 import { digestOfInputs } from './inputs';
 import { runMigration } from './migration';
 import { derivedName, type Mark, signed } from './names';
-import type { DatabaseConfig } from './options';
-import type { Engine, Server } from './server';
+import type { Server, Source } from './server';
 import { databasesIn } from './stand-ins';
 
 /** Options of a URL that have no bearing on what a migration builds. */
 const CONNECTION_OPTION =
   /^(ssl\w*|host|port|user|password|\w+_timeout|connection_limit|application_name|pgbouncer)=/;
-
-export interface Source extends Pick<DatabaseConfig, 'copy' | 'migrate' | 'inputs'> {
-  engine: Engine;
-  url: string;
-  run: string;
-  /** Those that a file would have on this database. */
-  variablesOn(database: string, context: HookContext): Promise<SlotVariables>;
-}
 
 /** The template is this run's to use for as long as the connection lasts. */
 export interface Template {

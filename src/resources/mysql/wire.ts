@@ -1,6 +1,6 @@
 import type { Login } from '../../model/claim';
 import { intercept } from '../../support/patch';
-import type { Wire } from '../database/server';
+import type { Wire } from '../database/session';
 import { COMPRESSION, databaseAfter, HEADER_BYTES, isPacket, textAt, withTextAt } from './packets';
 import { replies } from './replies';
 import { requests } from './requests';

@@ -1,5 +1,5 @@
-import { type CommonOptions, type ResourceConfig, resourceOfType } from '../config';
 import type { DatabaseConfig } from '../database/options';
+import { type CommonOptions, type ResourceConfig, resourceOfType } from '../entry';
 
 export type PostgresOptions = DatabaseConfig & CommonOptions;
 

@@ -1,5 +1,5 @@
 import type { Login } from '../../model/claim';
-import type { Wire } from '../database/server';
+import type { Wire } from '../database/session';
 import { replies, requests } from './messages';
 
 const PARAMETERS_AT = 8;

@@ -1,4 +1,4 @@
-import { type CommonOptions, type ResourceConfig, resourceOfType } from '../config';
+import { type CommonOptions, type ResourceConfig, resourceOfType } from '../entry';
 import type { RedisConfig } from './options';
 
 export type RedisOptions = RedisConfig & CommonOptions;

@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { getOrCreate } from '../../support/collections';
 import { foldersUpFrom, packageOf } from '../../support/paths';
 
-const KINDS = ['dependencies', 'optionalDependencies', 'peerDependencies'];
+const DEPENDENCY_KEYS = ['dependencies', 'optionalDependencies', 'peerDependencies'];
 
 /**
  * Which installed packages depend on which. Their code is not read: a library often picks its driver
@@ -32,10 +32,9 @@ export class InstalledPackages {
       const listed = (
         existsSync(manifest) ? JSON.parse(readFileSync(manifest, 'utf8')) : {}
       ) as Record<string, object | undefined>;
-      const found = KINDS.flatMap((kind) => Object.keys(listed[kind] ?? {})).map((name) => [
-        name,
-        packageFolder(name, folder),
-      ]);
+      const found = DEPENDENCY_KEYS.flatMap((kind) => Object.keys(listed[kind] ?? {})).map(
+        (name) => [name, packageFolder(name, folder)],
+      );
       return new Map(found.filter((pair): pair is [string, string] => pair[1] !== undefined));
     });
   }

@@ -49,3 +49,14 @@ export const machineId = lazy(() => {
     platform === 'linux' ? undefined : attempt(() => statSync(folder, { bigint: true }));
   return stats?.birthtimeNs ? `${stats.ino}-${stats.birthtimeNs}` : undefined;
 });
+
+/** A pid alone may come to mean another process. */
+export interface ProcessId {
+  pid: number;
+  start: string;
+}
+
+export interface ProcessInfo extends ProcessId {
+  /** On Windows it stays when the parent has gone. */
+  parent: number;
+}

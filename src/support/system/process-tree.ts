@@ -2,8 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { groupBy } from '../collections';
 import { attempt } from '../errors';
 import { warnOnce } from '../messages';
-import { isWindows } from '.';
-import { listProcesses, markedBy, type ProcessId, type ProcessInfo } from './processes';
+import { isWindows, type ProcessId, type ProcessInfo } from '.';
+import { listProcesses, markedBy } from './processes';
 
 export type { ProcessId };
 

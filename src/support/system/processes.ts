@@ -2,18 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { attempt } from '../errors';
-import { isWindows, platform } from '.';
-
-/** A pid alone may come to mean another process. */
-export interface ProcessId {
-  pid: number;
-  start: string;
-}
-
-export interface ProcessInfo extends ProcessId {
-  /** On Windows it stays when the parent has gone. */
-  parent: number;
-}
+import { isWindows, platform, type ProcessInfo } from '.';
 
 /**
  * Nothing if the system refuses, as a sandbox may. Without zombies: in a container with no init

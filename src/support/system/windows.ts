@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { ProcessInfo } from './processes';
+import type { ProcessInfo } from '.';
 
 const TIMEOUT_MS = 20_000;
 const SCRIPT = String.raw`
