@@ -2,11 +2,12 @@
 import { availableParallelism } from 'node:os';
 import type { FileUsage } from '../model/recording';
 import type { Settings } from '../model/settings';
+import { boundOfLane, Estimator } from '../schedule/estimator';
 import { sum } from '../support/collections';
 import { shown } from '../support/paths';
 import { formatDuration, plural } from '../support/text';
 import { capacityOf, type Choice } from './choices';
-import { Estimator, workerStartMs } from './estimate';
+import { Forecast } from './estimate';
 
 const CLEARLY_LESS = 0.85;
 
@@ -31,22 +32,22 @@ export function boundOf(
   settings: Settings,
   run: Run,
 ): Bound {
-  const moreWorkersMs = (run.workers - 1) * workerStartMs(recorded);
+  const moreWorkersMs = (run.workers - 1) * new Estimator(recorded).workerStart.cpuMs;
   const files = withWorkOfServers(recorded, run, moreWorkersMs);
   const slowest = files.reduce((a, b) => (b.ms > a.ms ? b : a));
-  const [estimator, cores] = [new Estimator(files, choices, settings), availableParallelism()];
+  const [forecast, cores] = [new Forecast(files, choices, settings), availableParallelism()];
   const needsWorkers =
-    estimator.msOn(2 * run.workers, cores) < CLEARLY_LESS * estimator.msOn(run.workers, cores);
+    forecast.msOn(2 * run.workers, cores) < CLEARLY_LESS * forecast.msOn(run.workers, cores);
   const bounds: Bound[] = [
     ...choices.filter(({ waitsFor }) => !waitsFor).map((choice) => byLane(choice, files, settings)),
     {
       by: 'cores',
       ms: (sum(files.map(({ cpuMs }) => cpuMs)) + moreWorkersMs) / cores,
-      text: `the ${plural(cores, 'core')}. ${onMoreCores(estimator, run)}`,
+      text: `the ${plural(cores, 'core')}. ${onMoreCores(forecast, run)}`,
     },
     {
       by: 'workers',
-      ms: needsWorkers ? sum(files.map(({ ms }) => ms)) / run.workers : 0,
+      ms: needsWorkers ? forecast.estimator.boundOfWorkers(run.workers) : 0,
       text: `its ${run.workers} workers, whose files mostly wait. Try more of them.`,
     },
     {
@@ -87,19 +88,19 @@ function byLane(choice: Choice, files: readonly FileUsage[], settings: Settings)
       : `Raise its capacity to ${2 * slots}.`;
   return {
     by: 'lane',
-    ms: total / Math.min(slots, choice.files.length),
+    ms: boundOfLane({ busyMs: total, capacity: slots, files: choice.files.length }),
     text: `"${choice.name}", whose files take ${formatDuration(total)} on ${plural(slots, 'slot')}. ${help}`,
   };
 }
 
-function onMoreCores(estimator: Estimator, run: Run): string {
+function onMoreCores(forecast: Forecast, run: Run): string {
   const cores = availableParallelism();
-  const scale = Math.max(0, run.ms - run.startMs) / estimator.msOn(run.workers, cores);
+  const scale = Math.max(0, run.ms - run.startMs) / forecast.msOn(run.workers, cores);
   const on = (more: number): number =>
     run.startMs +
     scale *
       Math.min(
-        ...[2 * cores, more].map((workers) => estimator.msOn(Math.max(run.workers, workers), more)),
+        ...[2 * cores, more].map((workers) => forecast.msOn(Math.max(run.workers, workers), more)),
       );
   const [twice, fourTimes] = [on(2 * cores), on(4 * cores)];
   const further =

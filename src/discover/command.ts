@@ -59,7 +59,7 @@ async function run(
   const keepScripts = options.keepScripts === true || jestArgs.length > 0;
   const outcome = write
     ? await moveOver(suite, edits, { slots, rules, verify, keepScripts }, signal)
-    : await forecast(suite, slots);
+    : await preview(suite, slots);
 
   const text = check
     ? renderMissing(outcome)
@@ -85,8 +85,8 @@ async function openSuite(
   }
 }
 
-async function forecast(suite: Suite, slots: number | undefined): Promise<Outcome> {
-  const outcome = await (await Discovery.of(suite, slots)).forecast();
+async function preview(suite: Suite, slots: number | undefined): Promise<Outcome> {
+  const outcome = await (await Discovery.of(suite, slots)).preview();
   return { ...outcome, stepsLeft: stepsToLeaveBand(suite, outcome.estimate.workers) };
 }
 

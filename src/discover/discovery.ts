@@ -7,7 +7,7 @@ import { LanesError, warn } from '../support/messages';
 import { shown } from '../support/paths';
 import { boundOf } from './bound';
 import { capacityOf, type Choice, choiceFor } from './choices';
-import { Estimator } from './estimate';
+import { Forecast } from './estimate';
 import { type Findings, findingsFrom } from './findings';
 import { withoutThoseOfEachWorker } from './findings/per-worker';
 import type { Lane, Outcome } from './outcome';
@@ -70,7 +70,7 @@ export class Discovery {
   }
 
   /** What writing would give. It changes nothing. */
-  async forecast(): Promise<Outcome> {
+  async preview(): Promise<Outcome> {
     const { script, ownArgs } = this.suite;
     const commandWith = (slots: number | undefined): string =>
       commandLine(
@@ -88,8 +88,8 @@ export class Discovery {
     }));
     const outcome = { ...this.outcome(choices), command: commandWith(this.#slots) };
     if (!wide.some(({ widening }) => widening)) return outcome;
-    const estimator = this.estimatorFor(wide);
-    const estimate = estimator.on(estimator.workers(this.suite.ownWorkers));
+    const forecast = this.forecastFor(wide);
+    const estimate = forecast.on(forecast.workers(this.suite.ownWorkers));
     return { ...outcome, wide: { ...estimate, command: commandWith(SUGGESTED_SLOTS) } };
   }
 
@@ -97,8 +97,8 @@ export class Discovery {
     return this.#choices(this.#slots);
   }
 
-  estimatorFor(choices: readonly Choice[]): Estimator {
-    return new Estimator(this.record.files, choices, this.settings);
+  forecastFor(choices: readonly Choice[]): Forecast {
+    return new Forecast(this.record.files, choices, this.settings);
   }
 
   lanesOf(choices: readonly Choice[]): Lane[] {
@@ -108,8 +108,8 @@ export class Discovery {
   /** But for what is written, and what to do next. */
   outcome(choices: readonly Choice[], proof?: Proof): Outcome {
     const { files, ms } = this.record;
-    const estimator = this.estimatorFor(choices);
-    const estimate = estimator.on(proof?.workers ?? estimator.workers(this.suite.ownWorkers));
+    const forecast = this.forecastFor(choices);
+    const estimate = forecast.on(proof?.workers ?? forecast.workers(this.suite.ownWorkers));
     const firstRunMs = Math.round(ms - sum(files.map(({ compileMs }) => compileMs)));
     const startMs = Math.max(0, firstRunMs - estimate.inBandMs);
     const run = {

@@ -1,11 +1,10 @@
 /** What the recorded times say of a run with lanes. */
 import { availableParallelism } from 'node:os';
-import { mayLoadAhead, mergeClaims } from '../model/claim';
+import { mergeClaims } from '../model/claim';
 import type { FileUsage } from '../model/recording';
 import { resourceOf, type Settings } from '../model/settings';
-import { replay, type TimedJob } from '../schedule/replay';
-import { USUAL_WORKER_START } from '../schedule/worker-costs';
-import { median, sum } from '../support/collections';
+import { Estimator } from '../schedule/estimator';
+import { sum } from '../support/collections';
 import { capacityOf, type Choice } from './choices';
 
 const FEWEST_CORES = 2;
@@ -19,28 +18,24 @@ export interface Estimate {
   withLanesMs: number;
 }
 
-export function workerStartMs(files: readonly FileUsage[]): number {
-  return USUAL_WORKER_START.ms + warmUpMs(files);
-}
-
-/** What the first file took beyond the others, as each worker's will. */
-function warmUpMs(files: readonly FileUsage[]): number {
-  return Math.max(0, (files[0]?.loadMs ?? 0) - median(files.map(({ loadMs }) => loadMs)));
-}
-
-export class Estimator {
+/** The recorded files, with the claims and slots that these choices would give them. */
+export class Forecast {
+  readonly estimator: Estimator;
   readonly #files: readonly FileUsage[];
   readonly #choices: readonly Choice[];
   readonly #settings: Settings;
-  readonly #jobs: TimedJob[];
-  readonly #workerStartMs: number;
 
   constructor(files: readonly FileUsage[], choices: readonly Choice[], settings: Settings) {
     this.#files = files;
     this.#choices = choices;
     this.#settings = settings;
-    this.#workerStartMs = workerStartMs(files);
-    this.#jobs = files.map((file, index) => this.#jobFor(file, index === 0 ? warmUpMs(files) : 0));
+    this.estimator = new Estimator(
+      files.map((file) => {
+        const added = choices.filter(({ missing }) => missing.includes(file.path));
+        const claims = added.map(({ name }) => ({ resource: name, mode: 'write' as const }));
+        return { ...file, claims: mergeClaims([...file.claims, ...claims]) };
+      }),
+    );
   }
 
   /** How many workers pay even on a small machine, since files that wait need no core of their own. */
@@ -80,33 +75,14 @@ export class Estimator {
   }
 
   msOn(workers: number, cores: number): number {
-    return replay(this.#jobs, {
-      workers,
-      cores,
-      workerStart: { ms: this.#workerStartMs, cpuMs: this.#workerStartMs },
+    const choiceOf = (name: string): Choice | undefined =>
+      this.#choices.find((each) => each.name === name);
+    return this.estimator.msWith({
+      ...{ workers, cores },
       capacityOf: (name) =>
-        this.#choiceOf(name)?.widening?.entry.capacity ?? resourceOf(this.#settings, name).capacity,
+        choiceOf(name)?.widening?.entry.capacity ?? resourceOf(this.#settings, name).capacity,
+      preloads: (name) =>
+        this.#settings.resources.get(name)?.preload ?? choiceOf(name)?.preload ?? false,
     });
-  }
-
-  #jobFor(
-    { path, claims: declared, isolated, ms, loadMs, cpuMs }: FileUsage,
-    lessMs: number,
-  ): TimedJob {
-    const added = this.#choices.filter(({ missing }) => missing.includes(path));
-    const claims = mergeClaims([
-      ...declared,
-      ...added.map(({ name }) => ({ resource: name, mode: 'write' as const })),
-    ]);
-    const preloads = (name: string): boolean =>
-      this.#settings.resources.get(name)?.preload ?? this.#choiceOf(name)?.preload ?? false;
-    return {
-      ...{ claims, isolated, measured: true, preload: mayLoadAhead(claims, preloads) },
-      ...{ cost: ms - lessMs, loadMs: loadMs - lessMs, cpuMs: Math.max(0, cpuMs - lessMs) },
-    };
-  }
-
-  #choiceOf(name: string): Choice | undefined {
-    return this.#choices.find((each) => each.name === name);
   }
 }

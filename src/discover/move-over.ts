@@ -76,7 +76,7 @@ async function declare(
   }
   const { choices, proof } = await prove(suite, writer, wanted, {
     isAgainstStock: runsOnStock(settings),
-    workersFor: (each) => discovery.estimatorFor(each).workers(suite.ownWorkers),
+    workersFor: (each) => discovery.forecastFor(each).workers(suite.ownWorkers),
   });
   const outcome = discovery.outcome(choices, proof);
   const staysInBand = suite.script && !keepScripts && suite.config.globalConfig.maxWorkers === 1;
@@ -99,9 +99,9 @@ function workersFor(
   { estimate }: Outcome,
 ): Workers | undefined {
   const { suite, isPerWorker } = discovery;
-  const estimator = discovery.estimatorFor(choices);
-  if (estimator.settledMinWorkers !== undefined) return { max: ALL_CORES };
+  const forecast = discovery.forecastFor(choices);
+  if (forecast.settledMinWorkers !== undefined) return { max: ALL_CORES };
   if (suite.ownWorkers === estimate.workers) return undefined;
   if (isPerWorker) return { max: estimate.workers };
-  return { max: ALL_CORES, min: Math.min(estimate.workers, estimator.minWorkers) };
+  return { max: ALL_CORES, min: Math.min(estimate.workers, forecast.minWorkers) };
 }

@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { boundOf } from '../../src/discover/bound';
-import { Estimator } from '../../src/discover/estimate';
+import { Forecast } from '../../src/discover/estimate';
 
 const settings = { resources: new Map(), rootDir: '/' };
 const cores = availableParallelism();
@@ -14,7 +14,7 @@ const filesOf = (count, ms, cpuMs) =>
   }));
 
 test('files that compute get a worker for each core, and files that wait get more', () => {
-  const minWorkers = (cpuMs) => new Estimator(filesOf(48, 2000, cpuMs), [], settings).minWorkers;
+  const minWorkers = (cpuMs) => new Forecast(filesOf(48, 2000, cpuMs), [], settings).minWorkers;
   expect([minWorkers(2000), minWorkers(20)]).toEqual([2, 8]);
 });
 

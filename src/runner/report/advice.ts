@@ -1,8 +1,8 @@
 import { availableParallelism } from 'node:os';
 import { resourceOf, type Settings } from '../../model/settings';
+import type { SetUp } from '../../schedule/estimator';
 import { WORTH_LEAVING_BAND_MS } from '../../schedule/worker-costs';
 import type { Analysis, LaneUse } from './analysis';
-import { type Change, estimator } from './estimator';
 import { lengthOf, type Timeline } from './timeline';
 
 /** To be worth a line, a change has to save both this share of the run and this much time. */
@@ -10,11 +10,16 @@ const WORTHWHILE_SHARE = 0.1;
 const WORTHWHILE_MS = 300;
 const LANES_TRIED = 3;
 
+export type Change =
+  | { kind: 'capacity'; resource: string; to: number }
+  | { kind: 'preload'; resource: string }
+  | { kind: 'workers'; to: number };
+
 /** The one change that would shorten the run most, and how long the run would take then. */
 export function bestChange(
   timeline: Timeline,
   settings: Settings,
-  { lanes, parkedMs }: Analysis,
+  { lanes, parkedMs, estimator }: Analysis,
 ): (Change & { ms: number }) | undefined {
   const { workers, maxWorkers, files } = timeline;
   const moreWorkers = Math.min(
@@ -26,7 +31,8 @@ export function bestChange(
     ...(moreWorkers > maxWorkers ? [{ kind: 'workers' as const, to: moreWorkers }] : []),
   ];
   if (changes.length === 0) return undefined;
-  const estimate = estimator(timeline, settings);
+  const estimate = (change?: Change): number =>
+    estimator.msWith(setUpWith(change, timeline, settings));
   const best = changes
     .map((change) => ({ ...change, ms: estimate(change) }))
     .reduce((leader, change) => (scoreOf(change) < scoreOf(leader) ? change : leader));
@@ -37,6 +43,20 @@ export function bestChange(
   // What the replay leaves out, such as hooks and hand-overs, shrinks along with the run.
   const realToReplayed = Math.max(1, (lengthOf(timeline) - parkedMs) / currentMs);
   return { ...best, ms: best.ms * realToReplayed };
+}
+
+function setUpWith(change: Change | undefined, timeline: Timeline, settings: Settings): SetUp {
+  const { workers, maxWorkers } = timeline;
+  return {
+    workers: change?.kind === 'workers' ? change.to : change ? maxWorkers : workers,
+    capacityOf: (name) =>
+      change?.kind === 'capacity' && change.resource === name
+        ? change.to
+        : resourceOf(settings, name).capacity,
+    preloads: (name) =>
+      (change?.kind === 'preload' && change.resource === name) ||
+      resourceOf(settings, name).preload === true,
+  };
 }
 
 /** More slots are never slower than `preload`, but someone has to provide them, so it wins a near tie. */

@@ -1,13 +1,10 @@
 import { resourceOf, type Settings } from '../../model/settings';
+import { boundOfLane, Estimator, type LaneLoad } from '../../schedule/estimator';
 import { groupBy, sum } from '../../support/collections';
 import { lengthOf, type Timeline, unionOf, workOf } from './timeline';
 
-export interface LaneUse {
+export interface LaneUse extends LaneLoad {
   resource: string;
-  capacity: number;
-  files: number;
-  /** The time that its slots were held, added up. */
-  busyMs: number;
   /** The time during which at least one of its files was waiting. */
   waitMs: number;
 }
@@ -19,6 +16,7 @@ export interface Analysis {
   bound: { ms: number; resource?: string };
   /** Time spent waiting for other processes, by the file that waited longest. */
   parkedMs: number;
+  estimator: Estimator;
 }
 
 export function analyze(timeline: Timeline, settings: Settings): Analysis {
@@ -42,14 +40,14 @@ export function analyze(timeline: Timeline, settings: Settings): Analysis {
       };
     },
   );
-  lanes.sort((a, b) => b.busyMs / b.capacity - a.busyMs / a.capacity);
+  lanes.sort((a, b) => boundOfLane(b) - boundOfLane(a));
 
-  const workMs =
-    sum(timeline.files.map((file) => workOf(file) * (file.isolated ? timeline.workers : 1))) /
-    timeline.workers;
+  const estimator = estimatorOf(timeline);
+  const workMs = estimator.boundOfWorkers(timeline.workers);
   const [busiest] = lanes;
-  const laneMs = busiest ? busiest.busyMs / busiest.capacity : 0;
+  const laneMs = busiest ? boundOfLane(busiest) : 0;
   return {
+    estimator,
     lanes,
     // In band the one worker is always as busy as any lane, and is what bounds the run.
     bound:
@@ -58,4 +56,15 @@ export function analyze(timeline: Timeline, settings: Settings): Analysis {
         : { ms: workMs },
     parkedMs: timeline.files.reduce((longest, { parkedMs }) => Math.max(longest, parkedMs), 0),
   };
+}
+
+function estimatorOf({ files, workers, inBand, sharesProcess }: Timeline): Estimator {
+  return new Estimator(
+    files.map((file) => ({
+      ...{ claims: file.claims, isolated: file.isolated, worker: inBand ? undefined : file.worker },
+      ms: workOf(file),
+      loadMs: Math.min(file.loadedAt - file.from, workOf(file)),
+      cpuMs: file.cpuMs / (sharesProcess ? workers : 1),
+    })),
+  );
 }

@@ -1,8 +1,7 @@
 import type { Settings } from '../../model/settings';
 import { formatDuration, plural } from '../../support/text';
-import { bestChange } from './advice';
+import { bestChange, type Change } from './advice';
 import { analyze } from './analysis';
-import type { Change } from './estimator';
 import { describeLeaks } from './leaks';
 import { lengthOf, type Timeline } from './timeline';
 
