@@ -4,8 +4,6 @@ import type { Claim, Login } from './claim';
 
 /** Names the file. It also turns recording on. */
 export const USAGE_LOG_VARIABLE = 'JEST_LANES_USAGE_LOG';
-/** What NODE_OPTIONS was, before it made each process of `globalSetup` record too. */
-export const NODE_OPTIONS_VARIABLE = 'JEST_LANES_NODE_OPTIONS';
 /** A JSON list of the only files that a recording is to run. */
 export const ONLY_VARIABLE = 'JEST_LANES_ONLY';
 /** A JSON list of the files of a recording that are to find 2 in JEST_WORKER_ID. */

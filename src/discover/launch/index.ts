@@ -1,11 +1,10 @@
 /** Starts a command that leads to Jest, and gives that Jest an order. */
 import { once } from 'node:events';
-import { closeSync, existsSync, mkdirSync, openSync, readFileSync, writeFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { closeSync, existsSync, openSync, readFileSync } from 'node:fs';
 import spawn from 'cross-spawn';
 import { jestWords, withScratchFile } from '../../project/ask-jest';
 import { attempt } from '../../support/errors';
-import { isWindows } from '../../support/system';
+import { Preload } from '../../support/preload';
 import { type Answer, type Order, ORDER_VARIABLE, type Task } from './order';
 
 const POLL_MS = 250;
@@ -48,10 +47,17 @@ export function launch(
         onAnswer?.(answer);
       }
     };
-    if (mayDropPreload) writeNodeShim(`${log}.bin`);
+    const preload = new Preload(require.resolve('./preload'));
+    const variables = mayDropPreload
+      ? preload.variablesWithShim(env, `${log}.bin`, process.execPath)
+      : preload.variablesFor(env);
     const child = spawn(program, args, {
       cwd,
-      env: withOrder(env, task, log),
+      env: {
+        ...env,
+        ...variables,
+        [ORDER_VARIABLE]: JSON.stringify({ task, log } satisfies Order),
+      },
       stdio: ['ignore', output, output],
     });
     // A script does not pass a signal on, and Jest is to wind its run down.
@@ -73,37 +79,6 @@ export function launch(
     catchUp();
     return { answers, said: readFileSync(`${log}.txt`, 'utf8').trim().slice(-SHOWN_OUTPUT) };
   });
-}
-
-/** A `node` that comes first on the PATH, and adds to NODE_OPTIONS again. */
-function writeNodeShim(folder: string): void {
-  const [name, text] = isWindows
-    ? [
-        'node.cmd',
-        '@setlocal\r\n@set NODE_OPTIONS=%NODE_OPTIONS%%JEST_LANES_PRELOAD%\r\n@"%JEST_LANES_NODE%" %*\r\n',
-      ]
-    : [
-        'node',
-        '#!/bin/sh\nNODE_OPTIONS="$NODE_OPTIONS$JEST_LANES_PRELOAD" exec "$JEST_LANES_NODE" "$@"\n',
-      ];
-  mkdirSync(folder);
-  writeFileSync(join(folder, name), text, { mode: 0o755 });
-}
-
-function withOrder(env: NodeJS.ProcessEnv, task: Task, log: string): NodeJS.ProcessEnv {
-  const added = {
-    NODE_OPTIONS: ` --require ${JSON.stringify(require.resolve('./preload'))}`,
-    PATH: `${log}.bin${delimiter}`,
-  };
-  const path = Object.keys(env).find((name) => name.toUpperCase() === 'PATH') ?? 'PATH';
-  return {
-    ...env,
-    [ORDER_VARIABLE]: JSON.stringify({ task, log, added } satisfies Order),
-    JEST_LANES_NODE: process.execPath,
-    JEST_LANES_PRELOAD: added.NODE_OPTIONS,
-    NODE_OPTIONS: (env.NODE_OPTIONS ?? '') + added.NODE_OPTIONS,
-    [path]: added.PATH + (env[path] ?? ''),
-  };
 }
 
 /** The last one may still be on its way. */

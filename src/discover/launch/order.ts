@@ -15,8 +15,6 @@ export interface Order {
   task: Task;
   /** The file for its answers, one JSON line after another. */
   log: string;
-  /** What was added to these variables to reach it. */
-  added: { NODE_OPTIONS: string; PATH: string };
 }
 
 /** How Jest was called. */

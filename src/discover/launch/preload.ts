@@ -13,22 +13,19 @@ import { USAGE_LOG_VARIABLE } from '../../model/recording';
 import { setVariables } from '../../support/environment';
 import { measureLoad } from '../../support/machine-load';
 import { isInside } from '../../support/paths';
+import { Preload } from '../../support/preload';
 import { type Answer, type Invocation, type Order, ORDER_VARIABLE, type Task } from './order';
 import { ownWorkersIn, withoutWatching } from './own-workers';
 
 const { env } = process;
 
-function carryOut({ task, log, added }: Order): void {
+function carryOut({ task, log }: Order): void {
   const answer = (line: Answer): void => appendFileSync(log, `${JSON.stringify(line)}\n`);
   answer({ pid: process.pid });
   const load = measureLoad();
   process.on('exit', () => answer({ ms: performance.now(), load: load() }));
-  setVariables(env, {
-    [ORDER_VARIABLE]: undefined,
-    [`${USAGE_LOG_VARIABLE}_PID`]: undefined,
-    NODE_OPTIONS: env.NODE_OPTIONS?.replaceAll(added.NODE_OPTIONS, '').trim() || undefined,
-    PATH: env.PATH?.replace(added.PATH, ''),
-  });
+  setVariables(env, { [ORDER_VARIABLE]: undefined, [`${USAGE_LOG_VARIABLE}_PID`]: undefined });
+  new Preload(__filename).removeFrom(env, `${log}.bin`);
   process.argv = withoutWatching(process.argv);
   const [cwd, nodeArgs, args] = [process.cwd(), process.execArgv, process.argv.slice(2)];
   const called = { cwd, nodeArgs, args, env: { ...env } };

@@ -1,16 +1,12 @@
 /** Sees what `globalSetup` does, and the Node processes that that starts. */
 import fs from 'node:fs';
-import {
-  NODE_OPTIONS_VARIABLE,
-  type OutsideUse,
-  USAGE_LOG_VARIABLE,
-  type UsageLine,
-} from '../../model/recording';
+import { type OutsideUse, USAGE_LOG_VARIABLE, type UsageLine } from '../../model/recording';
 import { now } from '../../support/async';
 import { attempt } from '../../support/errors';
 import { formsOf } from '../../support/fs-calls';
 import { isUnmarked } from '../../support/own-work';
 import { observe } from '../../support/patch';
+import { Preload } from '../../support/preload';
 import { type Endpoint, watchNetwork } from '../../watch/network';
 
 const SEND_EVERY_MS = 25;
@@ -19,9 +15,7 @@ const MAX_NOTE_LENGTH = 2000;
 
 /** Until the first file starts. */
 export function watchChildrenToo(): void {
-  const { NODE_OPTIONS = '' } = process.env;
-  process.env[NODE_OPTIONS_VARIABLE] = NODE_OPTIONS;
-  process.env.NODE_OPTIONS = `${NODE_OPTIONS} --require ${JSON.stringify(__filename)}`;
+  Object.assign(process.env, new Preload(__filename).variablesFor(process.env));
 }
 
 function watchOutside(log: string): void {

@@ -1,14 +1,10 @@
 import { appendFileSync } from 'node:fs';
 import { hasFailed, lacksOnlySnapshots } from '../../jest/results';
 import type { Outcome } from '../../jest/types';
-import {
-  NODE_OPTIONS_VARIABLE,
-  ONLY_VARIABLE,
-  USAGE_LOG_VARIABLE,
-  type UsageLine,
-} from '../../model/recording';
+import { ONLY_VARIABLE, USAGE_LOG_VARIABLE, type UsageLine } from '../../model/recording';
 import type { FileReport } from '../../protocol/runner-worker';
 import { now } from '../../support/async';
+import { Preload } from '../../support/preload';
 import type { TestFile } from '../test-file';
 
 export type LogUsage = (
@@ -26,8 +22,7 @@ export function usageLog(): LogUsage | undefined {
   const owner = (env[`${USAGE_LOG_VARIABLE}_PID`] ??= String(process.pid));
   if (owner !== String(process.pid)) return undefined;
   // Nor is any other process that they start.
-  if (env[NODE_OPTIONS_VARIABLE]) env.NODE_OPTIONS = env[NODE_OPTIONS_VARIABLE];
-  else delete env.NODE_OPTIONS;
+  new Preload(require.resolve('./outside')).removeFrom(env);
 
   const write = (line: UsageLine): void => appendFileSync(log, `${JSON.stringify(line)}\n`);
   write({ environment: env });

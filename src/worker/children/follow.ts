@@ -1,12 +1,16 @@
-import { basename } from 'node:path';
+import { basename, join } from 'node:path';
 import { type Briefing, BRIEFING_VARIABLE } from '../../protocol/worker-child';
 import { isFromElsewhere, isOwnWork, withoutMocks } from '../../support/own-work';
+import { Preload } from '../../support/preload';
+import { isWindows } from '../../support/system';
 import { addToChildren } from '../../watch/children';
 import { type Command, watchCommands } from '../../watch/processes';
-import { preloadVariables } from './preload';
 
 const ON_NODE =
   /^(node|nodejs|npm|npx|pnpm|yarn|tsx|ts-node|babel-node|nest|.*\.[cm]?js)(\.exe|\.cmd)?$/;
+/** A shell may set NODE_OPTIONS anew, on its command line or in a script. */
+const MAY_DROP_PRELOAD = /NODE_OPTIONS|\.(ba)?sh\b/;
+const PRELOAD = new Preload(join(__dirname, 'main.js'));
 /** Another program may come after it. */
 const SHELL_OPERATOR = /^(&&|\|\|?|;)$/;
 
@@ -25,10 +29,12 @@ export function followChildren(
         if (!follows()) return undefined;
         return withoutMocks(() => {
           const told = briefing();
-          return {
-            ...preloadVariables(env, line, told.folder),
-            [BRIEFING_VARIABLE]: JSON.stringify(told),
-          };
+          // On Windows, a batch file that calls another, as the shim is, does not go on afterwards.
+          const variables =
+            !isWindows && MAY_DROP_PRELOAD.test(line)
+              ? PRELOAD.variablesWithShim(env, join(told.folder, 'bin'))
+              : PRELOAD.variablesFor(env);
+          return { ...variables, [BRIEFING_VARIABLE]: JSON.stringify(told) };
         });
       },
       () => onForeign({ program: 'a worker thread', words: [], env: {} }),
