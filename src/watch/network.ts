@@ -13,6 +13,8 @@ export type Instead = number | Promise<number> | undefined;
 
 /** Returning an error refuses the attempt, before any byte is sent. */
 export interface NetworkWatcher {
+  /** Whether it is to see what the running code does. By default it sees all but the runner's own work. */
+  follows?(): boolean;
   connect?(to: Endpoint, socket: Socket): Error | void;
   listen?(on: Endpoint, server: Server): Error | void;
   /**
@@ -42,6 +44,20 @@ export function watchNetwork(watcher: NetworkWatcher): () => void {
   };
 }
 
+/** Has the watchers also see the writes to a connection that was opened before there was any. */
+export function watchOlderSockets(isWanted: (socket: Socket) => boolean): () => void {
+  return intercept(Socket.prototype, 'write', (write, args, socket) => {
+    const { remoteAddress: host = '', remotePort: port } = socket;
+    if (endpoints.has(socket) || !port || !isWanted(socket)) return write(...args);
+    watchWrites(socket, { host, port });
+    return socket.write(...(args as [string]));
+  });
+}
+
+function isFollowedBy(watcher: NetworkWatcher): boolean {
+  return watcher.follows?.() ?? !isOwnWork();
+}
+
 function patch(): () => void {
   const undo = [
     markOwnWork(),
@@ -64,7 +80,7 @@ function patch(): () => void {
 type Call = (...args: unknown[]) => unknown;
 
 function connectWatched(connect: Call, args: unknown[], socket: Socket): unknown {
-  const to = !isOwnWork() && endpointOf(args, 'localhost');
+  const to = [...watchers].some(isFollowedBy) && endpointOf(args, 'localhost');
   if (!to) return connect(...args);
 
   const [first, ...rest] = Array.isArray(args[0]) ? (args[0] as unknown[]) : args;
@@ -94,7 +110,7 @@ function connectWatched(connect: Call, args: unknown[], socket: Socket): unknown
 }
 
 function listenWatched(listen: Call, args: unknown[], server: Server): unknown {
-  const on = !isOwnWork() && endpointOf(args, '0.0.0.0');
+  const on = [...watchers].some(isFollowedBy) && endpointOf(args, '0.0.0.0');
   if (!on) return listen(...args);
 
   const fail = (error: Error): void => process.nextTick(() => server.emit('error', error));
@@ -109,7 +125,7 @@ function listenWatched(listen: Call, args: unknown[], server: Server): unknown {
 
 function firstAnswer<T>(ask: (watcher: NetworkWatcher) => T | void): T | undefined {
   for (const watcher of watchers) {
-    const answer = ask(watcher);
+    const answer = isFollowedBy(watcher) ? ask(watcher) : undefined;
     if (answer !== undefined) return answer;
   }
   return undefined;
@@ -164,7 +180,9 @@ function watchRequests(session: ClientHttp2Session, socket: Socket): void {
 /** Gives what is to be sent, or the first refusal. */
 function showWrite(data: unknown, to: Endpoint, socket: Socket): unknown {
   let sent = data;
-  for (const watcher of isOwnWork() ? [] : writeWatchers) {
+  const isOfUser = !isOwnWork();
+  for (const watcher of writeWatchers) {
+    if (!(watcher.follows?.() ?? isOfUser)) continue;
     const answer = watcher.write?.(data, to, socket);
     if (answer === undefined) continue;
     if (answer instanceof Error) return answer;

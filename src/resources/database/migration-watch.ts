@@ -1,12 +1,11 @@
 import { AsyncLocalStorage, createHook } from 'node:async_hooks';
-import { Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import type { Slot } from '../../model/claim';
 import type { HookContext } from '../../model/hooks';
 import { warnOnce } from '../../support/messages';
-import { intercept } from '../../support/patch';
-import { hangUp, socketBeneath } from '../../support/sockets';
+import { hangUp, muffle, socketBeneath } from '../../support/sockets';
 import { databaseIn, portIn } from '../../support/urls';
-import { type Endpoint, endpointOf } from '../../watch/endpoint';
+import { type Endpoint, watchNetwork, watchOlderSockets } from '../../watch/network';
 import { watchCommands } from '../../watch/processes';
 import { BYSTANDER } from '../kind';
 import { DatabaseReach } from './reach';
@@ -17,7 +16,7 @@ const NEVER_THE_BASE = 'which a migration may not change. Have it use the url th
 /** A migration runs in Jest's own process. This keeps it off the base, and what it leaves open from doing harm there. */
 export class MigrationWatch {
   readonly #inside = new AsyncLocalStorage<true>();
-  readonly #sockets = new Map<Socket, Endpoint>();
+  readonly #sockets = new Set<Socket>();
   readonly #timers: NodeJS.Timeout[] = [];
   readonly #reach: DatabaseReach;
   readonly #port: number | undefined;
@@ -70,29 +69,27 @@ export class MigrationWatch {
         if (isRefused) this.#refuseBase();
         for (const problem of warnings) this.#warn(problem);
       },
-      intercept(Socket.prototype, 'connect', (connect, args, socket) => {
-        const to = isInside() && endpointOf(args, 'localhost');
-        if (to) this.#sockets.set(socket, to);
-        if (to) this.#reach.connect(to, socket);
-        return connect(...args);
-      }),
-      intercept(Socket.prototype, 'write', (write, args, socket) => {
-        const sent = (isInside() && this.#check(args[0], socket)) || args[0];
-        if (!(sent instanceof Error)) return write(sent, ...args.slice(1));
-        hangUp(socket, sent);
-        return false;
+      watchOlderSockets((socket) => isInside() && socket.remotePort === this.#port),
+      watchNetwork({
+        follows: isInside,
+        connect: (to, socket) => {
+          this.#sockets.add(socket);
+          this.#reach.connect(to, socket);
+        },
+        write: (...args) => this.#write(...args),
       }),
     ];
   }
 
-  #check(data: unknown, socket: Socket): unknown {
-    const to = this.#sockets.get(socketBeneath(socket));
-    if (to) return this.#reach.write(data, to, socket);
-    const isOlder = socket.remotePort !== undefined && socket.remotePort === this.#port;
-    return (
-      isOlder &&
-      this.#refuse(`it used an older connection, perhaps to "${this.#base}", ${NEVER_THE_BASE}`)
-    );
+  #write(data: unknown, to: Endpoint, socket: Socket): Error | Buffer | undefined {
+    const isOlder = !this.#sockets.has(socketBeneath(socket));
+    if (isOlder && to.port !== this.#port) return undefined;
+    const sent = isOlder
+      ? this.#refuse(`it used an older connection, perhaps to "${this.#base}", ${NEVER_THE_BASE}`)
+      : this.#reach.write(data, to, socket);
+    // A pool may have no listener for the error.
+    if (sent instanceof Error) muffle(socket);
+    return sent;
   }
 
   #warn(problem: string): void {
@@ -110,7 +107,7 @@ export class MigrationWatch {
   /** A pool would crash the process when the server ends it, and its timers would keep Jest from exiting. */
   #letGo(): void {
     for (const timer of this.#timers) timer.unref();
-    for (const socket of this.#sockets.keys()) {
+    for (const socket of this.#sockets) {
       // A Unix socket has no port.
       const isToServer = !socket.remotePort || socket.remotePort === this.#port;
       if (!isToServer) socket.unref();
