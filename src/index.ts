@@ -7,7 +7,7 @@ export type { HookContext, SlotContext, SlotVariables } from './model/hooks';
 export type {
   EventName,
   FileTiming,
-  Holder,
+  LockOwner as Holder,
   LaneEvent,
   LanesEvents,
   Leak,

@@ -1,7 +1,7 @@
 import spawn from 'cross-spawn';
 import { claimProblem } from '../declarations/declarations';
 import { mergeClaims, normalizeName } from '../model/claim';
-import type { HoldInfo } from '../protocol/runner-worker';
+import type { Grant } from '../protocol/runner-worker';
 import { BYSTANDER } from '../resources/kind';
 import { allKinds } from '../resources/kinds';
 import { holdAlone } from '../runner/holding/hold-alone';
@@ -47,16 +47,16 @@ export async function exec(
   const held = await holdAlone(settings, label, claims, stopping.signal).catch((error: unknown) => {
     if (!stopping.signal.aborted) throw error;
   });
-  if (held) warnOfWaysOut(command, held.hold);
+  if (held) warnOfWaysOut(command, held.grant);
   const running =
-    held && !stopping.signal.aborted && run(command, held.holder, held.hold.variables);
+    held && !stopping.signal.aborted && run(command, held.holder, held.grant.variables);
   for (const signal of ENDING) process.off(signal, stop);
   const code = running ? await running : exitCodeOf(stopping.signal.reason as NodeJS.Signals);
   await held?.end();
   return code;
 }
 
-function warnOfWaysOut(words: readonly string[], { slots, variables }: HoldInfo): void {
+function warnOfWaysOut(words: readonly string[], { slots, variables }: Grant): void {
   const holding = {
     ...BYSTANDER,
     slots: () => slots,

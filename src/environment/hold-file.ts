@@ -5,7 +5,7 @@ import { onlyCollectsTests } from '../jest/project';
 import type { Config } from '../jest/types';
 import { watchedIn } from '../model/settings';
 import type { FilePlan } from '../protocol/runner-worker';
-import { foreseeHold } from '../runner/holding/foresee';
+import { foreseeGrant } from '../runner/holding/foresee';
 import { holdAlone } from '../runner/holding/hold-alone';
 import { holderApi } from '../runner/holding/holder-api';
 import { describeLeaks } from '../runner/report/leaks';
@@ -46,19 +46,19 @@ export async function holdFile(
 
   const onlyLoads = onlyCollectsTests(globalConfig);
   const { holder, end, ...held } = await holdAlone(settings, testPath, onlyLoads ? [] : claims);
-  const hold = onlyLoads ? await foreseeHold(settings, claims) : held.hold;
+  const grant = onlyLoads ? await foreseeGrant(settings, claims) : held.grant;
   const plan: FilePlan = {
     name: portablePath(settings.rootDir, testPath),
-    hold,
+    grant,
     locking: 'early',
     ...watchedIn(settings),
     record: false,
     moduleCache: false,
     showsOpenHandles: globalConfig.detectOpenHandles,
   };
-  const api = { ...holderApi(holder, settings), arrive: async () => hold };
+  const api = { ...holderApi(holder, settings), arrive: async () => grant };
   const file = asTestCode(() => new RunningFile(plan, api, holder.stopping));
-  Object.assign(environment.global.process.env, hold.variables);
+  Object.assign(environment.global.process.env, grant.variables);
   file.equip(environment);
   return {
     attach: () => file.attach(environment),

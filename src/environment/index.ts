@@ -9,7 +9,7 @@ import type { Configs, holdFile } from './hold-file';
 const APPLIED = Symbol.for('jest-runner-lanes.withLanes');
 const ENTER = Symbol.for('jest-runner-lanes.enter');
 
-type Held = Awaited<ReturnType<typeof holdFile>>;
+type LockedFile = Awaited<ReturnType<typeof holdFile>>;
 
 interface Lifecycle {
   setup(): Promise<void>;
@@ -33,9 +33,9 @@ export function withLanes<Class extends EnvironmentClass>(Base: Class): Class {
 
   return class LanesEnvironment extends Typed {
     static readonly [APPLIED] = true;
-    readonly #enter: () => Promise<Held | undefined> = async () => undefined;
+    readonly #enter: () => Promise<LockedFile | undefined> = async () => undefined;
     readonly #restoreSetupFiles: () => void = ignore;
-    #held: Held | undefined;
+    #held: LockedFile | undefined;
 
     constructor(configs: Configs, context: { testPath: string }) {
       super(configs, context);

@@ -12,7 +12,7 @@ export interface SlotEvent extends LaneEvent {
 }
 
 /** Someone in another process. */
-export interface Holder {
+export interface LockOwner {
   pid: number;
   host: string;
   /** The test file or the command. */
@@ -63,7 +63,7 @@ export interface LanesEvents extends TestEvents {
   'run:end': { interrupted: boolean };
   'lane:queued': LaneEvent;
   /** `holders` is empty when the wait is for a file of this run. */
-  'lane:waiting': LaneEvent & { holders: Holder[] };
+  'lane:waiting': LaneEvent & { holders: LockOwner[] };
   'lane:acquired': SlotEvent;
   'lane:released': SlotEvent;
   'lane:lost': SlotEvent & { cause: string };

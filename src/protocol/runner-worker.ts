@@ -30,9 +30,9 @@ export interface WorkerApi {
 /** What a running file can ask about its claims. */
 export interface HolderApi {
   /** Waits for the claims of a file that has loaded without them. */
-  arrive(): Promise<HoldInfo>;
+  arrive(): Promise<Grant>;
   /** Waits for the claims of a block or test. */
-  ask(request: HoldRequest): Promise<HoldInfo>;
+  ask(request: ClaimRequest): Promise<Grant>;
   release(id: number): Promise<void>;
   /** Those of these variables whose value is not the same on every slot. */
   slotSpecific(slot: Slot, names: string[]): Promise<string[]>;
@@ -53,20 +53,20 @@ export interface PoolApi extends RunnerApi {
   noteExit(): void;
 }
 
-/** The id of a file's own hold. Those of its blocks and tests count up from it. */
-export const FILE_HOLD = 0;
+/** The id of a file's own grant. Those of its blocks and tests count up from it. */
+export const FILE_GRANT = 0;
 
-export interface HoldRequest {
+export interface ClaimRequest {
   claims: readonly Claim[];
-  /** The id of the enclosing hold. */
+  /** The id of the enclosing grant. */
   parent: number;
   title: string;
   /** Of these resources, no other slot will do. */
   slots: readonly (readonly [resource: string, slot: number])[];
 }
 
-/** What a file, block or test learns of its hold. */
-export interface HoldInfo {
+/** What a file, block or test is told when it has got its claims. */
+export interface Grant {
   id: number;
   slots: readonly Slot[];
   /** All that is to be set in `process.env`. */
@@ -77,7 +77,7 @@ export interface HoldInfo {
 export interface FilePlan extends Watched {
   /** For messages. */
   name: string;
-  hold: HoldInfo;
+  grant: Grant;
   /** `late`: it has to call `arrive` before its first hook or test. `could be late`: it need not, this time. */
   locking: 'early' | 'late' | 'could be late';
   /** Record what the file uses, for `jest-lanes discover`. */

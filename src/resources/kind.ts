@@ -25,7 +25,7 @@ export interface Kind {
   /** With these, the variables of a file that holds it are watched. */
   variables?: VariableRules;
   /** How it is recognised, and how a holder reaches its slot. It is called for each file that is watched. */
-  reach(holding: Holding): Reach;
+  reach(holder: HolderView): Reach;
 }
 
 /** One that a config can name as a `type`. */
@@ -62,7 +62,7 @@ export interface VariableRules {
 }
 
 /** A file, or a migration, as a kind sees it. */
-export interface Holding {
+export interface HolderView {
   /** Those that it holds at this moment. */
   slots(): readonly Slot[];
   /** None if it cannot have a child that is watched. */
@@ -84,7 +84,7 @@ export interface Notes {
 }
 
 /** Holds nothing, and hears nothing. */
-export const BYSTANDER: Holding = {
+export const BYSTANDER: HolderView = {
   slots: () => [],
   mayHold: () => false,
   refuse: () => undefined,
@@ -93,11 +93,11 @@ export const BYSTANDER: Holding = {
 
 /** `did` says what the holder did with the slot's resource, and what it could do instead. */
 export function refuseUse(
-  holding: Holding,
+  holder: HolderView,
   { slot, resource }: Slot,
   did: string,
 ): Error | undefined {
-  return holding.refuse(`This file holds slot ${slot} of "${resource}", but ${did}.`, {
+  return holder.refuse(`This file holds slot ${slot} of "${resource}", but ${did}.`, {
     cause: 'slot',
     resources: [resource],
   });

@@ -2,7 +2,7 @@ import { discountWaiting, hasFailed, skippedResult } from '../jest/results';
 import type { Outcome } from '../jest/types';
 import type { FileTiming, LanesEvents } from '../model/events';
 import type { HeldFile } from '../model/plugin-api';
-import type { FilePlan, FileReport, HoldInfo, RunnerApi } from '../protocol/runner-worker';
+import type { FilePlan, FileReport, Grant, RunnerApi } from '../protocol/runner-worker';
 import { now } from '../support/async';
 import { sum } from '../support/collections';
 import { toPlainError } from '../support/errors';
@@ -54,7 +54,7 @@ export abstract class ChildRunner extends Bus {
   protected abstract runFile(progress: Progress): Promise<Outcome>;
 
   /** Lets the interceptors see the file. They are asked even if a hook failed, and may then skip it. */
-  protected async admit(progress: Progress, preparing: Promise<HoldInfo>): Promise<HoldInfo> {
+  protected async admit(progress: Progress, preparing: Promise<Grant>): Promise<Grant> {
     const { holder } = progress;
     const { slots, variables } = await preparing.catch(() => ({
       slots: holder.slots,
@@ -64,17 +64,17 @@ export abstract class ChildRunner extends Bus {
     const file = { testPath: holder.file.job.test.path, claims, env: variables };
     const reason = await this.run.plan.steps.before(file);
     if (reason !== undefined) throw new Skipped(reason);
-    const hold = await preparing;
+    const grant = await preparing;
     progress.admitted = file;
-    return hold;
+    return grant;
   }
 
   /** `getHold` is called for each try of the file, and `arrive` when one that locks late has loaded. */
   protected async execute(
     progress: Progress,
     locking: FilePlan['locking'],
-    getHold: () => Promise<HoldInfo>,
-    arrive = getHold,
+    getGrant: () => Promise<Grant>,
+    arrive = getGrant,
   ): Promise<Outcome> {
     const { holder } = progress;
     const { job } = holder.file;
@@ -92,9 +92,9 @@ export abstract class ChildRunner extends Bus {
       watchdog.end();
       // What an earlier try's tests held.
       await holder.releaseTests();
-      const hold = holder.processes.mark(await getHold());
+      const grant = holder.processes.mark(await getGrant());
       watchdog.start();
-      return { name: job.name, hold, locking, ...this.run.forEveryFile };
+      return { name: job.name, grant, locking, ...this.run.forEveryFile };
     };
     const report = await this.run.pool.run(holder, api, plan).finally(() => watchdog.end());
     progress.report = report;
@@ -113,7 +113,7 @@ export abstract class ChildRunner extends Bus {
     return outcome;
   }
 
-  #apiFor(progress: Progress, watchdog: Watchdog, arrive: () => Promise<HoldInfo>): RunnerApi {
+  #apiFor(progress: Progress, watchdog: Watchdog, arrive: () => Promise<Grant>): RunnerApi {
     const api = holderApi(progress.holder, this.run.plan.settings);
     return {
       ...api,

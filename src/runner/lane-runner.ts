@@ -1,7 +1,7 @@
 import type { Outcome } from '../jest/types';
 import { lazy } from '../support/lazy';
 import { ChildRunner, type Progress } from './child-runner';
-import { foreseeHold } from './holding/foresee';
+import { foreseeGrant } from './holding/foresee';
 
 /** The child runner for files in lanes. A claim lasts through every try of its file. */
 export class LaneRunner extends ChildRunner {
@@ -10,8 +10,8 @@ export class LaneRunner extends ChildRunner {
     const { file } = holder;
     const enter = lazy(() => this.admit(progress, holder.prepare()));
     if (!file.held) {
-      const foresee = (): ReturnType<typeof foreseeHold> =>
-        foreseeHold(this.run.plan.settings, file.claims, file.slots);
+      const foresee = (): ReturnType<typeof foreseeGrant> =>
+        foreseeGrant(this.run.plan.settings, file.claims, file.slots);
       return this.execute(progress, 'late', foresee, () => holder.lockLate().then(enter));
     }
     this.run.pool.warmUp(file.worker);

@@ -21,7 +21,7 @@ import type { TestFile } from './test-file';
 /** What the two child runners share, and what comes before and after their files. */
 export class Run {
   readonly plan: Plan;
-  readonly forEveryFile: Omit<FilePlan, 'name' | 'hold' | 'locking'>;
+  readonly forEveryFile: Omit<FilePlan, 'name' | 'grant' | 'locking'>;
   readonly pool: Pool;
   readonly compileAhead: CompileAhead | undefined;
   readonly dispatcher: Dispatcher<TestFile>;

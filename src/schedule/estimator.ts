@@ -2,7 +2,7 @@
 import { availableParallelism } from 'node:os';
 import { mayLoadAhead } from '../model/claim';
 import { groupBy, median, sum } from '../support/collections';
-import type { Job } from './hold';
+import type { Job } from './booking';
 import { replay, type TimedJob } from './replay';
 import type { Stretch } from './simulated-machine';
 import { USUAL_WORKER_START } from './worker-costs';

@@ -1,26 +1,26 @@
 import { conflict, type Mode } from '../model/claim';
 import { find, getOrCreate, oneTo } from '../support/collections';
-import type { Hold, Job } from './hold';
+import type { Booking, Job } from './booking';
 
 /** One resource: who is on each of its slots, and who is next. */
 export class Lane<J extends Job> {
   readonly resource: string;
   readonly capacity: number;
   /** Files that wait with a reservation, oldest first. Nobody takes a slot that one ahead needs. */
-  readonly line = new Set<Hold<J>>();
+  readonly line = new Set<Booking<J>>();
   /** Files that will join the lines through this lane, in the sequencer's order. */
-  readonly backlog = new Set<Hold<J>>();
+  readonly backlog = new Set<Booking<J>>();
   /** Those of the backlog that only read. */
-  readonly readerBacklog = new Set<Hold<J>>();
+  readonly readerBacklog = new Set<Booking<J>>();
   /** Running files and tests that wait for this resource. They go ahead of the line. */
-  readonly waitingHolds = new Set<Hold<J>>();
+  readonly waitingBookings = new Set<Booking<J>>();
   /** The cost of the files that have not started, with readers counted as sharing the workers. */
   workLeft = 0;
   lastWorker: number | undefined;
   /** How many files have to be loading, for each slot, to keep it busy. */
   loadDepth = 1;
   /** For each slot in use, those who hold it or are bound for it. */
-  readonly #occupants = new Map<number, Set<Hold<J>>>();
+  readonly #occupants = new Map<number, Set<Booking<J>>>();
 
   constructor(resource: string, capacity: number) {
     this.resource = resource;
@@ -32,17 +32,17 @@ export class Lane<J extends Job> {
     return this.workLeft / this.capacity;
   }
 
-  occupy(slot: number, hold: Hold<J>): void {
-    getOrCreate(this.#occupants, slot, () => new Set()).add(hold);
+  occupy(slot: number, booking: Booking<J>): void {
+    getOrCreate(this.#occupants, slot, () => new Set()).add(booking);
   }
 
-  vacate(slot: number, hold: Hold<J>): void {
+  vacate(slot: number, booking: Booking<J>): void {
     const occupants = this.#occupants.get(slot);
-    occupants?.delete(hold);
+    occupants?.delete(booking);
     if (occupants?.size === 0) this.#occupants.delete(slot);
   }
 
-  occupantsOf(slot: number): Hold<J>[] {
+  occupantsOf(slot: number): Booking<J>[] {
     return [...(this.#occupants.get(slot) ?? [])];
   }
 
@@ -50,13 +50,13 @@ export class Lane<J extends Job> {
    * The slot for a file that starts now, if one is left once everybody ahead has been served.
    * Without a `hold`, the question is about a newcomer at the end of the line.
    */
-  slotToStart(mode: Mode, hold?: Hold<J>): number | undefined {
+  slotToStart(mode: Mode, booking?: Booking<J>): number | undefined {
     const shared = find(this.#occupants.keys(), (slot) => this.#hasOnlyReaders(slot));
     let free = this.capacity - this.#occupants.size;
     if (free === 0 && (mode === 'write' || shared === undefined)) return undefined;
 
     let readerAhead = false;
-    for (const ahead of this.#ahead(hold)) {
+    for (const ahead of this.#ahead(booking)) {
       if (ahead.modeOn(this.resource) === 'read') readerAhead = true;
       // Past this point even readers stay out, so that their slot drains for the writer.
       else if (--free < 0) return undefined;
@@ -67,8 +67,11 @@ export class Lane<J extends Job> {
   }
 
   /** The slot with the shortest queue, if the queue is short enough to load one more file for it. */
-  slotToLoad(hold: Hold<J>, isRunning: (occupant: Hold<J>) => boolean): number | undefined {
-    if (find(this.line, () => true) !== hold) return undefined;
+  slotToLoad(
+    booking: Booking<J>,
+    isRunning: (occupant: Booking<J>) => boolean,
+  ): number | undefined {
+    if (find(this.line, () => true) !== booking) return undefined;
     const queue = (slot: number): number => {
       const occupants = this.occupantsOf(slot);
       return (
@@ -81,17 +84,17 @@ export class Lane<J extends Job> {
   }
 
   /** Those in line with no more writers ahead of them than there are slots. Nobody else can start. */
-  *headOfLine(): Iterable<Hold<J>> {
+  *headOfLine(): Iterable<Booking<J>> {
     let writers = 0;
-    for (const hold of this.line) {
+    for (const booking of this.line) {
       if (writers > this.capacity) return;
-      yield hold;
-      if (hold.modeOn(this.resource) === 'write') writers++;
+      yield booking;
+      if (booking.modeOn(this.resource) === 'write') writers++;
     }
   }
 
   /** The slots that a waiter would accept, best first. */
-  slotsToAsk(waiter: Hold<J>): number[] {
+  slotsToAsk(waiter: Booking<J>): number[] {
     const bound = waiter.slots.get(this.resource);
     if (bound !== undefined) return [bound];
     const rank = (slot: number): number =>
@@ -100,27 +103,30 @@ export class Lane<J extends Job> {
   }
 
   /** Who holds the slot in a way that keeps the waiter out. */
-  blockersOf(waiter: Hold<J>, slot: number): Hold<J>[] {
+  blockersOf(waiter: Booking<J>, slot: number): Booking<J>[] {
     return this.occupantsOf(slot).filter(
       (other) => other.held && !waiter.isWithin(other) && this.clash(waiter, other),
     );
   }
 
-  clash(a: Hold<J>, b: Hold<J>): boolean {
+  clash(a: Booking<J>, b: Booking<J>): boolean {
     return conflict(a.modeOn(this.resource) ?? 'read', b.modeOn(this.resource) ?? 'read');
   }
 
-  *#ahead(hold: Hold<J> | undefined): Iterable<Hold<J>> {
+  *#ahead(booking: Booking<J> | undefined): Iterable<Booking<J>> {
     // A waiter that is bound for a slot already counts as its occupant.
-    for (const waiter of this.waitingHolds) if (!waiter.slots.has(this.resource)) yield waiter;
+    for (const waiter of this.waitingBookings) if (!waiter.slots.has(this.resource)) yield waiter;
     for (const waiting of this.line) {
-      if (waiting === hold) return;
+      if (waiting === booking) return;
       yield waiting;
     }
   }
 
   #hasOnlyReaders(slot: number): boolean {
-    return !find(this.#occupants.get(slot) ?? [], (hold) => hold.modeOn(this.resource) === 'write');
+    return !find(
+      this.#occupants.get(slot) ?? [],
+      (booking) => booking.modeOn(this.resource) === 'write',
+    );
   }
 
   #lowestFreeSlot(): number {

@@ -1,6 +1,6 @@
 import type { SlotNumbers } from '../model/claim';
 import { getOrCreate } from '../support/collections';
-import { type Hold, type Job, NO_SLOTS } from './hold';
+import { type Booking, type Job, NO_SLOTS } from './booking';
 import { Lane } from './lane';
 
 /** The lanes of a run, made on first use. */
@@ -20,14 +20,17 @@ export class Lanes<J extends Job> {
     return [...this.#lanes.values()];
   }
 
-  of(hold: Hold<J>): Lane<J>[] {
-    return hold.claims.map(({ resource }) => this.get(resource));
+  of(booking: Booking<J>): Lane<J>[] {
+    return booking.claims.map(({ resource }) => this.get(resource));
   }
 
-  /** A slot in every lane of the hold, or nothing: claims are taken all or none. */
-  slotsFor(hold: Hold<J>, choose: (lane: Lane<J>) => number | undefined): SlotNumbers | undefined {
+  /** A slot in every lane of the booking, or nothing: claims are taken all or none. */
+  slotsFor(
+    booking: Booking<J>,
+    choose: (lane: Lane<J>) => number | undefined,
+  ): SlotNumbers | undefined {
     const slots = new Map<string, number>();
-    for (const { resource } of hold.claims) {
+    for (const { resource } of booking.claims) {
       const slot = choose(this.get(resource));
       if (slot === undefined) return undefined;
       slots.set(resource, slot);
@@ -35,14 +38,14 @@ export class Lanes<J extends Job> {
     return slots;
   }
 
-  assign(hold: Hold<J>, slots: SlotNumbers): void {
-    hold.slots = new Map([...hold.slots, ...slots]);
-    for (const [resource, slot] of slots) this.get(resource).occupy(slot, hold);
+  assign(booking: Booking<J>, slots: SlotNumbers): void {
+    booking.slots = new Map([...booking.slots, ...slots]);
+    for (const [resource, slot] of slots) this.get(resource).occupy(slot, booking);
   }
 
-  unassign(hold: Hold<J>): void {
-    for (const [resource, slot] of hold.slots) this.get(resource).vacate(slot, hold);
-    hold.slots = NO_SLOTS;
-    hold.held = false;
+  unassign(booking: Booking<J>): void {
+    for (const [resource, slot] of booking.slots) this.get(resource).vacate(slot, booking);
+    booking.slots = NO_SLOTS;
+    booking.held = false;
   }
 }

@@ -1,4 +1,4 @@
-import type { Job } from './hold';
+import type { Job } from './booking';
 import { Scheduler, type SchedulerOptions } from './scheduler';
 import { SimulatedMachine, type Stretch } from './simulated-machine';
 import { USUAL_WORKER_START } from './worker-costs';
@@ -26,18 +26,18 @@ export function replay(jobs: readonly TimedJob[], options: ReplayOptions): numbe
 
   do {
     for (const decision of scheduler.decide()) {
-      const { hold } = decision;
-      const [load, tests] = stretchesOf(hold.job);
+      const { booking } = decision;
+      const [load, tests] = stretchesOf(booking.job);
       const finish = (): void => {
-        if (hold.job.preload) scheduler.observeLoad(hold, load.ms, tests.ms);
-        scheduler.finish(hold);
+        if (booking.job.preload) scheduler.observeLoad(booking, load.ms, tests.ms);
+        scheduler.finish(booking);
       };
       if (decision.type === 'grant') machine.start([tests], finish);
       if (decision.type !== 'start') continue;
       const loading = started.has(decision.worker) ? [load] : [workerStart, load];
       started.add(decision.worker);
-      if (hold.held) machine.start([...loading, tests], finish);
-      else machine.start(loading, () => scheduler.arrive(hold));
+      if (booking.held) machine.start([...loading, tests], finish);
+      else machine.start(loading, () => scheduler.arrive(booking));
     }
   } while (machine.finishOne());
   return machine.now;

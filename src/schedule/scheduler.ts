@@ -1,9 +1,9 @@
 import type { Claim } from '../model/claim';
 import { find, oneTo } from '../support/collections';
-import { Hold, type Job, NO_SLOTS } from './hold';
+import { Booking, type Job, NO_SLOTS } from './booking';
 import { Lanes } from './lanes';
+import { WaitingBookings } from './waiting-bookings';
 import { type Choice, WaitingFiles } from './waiting-files';
-import { WaitingHolds } from './waiting-holds';
 
 export interface SchedulerOptions {
   workers: number;
@@ -14,38 +14,38 @@ export interface SchedulerOptions {
 
 export type Decision<J extends Job> =
   /** Run the file. If `hold.held` is false it may only load, and must `arrive` before its first test. */
-  | { type: 'start'; hold: Hold<J>; worker: number }
+  | { type: 'start'; booking: Booking<J>; worker: number }
   /** A parked file has a worker again. */
-  | { type: 'resume'; hold: Hold<J>; worker: number }
+  | { type: 'resume'; booking: Booking<J>; worker: number }
   /** A parked file lost its slots to a running test, and will start again later. */
-  | { type: 'withdraw'; hold: Hold<J> }
+  | { type: 'withdraw'; booking: Booking<J> }
   /** One who asked or arrived now holds its claims. */
-  | { type: 'grant'; hold: Hold<J> };
+  | { type: 'grant'; booking: Booking<J> };
 
 /** Decides what runs where. It has no clock and does no I/O: report what happened, then call `decide`. */
 export class Scheduler<J extends Job> {
   readonly #workers: number;
   readonly #lanes: Lanes<J>;
   readonly #waitingFiles: WaitingFiles<J>;
-  readonly #waitingHolds: WaitingHolds<J>;
+  readonly #waitingBookings: WaitingBookings<J>;
   /** The most recently used comes first. */
   readonly #idle: number[];
-  readonly #running = new Set<Hold<J>>();
+  readonly #running = new Set<Booking<J>>();
   /** Files that keep their slots but have no worker, because another process is in their way. */
-  readonly #parked = new Set<Hold<J>>();
-  readonly #unparked = new Set<Hold<J>>();
+  readonly #parked = new Set<Booking<J>>();
+  readonly #unparked = new Set<Booking<J>>();
   #unfinished: number;
 
   constructor(jobs: readonly J[], { workers, capacityOf, keepsOrder = false }: SchedulerOptions) {
     this.#workers = workers;
     this.#lanes = new Lanes(capacityOf);
     this.#waitingFiles = new WaitingFiles(
-      jobs.map((job) => new Hold(job, job.claims)),
+      jobs.map((job) => new Booking(job, job.claims)),
       this.#lanes,
       workers,
       keepsOrder,
     );
-    this.#waitingHolds = new WaitingHolds(this.#lanes, keepsOrder);
+    this.#waitingBookings = new WaitingBookings(this.#lanes, keepsOrder);
     this.#idle = oneTo(workers);
     this.#unfinished = jobs.length;
   }
@@ -63,16 +63,16 @@ export class Scheduler<J extends Job> {
     const withdrawn =
       this.#parked.size === 0
         ? []
-        : [...this.#waitingHolds.blockers()].filter((hold) => this.#parked.has(hold));
-    for (const hold of withdrawn) this.withdraw(hold);
+        : [...this.#waitingBookings.blockers()].filter((booking) => this.#parked.has(booking));
+    for (const booking of withdrawn) this.withdraw(booking);
     return [
-      ...withdrawn.map((hold) => ({ type: 'withdraw' as const, hold })),
-      ...this.#waitingHolds.grant().map((hold) => ({ type: 'grant' as const, hold })),
+      ...withdrawn.map((booking) => ({ type: 'withdraw' as const, booking })),
+      ...this.#waitingBookings.grant().map((booking) => ({ type: 'grant' as const, booking })),
       ...this.#assignWorkers(this.#pickFiles()),
     ];
   }
 
-  finish(file: Hold<J>): void {
+  finish(file: Booking<J>): void {
     this.#freeWorker(file);
     this.#parked.delete(file);
     this.#unparked.delete(file);
@@ -81,18 +81,18 @@ export class Scheduler<J extends Job> {
   }
 
   /** The file cannot have its locks yet, so its worker goes to other files. */
-  park(file: Hold<J>): void {
+  park(file: Booking<J>): void {
     this.#freeWorker(file);
     this.#parked.add(file);
   }
 
   /** The parked file has its locks, and takes the next free worker. */
-  unpark(file: Hold<J>): void {
+  unpark(file: Booking<J>): void {
     this.#unparked.add(file);
   }
 
   /** The parked file gives up its slots and waits like any other. */
-  withdraw(file: Hold<J>): void {
+  withdraw(file: Booking<J>): void {
     this.#parked.delete(file);
     this.#unparked.delete(file);
     this.#lanes.unassign(file);
@@ -100,37 +100,37 @@ export class Scheduler<J extends Job> {
   }
 
   /** The file has loaded and now needs its claims. */
-  arrive(file: Hold<J>): void {
-    this.#waitingHolds.add(file);
+  arrive(file: Booking<J>): void {
+    this.#waitingBookings.add(file);
   }
 
   /** A block or test needs claims of its own. If it could never have them, `cycle` says why. */
   ask(
-    parent: Hold<J>,
+    parent: Booking<J>,
     claims: readonly Claim[],
     fixed = NO_SLOTS,
-  ): { hold: Hold<J>; cycle: Hold<J>[] } {
-    const hold = new Hold(parent.job, claims, parent);
-    this.#waitingHolds.add(hold, fixed);
-    const cycle = this.#waitingHolds.cycleThrough(hold);
-    if (cycle.length > 0) this.release(hold);
-    return { hold, cycle };
+  ): { booking: Booking<J>; cycle: Booking<J>[] } {
+    const booking = new Booking(parent.job, claims, parent);
+    this.#waitingBookings.add(booking, fixed);
+    const cycle = this.#waitingBookings.cycleThrough(booking);
+    if (cycle.length > 0) this.release(booking);
+    return { booking, cycle };
   }
 
-  /** Ends a hold that `ask` began, whether it was granted or not. */
-  release(hold: Hold<J>): void {
-    this.#waitingHolds.remove(hold);
-    this.#lanes.unassign(hold);
+  /** Ends a booking that `ask` began, whether it was granted or not. */
+  release(booking: Booking<J>): void {
+    this.#waitingBookings.remove(booking);
+    this.#lanes.unassign(booking);
   }
 
   /** Learns from a preloaded file how many have to be loading for its lanes to stay busy. */
-  observeLoad(file: Hold<J>, loadMs: number, holdMs: number): void {
+  observeLoad(file: Booking<J>, loadMs: number, holdMs: number): void {
     const depth = Math.min(this.#workers, Math.ceil(loadMs / Math.max(holdMs, 1)));
     for (const lane of this.#lanes.of(file)) lane.loadDepth = Math.max(1, depth);
   }
 
-  #pickFiles(): Hold<J>[] {
-    const picked: Hold<J>[] = [];
+  #pickFiles(): Booking<J>[] {
+    const picked: Booking<J>[] = [];
     const hasWorker = (): boolean => picked.length < this.#idle.length;
     if (this.#isIsolating()) return picked;
 
@@ -138,35 +138,36 @@ export class Scheduler<J extends Job> {
       // With other files wanting the workers, nobody could use the time that a late lock saves.
       if (!hasWorker()) return picked;
       // Starting nothing lets the pool drain.
-      if (next.hold.job.isolated && this.#running.size + picked.length > 0) return picked;
-      if (!this.#parked.has(next.hold)) this.#take(next);
-      next.hold.held = true;
-      picked.push(next.hold);
-      if (next.hold.job.isolated) return picked;
+      if (next.booking.job.isolated && this.#running.size + picked.length > 0) return picked;
+      if (!this.#parked.has(next.booking)) this.#take(next);
+      next.booking.held = true;
+      picked.push(next.booking);
+      if (next.booking.job.isolated) return picked;
     }
 
-    for (const hold of picked) if (hold.job.preload && !this.#parked.has(hold)) hold.held = false;
+    for (const booking of picked)
+      if (booking.job.preload && !this.#parked.has(booking)) booking.held = false;
     while (hasWorker()) {
-      const next = this.#waitingFiles.nextToLoad((hold) => !this.#parked.has(hold));
+      const next = this.#waitingFiles.nextToLoad((booking) => !this.#parked.has(booking));
       if (!next) break;
       this.#take(next);
-      picked.push(next.hold);
+      picked.push(next.booking);
     }
     return picked;
   }
 
-  #nextFile(picked: readonly Hold<J>[]): Choice<J> | undefined {
-    const hold = find(this.#unparked, (file) => !picked.includes(file));
-    return hold ? { hold, slots: hold.slots } : this.#waitingFiles.next();
+  #nextFile(picked: readonly Booking<J>[]): Choice<J> | undefined {
+    const booking = find(this.#unparked, (file) => !picked.includes(file));
+    return booking ? { booking, slots: booking.slots } : this.#waitingFiles.next();
   }
 
-  #take({ hold, slots }: Choice<J>): void {
-    this.#waitingFiles.remove(hold);
-    this.#lanes.assign(hold, slots);
+  #take({ booking, slots }: Choice<J>): void {
+    this.#waitingFiles.remove(booking);
+    this.#lanes.assign(booking, slots);
   }
 
-  #assignWorkers(files: readonly Hold<J>[]): Decision<J>[] {
-    const assign = (file: Hold<J>, worker: number | undefined): void => {
+  #assignWorkers(files: readonly Booking<J>[]): Decision<J>[] {
+    const assign = (file: Booking<J>, worker: number | undefined): void => {
       if (worker === undefined || this.#running.has(file)) return;
       this.#idle.splice(this.#idle.indexOf(worker), 1);
       this.#running.add(file);
@@ -184,14 +185,14 @@ export class Scheduler<J extends Job> {
     }
     for (const file of files) assign(file, this.#idle[0]);
 
-    return files.map((hold) => {
-      this.#unparked.delete(hold);
-      const type = this.#parked.delete(hold) ? 'resume' : 'start';
-      return { type, hold, worker: hold.worker };
+    return files.map((booking) => {
+      this.#unparked.delete(booking);
+      const type = this.#parked.delete(booking) ? 'resume' : 'start';
+      return { type, booking, worker: booking.worker };
     });
   }
 
-  #freeWorker(file: Hold<J>): void {
+  #freeWorker(file: Booking<J>): void {
     if (this.#running.delete(file)) this.#idle.unshift(file.worker);
   }
 

@@ -1,11 +1,11 @@
 import type { SlotNumbers } from '../model/claim';
 import { find } from '../support/collections';
-import type { Hold, Job } from './hold';
+import type { Booking, Job } from './booking';
 import type { Lane } from './lane';
 import type { Lanes } from './lanes';
 
 export interface Choice<J extends Job> {
-  hold: Hold<J>;
+  booking: Booking<J>;
   slots: SlotNumbers;
 }
 
@@ -22,26 +22,31 @@ export class WaitingFiles<J extends Job> {
   /** Then there is no backlog: all files are in line from the start. */
   readonly #keepsOrder: boolean;
   /** Files in no line: those with no claim, or all of them when there is only one worker. */
-  readonly #inOrder = new Set<Hold<J>>();
-  readonly #isolated = new Set<Hold<J>>();
+  readonly #inOrder = new Set<Booking<J>>();
+  readonly #isolated = new Set<Booking<J>>();
   /** By rank: for each file with no claim, the longest measured one from there on. */
   readonly #longestFrom: Float64Array;
   /** Lanes that may have waiting files. Kept between calls, since it stays almost sorted. */
   #active: Lane<J>[];
 
-  constructor(holds: readonly Hold<J>[], lanes: Lanes<J>, workers: number, keepsOrder: boolean) {
+  constructor(
+    bookings: readonly Booking<J>[],
+    lanes: Lanes<J>,
+    workers: number,
+    keepsOrder: boolean,
+  ) {
     this.#keepsOrder = keepsOrder;
     this.#lanes = lanes;
     this.#workers = workers;
-    this.#longestFrom = new Float64Array(holds.length);
-    holds.forEach((hold, rank) => {
-      hold.rank = rank;
-      this.#add(hold);
+    this.#longestFrom = new Float64Array(bookings.length);
+    bookings.forEach((booking, rank) => {
+      booking.rank = rank;
+      this.#add(booking);
     });
     let longest = 0;
-    for (const hold of [...this.#inOrder].reverse()) {
-      if (hold.job.measured) longest = Math.max(longest, hold.job.cost);
-      this.#longestFrom[hold.rank] = longest;
+    for (const booking of [...this.#inOrder].reverse()) {
+      if (booking.job.measured) longest = Math.max(longest, booking.job.cost);
+      this.#longestFrom[booking.rank] = longest;
     }
     this.#active = lanes.all();
     for (const lane of this.#byPressure()) this.#refill(lane);
@@ -54,7 +59,7 @@ export class WaitingFiles<J extends Job> {
     if (isolated) return isolated;
 
     const unlaned = this.#firstToStart(this.#inOrder);
-    const longest = (unlaned && this.#longestFrom[unlaned.hold.rank]) ?? 0;
+    const longest = (unlaned && this.#longestFrom[unlaned.booking.rank]) ?? 0;
     for (const lane of this.#byPressure()) {
       if (lane.pressure < longest && longest > 0) break;
       const choice = this.#nextIn(lane);
@@ -64,29 +69,29 @@ export class WaitingFiles<J extends Job> {
   }
 
   /** A file that cannot start yet, but could load while it waits. */
-  nextToLoad(isRunning: (hold: Hold<J>) => boolean): Choice<J> | undefined {
+  nextToLoad(isRunning: (booking: Booking<J>) => boolean): Choice<J> | undefined {
     for (const { line } of this.#byPressure()) {
-      const [hold] = line;
-      if (!hold?.job.preload || hold.job.isolated) continue;
-      const slots = this.#lanes.slotsFor(hold, (lane) => lane.slotToLoad(hold, isRunning));
-      if (slots) return { hold, slots };
+      const [booking] = line;
+      if (!booking?.job.preload || booking.job.isolated) continue;
+      const slots = this.#lanes.slotsFor(booking, (lane) => lane.slotToLoad(booking, isRunning));
+      if (slots) return { booking, slots };
     }
     return undefined;
   }
 
-  remove(hold: Hold<J>): void {
-    this.#inOrder.delete(hold);
-    this.#isolated.delete(hold);
-    this.#countWork(hold, -1);
-    for (const lane of this.#lanes.of(hold)) lane.line.delete(hold);
-    for (const lane of this.#lanes.of(hold)) this.#refill(lane);
+  remove(booking: Booking<J>): void {
+    this.#inOrder.delete(booking);
+    this.#isolated.delete(booking);
+    this.#countWork(booking, -1);
+    for (const lane of this.#lanes.of(booking)) lane.line.delete(booking);
+    for (const lane of this.#lanes.of(booking)) this.#refill(lane);
   }
 
   /** Takes back a file that had to give up its slots. */
-  putBack(hold: Hold<J>): void {
-    this.#add(hold);
+  putBack(booking: Booking<J>): void {
+    this.#add(booking);
     this.#active = this.#lanes.all();
-    for (const lane of this.#lanes.of(hold)) this.#refill(lane);
+    for (const lane of this.#lanes.of(booking)) this.#refill(lane);
     if (!this.#keepsOrder) return;
     for (const queue of [this.#inOrder, ...this.#active.map(({ line }) => line)]) {
       const byRank = [...queue].sort((a, b) => a.rank - b.rank);
@@ -95,34 +100,34 @@ export class WaitingFiles<J extends Job> {
     }
   }
 
-  #add(hold: Hold<J>): void {
-    this.#countWork(hold, 1);
-    if (this.#workers === 1 || (hold.claims.length === 0 && !hold.job.isolated)) {
-      this.#inOrder.add(hold);
-    } else if (hold.job.isolated) {
-      this.#isolated.add(hold);
-      this.#lineUp(hold);
+  #add(booking: Booking<J>): void {
+    this.#countWork(booking, 1);
+    if (this.#workers === 1 || (booking.claims.length === 0 && !booking.job.isolated)) {
+      this.#inOrder.add(booking);
+    } else if (booking.job.isolated) {
+      this.#isolated.add(booking);
+      this.#lineUp(booking);
     } else if (this.#keepsOrder) {
-      this.#lineUp(hold);
+      this.#lineUp(booking);
     } else {
-      const home = this.#homeOf(hold);
-      home?.backlog.add(hold);
-      if (hold.claims.every(({ mode }) => mode === 'read')) home?.readerBacklog.add(hold);
+      const home = this.#homeOf(booking);
+      home?.backlog.add(booking);
+      if (booking.claims.every(({ mode }) => mode === 'read')) home?.readerBacklog.add(booking);
     }
   }
 
   /** The lane in whose backlog the file waits. An isolated file waits in none. */
-  #homeOf(hold: Hold<J>): Lane<J> | undefined {
-    if (hold.job.isolated) return undefined;
-    const lanes = this.#lanes.of(hold);
-    const written = lanes.filter((lane) => hold.modeOn(lane.resource) === 'write');
+  #homeOf(booking: Booking<J>): Lane<J> | undefined {
+    if (booking.job.isolated) return undefined;
+    const lanes = this.#lanes.of(booking);
+    const written = lanes.filter((lane) => booking.modeOn(lane.resource) === 'write');
     return written.sort((a, b) => a.capacity - b.capacity)[0] ?? lanes[0];
   }
 
-  #countWork(hold: Hold<J>, sign: 1 | -1): void {
-    for (const { resource, mode } of hold.claims) {
+  #countWork(booking: Booking<J>, sign: 1 | -1): void {
+    for (const { resource, mode } of booking.claims) {
       this.#lanes.get(resource).workLeft +=
-        (sign * hold.job.cost) / (mode === 'read' ? this.#workers : 1);
+        (sign * booking.job.cost) / (mode === 'read' ? this.#workers : 1);
     }
   }
 
@@ -145,25 +150,25 @@ export class WaitingFiles<J extends Job> {
     return choice;
   }
 
-  #firstToStart(holds: Iterable<Hold<J>>): Choice<J> | undefined {
-    for (const hold of holds) {
-      const slots = this.#lanes.slotsFor(hold, (lane) =>
-        lane.slotToStart(hold.modeOn(lane.resource) ?? 'write', hold),
+  #firstToStart(bookings: Iterable<Booking<J>>): Choice<J> | undefined {
+    for (const booking of bookings) {
+      const slots = this.#lanes.slotsFor(booking, (lane) =>
+        lane.slotToStart(booking.modeOn(lane.resource) ?? 'write', booking),
       );
-      if (slots) return { hold, slots };
+      if (slots) return { booking, slots };
     }
     return undefined;
   }
 
   /** A lane with files left always has one in line, so that its reservation is in force. */
   #refill(lane: Lane<J>): void {
-    if (lane.backlog.size > 0 && !find(lane.line, (hold) => this.#homeOf(hold) === lane)) {
+    if (lane.backlog.size > 0 && !find(lane.line, (booking) => this.#homeOf(booking) === lane)) {
       this.#promote(lane);
     }
   }
 
   /** Lines up the next file of the backlog. A reader brings along as many as can run beside it. */
-  #promote({ backlog, readerBacklog }: Lane<J>): Hold<J>[] {
+  #promote({ backlog, readerBacklog }: Lane<J>): Booking<J>[] {
     const [next] = backlog;
     if (!next) return [];
     const batch = [next];
@@ -173,15 +178,15 @@ export class WaitingFiles<J extends Job> {
         if (reader !== next) batch.push(reader);
       }
     }
-    for (const hold of batch) {
-      backlog.delete(hold);
-      readerBacklog.delete(hold);
-      this.#lineUp(hold);
+    for (const booking of batch) {
+      backlog.delete(booking);
+      readerBacklog.delete(booking);
+      this.#lineUp(booking);
     }
     return batch;
   }
 
-  #lineUp(hold: Hold<J>): void {
-    for (const lane of this.#lanes.of(hold)) lane.line.add(hold);
+  #lineUp(booking: Booking<J>): void {
+    for (const lane of this.#lanes.of(booking)) lane.line.add(booking);
   }
 }

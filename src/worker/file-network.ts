@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import type { Environment } from '../jest/circus/environment';
 import type { Slot } from '../model/claim';
 import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker';
-import type { Holding, Reach } from '../resources/kind';
+import type { HolderView, Reach } from '../resources/kind';
 import { allKinds, isGoodbye } from '../resources/kinds';
 import { toPlainError } from '../support/errors';
 import { LanesError, warnOnce } from '../support/messages';
@@ -11,7 +11,7 @@ import { watchNetwork } from '../watch/network';
 import { ownUses } from '../watch/own-uses';
 import type { Command } from '../watch/processes';
 import { Children } from './children';
-import type { FileHolds } from './file-holds';
+import type { FileGrants } from './file-grants';
 import { Leaks } from './leaks';
 import { watchUsesOfCut } from './leaks/released';
 import { PortGuard } from './port-guard';
@@ -23,7 +23,7 @@ export class FileNetwork {
   /** It was seen to use a guarded port before its first hook or test. */
   usedWhileLoading = false;
   readonly #plan: FilePlan;
-  readonly #holds: FileHolds;
+  readonly #grants: FileGrants;
   readonly #isLoading: () => boolean;
   readonly #violated = new AbortController();
   readonly #violations: Violations;
@@ -37,13 +37,13 @@ export class FileNetwork {
 
   constructor(
     plan: FilePlan,
-    holds: FileHolds,
+    grants: FileGrants,
     api: HolderApi,
     isLoading: () => boolean,
     recorder?: Recorder,
   ) {
     this.#plan = plan;
-    this.#holds = holds;
+    this.#grants = grants;
     this.#isLoading = isLoading;
     this.#recorder = recorder;
     this.#violations = new Violations((violation) => {
@@ -60,7 +60,7 @@ export class FileNetwork {
         () => ({
           guardedPorts,
           types,
-          slots: holds.slots,
+          slots: grants.slots,
           recording: recorder && { rootDir: recorder.rootDir, whileLoading: isLoading() },
         }),
         (command) => {
@@ -69,8 +69,8 @@ export class FileNetwork {
         },
       );
     }
-    const holding: Holding = {
-      slots: () => holds.slots,
+    const holder: HolderView = {
+      slots: () => grants.slots,
       notes: this.#children,
       mayHold: (type) => plan.types.includes(type),
       refuse: (...why) =>
@@ -80,18 +80,18 @@ export class FileNetwork {
     };
     const ports = new PortGuard(
       guardedPorts,
-      plan.hold.slots,
+      plan.grant.slots,
       (resource) => this.#slotsOf(resource),
       this.#violations,
     );
-    this.#reaches = allKinds().map((kind) => kind.reach(holding));
+    this.#reaches = allKinds().map((kind) => kind.reach(holder));
     recorder?.onNative(onCommand);
     this.#undo = [
       ...(isStrict ? [watchNetwork(ownUses(ports, isGoodbye))] : []),
       ...this.#reaches.map(watchNetwork),
       watchUsesOfCut((...why) => this.#violations.fail(...why)),
     ];
-    this.enter(holds.slots);
+    this.enter(grants.slots);
   }
 
   /** Aborts at the first violation for which the file is stopped. */
@@ -115,7 +115,7 @@ export class FileNetwork {
   enter(slots: readonly Slot[]): void {
     for (const { resource } of slots) this.#resources.add(resource);
     for (const reach of this.#reaches) reach.enter?.();
-    this.#children?.tell(this.#holds.slots);
+    this.#children?.tell(this.#grants.slots);
   }
 
   async settle(): Promise<void> {
@@ -129,7 +129,7 @@ export class FileNetwork {
   /** A block or test is about to release its slots. */
   leave(): void {
     for (const reach of this.#reaches) reach.leave?.();
-    this.#children?.tell(this.#holds.slots);
+    this.#children?.tell(this.#grants.slots);
   }
 
   explain(failure: string): void {
@@ -142,7 +142,7 @@ export class FileNetwork {
 
   end(): Pick<FileReport, 'leaks'> & { violation: LanesError | undefined } {
     for (const undo of this.#undo.reverse()) undo();
-    const { hasHeld } = this.#holds;
+    const { hasHeld } = this.#grants;
     const ofChildren = this.#hearChildren();
     const violation = this.#violations.first ?? ofChildren;
     // A client that was refused would retry for ever, and keep Jest from exiting.
@@ -174,7 +174,7 @@ export class FileNetwork {
     this.usedWhileLoading ||= this.#isLoading();
     // A file that could have loaded early is judged as if it had, or its fault would show only now and then.
     const holdsOwn = this.#plan.locking === 'early' || !this.#isLoading();
-    return this.#holds.all
+    return this.#grants.all
       .slice(holdsOwn ? 0 : 1)
       .flatMap(({ slots }) => slots.filter((slot) => slot.resource === resource));
   }

@@ -57,7 +57,7 @@ const api: WorkerApi = {
     const { signal } = (stopping = new AbortController());
     const runTest = await testWorker;
     // Ctrl-C reaches every process of the run. It is for Jest's own to say how a holder ends.
-    if (plan.hold.slots.length > 0) process.on('SIGINT', ignore);
+    if (plan.grant.slots.length > 0) process.on('SIGINT', ignore);
     const ended = await runFile(plan, holder, signal, request.config, () => {
       if (!plan.childRunner) return runTest(request);
       const { runThroughOwnRunner } = require('./own-runner') as typeof import('./own-runner');

@@ -23,7 +23,7 @@ export async function runFile(
   // With no way to stop it once it has loaded, the file locks first.
   const plan: FilePlan =
     given.locking === 'late' && !leaveCircus
-      ? { ...given, locking: 'could be late', hold: await api.arrive() }
+      ? { ...given, locking: 'could be late', grant: await api.arrive() }
       : given;
   const file = new RunningFile(plan, api, stopping);
   const stopWaiting = onNextRuntime(config, (runtime, args) => {

@@ -10,7 +10,7 @@ import { ignore, now, pendingEvents } from '../support/async';
 import { setVariables } from '../support/environment';
 import type { LanesError } from '../support/messages';
 import { watchChildProcesses } from '../watch/processes';
-import { FileHolds } from './file-holds';
+import { FileGrants } from './file-grants';
 import type { FileNetwork } from './file-network';
 import { hasCutAnything, keepSilent } from './leaks/released';
 import type { Recorder } from './recording/recorder';
@@ -21,7 +21,7 @@ const SETTLE_MS = 2;
 /** Everything of ours that surrounds one test file, in the process that runs it. */
 export class RunningFile {
   readonly #plan: FilePlan;
-  readonly #holds: FileHolds;
+  readonly #grants: FileGrants;
   readonly #stopping: AbortSignal;
   /** Weak, or `--detectLeaks` would find the sandbox kept alive. */
   readonly #locks = new WeakMap<Environment, TestLocks>();
@@ -41,12 +41,12 @@ export class RunningFile {
   /** Sets the slot's variables, so it comes before the environment copies `process.env`. */
   constructor(plan: FilePlan, api: HolderApi, stopping: AbortSignal) {
     this.#plan = plan;
-    this.#holds = new FileHolds(plan, api, () => this.#network);
+    this.#grants = new FileGrants(plan, api, () => this.#network);
     this.#api = api;
     this.#stopping = stopping;
     this.#undo = [
-      () => this.#holds.unexportVariables(),
-      setVariables(process.env, plan.hold.variables),
+      () => this.#grants.unexportVariables(),
+      setVariables(process.env, plan.grant.variables),
       watchChildProcesses(api.noteProcess),
     ];
     // Beneath the recorder's, which is to see what a test asks for.
@@ -54,8 +54,8 @@ export class RunningFile {
     if (plan.record) {
       const { Recorder } = require('./recording/recorder') as typeof import('./recording/recorder');
       this.#recorder = new Recorder({
-        slots: () => this.#holds.slots,
-        variables: () => this.#holds.variables.seen(),
+        slots: () => this.#grants.slots,
+        variables: () => this.#grants.variables.seen(),
         isLoading: () => !this.#isPastLoading,
       });
     }
@@ -64,12 +64,12 @@ export class RunningFile {
 
   /** What it connects to and listens on counts against it, so its code has to be told from other code. */
   get judgesUses(): boolean {
-    const { record, guardedPorts, hold, types } = this.#plan;
+    const { record, guardedPorts, grant, types } = this.#plan;
     return (
       record ||
       types.length > 0 ||
       guardedPorts.length > 0 ||
-      hold.slots.length > 0 ||
+      grant.slots.length > 0 ||
       hasCutAnything()
     );
   }
@@ -81,11 +81,11 @@ export class RunningFile {
   /** The file has its sandbox, in which nothing has run yet. */
   adopt(environment: Environment): void {
     this.#network?.adopt(environment);
-    const held = this.#holds.slots.map(({ resource }) => resource);
+    const held = this.#grants.slots.map(({ resource }) => resource);
     const mayClaimLater = this.#plan.wideResources.some((name) => !held.includes(name));
-    const hasRules = this.#plan.hold.slots.some(({ type }) => kindOf(type)?.variables);
+    const hasRules = this.#plan.grant.slots.some(({ type }) => kindOf(type)?.variables);
     if (this.#plan.record || hasRules || mayClaimLater) {
-      this.#holds.variables.watch(environment.global.process);
+      this.#grants.variables.watch(environment.global.process);
     }
   }
 
@@ -93,7 +93,7 @@ export class RunningFile {
   equip(environment: Environment): TestLocks {
     const known = this.#locks.get(environment);
     if (known) return known;
-    const locks = new TestLocks(this.#holds, environment, {
+    const locks = new TestLocks(this.#grants, environment, {
       onExpect: () => this.#watchNetwork().adopt(environment),
       onRefusal: (refusal) => (this.#refusal ??= refusal),
     });
@@ -126,13 +126,13 @@ export class RunningFile {
       keepSilent();
       this.#loadedAt = now();
       this.#connectedWhileLoading = countSockets() > this.#socketsAtStart;
-      this.#holds.variables.isSettingUp = false;
+      this.#grants.variables.isSettingUp = false;
       const { env } = environment.global.process;
       const [checked] = await Promise.allSettled([
-        this.#checkVariables(this.#holds.overwrittenIn(env), 'as it loaded'),
+        this.#checkVariables(this.#grants.overwrittenIn(env), 'as it loaded'),
       ]);
       // Even a file that fails tears its environment down under its claims.
-      if (this.#plan.locking === 'late') await this.#holds.arrive(env);
+      if (this.#plan.locking === 'late') await this.#grants.arrive(env);
       // With `preload` it would wait here, and a client that it has made would connect meanwhile.
       if (this.#recorder) await sleep(SETTLE_MS).then(pendingEvents);
       this.#isPastLoading = true;
@@ -154,7 +154,7 @@ export class RunningFile {
       loadedAt: this.#loadedAt,
       connectedWhileLoading:
         this.#connectedWhileLoading || this.#network?.usedWhileLoading === true,
-      waits: this.#holds.waits,
+      waits: this.#grants.waits,
       cpuMs: (user + system) / 1000,
       ...(this.#network?.end() ?? { leaks: [], violation: undefined }),
       // After the network's end, which brings what the file's children have recorded.
@@ -173,7 +173,7 @@ export class RunningFile {
    * one only when word of a stop is waiting.
    */
   #listen({ name }: Circus.Event): Promise<void> | undefined {
-    const isDue = name === 'test_start' && this.#holds.slots.length > 0;
+    const isDue = name === 'test_start' && this.#grants.slots.length > 0;
     return isDue && this.#api.hasNews() ? pendingEvents() : undefined;
   }
 
@@ -181,12 +181,12 @@ export class RunningFile {
   #followHooks(event: Circus.Event, { global: sandbox }: Environment): Promise<void> | undefined {
     const { type } = ('hook' in event && event.hook) || {};
     const isStart = event.name === 'hook_start';
-    if (type === 'beforeAll') this.#holds.variables.isSettingUp = isStart;
+    if (type === 'beforeAll') this.#grants.variables.isSettingUp = isStart;
     if (!type?.startsWith('before') || event.name === 'hook_failure') return undefined;
 
     const { env } = sandbox.process;
     const before = this.#overwritten;
-    this.#overwritten = this.#holds.overwrittenIn(env);
+    this.#overwritten = this.#grants.overwrittenIn(env);
     // A test of the config may well start from none.
     const assigned = this.#overwritten.filter((name) => !before.includes(name) && name in env);
     return isStart || assigned.length === 0
@@ -195,7 +195,7 @@ export class RunningFile {
   }
 
   #checkVariables(names: readonly string[], when: string): Promise<void> {
-    return this.#holds.checkVariables(names, when).catch((refusal: LanesError) => {
+    return this.#grants.checkVariables(names, when).catch((refusal: LanesError) => {
       throw (this.#refusal ??= refusal);
     });
   }
@@ -205,7 +205,7 @@ export class RunningFile {
     const isLoading = (): boolean => !this.#isPastLoading;
     return (this.#network ??= new FileNetwork(
       this.#plan,
-      this.#holds,
+      this.#grants,
       this.#api,
       isLoading,
       this.#recorder,

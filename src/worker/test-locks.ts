@@ -12,14 +12,14 @@ import {
 import { blocksAround, type TestOrBlock, titleOf, willRun } from '../jest/circus/tree';
 import type { Circus } from '../jest/types';
 import { type Claim, mergeClaims, type Mode, normalizeName } from '../model/claim';
-import type { HoldInfo } from '../protocol/runner-worker';
+import type { Grant } from '../protocol/runner-worker';
 import type { SandboxApi, SlotInfo } from '../protocol/worker-sandbox';
 import type { LanesError } from '../support/messages';
-import type { FileHolds } from './file-holds';
+import type { FileGrants } from './file-grants';
 import { parseClaims } from './parse-claims';
 
 /** Tells concurrent tests apart. It costs nothing in a worker that never ran a locked test. */
-const running = new AsyncLocalStorage<{ hold: HoldInfo; claims: readonly Claim[] }>();
+const running = new AsyncLocalStorage<{ grant: Grant; claims: readonly Claim[] }>();
 
 interface Listeners {
   /** The file has loaded `jest-runner-lanes/test`. */
@@ -30,26 +30,30 @@ interface Listeners {
 /** Takes and releases the claims of tests and blocks on circus's events, where waiting has no timeout. */
 export class TestLocks implements SandboxApi {
   readonly gate: Gate;
-  readonly #fileHolds: FileHolds;
+  readonly #fileGrants: FileGrants;
   readonly #environment: Environment;
   readonly #onExpect: () => void;
   readonly #marks: TestMarks<Claim[]>;
   readonly #claims = new Map<TestOrBlock, Claim[]>();
-  readonly #holds = new Map<TestOrBlock, HoldInfo>();
+  readonly #grants = new Map<TestOrBlock, Grant>();
   readonly #refusals = new Map<TestOrBlock, Error>();
   /** Undoes what was changed on a test or block when it began. */
   readonly #undo = new Map<TestOrBlock, () => void>();
   /** Taken by a locked function that circus did not run as a test. */
-  readonly #inline = new Set<HoldInfo>();
+  readonly #inline = new Set<Grant>();
   #state: Circus.State | undefined;
 
-  constructor(fileHolds: FileHolds, environment: Environment, { onExpect, onRefusal }: Listeners) {
+  constructor(
+    fileGrants: FileGrants,
+    environment: Environment,
+    { onExpect, onRefusal }: Listeners,
+  ) {
     this.gate = new Gate((node) => this.#isHeld(node), onRefusal);
     this.#onExpect = onExpect;
-    this.#fileHolds = fileHolds;
+    this.#fileGrants = fileGrants;
     this.#environment = environment;
     this.#marks = new TestMarks(environment);
-    if (!fileHolds.hasArrived) this.gate.use();
+    if (!fileGrants.hasArrived) this.gate.use();
   }
 
   expectLocks(): void {
@@ -82,8 +86,8 @@ export class TestLocks implements SandboxApi {
 
   slotOf(name: string): SlotInfo {
     const resource = normalizeName(name);
-    const found = [...this.#fileHolds.all, running.getStore()?.hold]
-      .flatMap((hold) => hold?.slots ?? [])
+    const found = [...this.#fileGrants.all, running.getStore()?.grant]
+      .flatMap((grant) => grant?.slots ?? [])
       .findLast((slot) => slot.resource === resource);
     if (found) return { slot: found.slot, env: found.env };
     throw new Error(
@@ -126,8 +130,8 @@ export class TestLocks implements SandboxApi {
   }
 
   #isHeld(node: TestOrBlock): boolean {
-    const isMet = (each: TestOrBlock): boolean => !this.#claims.has(each) || this.#holds.has(each);
-    return this.#fileHolds.hasArrived && [node, ...blocksAround(node)].every(isMet);
+    const isMet = (each: TestOrBlock): boolean => !this.#claims.has(each) || this.#grants.has(each);
+    return this.#fileGrants.hasArrived && [node, ...blocksAround(node)].every(isMet);
   }
 
   #claim(node: TestOrBlock, claims: readonly Claim[]): void {
@@ -142,39 +146,39 @@ export class TestLocks implements SandboxApi {
 
   async #beginTest(test: Circus.TestEntry): Promise<void> {
     const claims = this.#claims.get(test);
-    const hold = claims && !this.#refusalAround(test) ? await this.#acquire(test) : undefined;
+    const grant = claims && !this.#refusalAround(test) ? await this.#acquire(test) : undefined;
     const refusal = this.#refusals.get(test) ?? this.#refusalAround(test);
     if (refusal) {
       this.#refusals.set(test, refusal);
       this.#undo.set(test, failTest(test, refusal));
-    } else if (claims && hold) {
-      this.#undo.set(test, runWithStore(test, running, { hold, claims }));
+    } else if (claims && grant) {
+      this.#undo.set(test, runWithStore(test, running, { grant, claims }));
     }
   }
 
-  async #acquire(node: TestOrBlock): Promise<HoldInfo | undefined> {
+  async #acquire(node: TestOrBlock): Promise<Grant | undefined> {
     const parent = blocksAround(node)
-      .map((block) => this.#holds.get(block))
+      .map((block) => this.#grants.get(block))
       .find(Boolean);
     try {
-      this.#holds.set(
+      this.#grants.set(
         node,
-        await this.#fileHolds.ask(this.#claims.get(node) ?? [], parent, titleOf(node), this.#env),
+        await this.#fileGrants.ask(this.#claims.get(node) ?? [], parent, titleOf(node), this.#env),
       );
     } catch (error) {
       this.#refusals.set(node, error as Error);
     }
-    return this.#holds.get(node);
+    return this.#grants.get(node);
   }
 
   async #end(node: TestOrBlock): Promise<void> {
-    const hold = this.#holds.get(node);
+    const grant = this.#grants.get(node);
     this.#undoChanges(node);
     this.#refusals.delete(node);
-    this.#holds.delete(node);
+    this.#grants.delete(node);
     // An inline call that timed out never settles, and so never releases by itself.
     const abandoned = node.type === 'test' && node.concurrent ? [] : [...this.#inline];
-    for (const ended of [...abandoned, ...(hold ? [hold] : [])]) await this.#release(ended);
+    for (const ended of [...abandoned, ...(grant ? [grant] : [])]) await this.#release(ended);
   }
 
   /** For a locked function that is used as a hook or called by a test. Its wait counts toward their timeout. */
@@ -188,21 +192,21 @@ export class TestLocks implements SandboxApi {
       new Promise((resolve, reject) =>
         call([...args.slice(0, -1), (error?: Error) => (error ? reject(error) : resolve())]),
       );
-    const enclosing = [...this.#holds].findLast(
+    const enclosing = [...this.#grants].findLast(
       ([node]) => node.type !== 'test' || !node.concurrent,
     )?.[1];
     const outer = running.getStore();
 
-    const result = this.#fileHolds
-      .ask(claims, outer?.hold ?? enclosing, 'locked()', this.#env)
-      .then(async (hold) => {
-        this.#inline.add(hold);
+    const result = this.#fileGrants
+      .ask(claims, outer?.grant ?? enclosing, 'locked()', this.#env)
+      .then(async (grant) => {
+        this.#inline.add(grant);
         try {
-          return await running.run({ hold, claims: [...(outer?.claims ?? []), ...claims] }, () =>
+          return await running.run({ grant, claims: [...(outer?.claims ?? []), ...claims] }, () =>
             done ? viaCallback() : call(args),
           );
         } finally {
-          await this.#release(hold);
+          await this.#release(grant);
         }
       });
     if (!done) return result;
@@ -210,9 +214,9 @@ export class TestLocks implements SandboxApi {
     return undefined;
   }
 
-  #release(hold: HoldInfo): Promise<void> {
-    this.#inline.delete(hold);
-    return this.#fileHolds.release(hold, this.#env);
+  #release(grant: Grant): Promise<void> {
+    this.#inline.delete(grant);
+    return this.#fileGrants.release(grant, this.#env);
   }
 
   /** Looked up each time, since a test may replace the whole object. */

@@ -28,18 +28,19 @@ const schedulerFor = (jobs, workers, capacities = {}, keepsOrder = false) =>
   new Scheduler(jobs, { workers, keepsOrder, capacityOf: (name) => capacities[name] ?? 1 });
 const told = (decisions) =>
   decisions.map(
-    ({ type, hold }) => `${type === 'start' && !hold.held ? 'load' : type} ${hold.job.name}`,
+    ({ type, booking }) =>
+      `${type === 'start' && !booking.held ? 'load' : type} ${booking.job.name}`,
   );
 
 /** Finishes files in the order in which they started, and returns the starts. */
 function runThrough(jobs, workers, capacities?) {
   const scheduler = schedulerFor(jobs, workers, capacities);
   const starts = scheduler.decide();
-  for (const { hold } of starts) {
-    scheduler.finish(hold);
+  for (const { booking } of starts) {
+    scheduler.finish(booking);
     starts.push(...scheduler.decide());
   }
-  return starts.map(({ hold, worker }) => ({ name: hold.job.name, worker }));
+  return starts.map(({ booking, worker }) => ({ name: booking.job.name, worker }));
 }
 const orderOf = (...args) => runThrough(...args).map(({ name }) => name);
 
@@ -101,34 +102,34 @@ describe('for any suite, in any order of events', () => {
       },
       running: (file) => {
         if (file.asks.length > 0) {
-          const { hold, cycle } = scheduler.ask(file.scopes.at(-1), file.asks.pop());
+          const { booking, cycle } = scheduler.ask(file.scopes.at(-1), file.asks.pop());
           if (cycle.length > 0) return 'running';
-          file.scopes.push(hold);
+          file.scopes.push(booking);
           return 'waiting';
         }
-        const hold = file.scopes.pop();
+        const booking = file.scopes.pop();
         if (file.scopes.length > 0) {
-          scheduler.release(hold);
+          scheduler.release(booking);
           return 'running';
         }
-        scheduler.finish(hold);
-        files.delete(hold.job);
-        finished.add(hold.job);
+        scheduler.finish(booking);
+        files.delete(booking.job);
+        finished.add(booking.job);
       },
     };
 
     for (;;) {
-      for (const { type, hold, worker } of scheduler.decide()) {
+      for (const { type, booking, worker } of scheduler.decide()) {
         if (type === 'start') {
-          if (files.has(hold.job) || finished.has(hold.job)) throw new Error('started twice');
-          files.set(hold.job, {
-            scopes: [hold],
-            asks: [...hold.job.asks],
+          if (files.has(booking.job) || finished.has(booking.job)) throw new Error('started twice');
+          files.set(booking.job, {
+            scopes: [booking],
+            asks: [...booking.job.asks],
             worker,
-            state: hold.held ? 'locking' : 'loading',
+            state: booking.held ? 'locking' : 'loading',
           });
-        } else if (type === 'withdraw') files.delete(hold.job);
-        else Object.assign(files.get(hold.job), { state: 'running' }, worker && { worker });
+        } else if (type === 'withdraw') files.delete(booking.job);
+        else Object.assign(files.get(booking.job), { state: 'running' }, worker && { worker });
       }
       check(
         [...files.values()],
@@ -145,8 +146,12 @@ describe('for any suite, in any order of events', () => {
     files.flatMap((file) =>
       file.scopes
         .filter(({ held }) => held)
-        .flatMap((hold) =>
-          hold.claims.map((claim) => ({ ...claim, file, slot: hold.slots.get(claim.resource) })),
+        .flatMap((booking) =>
+          booking.claims.map((claim) => ({
+            ...claim,
+            file,
+            slot: booking.slots.get(claim.resource),
+          })),
         ),
     );
 
@@ -349,7 +354,7 @@ describe('loading ahead', () => {
     const scheduler = schedulerFor(lane(8), 6);
     const decisions = scheduler.decide();
     expect(told(decisions)).toEqual(['load p1', 'load p2']);
-    scheduler.observeLoad(decisions[0].hold, 300, 100);
+    scheduler.observeLoad(decisions[0].booking, 300, 100);
     expect(told(scheduler.decide())).toEqual(['load p3', 'load p4']);
   });
 
@@ -372,8 +377,8 @@ describe('running files that ask for more', () => {
   test('a waiting test goes ahead of files that have not started', () => {
     const scheduler = schedulerFor([...many('a', 3, 'a'), job('u')], 2);
     const [first, unit] = scheduler.decide();
-    scheduler.ask(unit.hold, job('', 'a').claims);
-    scheduler.finish(first.hold);
+    scheduler.ask(unit.booking, job('', 'a').claims);
+    scheduler.finish(first.booking);
     expect(told(scheduler.decide())).toEqual(['grant u']);
   });
 
@@ -383,16 +388,18 @@ describe('running files that ask for more', () => {
   ])('it is a cycle when %s', (_, firstHolds, secondHolds, firstAsks, secondAsks) => {
     const scheduler = schedulerFor([job('x', firstHolds), job('y', secondHolds)], 2);
     const [x, y] = scheduler.decide();
-    expect(scheduler.ask(x.hold, job('', firstAsks).claims).cycle).toEqual([]);
+    expect(scheduler.ask(x.booking, job('', firstAsks).claims).cycle).toEqual([]);
     expect(
-      scheduler.ask(y.hold, job('', secondAsks).claims).cycle.map((hold) => hold.job.name),
+      scheduler.ask(y.booking, job('', secondAsks).claims).cycle.map((booking) => booking.job.name),
     ).toEqual(['y', 'x']);
   });
 
   test('it is no cycle while a third file can free a slot', () => {
     const scheduler = schedulerFor([job('x', 'a'), job('z', 'a'), job('y', 'b')], 3, { a: 2 });
-    const holds = Object.fromEntries(scheduler.decide().map(({ hold }) => [hold.job.name, hold]));
-    scheduler.ask(holds.x, job('', 'b').claims);
-    expect(scheduler.ask(holds.y, job('', 'a').claims).cycle).toEqual([]);
+    const bookings = Object.fromEntries(
+      scheduler.decide().map(({ booking }) => [booking.job.name, booking]),
+    );
+    scheduler.ask(bookings.x, job('', 'b').claims);
+    expect(scheduler.ask(bookings.y, job('', 'a').claims).cycle).toEqual([]);
   });
 });

@@ -19,6 +19,6 @@ export function databaseKind(engine: Engine): DatabaseKind {
       (require('./resource') as typeof import('./resource')).databaseResource(engine, options),
     disconnect: hangUpOn,
     variables: variableRules(engine),
-    reach: (holding) => new DatabaseReach(engine, holding),
+    reach: (holder) => new DatabaseReach(engine, holder),
   };
 }

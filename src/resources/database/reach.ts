@@ -3,35 +3,38 @@ import type { Slot } from '../../model/claim';
 import { bytesOf, isAtStart } from '../../support/sockets';
 import type { Endpoint } from '../../watch/network';
 import type { Command } from '../../watch/processes';
-import { type Holding, type Reach, refuseUse } from '../kind';
+import { type HolderView, type Reach, refuseUse } from '../kind';
 import { recogniseForeign } from '../logins/foreign';
 import { Refusal } from '../refusal';
 import { hangUpOn, noteConnection, noteHeld } from './connections';
 import { isNameOfSlot } from './names';
 import type { Engine } from './server';
-import { type Held, Session } from './session';
+import { type DatabaseOfSlot, Session } from './session';
 import { databasesIn, type SlotDatabase } from './stand-ins';
 import { ledTo } from './url';
 
 /** A client may write five times for each query, so a session is told only of a change in what is held. */
-const sessions = new WeakMap<Socket, { engine: Engine; session: Session; toldOf?: Held[] }>();
+const sessions = new WeakMap<
+  Socket,
+  { engine: Engine; session: Session; toldOf?: DatabaseOfSlot[] }
+>();
 /** Each database that a file has held in this process. An environment may have kept its URL. */
 const heldBefore = new Map<string, SlotDatabase>();
 
 /** Leads what a holder does with a base to its slot's copy, and keeps it off those of other slots. */
 export class DatabaseReach implements Reach {
   readonly #engine: Engine;
-  readonly #holding: Holding;
+  readonly #holder: HolderView;
   /** Kept, since it is asked for at each write. */
-  #held: Held[] = [];
+  #held: DatabaseOfSlot[] = [];
 
-  constructor(engine: Engine, holding: Holding) {
+  constructor(engine: Engine, holder: HolderView) {
     this.#engine = engine;
-    this.#holding = holding;
+    this.#holder = holder;
   }
 
   enter(): void {
-    this.#held = this.#holding
+    this.#held = this.#holder
       .slots()
       .filter(({ type }) => type === this.#engine.type)
       .flatMap((slot) => databasesIn(slot.standIns).map((database) => ({ ...database, slot })));
@@ -74,7 +77,7 @@ export class DatabaseReach implements Reach {
       known.toldOf = this.#held;
       session.held = this.#onServer(to);
       session.onMove = (database) => {
-        this.#holding.recognise?.({ ...session.login, database }, to);
+        this.#holder.recognise?.({ ...session.login, database }, to);
         this.#note(session, database, socket);
       };
     }
@@ -84,13 +87,13 @@ export class DatabaseReach implements Reach {
     } catch (error) {
       const slot = error instanceof Refusal && (error.slot ?? session.held[0]?.slot);
       if (!slot) throw error;
-      return refuseUse(this.#holding, slot, error.message) ?? error;
+      return refuseUse(this.#holder, slot, error.message) ?? error;
     }
   }
 
   command(command: Command): void {
     const { program, words, env } = command;
-    recogniseForeign(this.#engine, command, this.#holding);
+    recogniseForeign(this.#engine, command, this.#holder);
     for (const database of this.#held) {
       const isBase = (text = ''): boolean => ledTo(this.#engine, database, text) !== undefined;
       const variable = Object.keys(env).find((name) => isBase(env[name]));
@@ -99,7 +102,7 @@ export class DatabaseReach implements Reach {
           isBase(word) || (word === database.base && !/^(-u|--user)/i.test(words[index - 1] ?? '')),
       );
       if (!isArgument && !variable) continue;
-      this.#holding.warn(
+      this.#holder.warn(
         `is starting "${program}", and ${isArgument ? 'an argument' : variable} leads that to "${database.base}". ` +
           `Nothing keeps another program off the original, so give it the slot through resources.${database.slot.resource}.env.`,
       );
@@ -109,7 +112,7 @@ export class DatabaseReach implements Reach {
   #login(bytes: Buffer, to: Endpoint, socket: Socket): Error | Buffer | undefined {
     const login = isAtStart(socket) && this.#engine.wire.loginIn(bytes);
     if (!login) return undefined;
-    this.#holding.recognise?.(login, to);
+    this.#holder.recognise?.(login, to);
     const { wire } = this.#engine;
     const session = new Session(wire, login, bytes, socket);
     sessions.set(socket, { engine: this.#engine, session });
@@ -129,12 +132,12 @@ export class DatabaseReach implements Reach {
   }
 
   /** A Unix socket has no port. */
-  #onServer({ port }: Endpoint): Held[] {
+  #onServer({ port }: Endpoint): DatabaseOfSlot[] {
     return this.#held.filter((database) => database.port === port || !port);
   }
 
   /** What this holder has in place of a base, or of the database that an earlier file had for it. */
-  #standInFor(name: string, held: readonly Held[]): Held | undefined {
+  #standInFor(name: string, held: readonly DatabaseOfSlot[]): DatabaseOfSlot | undefined {
     if (name === '' || this.#holds(name)) return undefined;
     const { base = name, port } = heldBefore.get(name) ?? {};
     return held.findLast((each) => each.base === base && each.port === (port ?? each.port));
@@ -146,7 +149,7 @@ export class DatabaseReach implements Reach {
     const ofBase = onServer.find(({ base }) => base === name);
     if (ofBase) {
       return refuseUse(
-        this.#holding,
+        this.#holder,
         ofBase.slot,
         `used a connection to "${name}", which all slots share. It was opened before the claim, so open it later`,
       );
@@ -155,7 +158,7 @@ export class DatabaseReach implements Reach {
     return (
       slot &&
       refuseUse(
-        this.#holding,
+        this.#holder,
         slot,
         `connected to the database "${name}", which belongs to another slot`,
       )

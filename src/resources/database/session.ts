@@ -6,7 +6,7 @@ import { Refusal } from '../refusal';
 import { MessageStream, type Reader } from './messages';
 import type { SlotDatabase } from './stand-ins';
 
-export type Held = SlotDatabase & { slot: Slot };
+export type DatabaseOfSlot = SlotDatabase & { slot: Slot };
 
 /** The little that we read of what clients send to it. */
 export interface Wire {
@@ -29,7 +29,7 @@ export class Session {
   /** The one that it is really on. Empty if it has none. */
   database = '';
   /** Those of the running holder on this server. */
-  held: readonly Held[] = [];
+  held: readonly DatabaseOfSlot[] = [];
   /** Hears of a database that a later message picks. */
   onMove: (database: string) => void = ignore;
   /** Each copy that the client has asked for by its original's name, which it then expects in replies. As latin1. */

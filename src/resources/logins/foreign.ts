@@ -1,12 +1,12 @@
 import { accountIn, databaseIn, hasSchemeOf, portIn } from '../../support/urls';
 import type { Command } from '../../watch/processes';
-import type { Holding, Service } from '../kind';
+import type { HolderView, Service } from '../kind';
 
 /** What another program or a native driver sends is not seen, but the URL that it is given is. */
 export function recogniseForeign(
   { type, ports, foreignClients }: Service,
   { program, words, env }: Command,
-  holding: Holding,
+  holder: HolderView,
 ): void {
   const isUrl = (text: string | undefined): text is string =>
     text !== undefined && hasSchemeOf(ports, text);
@@ -20,5 +20,5 @@ export function recogniseForeign(
   const port = url && portIn(url, ports);
   if (!port) return;
   const { host, user } = accountIn(url);
-  holding.recognise?.({ type, user, database: databaseIn(url), isForeign: true }, { host, port });
+  holder.recognise?.({ type, user, database: databaseIn(url), isForeign: true }, { host, port });
 }

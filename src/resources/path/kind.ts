@@ -10,5 +10,5 @@ export const kind: KindWithCopies<typeof OPTIONS> = {
   resource: (options: PathConfig) =>
     (require('./resource') as typeof import('./resource')).copyResource(options),
   patch: patchProcess,
-  reach: (holding) => new CopyReach(holding),
+  reach: (holder) => new CopyReach(holder),
 };

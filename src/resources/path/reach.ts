@@ -8,7 +8,7 @@ import { lazy } from '../../support/lazy';
 import { shown } from '../../support/paths';
 import { startFolder } from '../../support/start';
 import type { Command } from '../../watch/processes';
-import { type Holding, type Reach, refuseUse } from '../kind';
+import { type HolderView, type Reach, refuseUse } from '../kind';
 import { redirectFs } from './fs';
 import { Routes } from './routes';
 import { redirectSqlite } from './sqlite';
@@ -20,7 +20,7 @@ const MAX_SETTLING_MS = 2000;
 // As they are before a test mocks them.
 const [sleep, cwd] = [setTimeout, process.cwd.bind(process)];
 
-type Holds = Slot & { copy: SlotCopy };
+type SlotWithCopy = Slot & { copy: SlotCopy };
 
 /** A module may keep a function of `fs` from before a claim, or from an earlier file. So the patches come first, and stay. */
 export const patchProcess = lazy(() => {
@@ -32,17 +32,17 @@ export const patchProcess = lazy(() => {
 /** Leads what a holder does with a file or a folder to its slot's copy. */
 export class CopyReach implements Reach, User {
   routes = new Routes([]);
-  readonly #holding: Holding;
-  #held: Holds[] = [];
+  readonly #holder: HolderView;
+  #held: SlotWithCopy[] = [];
   #hasUsed = false;
 
-  constructor(holding: Holding) {
-    this.#holding = holding;
-    if (holding.mayHold('path')) patchProcess();
+  constructor(holder: HolderView) {
+    this.#holder = holder;
+    if (holder.mayHold('path')) patchProcess();
   }
 
   enter(): void {
-    this.#held = this.#holding.slots().flatMap((slot) => {
+    this.#held = this.#holder.slots().flatMap((slot) => {
       const copy = copyIn(slot.standIns);
       return copy ? { ...slot, copy } : [];
     });
@@ -69,7 +69,7 @@ export class CopyReach implements Reach, User {
   end(): void {
     this.#use([]);
     if (this.#held.length === 0) return;
-    const { warn } = this.#holding;
+    const { warn } = this.#holder;
     const names = this.#held.map(({ resource }) => `"${resource}"`).join(' or ');
     setEnded({
       routes: new Routes(this.#held.map(({ copy }) => ({ ...copy, path: `${copy.path}.ended` }))),
@@ -87,7 +87,7 @@ export class CopyReach implements Reach, User {
 
   refuseAround(copy: SlotCopy, folder: string): Error | undefined {
     return refuseUse(
-      this.#holding,
+      this.#holder,
       this.#held.find((slot) => slot.copy === copy) as Slot,
       `moved, copied or removed ${shown(folder) || '.'}, which has the original in it. Make that folder the resource's path`,
     );
@@ -100,7 +100,7 @@ export class CopyReach implements Reach, User {
       (each) => (!isInCopy || isAbsolute(each)) && toCopy(resolve(folder ?? '', each)),
     );
     if (word === undefined) return;
-    this.#holding.warn(
+    this.#holder.warn(
       `is starting "${program}" on ${shown(resolve(folder ?? '', word))}. Nothing keeps another program off the original, so give it the slot's {path} through env.`,
     );
   }

@@ -3,7 +3,7 @@ import type { Kind, RecordedLane, Widening } from '../kind';
 import { Redirects } from './redirects';
 
 /** A fixed port. Its slots need no making: `redirect` names a port for each, or the system picks one. */
-export const kind: Kind = { widen, reach: (holding) => new Redirects(holding) };
+export const kind: Kind = { widen, reach: (holder) => new Redirects(holder) };
 
 async function widen(
   { target, uses, files }: RecordedLane,

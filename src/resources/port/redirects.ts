@@ -8,7 +8,7 @@ import { hangUp } from '../../support/sockets';
 import { exists } from '../../support/system/process-tree';
 import type { Endpoint, Instead } from '../../watch/network';
 import type { Command } from '../../watch/processes';
-import type { Holding, Reach } from '../kind';
+import type { HolderView, Reach } from '../kind';
 
 /** Where a file's server really listens. */
 interface Listener {
@@ -18,14 +18,14 @@ interface Listener {
 
 /** Leads a holder's use of a fixed local port to the port of its slot, or to a free one. */
 export class Redirects implements Reach {
-  readonly #holding: Holding;
+  readonly #holder: HolderView;
   readonly #sockets = new WeakList<Socket>();
   /** For each port that is redirected to `auto`, the servers that were told to listen on it. */
   readonly #servers = new Map<number, WeakList<Server>>();
   readonly #starting = new Map<number, Promise<void>>();
 
-  constructor(holding: Holding) {
-    this.#holding = holding;
+  constructor(holder: HolderView) {
+    this.#holder = holder;
   }
 
   connectInstead(to: Endpoint, socket: Socket, lookup: LookupFunction | undefined): Instead {
@@ -51,8 +51,8 @@ export class Redirects implements Reach {
   }
 
   command({ program }: Command): void {
-    if (!this.#holding.slots().some(({ redirects }) => redirects)) return;
-    this.#holding.warn(
+    if (!this.#holder.slots().some(({ redirects }) => redirects)) return;
+    this.#holder.warn(
       `started "${program}", whose ports are not redirected, so it may share one with another holder. ` +
         "If it uses them, give it its port through the resource's env.",
     );
@@ -74,8 +74,9 @@ export class Redirects implements Reach {
   ): Instead {
     if (endpoint.path !== undefined) return undefined;
     const { host, port } = endpoint;
-    const target = this.#holding.slots().findLast(({ redirects }) => redirects?.[port])
-      ?.redirects?.[port];
+    const target = this.#holder.slots().findLast(({ redirects }) => redirects?.[port])?.redirects?.[
+      port
+    ];
     if (!target) return undefined;
     const isLocal = leadsHere(host, lookup);
     if (typeof isLocal === 'boolean') return isLocal ? redirect(port, target) : undefined;
@@ -85,13 +86,13 @@ export class Redirects implements Reach {
   #portInUse(port: number): number | undefined {
     const server = this.#servers.get(port)?.items.findLast(({ listening }) => listening);
     if (server) return realAddress(server)?.port;
-    const { pid, port: inUse } = this.#holding.notes?.get<Listener>(`port-${port}`) ?? {};
+    const { pid, port: inUse } = this.#holder.notes?.get<Listener>(`port-${port}`) ?? {};
     return pid && exists(pid) ? inUse : undefined;
   }
 
   /** To the file's other processes, before the server's own code can tell them that it is ready. */
   #announce(port: number, server: Server): void {
-    const note = (listener: Listener): void => this.#holding.notes?.set(`port-${port}`, listener);
+    const note = (listener: Listener): void => this.#holder.notes?.set(`port-${port}`, listener);
     server.prependOnceListener('listening', () => {
       note({ pid: process.pid, port: realAddress(server)?.port });
       // Its event comes only when the last connection has ended, and the port is free before that.

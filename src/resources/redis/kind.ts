@@ -10,5 +10,5 @@ export const kind: KindWithCopies<typeof OPTIONS> = {
   options: () => require('./options').OPTIONS,
   resource: (options: RedisConfig) =>
     (require('./resource') as typeof import('./resource')).keyspaceResource(options),
-  reach: (holding) => new KeyspaceReach(holding),
+  reach: (holder) => new KeyspaceReach(holder),
 };

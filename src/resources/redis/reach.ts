@@ -4,7 +4,7 @@ import { WeakList } from '../../support/collections';
 import { bytesOf, hangUp, isAtStart } from '../../support/sockets';
 import type { Endpoint, Instead } from '../../watch/network';
 import type { Command } from '../../watch/processes';
-import { type Holding, type Reach, refuseUse } from '../kind';
+import { type HolderView, type Reach, refuseUse } from '../kind';
 import { recogniseForeign } from '../logins/foreign';
 import { Refusal } from '../refusal';
 import { REDIS } from './service';
@@ -15,23 +15,23 @@ const REQUEST = /^\*\d+\r\n/;
 
 const sessions = new WeakMap<Socket, Session>();
 
-type Holds = Slot & { keyspace: SlotKeyspace };
+type SlotWithKeyspace = Slot & { keyspace: SlotKeyspace };
 
 /** Leads a holder's connections to its own server, or their commands to its database numbers. */
 export class KeyspaceReach implements Reach {
-  readonly #holding: Holding;
+  readonly #holder: HolderView;
   readonly #used = new WeakList<Socket>();
   readonly #seen = new WeakSet<Socket>();
   /** Those that lead to a slot's own server, with its port. */
   readonly #led = new WeakMap<Socket, number>();
-  #held: Holds[] = [];
+  #held: SlotWithKeyspace[] = [];
 
-  constructor(holding: Holding) {
-    this.#holding = holding;
+  constructor(holder: HolderView) {
+    this.#holder = holder;
   }
 
   enter(): void {
-    this.#held = this.#holding.slots().flatMap((slot) => {
+    this.#held = this.#holder.slots().flatMap((slot) => {
       const keyspace = keyspaceIn(slot.standIns);
       return keyspace ? { ...slot, keyspace } : [];
     });
@@ -76,8 +76,8 @@ export class KeyspaceReach implements Reach {
     if (!session && (!slot || !to.port)) return undefined;
     if (!session || slot?.keyspace.ownPort) {
       return refuseUse(
-        this.#holding,
-        slot as Holds,
+        this.#holder,
+        slot as SlotWithKeyspace,
         'used a connection to Redis that was opened before the claim. Open it later',
       );
     }
@@ -86,29 +86,29 @@ export class KeyspaceReach implements Reach {
       this.#seen.add(socket);
       this.#used.add(socket);
       session.onUse = (user, number) =>
-        this.#holding.recognise?.({ type: 'redis', user, database: String(number) }, to);
+        this.#holder.recognise?.({ type: 'redis', user, database: String(number) }, to);
     }
     session.keyspace = slot?.keyspace;
     session.onRefusal = (refusal) =>
-      socket.destroy(refuseUse(this.#holding, slot as Holds, refusal.message) ?? refusal);
+      socket.destroy(refuseUse(this.#holder, slot as SlotWithKeyspace, refusal.message) ?? refusal);
     try {
       const bytes = bytesOf(data) ?? Buffer.from(data as string);
       const pieces = session.pass(bytes);
       return pieces.length === 1 && pieces[0] === bytes ? undefined : pieces;
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
-      return refuseUse(this.#holding, slot as Holds, error.message) ?? error;
+      return refuseUse(this.#holder, slot as SlotWithKeyspace, error.message) ?? error;
     }
   }
 
   command(command: Command): void {
-    recogniseForeign(REDIS, command, this.#holding);
+    recogniseForeign(REDIS, command, this.#holder);
     const [slot] = this.#held;
     if (!slot || !REDIS.foreignClients.test(command.program)) return;
     const { numbers, ownPort } = slot.keyspace;
     const own = ownPort ? `:${ownPort}` : `/${Object.values(numbers)[0]}`;
     if (command.words.some((word) => word.includes(own) || word.startsWith('$'))) return;
-    this.#holding.warn(
+    this.#holder.warn(
       `is starting "${command.program}", which nothing leads to its slot of "${slot.resource}". Give it the slot's URL.`,
     );
   }
@@ -116,7 +116,7 @@ export class KeyspaceReach implements Reach {
   explain(failure: string): void {
     const [slot] = this.#held;
     if (!slot || !failure.includes('Invalid pathname')) return;
-    this.#holding.warn(
+    this.#holder.warn(
       `failed with "Invalid pathname". The URL that "${slot.resource}" gives it already ends in a database number, so code cannot add one. ` +
         `Set resources.${slot.resource}.envVar to false: connections from Node reach the slot without it.`,
     );
@@ -126,9 +126,9 @@ export class KeyspaceReach implements Reach {
     data: unknown,
     { port }: Endpoint,
     socket: Socket,
-    slot: Holds | undefined,
+    slot: SlotWithKeyspace | undefined,
   ): Session | undefined {
-    const isWanted = this.#holding.mayHold('redis') || this.#holding.recognise;
+    const isWanted = this.#holder.mayHold('redis') || this.#holder.recognise;
     if (!isWanted || !isAtStart(socket)) return undefined;
     const start =
       typeof data === 'string' ? data.slice(0, 16) : bytesOf(data)?.toString('latin1', 0, 16);
@@ -139,8 +139,8 @@ export class KeyspaceReach implements Reach {
   }
 
   /** A server has many names, so the host only chooses between several on one port. */
-  #slotOn({ host, port }: Endpoint): Holds | undefined {
-    let found: Holds | undefined;
+  #slotOn({ host, port }: Endpoint): SlotWithKeyspace | undefined {
+    let found: SlotWithKeyspace | undefined;
     for (const slot of this.#held) {
       const { keyspace } = slot;
       const isOnPort = keyspace.port === port || (!port && !keyspace.ownPort);

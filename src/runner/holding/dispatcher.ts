@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Claim, describeClaims, type SlotNumbers } from '../../model/claim';
-import type { Hold, Job } from '../../schedule/hold';
+import type { Booking, Job } from '../../schedule/booking';
 import { Scheduler, type SchedulerOptions } from '../../schedule/scheduler';
 import { deferred, settlesWithin, unlessAborted } from '../../support/async';
 import { LanesError } from '../../support/messages';
@@ -16,7 +16,7 @@ export interface NamedJob extends Job {
 }
 
 /** Runs a file that the scheduler lets start. `cancelled` aborts when the run stops, or the file is to start again later. */
-type RunFile<J extends NamedJob> = (file: Hold<J>, cancelled: AbortSignal) => Promise<void>;
+type RunFile<J extends NamedJob> = (file: Booking<J>, cancelled: AbortSignal) => Promise<void>;
 
 export interface DispatchOptions extends SchedulerOptions {
   stopping: AbortSignal;
@@ -32,8 +32,8 @@ export class Dispatcher<J extends NamedJob = NamedJob> {
   readonly #options: DispatchOptions;
   readonly #jobCount: number;
   readonly #runners = new Map<J, RunFile<J>>();
-  readonly #started = new Map<Hold<J>, AbortController>();
-  readonly #expected = new WeakMap<Hold<J>, () => void>();
+  readonly #started = new Map<Booking<J>, AbortController>();
+  readonly #expected = new WeakMap<Booking<J>, () => void>();
   readonly #done = deferred();
   #failure: { error: unknown } | undefined;
 
@@ -53,13 +53,13 @@ export class Dispatcher<J extends NamedJob = NamedJob> {
   }
 
   /** Lets other files have the worker of one that waits for another process. */
-  park(file: Hold<J>): void {
+  park(file: Booking<J>): void {
     this.scheduler.park(file);
     this.#dispatch();
   }
 
   /** Resolves when the file has a worker again. */
-  async unpark(file: Hold<J>, cancelled: AbortSignal): Promise<void> {
+  async unpark(file: Booking<J>, cancelled: AbortSignal): Promise<void> {
     this.scheduler.unpark(file);
     const resumed = unlessAborted(this.#expect(file), cancelled);
     if (!(await settlesWithin(resumed, WORKER_WITHIN_MS))) {
@@ -70,41 +70,41 @@ export class Dispatcher<J extends NamedJob = NamedJob> {
   }
 
   /** Resolves when a file that has loaded holds its claims. */
-  arrive(file: Hold<J>, signal: AbortSignal, onWait: () => void): Promise<void> {
+  arrive(file: Booking<J>, signal: AbortSignal, onWait: () => void): Promise<void> {
     this.scheduler.arrive(file);
     return this.#untilHeld(file, signal, onWait);
   }
 
   /** Resolves when a block or test holds its claims. */
   async ask(
-    parent: Hold<J>,
+    parent: Booking<J>,
     claims: readonly Claim[],
     fixed: SlotNumbers,
     signal: AbortSignal,
     onWait: () => void,
-  ): Promise<Hold<J>> {
-    const { hold, cycle } = this.scheduler.ask(parent, claims, fixed);
+  ): Promise<Booking<J>> {
+    const { booking, cycle } = this.scheduler.ask(parent, claims, fixed);
     if (cycle.length > 0) throw deadlock(cycle);
-    await this.#untilHeld(hold, signal, onWait).catch((error: unknown) => {
-      this.release(hold);
+    await this.#untilHeld(booking, signal, onWait).catch((error: unknown) => {
+      this.release(booking);
       throw error;
     });
-    return hold;
+    return booking;
   }
 
-  release(hold: Hold<J>): void {
-    this.scheduler.release(hold);
+  release(booking: Booking<J>): void {
+    this.scheduler.release(booking);
     this.#dispatch();
   }
 
-  #untilHeld(hold: Hold<J>, signal: AbortSignal, onWait: () => void): Promise<void> {
-    const granted = this.#expect(hold);
-    if (!hold.held) onWait();
+  #untilHeld(booking: Booking<J>, signal: AbortSignal, onWait: () => void): Promise<void> {
+    const granted = this.#expect(booking);
+    if (!booking.held) onWait();
     return unlessAborted(granted, signal);
   }
 
-  #expect(hold: Hold<J>): Promise<void> {
-    const decided = new Promise<void>((resolve) => this.#expected.set(hold, resolve));
+  #expect(booking: Booking<J>): Promise<void> {
+    const decided = new Promise<void>((resolve) => this.#expected.set(booking, resolve));
     this.#dispatch();
     return decided;
   }
@@ -121,15 +121,15 @@ export class Dispatcher<J extends NamedJob = NamedJob> {
     }
     const decisions = this.scheduler.decide();
     const isHandingOver = decisions.some(({ type }) => type === 'grant');
-    for (const { type, hold } of decisions) {
-      if (type === 'start') void this.#start(hold, isHandingOver && !hold.held);
-      else if (type === 'withdraw') this.#started.get(hold)?.abort(new Withdrawn());
-      else this.#expected.get(hold)?.();
+    for (const { type, booking } of decisions) {
+      if (type === 'start') void this.#start(booking, isHandingOver && !booking.held);
+      else if (type === 'withdraw') this.#started.get(booking)?.abort(new Withdrawn());
+      else this.#expected.get(booking)?.();
     }
     this.#options.onSpare?.(this.scheduler.spareWorkers);
   }
 
-  async #start(file: Hold<J>, mayLag: boolean): Promise<void> {
+  async #start(file: Booking<J>, mayLag: boolean): Promise<void> {
     const cancel = new AbortController();
     this.#started.set(file, cancel);
     try {
@@ -147,7 +147,7 @@ export class Dispatcher<J extends NamedJob = NamedJob> {
   }
 }
 
-function deadlock(cycle: readonly Hold<NamedJob>[]): LanesError {
+function deadlock(cycle: readonly Booking<NamedJob>[]): LanesError {
   const steps = cycle.map((waiter) => {
     const held = describeClaims(waiter.ancestors().flatMap(({ claims }) => claims));
     return `  ${waiter.job.name} holds ${held} and asks for ${describeClaims(waiter.claims)}`;

@@ -1,4 +1,4 @@
-import type { HoldInfo } from '../../protocol/runner-worker';
+import type { Grant } from '../../protocol/runner-worker';
 import { randomId } from '../../support/hash';
 import { lazy } from '../../support/lazy';
 import type { ProcessTree } from '../../support/system/process-tree';
@@ -15,10 +15,10 @@ export class FileProcesses {
     this.#onChange = onChange;
   }
 
-  /** Adds a variable to those of a hold, by which a server that outlives its parent is found. */
-  mark(hold: HoldInfo): HoldInfo {
-    if (hold.slots.length === 0) return hold;
-    return { ...hold, variables: { ...hold.variables, [this.#marker()]: '1' } };
+  /** Adds a variable to those of a grant, by which a server that outlives its parent is found. */
+  mark(grant: Grant): Grant {
+    if (grant.slots.length === 0) return grant;
+    return { ...grant, variables: { ...grant.variables, [this.#marker()]: '1' } };
   }
 
   get pids(): number[] {

@@ -1,15 +1,15 @@
 import type { Claim, Slot, SlotNumbers } from '../../model/claim';
 import { resourceOf, type Settings } from '../../model/settings';
-import { FILE_HOLD, type HoldInfo } from '../../protocol/runner-worker';
+import { FILE_GRANT, type Grant } from '../../protocol/runner-worker';
 import { checkResource, describeSlot } from '../../resources/hooks';
 import type { Variables } from '../../support/environment';
 
 /** What a file that loads without its claims is told of the slots that it is bound for. */
-export async function foreseeHold(
+export async function foreseeGrant(
   settings: Settings,
   claims: readonly Claim[],
   chosen?: SlotNumbers,
-): Promise<HoldInfo> {
+): Promise<Grant> {
   const slots: Slot[] = [];
   for (const { resource, mode } of claims) {
     const slot = chosen?.get(resource) ?? 1;
@@ -18,7 +18,7 @@ export async function foreseeHold(
     slots.push({ resource, mode, slot, ...(await describeSlot(config, slot)) });
   }
   return {
-    id: FILE_HOLD,
+    id: FILE_GRANT,
     slots,
     variables: Object.assign({}, ...slots.map(({ env }) => env)) as Variables,
   };

@@ -1,6 +1,6 @@
 import type { Claim } from '../../model/claim';
 import { resourceOf, type Settings } from '../../model/settings';
-import type { HoldInfo } from '../../protocol/runner-worker';
+import type { Grant } from '../../protocol/runner-worker';
 import { deferred } from '../../support/async';
 import { messageOf } from '../../support/errors';
 import { LanesError, warn } from '../../support/messages';
@@ -14,7 +14,7 @@ export async function holdAlone(
   label: string,
   claims: readonly Claim[],
   stopping = new AbortController().signal,
-): Promise<{ holder: Holder; hold: HoldInfo; end: () => Promise<void> }> {
+): Promise<{ holder: Holder; grant: Grant; end: () => Promise<void> }> {
   const slots = new Slots(settings);
   await slots.fit(claims);
   const job = { name: label, claims, isolated: false, preload: false, cost: 1, measured: false };
@@ -45,7 +45,7 @@ export async function holdAlone(
   };
   try {
     await holder.lock();
-    return { holder, hold: holder.processes.mark(await holder.prepare()), end };
+    return { holder, grant: holder.processes.mark(await holder.prepare()), end };
   } catch (error) {
     await release();
     throw error;

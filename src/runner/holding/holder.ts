@@ -1,9 +1,9 @@
 import { claimProblem } from '../../declarations/declarations';
 import type { Claim, Slot } from '../../model/claim';
-import type { FileTiming, Holder as OtherHolder, SlotEvent } from '../../model/events';
+import type { FileTiming, LockOwner, SlotEvent } from '../../model/events';
 import type { Settings } from '../../model/settings';
-import { FILE_HOLD, type HoldInfo, type HoldRequest } from '../../protocol/runner-worker';
-import type { Hold } from '../../schedule/hold';
+import { FILE_GRANT, type Grant, type ClaimRequest } from '../../protocol/runner-worker';
+import type { Booking } from '../../schedule/booking';
 import { ignore, now } from '../../support/async';
 import { unique } from '../../support/collections';
 import { messageOf } from '../../support/errors';
@@ -22,10 +22,10 @@ export interface HolderContext<J extends NamedJob> {
   slots: Slots;
 }
 
-/** A hold with its locks. */
-interface LockedHold<J extends NamedJob> {
-  hold: Hold<J>;
-  /** Those of the enclosing holds, and then its own. */
+/** A booking with its locks. */
+interface LockedBooking<J extends NamedJob> {
+  booking: Booking<J>;
+  /** Those of the enclosing bookings, and then its own. */
   all: LockedSlot[];
   own: LockedSlot[];
   events: SlotEvent[];
@@ -35,7 +35,7 @@ interface LockedHold<J extends NamedJob> {
 
 /** One file or command, with all that it holds: its own claims, and those of its blocks and tests. */
 export class Holder<J extends NamedJob = NamedJob> {
-  readonly file: Hold<J>;
+  readonly file: Booking<J>;
   /** Aborts when the run stops, or the file has to start again later. */
   readonly cancelled: AbortSignal;
   readonly processes = new FileProcesses(() => this.#guardProcesses());
@@ -44,15 +44,15 @@ export class Holder<J extends NamedJob = NamedJob> {
   readonly #label: string;
   readonly #context: HolderContext<J>;
   readonly #events: Bus | undefined;
-  readonly #holds = new Map<number, LockedHold<J>>();
+  readonly #bookings = new Map<number, LockedBooking<J>>();
   readonly #underWay = new Set<Promise<unknown>>();
   readonly #loss = new AbortController();
   readonly #stop = new AbortController();
   #requests = new AbortController();
-  #lastId = FILE_HOLD;
+  #lastId = FILE_GRANT;
 
   constructor(
-    file: Hold<J>,
+    file: Booking<J>,
     label: string,
     cancelled: AbortSignal,
     context: HolderContext<J>,
@@ -84,19 +84,19 @@ export class Holder<J extends NamedJob = NamedJob> {
   }
 
   get isHolding(): boolean {
-    return this.#holds.size > 0;
+    return this.#bookings.size > 0;
   }
 
-  /** What it holds now, in any of its holds. */
+  /** What it holds now, in any of its bookings. */
   get resources(): string[] {
     return unique(
-      [...this.#holds.values()].flatMap(({ own }) => own.map(({ resource }) => resource)),
+      [...this.#bookings.values()].flatMap(({ own }) => own.map(({ resource }) => resource)),
     );
   }
 
   /** The slots that the file itself holds. */
   get slots(): readonly Slot[] {
-    return this.#holds.get(FILE_HOLD)?.own ?? [];
+    return this.#bookings.get(FILE_GRANT)?.own ?? [];
   }
 
   /** The file is to start no new test, and to fail for this reason. */
@@ -114,7 +114,7 @@ export class Holder<J extends NamedJob = NamedJob> {
       parkedAt = now();
       dispatcher.park(this.file);
     };
-    await asOwnWork(() => this.#lock(FILE_HOLD, this.file, { onWait: park }));
+    await asOwnWork(() => this.#lock(FILE_GRANT, this.file, { onWait: park }));
     this.cancelled.throwIfAborted();
     if (parkedAt === undefined) return;
     await dispatcher.unpark(this.file, this.cancelled);
@@ -128,16 +128,16 @@ export class Holder<J extends NamedJob = NamedJob> {
       if (!file.held) {
         await this.#context.dispatcher.arrive(file, signal, () => this.#announceWait(file.claims));
       }
-      if (!this.#holds.has(FILE_HOLD)) await this.#lock(FILE_HOLD, file, { exact: true });
+      if (!this.#bookings.has(FILE_GRANT)) await this.#lock(FILE_GRANT, file, { exact: true });
     });
   }
 
   /** Runs the hooks for the file's own claims. */
-  prepare(): Promise<HoldInfo> {
-    return this.#track(() => this.#prepare(FILE_HOLD));
+  prepare(): Promise<Grant> {
+    return this.#track(() => this.#prepare(FILE_GRANT));
   }
 
-  ask({ claims, parent: parentId, title, slots }: HoldRequest): Promise<HoldInfo> {
+  ask({ claims, parent: parentId, title, slots }: ClaimRequest): Promise<Grant> {
     const { settings, dispatcher } = this.#context;
     return this.#track(async (signal) => {
       for (const { resource, mode } of claims) {
@@ -145,20 +145,24 @@ export class Holder<J extends NamedJob = NamedJob> {
         if (problem) throw new LanesError(`${problem}.`);
         void this.#events?.emit('lane:queued', { resource, mode, testPath: this.#label, title });
       }
-      const parent = this.#holds.get(parentId) ?? this.#holds.get(FILE_HOLD);
+      const parent = this.#bookings.get(parentId) ?? this.#bookings.get(FILE_GRANT);
       const fixed = new Map(
         slots.filter(([name]) => claims.some(({ resource }) => resource === name)),
       );
-      const hold = await dispatcher.ask(parent?.hold ?? this.file, claims, fixed, signal, () =>
-        this.#announceWait(claims, title),
+      const booking = await dispatcher.ask(
+        parent?.booking ?? this.file,
+        claims,
+        fixed,
+        signal,
+        () => this.#announceWait(claims, title),
       );
       const id = ++this.#lastId;
       try {
-        await this.#lock(id, hold, { title, around: parent?.all, exact: fixed.size > 0 });
+        await this.#lock(id, booking, { title, around: parent?.all, exact: fixed.size > 0 });
         return this.processes.mark(await this.#prepare(id));
       } catch (error) {
         await this.#release(id);
-        dispatcher.release(hold);
+        dispatcher.release(booking);
         throw error;
       }
     });
@@ -180,20 +184,20 @@ export class Holder<J extends NamedJob = NamedJob> {
       await Promise.allSettled(this.#underWay);
       if (!this.stopping.aborted) this.#requests = new AbortController();
     }
-    for (const id of [...this.#holds.keys()].reverse()) {
-      if (id !== FILE_HOLD) await this.#release(id);
+    for (const id of [...this.#bookings.keys()].reverse()) {
+      if (id !== FILE_GRANT) await this.#release(id);
     }
   }
 
   /** When it resolves, `lost` tells whether every lock held to the end. */
   async releaseAll(): Promise<void> {
     await this.releaseTests();
-    await this.#release(FILE_HOLD);
+    await this.#release(FILE_GRANT);
   }
 
   async #lock(
     id: number,
-    hold: Hold<J>,
+    booking: Booking<J>,
     options: {
       title?: string;
       exact?: boolean;
@@ -204,14 +208,14 @@ export class Holder<J extends NamedJob = NamedJob> {
     const { title, exact = false, around = [] } = options;
     const own = await this.#context.slots.take({
       label: this.#label,
-      claims: hold.claims,
-      chosen: hold.slots,
+      claims: booking.claims,
+      chosen: booking.slots,
       exact,
       around,
       signal: this.#requests.signal,
       onWait: (blockers) => {
         this.#announceWait(
-          hold.claims,
+          booking.claims,
           title,
           blockers.map(({ pid, host, label }) => ({ pid, host, label })),
         );
@@ -232,7 +236,14 @@ export class Holder<J extends NamedJob = NamedJob> {
       }
       this.#loss.abort(reason);
     });
-    this.#holds.set(id, { hold, all: [...around, ...own], own, events, since: now(), onLost });
+    this.#bookings.set(id, {
+      booking,
+      all: [...around, ...own],
+      own,
+      events,
+      since: now(),
+      onLost,
+    });
     this.#guardProcesses();
     for (const event of events) void this.#events?.emit('lane:acquired', event);
     for (const { lock } of own) {
@@ -241,14 +252,14 @@ export class Holder<J extends NamedJob = NamedJob> {
     }
   }
 
-  async #prepare(id: number): Promise<HoldInfo> {
-    const { hold, all, own } = this.#holds.get(id) as LockedHold<J>;
+  async #prepare(id: number): Promise<Grant> {
+    const { booking, all, own } = this.#bookings.get(id) as LockedBooking<J>;
     for (const slot of own) {
       this.lost.throwIfAborted();
       await this.#context.slots.prepare(slot, this.#label, this.cancelled);
     }
     this.lost.throwIfAborted();
-    const slots = hold.claims.map(({ resource, mode }) => {
+    const slots = booking.claims.map(({ resource, mode }) => {
       const { slot, env, ports, redirects, type, standIns } = all.findLast(
         (locked) => locked.resource === resource,
       ) as LockedSlot;
@@ -258,9 +269,9 @@ export class Holder<J extends NamedJob = NamedJob> {
   }
 
   async #release(id: number): Promise<void> {
-    const locked = this.#holds.get(id);
+    const locked = this.#bookings.get(id);
     if (!locked) return;
-    this.#holds.delete(id);
+    this.#bookings.delete(id);
     this.#guardProcesses();
     const to = now();
     await this.#context.slots.release(locked.own);
@@ -269,14 +280,14 @@ export class Holder<J extends NamedJob = NamedJob> {
       this.timing.holds.push({ ...event, from: locked.since, to });
       void this.#events?.emit('lane:released', event);
     }
-    if (id !== FILE_HOLD) this.#context.dispatcher.release(locked.hold);
+    if (id !== FILE_GRANT) this.#context.dispatcher.release(locked.booking);
   }
 
   #guardProcesses(): void {
     this.#context.slots.locks.store.guard(this, this.isHolding ? this.processes.tree : undefined);
   }
 
-  #announceWait(claims: readonly Claim[], title?: string, holders: OtherHolder[] = []): void {
+  #announceWait(claims: readonly Claim[], title?: string, holders: LockOwner[] = []): void {
     for (const { resource, mode } of claims) {
       void this.#events?.emit('lane:waiting', {
         resource,

@@ -52,7 +52,7 @@ export function tracksOf({ files, workers }: Timeline): Track[] {
   ];
 }
 
-/** Shows how much of a hold went into loading, which `preload` would take out of the lane. */
+/** Shows how much of the time on a slot went into loading, which `preload` would take out of the lane. */
 function heldPhases({ loadedAt }: FileTiming, { from, to }: Span): Phase[] {
   const cut = Math.min(Math.max(loadedAt, from), to);
   const phases: Phase[] = [

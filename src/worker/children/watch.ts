@@ -9,7 +9,7 @@ import {
   SharedFolder,
   SLOTS,
 } from '../../protocol/worker-child';
-import type { Holding } from '../../resources/kind';
+import type { HolderView } from '../../resources/kind';
 import { allKinds } from '../../resources/kinds';
 import { ignore } from '../../support/async';
 import { isInside } from '../../support/paths';
@@ -39,7 +39,7 @@ export function watchAsChild(briefing: Briefing): void {
   const violations = new Violations(ignore, report);
   const recorder = recording && recorderOfProcess(() => slots, recording.whileLoading, report);
 
-  const holding: Holding = {
+  const holder: HolderView = {
     slots: () => slots,
     notes: folder,
     mayHold: (type) => types.includes(type),
@@ -50,7 +50,7 @@ export function watchAsChild(briefing: Briefing): void {
       report();
     },
   };
-  const reaches = allKinds().map((kind) => kind.reach(holding));
+  const reaches = allKinds().map((kind) => kind.reach(holder));
   const catchUp = (): void => {
     slots = folder.get<Slot[]>(SLOTS) ?? slots;
     for (const reach of reaches) reach.enter?.();

@@ -1,13 +1,13 @@
 import type { SlotNumbers } from '../model/claim';
-import type { Hold, Job } from './hold';
+import type { Booking, Job } from './booking';
 import type { Lane } from './lane';
 import type { Lanes } from './lanes';
 
 /** Files and tests that have a worker and wait for their claims, in order of arrival. */
-export class WaitingHolds<J extends Job> {
+export class WaitingBookings<J extends Job> {
   readonly #lanes: Lanes<J>;
   readonly #keepsOrder: boolean;
-  readonly #waiting = new Set<Hold<J>>();
+  readonly #waiting = new Set<Booking<J>>();
 
   constructor(lanes: Lanes<J>, keepsOrder: boolean) {
     this.#keepsOrder = keepsOrder;
@@ -15,9 +15,9 @@ export class WaitingHolds<J extends Job> {
   }
 
   /** It has to take the slots that its ancestors have, or else those in `fixed`. */
-  add(waiter: Hold<J>, fixed?: SlotNumbers): void {
+  add(waiter: Booking<J>, fixed?: SlotNumbers): void {
     for (const lane of this.#lanes.of(waiter)) {
-      lane.waitingHolds.add(waiter);
+      lane.waitingBookings.add(waiter);
       const bound =
         waiter
           .ancestors()
@@ -30,14 +30,14 @@ export class WaitingHolds<J extends Job> {
     this.#waiting.add(waiter);
   }
 
-  remove(waiter: Hold<J>): void {
-    for (const lane of this.#lanes.of(waiter)) lane.waitingHolds.delete(waiter);
+  remove(waiter: Booking<J>): void {
+    for (const lane of this.#lanes.of(waiter)) lane.waitingBookings.delete(waiter);
     this.#waiting.delete(waiter);
   }
 
   /** Gives their claims to all who can have them now. */
-  grant(): Hold<J>[] {
-    const granted: Hold<J>[] = [];
+  grant(): Booking<J>[] {
+    const granted: Booking<J>[] = [];
     for (const waiter of this.#waiting) {
       if (this.#isOutOfTurn(waiter)) continue;
       const slots = this.#slotsFor(waiter, (lane, slot) =>
@@ -53,17 +53,17 @@ export class WaitingHolds<J extends Job> {
   }
 
   /** Everyone who holds a slot that some waiter is waiting for. */
-  blockers(): Set<Hold<J>> {
+  blockers(): Set<Booking<J>> {
     return new Set([...this.#waiting].flatMap((waiter) => this.#blockersOf(waiter)));
   }
 
   /** The waiters that would wait for each other for ever, starting with this one; or none. */
-  cycleThrough(waiter: Hold<J>): Hold<J>[] {
-    // A hold ends by itself unless something within it is waiting. Strike off whoever that serves.
+  cycleThrough(waiter: Booking<J>): Booking<J>[] {
+    // A booking ends by itself unless something within it is waiting. Strike off whoever that serves.
     const stuck = new Set(this.#waiting);
-    const stuckWithin = (hold: Hold<J>): Hold<J>[] =>
-      [...stuck].filter((other) => other.isWithin(hold));
-    const isPermanent = (hold: Hold<J>): boolean => stuckWithin(hold).length > 0;
+    const stuckWithin = (booking: Booking<J>): Booking<J>[] =>
+      [...stuck].filter((other) => other.isWithin(booking));
+    const isPermanent = (booking: Booking<J>): boolean => stuckWithin(booking).length > 0;
     for (let before = Infinity; stuck.size < before;) {
       before = stuck.size;
       for (const other of stuck) {
@@ -83,7 +83,7 @@ export class WaitingHolds<J extends Job> {
   }
 
   #slotsFor(
-    waiter: Hold<J>,
+    waiter: Booking<J>,
     isTaken: (lane: Lane<J>, slot: number) => boolean,
   ): SlotNumbers | undefined {
     return this.#lanes.slotsFor(waiter, (lane) =>
@@ -93,7 +93,7 @@ export class WaitingHolds<J extends Job> {
     );
   }
 
-  #blockersOf(waiter: Hold<J>): Hold<J>[] {
+  #blockersOf(waiter: Booking<J>): Booking<J>[] {
     return this.#lanes.of(waiter).flatMap((lane) => {
       const bySlot = lane.slotsToAsk(waiter).map((slot) => lane.blockersOf(waiter, slot));
       return bySlot.every((blockers) => blockers.length > 0) ? bySlot.flat() : [];
@@ -101,9 +101,9 @@ export class WaitingHolds<J extends Job> {
   }
 
   /** A file that has loaded faster than one that comes before it. */
-  #isOutOfTurn(waiter: Hold<J>): boolean {
+  #isOutOfTurn(waiter: Booking<J>): boolean {
     if (!this.#keepsOrder || waiter.parent) return false;
-    const comesFirst = (other: Hold<J>): boolean =>
+    const comesFirst = (other: Booking<J>): boolean =>
       !other.parent && !other.held && other.rank < waiter.rank;
     return this.#lanes
       .of(waiter)
@@ -111,9 +111,9 @@ export class WaitingHolds<J extends Job> {
   }
 
   /** Turns are fair, but one who already holds something never queues: those ahead may wait for it. */
-  #mustLetOthersFirst(waiter: Hold<J>, lane: Lane<J>, slot: number): boolean {
+  #mustLetOthersFirst(waiter: Booking<J>, lane: Lane<J>, slot: number): boolean {
     if (waiter.ancestors().some(({ claims }) => claims.length > 0)) return false;
-    for (const earlier of lane.waitingHolds) {
+    for (const earlier of lane.waitingBookings) {
       if (earlier === waiter) break;
       if (!lane.clash(waiter, earlier) || this.#isOutOfTurn(earlier)) continue;
       const wanted = lane.slotsToAsk(earlier);

@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import type { Socket } from 'node:net';
 import type { Claim, Slot } from '../model/claim';
 import type { Span } from '../model/events';
-import { FILE_HOLD, type FilePlan, type HolderApi, type HoldInfo } from '../protocol/runner-worker';
+import { FILE_GRANT, type FilePlan, type HolderApi, type Grant } from '../protocol/runner-worker';
 import { ignore, now } from '../support/async';
 import { setVariables, type Variables } from '../support/environment';
 import { LanesError } from '../support/messages';
@@ -17,13 +17,13 @@ interface Connections {
 }
 
 /** What a running file holds at this moment, and how long it has waited for it. */
-export class FileHolds {
+export class FileGrants {
   /** It holds the claims of the file as a whole. */
   hasArrived: boolean;
   readonly waits: Span[] = [];
   readonly variables = new VariableWatch(() => this.slots);
   /** The file's own, then those of its blocks and tests, oldest first. */
-  readonly #holds: HoldInfo[];
+  readonly #grants: Grant[];
   readonly #api: HolderApi;
   readonly #wideResources: readonly string[];
   readonly #network: () => Connections | undefined;
@@ -35,29 +35,29 @@ export class FileHolds {
   /** What came with a late lock. The rest of the file's variables were set before it loaded. */
   #lateVariables: Variables = {};
   #waiters = 0;
-  /** What was open when each hold began. */
-  readonly #openBefore = new WeakMap<HoldInfo, WeakSet<Socket>>();
+  /** What was open when each grant began. */
+  readonly #openBefore = new WeakMap<Grant, WeakSet<Socket>>();
   /** A pool that outlives its test leads to that test's slot, so the file's later tests need the same. */
   readonly #boundTo = new Map<string, number>();
 
   constructor(
-    { hold, locking, wideResources }: FilePlan,
+    { grant, locking, wideResources }: FilePlan,
     api: HolderApi,
     network: () => Connections | undefined,
   ) {
     this.hasArrived = locking !== 'late';
     this.#wideResources = wideResources;
     this.#network = network;
-    this.#holds = [hold];
+    this.#grants = [grant];
     this.#api = api;
   }
 
-  get all(): readonly HoldInfo[] {
-    return this.#holds;
+  get all(): readonly Grant[] {
+    return this.#grants;
   }
 
   get slots(): Slot[] {
-    return this.#holds.flatMap(({ slots }) => slots);
+    return this.#grants.flatMap(({ slots }) => slots);
   }
 
   /** The file has a claim, or one of its tests has had one. */
@@ -95,50 +95,50 @@ export class FileHolds {
   }
 
   async arrive(sandbox: NodeJS.ProcessEnv): Promise<void> {
-    this.#holds[0] = await this.#waitFor(() => this.#api.arrive());
+    this.#grants[0] = await this.#waitFor(() => this.#api.arrive());
     this.hasArrived = true;
-    this.#lateVariables = this.#holds[0].variables;
+    this.#lateVariables = this.#grants[0].variables;
     this.#exportVariables(sandbox);
   }
 
   async ask(
     claims: readonly Claim[],
-    parent: HoldInfo | undefined,
+    parent: Grant | undefined,
     title: string,
     sandbox: NodeJS.ProcessEnv,
-  ): Promise<HoldInfo> {
-    const request = { claims, parent: parent?.id ?? FILE_HOLD, title, slots: [...this.#boundTo] };
-    const hold = await this.#waitFor(() => this.#api.ask(request));
+  ): Promise<Grant> {
+    const request = { claims, parent: parent?.id ?? FILE_GRANT, title, slots: [...this.#boundTo] };
+    const grant = await this.#waitFor(() => this.#api.ask(request));
     const held = this.slots.map(({ resource }) => resource);
-    this.#holds.push(hold);
-    this.#network()?.enter(hold.slots);
-    this.#openBefore.set(hold, new WeakSet(this.#network()?.connections));
+    this.#grants.push(grant);
+    this.#network()?.enter(grant.slots);
+    this.#openBefore.set(grant, new WeakSet(this.#network()?.connections));
     this.#exportVariables(sandbox);
-    for (const slot of hold.slots.filter(({ resource }) => !held.includes(resource))) {
+    for (const slot of grant.slots.filter(({ resource }) => !held.includes(resource))) {
       const missed = await this.#specific(slot, this.variables.readBefore(slot));
       if (!missed) continue;
-      await this.release(hold, sandbox);
+      await this.release(grant, sandbox);
       throw new LanesError(
         `This file read ${missed} before its claim on "${slot.resource}" gave it, so it could share an instance with other files. ` +
           `Read it inside the test or block, or claim it for the whole file: /** @resource ${slot.resource} */`,
       );
     }
-    return hold;
+    return grant;
   }
 
-  async release(hold: HoldInfo, sandbox: NodeJS.ProcessEnv): Promise<void> {
-    if (hold.slots.length > 0) await this.#network()?.settle();
-    if (!this.#holds.includes(hold)) return;
-    this.#holds.splice(this.#holds.indexOf(hold), 1);
+  async release(grant: Grant, sandbox: NodeJS.ProcessEnv): Promise<void> {
+    if (grant.slots.length > 0) await this.#network()?.settle();
+    if (!this.#grants.includes(grant)) return;
+    this.#grants.splice(this.#grants.indexOf(grant), 1);
     this.#exportVariables(sandbox);
     const network = this.#network();
-    const isLeftOpen = network?.connections.some((each) => !this.#openBefore.get(hold)?.has(each));
-    for (const slot of hold.slots) {
+    const isLeftOpen = network?.connections.some((each) => !this.#openBefore.get(grant)?.has(each));
+    for (const slot of grant.slots) {
       const leadsToSlot = this.variables.wasRead(slot) || network?.isBoundTo(slot);
       if (isLeftOpen && leadsToSlot) this.#boundTo.set(slot.resource, slot.slot);
     }
     network?.leave();
-    await this.#outside.runInAsyncScope(() => this.#api.release(hold.id));
+    await this.#outside.runInAsyncScope(() => this.#api.release(grant.id));
   }
 
   unexportVariables(): void {
@@ -149,7 +149,7 @@ export class FileHolds {
   /** Brings the sandbox's variables up to date, and the real ones, which child processes inherit. */
   #exportVariables(sandbox: NodeJS.ProcessEnv): void {
     this.unexportVariables();
-    const ofTests = this.#holds.slice(1).map(({ variables }) => variables);
+    const ofTests = this.#grants.slice(1).map(({ variables }) => variables);
     const variables = Object.assign({}, this.#lateVariables, ...ofTests) as Variables;
     this.variables.quietly(() => {
       this.#restoreSandbox.get(sandbox)?.();
@@ -166,7 +166,7 @@ export class FileHolds {
   }
 
   // Concurrent tests wait at the same time, which counts once.
-  async #waitFor(ask: () => Promise<HoldInfo>): Promise<HoldInfo> {
+  async #waitFor(ask: () => Promise<Grant>): Promise<Grant> {
     if (this.#waiters++ === 0) this.waits.push({ from: now(), to: now() });
     try {
       return await this.#outside.runInAsyncScope(ask);

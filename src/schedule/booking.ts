@@ -15,11 +15,11 @@ export interface Job {
 }
 
 /** The claims of a file, or of a block or test inside one, on their way from wanted to held. */
-export class Hold<J extends Job = Job> {
+export class Booking<J extends Job = Job> {
   readonly job: J;
   readonly claims: readonly Claim[];
-  /** The hold of the enclosing block or file. */
-  readonly parent: Hold<J> | undefined;
+  /** The booking of the enclosing block or file. */
+  readonly parent: Booking<J> | undefined;
   /** Known before the claims are held when the file loads ahead, or an ancestor has the resource. */
   slots = NO_SLOTS;
   held = false;
@@ -28,7 +28,7 @@ export class Hold<J extends Job = Job> {
   /** The worker that a file has, or last had. */
   worker = 0;
 
-  constructor(job: J, claims: readonly Claim[], parent?: Hold<J>) {
+  constructor(job: J, claims: readonly Claim[], parent?: Booking<J>) {
     this.job = job;
     this.claims = claims;
     this.parent = parent;
@@ -39,11 +39,11 @@ export class Hold<J extends Job = Job> {
   }
 
   /** From the parent outwards. */
-  ancestors(): Hold<J>[] {
+  ancestors(): Booking<J>[] {
     return this.parent ? [this.parent, ...this.parent.ancestors()] : [];
   }
 
-  isWithin(other: Hold<J>): boolean {
+  isWithin(other: Booking<J>): boolean {
     return this.parent !== undefined && (this.parent === other || this.parent.isWithin(other));
   }
 }
