@@ -58,10 +58,16 @@ const kindsAreUnknown = [
   ].map((selector) => ({ selector, message: ASK_THE_KIND })),
 ];
 
+const errorsAreLogged = [
+  'CatchClause[param=null]',
+  "CallExpression[callee.property.name='catch'] > ArrowFunctionExpression[params.length=0]",
+].map((selector) => ({ selector, message: 'Use attempt, dropError or orElse, which log it.' }));
+
 function restrictionsOn(folder) {
   const allowed = MAY_IMPORT[folder];
   const others = Object.keys(MAY_IMPORT).filter((other) => other !== folder);
   return [
+    ...errorsAreLogged,
     ...noImportOf(
       `^(\\.\\./)+(?!${[...allowed, '$'].join('|')})${anyOf(others)}(/|$)`,
       `src/${folder} may import only: ${allowed.join(', ') || 'nothing'}.`,

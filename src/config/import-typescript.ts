@@ -1,6 +1,7 @@
 /** A TypeScript config may import the application, with its path aliases and decorators. */
 import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
+import { attempt, dropError } from '../support/errors';
 
 const DECORATOR = /^\s*@[\w.]+/m;
 
@@ -26,7 +27,8 @@ export function importTypeScript(path: string): Promise<unknown> {
   let jiti: Jiti;
   try {
     jiti = createJiti(path, { ...options, tsconfigPaths: true });
-  } catch {
+  } catch (error) {
+    dropError(error);
     // A tsconfig.json that cannot be read matters only to a config that uses its aliases.
     jiti = createJiti(path, options);
   }
@@ -50,9 +52,5 @@ function withoutDecorators({ source, filename, ts: isTypeScript }: Source): stri
 }
 
 function typeScriptFor(file: string): typeof import('typescript') | undefined {
-  try {
-    return createRequire(file)('typescript') as typeof import('typescript');
-  } catch {
-    return undefined;
-  }
+  return attempt(() => createRequire(file)('typescript') as typeof import('typescript'));
 }

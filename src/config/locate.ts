@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { toList } from '../support/collections';
+import { attempt } from '../support/errors';
 import { LanesError } from '../support/messages';
 import { foldersUpFrom } from '../support/paths';
 import { absolutePath } from '../support/system';
@@ -30,16 +31,16 @@ export function discoveredFilesIn(folder: string): string[] {
 }
 
 function hasOnlyFindings(file: string): boolean {
-  try {
-    const keys = Object.keys(readJson(file) as object);
-    const isFinding = (key: string): boolean => /^(resources|minWorkers)$/.test(key);
-    return (
-      keys.some(isFinding) &&
-      keys.every((key) => isFinding(key) || /^env(File|Override)$/.test(key))
-    );
-  } catch {
-    return false;
-  }
+  return (
+    attempt(() => {
+      const keys = Object.keys(readJson(file) as object);
+      const isFinding = (key: string): boolean => /^(resources|minWorkers)$/.test(key);
+      return (
+        keys.some(isFinding) &&
+        keys.every((key) => isFinding(key) || /^env(File|Override)$/.test(key))
+      );
+    }) ?? false
+  );
 }
 
 /** The config file in this folder, if there is one. */

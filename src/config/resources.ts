@@ -11,7 +11,7 @@ import type { LookUp } from '../model/variables';
 import type { ResourceConfig } from '../resources/entry';
 import { resolvePort } from '../resources/ports';
 import { toList, unique, withoutUndefined } from '../support/collections';
-import { messageOf } from '../support/errors';
+import { dropError, messageOf } from '../support/errors';
 import { LanesError } from '../support/messages';
 import type { LanesConfig } from './schema';
 
@@ -69,9 +69,7 @@ export function mergeResources(
 
 /** One whose URL cannot be told has no files that run. */
 async function standInsOf(resources: readonly Resource[]): Promise<StandIns[]> {
-  const found = resources.map((each) =>
-    each.standIns?.of(firstSlotOf(each)).catch(() => undefined),
-  );
+  const found = resources.map((each) => each.standIns?.of(firstSlotOf(each)).catch(dropError));
   return (await Promise.all(found)).flatMap((standIns) => standIns ?? []);
 }
 

@@ -1,6 +1,7 @@
 import { allowSecondTeardown, type Environment } from '../jest/circus/environment';
 import { precedeSetupFiles } from '../jest/setup-files';
 import { ignore } from '../support/async';
+import { dropError } from '../support/errors';
 import { lazy } from '../support/lazy';
 import { asOwnWork } from '../support/own-work';
 import { UNDER_RUNNER } from '../worker/under-runner';
@@ -49,7 +50,7 @@ export function withLanes<Class extends EnvironmentClass>(Base: Class): Class {
         configs.projectConfig,
         require.resolve('../sandbox/first-setup-file'),
         () => {
-          this.#leave().catch(ignore);
+          this.#leave().catch(dropError);
         },
       );
     }

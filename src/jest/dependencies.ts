@@ -1,5 +1,6 @@
 /** What a module imports, by Jest's file map and resolver. */
 import { unique } from '../support/collections';
+import { attempt } from '../support/errors';
 import { requireFromRunner } from './installation';
 import type { TestContext } from './types';
 
@@ -17,11 +18,7 @@ export function knownImportsOf(path: string, { hasteFS }: TestContext): string[]
 export function resolveImport(from: string, name: string, { resolver }: TestContext): string[] {
   if (resolver.isCoreModule(name)) return [];
   const paths = (name.startsWith('.') ? CONDITIONS.slice(0, 1) : CONDITIONS).flatMap((options) => {
-    try {
-      return resolver.resolveModule(from, name, options);
-    } catch {
-      return [];
-    }
+    return attempt(() => resolver.resolveModule(from, name, options)) ?? [];
   });
   return unique(paths);
 }

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
+import { dropError } from '../support/errors';
 import { lazy } from '../support/lazy';
 import { LanesError, warn } from '../support/messages';
 
@@ -20,7 +21,8 @@ function installedJest(): string {
   for (const from of [join(process.cwd(), 'package.json'), __filename]) {
     try {
       return follow(from, ['jest']);
-    } catch {
+    } catch (error) {
+      dropError(error);
       continue;
     }
   }

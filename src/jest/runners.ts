@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { outOfStacks } from '../support/async';
+import { attempt, dropError } from '../support/errors';
 import type { PlainError } from '../support/errors';
 import { LanesError } from '../support/messages';
 import { ifItTakes, intercept } from '../support/patch';
@@ -39,11 +40,9 @@ export function resolveRunner(name: string, rootDir: string): string | undefined
     resolveRunner(resolver: undefined, options: object): string;
   }>('jest-resolve');
   const requireResolveFunction = createRequire(join(rootDir, 'package.json')).resolve;
-  try {
-    return resolve.resolveRunner(undefined, { filePath: name, rootDir, requireResolveFunction });
-  } catch {
-    return undefined;
-  }
+  return attempt(() =>
+    resolve.resolveRunner(undefined, { filePath: name, rootDir, requireResolveFunction }),
+  );
 }
 
 /** As Jest loads it: CommonJS through the project's transformer, or ESM. */
@@ -85,7 +84,8 @@ export async function filesKeptBy(
     if (!kept) return tests;
     await ask(tests);
     return tests.filter(({ path }) => kept?.has(path));
-  } catch {
+  } catch (error) {
+    dropError(error);
     // Each file will say so in its own run.
     return tests;
   } finally {

@@ -2,6 +2,7 @@ import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import vm from 'node:vm';
 import { getOrCreate } from '../support/collections';
+import { attempt } from '../support/errors';
 import { requireFromRunner } from './installation';
 import { runnerContextOf, type WorkerRequest } from './test-worker';
 import type { Config } from './types';
@@ -51,14 +52,14 @@ export async function compile({
 /** When each of the up to 256 folders of a project's transform cache last got a new file. */
 export function transformCacheWrites({ cacheDirectory, id }: Config.ProjectConfig): number[] {
   const prefix = `jest-transform-cache-${id}`.replace(/\W/g, '-');
-  try {
-    return readdirSync(cacheDirectory)
-      .filter((name) => name.startsWith(prefix))
-      .map((name) => join(cacheDirectory, name))
-      .flatMap((cache) =>
-        readdirSync(cache).map((folder) => statSync(join(cache, folder)).mtimeMs),
-      );
-  } catch {
-    return [];
-  }
+  return (
+    attempt(() =>
+      readdirSync(cacheDirectory)
+        .filter((name) => name.startsWith(prefix))
+        .map((name) => join(cacheDirectory, name))
+        .flatMap((cache) =>
+          readdirSync(cache).map((folder) => statSync(join(cache, folder)).mtimeMs),
+        ),
+    ) ?? []
+  );
 }

@@ -1,5 +1,6 @@
 /** ts-jest parses the whole project and its types in each worker, even when it has nothing to compile. */
 import { join } from 'node:path';
+import { attempt } from '../support/errors';
 import { lazy } from '../support/lazy';
 import { intercept, override } from '../support/patch';
 import type { Config } from './types';
@@ -22,7 +23,7 @@ export function deferTsJestProgram({ transform }: Config.ProjectConfig): void {
 export function tsJestCompiler(transformer: string): object | undefined {
   const [, dist] =
     /^(.*[\\/]ts-jest[\\/]dist)[\\/](?:legacy[\\/])?index\.js$/.exec(transformer) ?? [];
-  try {
+  return attempt(() => {
     const { TsCompiler } = require(
       join(dist as string, 'legacy', 'compiler', 'ts-compiler.js'),
     ) as {
@@ -30,9 +31,7 @@ export function tsJestCompiler(transformer: string): object | undefined {
     };
     const { prototype } = TsCompiler;
     return STEPS.every((name) => typeof prototype[name] === 'function') ? prototype : undefined;
-  } catch {
-    return undefined;
-  }
+  });
 }
 
 function buildProgramWhenNeeded(compiler: object): void {

@@ -16,7 +16,8 @@ import {
 } from '../protocol/runner-keeper';
 import { ignore } from '../support/async';
 import { groupBy } from '../support/collections';
-import { messageOf } from '../support/errors';
+import { debug } from '../support/debug';
+import { dropError, messageOf } from '../support/errors';
 import { lazy } from '../support/lazy';
 import { warn } from '../support/messages';
 import { Rpc } from '../support/rpc';
@@ -46,19 +47,10 @@ class Keeper implements KeeperApi {
   open(address: StoreAddress): void {
     this.#store = openStore(address, {
       granted: (id, claims) => {
-        const offer = this.#offers.get(id);
-        if (offer) {
-          offer.timer = setTimeout(
-            () =>
-              (offer.lapse = this.#store
-                .release(
-                  id,
-                  claims.map(({ resource }) => resource),
-                )
-                .catch(ignore)),
-            ACCEPT_WITHIN_MS,
-          );
-        }
+        const [offer, names] = [this.#offers.get(id), claims.map(({ resource }) => resource)];
+        debug.claim?.(`the lock store has granted ${names.join(', ')} to ${offer?.request.label}`);
+        const lapse = (): Promise<void> => this.#store.release(id, names).catch(dropError);
+        if (offer) offer.timer = setTimeout(() => (offer.lapse = lapse()), ACCEPT_WITHIN_MS);
         this.runner.notify('granted', id, claims);
       },
       waiting: (id, blockers) => this.runner.notify('waiting', id, blockers),

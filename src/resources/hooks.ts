@@ -1,9 +1,10 @@
 import { type Redirects, type Slot, slotVariable } from '../model/claim';
 import type { Fingerprint, HookContext, Limit, Note } from '../model/hooks';
 import { firstSlotOf, type Resource } from '../model/settings';
-import { ignore, settlesWithin, unlessAborted } from '../support/async';
+import { settlesWithin, unlessAborted } from '../support/async';
+import { debug } from '../support/debug';
 import type { Variables } from '../support/environment';
-import { messageOf } from '../support/errors';
+import { dropError, messageOf } from '../support/errors';
 import { LanesError, warn } from '../support/messages';
 import { asOwnWork } from '../support/own-work';
 import { inStartFolder } from '../support/start';
@@ -50,7 +51,7 @@ export async function tightestLimit(
   resource: Pick<Resource, 'name' | 'rootDir' | 'variable' | 'capacity' | 'standIns'>,
 ): Promise<Limit | undefined> {
   const { capacity, standIns } = resource;
-  const limits = (await standIns?.limits?.(firstSlotOf(resource), capacity).catch(ignore)) ?? [];
+  const limits = (await standIns?.limits?.(firstSlotOf(resource), capacity).catch(dropError)) ?? [];
   return limits.filter(({ slots }) => slots < capacity).sort((a, b) => a.slots - b.slots)[0];
 }
 
@@ -145,6 +146,7 @@ async function runTimed<T>(
   const { hookTimeout, rootDir, variable, allStandIns, followChildren } = resource;
   const failed = `The ${name} hook of "${resource.name}" failed on slot ${slot}`;
   const blame = { cause: 'slot', resources: [resource.name] } as const;
+  debug.hook?.(`${name} of "${resource.name}" on slot ${slot}`);
   const timeout = new AbortController();
   const running = asOwnWork(() =>
     inStartFolder(async () =>

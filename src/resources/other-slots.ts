@@ -3,6 +3,7 @@ import { type Slot, type SlotPorts, slotVariable } from '../model/claim';
 import type { Resource } from '../model/settings';
 import { oneTo, unique } from '../support/collections';
 import type { Variables } from '../support/environment';
+import { orElse } from '../support/errors';
 import { slotVariables } from './hooks';
 
 /** Of a slot's variables with these names, those whose value is not the same on every slot. */
@@ -42,5 +43,5 @@ export async function portsOfSlots(
 /** `env` may work only on a slot that is set up. Such a slot counts as having no variables. */
 function variablesOfOthers(resource: Resource, slot: number): Promise<Variables[]> {
   const others = oneTo(resource.capacity).filter((other) => other !== slot);
-  return Promise.all(others.map((other) => slotVariables(resource, other).catch(() => ({}))));
+  return Promise.all(others.map((other) => slotVariables(resource, other).catch(orElse({}))));
 }

@@ -5,7 +5,7 @@ import type { HeldFile } from '../model/plugin-api';
 import type { FilePlan, FileReport, Grant, RunnerApi } from '../protocol/runner-worker';
 import { now } from '../support/async';
 import { sum } from '../support/collections';
-import { toPlainError } from '../support/errors';
+import { orElse, toPlainError } from '../support/errors';
 import { Bus } from './bus';
 import { Holder } from './holding/holder';
 import { holderApi } from './holding/holder-api';
@@ -56,10 +56,9 @@ export abstract class ChildRunner extends Bus {
   /** Lets the interceptors see the file. They are asked even if a hook failed, and may then skip it. */
   protected async admit(progress: Progress, preparing: Promise<Grant>): Promise<Grant> {
     const { holder } = progress;
-    const { slots, variables } = await preparing.catch(() => ({
-      slots: holder.slots,
-      variables: {},
-    }));
+    const { slots, variables } = await preparing.catch(
+      orElse({ slots: holder.slots, variables: {} }),
+    );
     const claims = slots.map(({ resource, mode, slot }) => ({ resource, mode, slot }));
     const file = { testPath: holder.file.job.test.path, claims, env: variables };
     const reason = await this.run.plan.steps.before(file);

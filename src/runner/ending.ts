@@ -62,6 +62,7 @@ export class Ending {
     if (this.#willBail(outcome)) return this.#stopThen(() => deliver().then(untilJestExits));
     const delivery = deliver();
     this.#deliveries.push(delivery);
+    // eslint-disable-next-line no-restricted-syntax -- The run throws this error when it ends.
     await delivery.catch(() => this.#stop.abort());
   }
 

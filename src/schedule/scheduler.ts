@@ -145,8 +145,9 @@ export class Scheduler<J extends Job> {
       if (next.booking.job.isolated) return picked;
     }
 
-    for (const booking of picked)
+    for (const booking of picked) {
       if (booking.job.preload && !this.#parked.has(booking)) booking.held = false;
+    }
     while (hasWorker()) {
       const next = this.#waitingFiles.nextToLoad((booking) => !this.#parked.has(booking));
       if (!next) break;

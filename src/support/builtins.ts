@@ -8,6 +8,7 @@ import os from 'node:os';
 import path from 'node:path';
 import timers from 'node:timers';
 import timerPromises from 'node:timers/promises';
+import { dropError } from './errors';
 
 type Builtin = [owner: object, name: string, real: unknown];
 
@@ -40,7 +41,8 @@ function fsBinding(): object[] {
   try {
     Reflect.set(process, 'noDeprecation', true);
     return [(process as unknown as { binding(name: string): object }).binding('fs')];
-  } catch {
+  } catch (error) {
+    dropError(error);
     return [];
   } finally {
     Reflect.set(process, 'noDeprecation', noDeprecation);

@@ -1,5 +1,6 @@
 import { join, sep } from 'node:path';
 import { inspect } from 'node:util';
+import { debug } from './debug';
 
 export const OWN_FOLDER = join(__dirname, '..') + sep;
 
@@ -89,7 +90,25 @@ export function errorWithoutFrames(message: string): Error {
 export function attempt<T>(work: () => T): T | undefined {
   try {
     return work();
-  } catch {
-    return undefined;
+  } catch (error) {
+    return dropError(error);
   }
+}
+
+/** For an error that the user need not hear of. The debug log has it. */
+export function dropError(error: unknown): undefined {
+  debug.error?.(`dropped: ${withoutQuotes(error)}`);
+  return undefined;
+}
+
+/** For `catch`: drops the error, and gives this value instead. */
+export function orElse<T>(value: T): (error: unknown) => T {
+  return (error) => dropError(error) ?? value;
+}
+
+/** A server or a parser quotes its input, which may be a secret. The system quotes only paths. */
+function withoutQuotes(error: unknown): string {
+  const [line = ''] = messageOf(error).split('\n');
+  const text = fieldOf(error, 'syscall') ? line : line.replace(/["'`].*/, '...');
+  return text + (framesOf(error).find((frame) => frame.includes(OWN_FOLDER)) ?? '');
 }

@@ -1,5 +1,6 @@
 import { realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { dropError } from './errors';
 
 /** `path` as seen from `from`, with forward slashes on every platform. */
 export function portablePath(from: string, path: string): string {
@@ -32,7 +33,8 @@ export function packageOf(path: string): { name: string; folder: string } | unde
 export function realPath(path: string): string {
   try {
     return realpathSync.native(path);
-  } catch {
+  } catch (error) {
+    dropError(error);
     return dirname(path) === path || path.startsWith('@')
       ? path
       : join(realPath(dirname(path)), basename(path));

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { dropError } from './errors';
 import { LanesError } from './messages';
 import { startFolder } from './start';
 
@@ -9,7 +10,8 @@ export function requirePeer<T>(name: string, neededBy: string): T {
     const load = createRequire(from);
     try {
       load.resolve(name);
-    } catch {
+    } catch (error) {
+      dropError(error);
       continue;
     }
     return load(name) as T;

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { dropError } from './errors';
 
 const MAX_DEPTH = 1000;
 /** How many values may be copied a second time. A graph has far more paths than objects. */
@@ -33,7 +34,8 @@ export function portable(root: unknown): unknown {
       } finally {
         ancestors.delete(value);
       }
-    } catch {
+    } catch (error) {
+      dropError(error);
       return '[Unreadable]';
     }
   }
@@ -63,7 +65,8 @@ function asJsonSeesIt(given: unknown, key: string): unknown {
 export function postAnyhow(post: (message: object) => unknown, message: object): void {
   try {
     post(message);
-  } catch {
+  } catch (error) {
+    dropError(error);
     post(portable(message) as object);
   }
 }

@@ -1,7 +1,7 @@
 /** The runner's own connections to PostgreSQL, for its locks as well as for its slots. */
 import type { Client } from 'pg';
-import { ignore } from './async';
 import { connectionError } from './connection-error';
+import { dropError } from './errors';
 import { hashOf } from './hash';
 import { requirePeer } from './peer';
 
@@ -27,7 +27,7 @@ export async function connect(
       application_name: 'jest-lanes',
     });
     // Without a listener, a dropped connection would crash the process.
-    client.on('error', ignore);
+    client.on('error', dropError);
     await client.connect();
     // The session carries locks and waits for them, whatever limits its role has.
     await client.query(

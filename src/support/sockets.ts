@@ -1,5 +1,5 @@
 import type { Server, Socket } from 'node:net';
-import { ignore } from './async';
+import { attempt, dropError } from './errors';
 import { intercept } from './patch';
 
 /** Closes a connection or a listener, and tells nobody: no reconnect and no unhandled error follow. */
@@ -7,7 +7,7 @@ export function sever(handle: Socket | Server): void {
   // An HTTP agent would go on counting it.
   handle.emit('agentRemove');
   handle.removeAllListeners();
-  handle.on('error', ignore);
+  handle.on('error', dropError);
   if ('destroy' in handle) handle.destroy();
   else handle.close();
 }
@@ -21,11 +21,7 @@ export function hangUp(socket: Socket, reason?: Error): void {
 /** Drops what its listeners throw, until the returned function is called. */
 export function muffle(socket: Socket): () => void {
   return intercept(socket, 'emit', (emit, args) => {
-    try {
-      return emit(...args);
-    } catch {
-      return true;
-    }
+    return attempt(() => emit(...args)) ?? true;
   });
 }
 

@@ -1,4 +1,6 @@
 /** The one place that takes a URL apart. */
+import { attempt } from './errors';
+
 const MAX_PORT = 65535;
 /** By hand, since `new URL` rejects the socket and multi-host forms that `pg` takes. */
 const PARTS =
@@ -42,11 +44,7 @@ export function accountIn(url: string): { host: string; user: string; password: 
 }
 
 function decoded(part: string): string {
-  try {
-    return decodeURIComponent(part);
-  } catch {
-    return part;
-  }
+  return attempt(() => decodeURIComponent(part)) ?? part;
 }
 
 /** Each `key=value`, as it is written. */

@@ -1,6 +1,7 @@
 import type { ClientHttp2Session } from 'node:http2';
 import { type LookupFunction, Server, Socket } from 'node:net';
 import { ignore } from '../support/async';
+import { debug } from '../support/debug';
 import { isOwnWork, markOwnWork } from '../support/own-work';
 import { intercept } from '../support/patch';
 import { socketBeneath } from '../support/sockets';
@@ -89,6 +90,7 @@ function connectWatched(connect: Call, args: unknown[], socket: Socket): unknown
   const port = refusal
     ? Promise.reject(refusal)
     : firstAnswer((watcher) => watcher.connectInstead?.(to, socket, options.lookup));
+  if (!refusal) logRedirect('a connection to', to, port);
   if (typeof port === 'object') {
     // While a lookup is under way, the socket holds back what is written to it, and its end.
     connect(
@@ -116,11 +118,19 @@ function listenWatched(listen: Call, args: unknown[], server: Server): unknown {
   const fail = (error: Error): void => process.nextTick(() => server.emit('error', error));
   const refusal = firstAnswer((watcher) => watcher.listen?.(on, server));
   const port = refusal ? undefined : firstAnswer((each) => each.listenInstead?.(on, server));
+  logRedirect('a server on', on, port);
   if (refusal) fail(refusal);
   else if (typeof port === 'object') {
     port.then((known) => listen(...withPort(args, known))).catch(fail);
   } else listen(...withPort(args, port));
   return server;
+}
+
+function logRedirect(what: string, { port }: Endpoint, instead: Instead): void {
+  if (!debug.redirect || instead === undefined) return;
+  const log = (other: number): void =>
+    debug.redirect?.(`${what} port ${port} has ${other ? `port ${other}` : 'a free port'}`);
+  Promise.resolve(instead).then(log, ignore);
 }
 
 function firstAnswer<T>(ask: (watcher: NetworkWatcher) => T | void): T | undefined {

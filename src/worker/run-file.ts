@@ -2,8 +2,7 @@ import { aroundCircus, usesCircus } from '../jest/circus/framework';
 import { beforeTestFileLoads, onNextRuntime } from '../jest/runtime';
 import type { Config, Outcome } from '../jest/types';
 import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker';
-import { ignore } from '../support/async';
-import { toPlainError } from '../support/errors';
+import { dropError, toPlainError } from '../support/errors';
 import { asTestCode } from '../support/own-work';
 import { ifItTakes } from '../support/patch';
 import { cacheModules, saveCode } from './module-cache';
@@ -57,6 +56,6 @@ function joinCircus(
     file().attach(environment);
     // A file that failed to load still tears its environment down under its claims.
     // No `await`, which would show in the stacks of the file's errors.
-    return runCircus().finally(() => file().arrive(environment).catch(ignore));
+    return runCircus().finally(() => file().arrive(environment).catch(dropError));
   });
 }

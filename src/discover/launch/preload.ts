@@ -11,6 +11,7 @@ import { RUNNER_PATH, usesLanes, usesStockRunner } from '../../jest/project';
 import type { Config } from '../../jest/types';
 import { USAGE_LOG_VARIABLE } from '../../model/recording';
 import { setVariables } from '../../support/environment';
+import { dropError, orElse } from '../../support/errors';
 import { measureLoad } from '../../support/machine-load';
 import { isInside } from '../../support/paths';
 import { Preload } from '../../support/preload';
@@ -52,7 +53,7 @@ async function asIfRunnerWereSet(given: JestConfig, readWith: ReadWithFlags): Pr
   const isToChange = (config: Config.ProjectConfig): boolean =>
     config.displayName !== undefined && usesStockRunner(config);
   if (!given.configs.some(isToChange)) return given;
-  const set = await readWith({ runner: 'lanes' }).catch(() => given);
+  const set = await readWith({ runner: 'lanes' }).catch(orElse(given));
   const configs = given.configs.map((each, at) => (isToChange(each) && set.configs[at]) || each);
   return { ...given, configs };
 }
@@ -118,7 +119,7 @@ async function compileAll(
   const { compile } = require('../../jest/transform') as typeof import('../../jest/transform');
   for (const config of configs) {
     for (const path of files.filter((file) => config.roots.some((root) => isInside(root, file)))) {
-      await compile({ path, config, globalConfig, context: {} }).catch(() => undefined);
+      await compile({ path, config, globalConfig, context: {} }).catch(dropError);
     }
   }
 }

@@ -7,6 +7,7 @@ import type { Resource, Settings } from '../../model/settings';
 import type { ResourceConfig } from '../../resources/entry';
 import { resolvePort } from '../../resources/ports';
 import { toList, unique } from '../../support/collections';
+import { attempt } from '../../support/errors';
 import { portablePath } from '../../support/paths';
 import type { Choice } from '../choices';
 import { formatted, jsonLike } from './format';
@@ -69,11 +70,11 @@ function entryFor(
 }
 
 function isGuarded(port: number | string, known: Resource | undefined): boolean {
-  try {
-    return (
-      known?.variable !== undefined && known.ports.includes(resolvePort(port, known.variable, ''))
-    );
-  } catch {
-    return false;
-  }
+  return (
+    attempt(
+      () =>
+        known?.variable !== undefined &&
+        known.ports.includes(resolvePort(port, known.variable, '')),
+    ) ?? false
+  );
 }

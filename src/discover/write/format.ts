@@ -2,6 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
+import { dropError } from '../../support/errors';
 import { foldersUpFrom } from '../../support/paths';
 
 interface Prettier {
@@ -12,7 +13,7 @@ interface Prettier {
 /** As the project's Biome or Prettier would have it. A file that did not follow them before is left to its own style. */
 export async function formatted(path: string, text: string, before?: string): Promise<string> {
   const format = async (source: string): Promise<string | undefined> =>
-    byBiome(path, source) ?? byPrettier(path, source).catch(() => undefined);
+    byBiome(path, source) ?? byPrettier(path, source).catch(dropError);
   if (before !== undefined && (await format(before)) !== before) return text;
   return (await format(text)) ?? text;
 }

@@ -9,6 +9,7 @@ import type { JestConfig } from '../../jest/overrides';
 import { usesLanes, usesStockRunner } from '../../jest/project';
 import { showConfig } from '../../project/ask-jest';
 import { unique } from '../../support/collections';
+import { dropError } from '../../support/errors';
 import type { Suite } from '../suite';
 import { ALL_CORES, type MaxWorkers } from './command-text';
 import { projectsIn, withMaxWorkers, withRunner } from './config-text';
@@ -109,7 +110,7 @@ async function editUntil(
       return Buffer.from(await formatted(path, edited, source), encoding);
     });
     if (edited === undefined) break;
-    const after = await showConfig(suite.argsForAnyWorkers).catch(() => undefined);
+    const after = await showConfig(suite.argsForAnyWorkers).catch(dropError);
     if (after && hasSameOptions(suite.config, after) && isDone(after)) return true;
     edits.undo(start);
   }

@@ -4,6 +4,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { isAbsolute, join, posix } from 'node:path';
 import ignore from 'ignore';
 import { listFiles } from '../../project/list-files';
+import { orElse } from '../../support/errors';
 import { globMatcher, literal } from '../../support/globs';
 import { portablePath } from '../../support/paths';
 import { readText } from '../../support/text';
@@ -54,7 +55,7 @@ export async function importsFor(
       folder,
       projectRoot: undefined,
     })),
-  }).catch(() => []);
+  }).catch(orElse([]));
   const exact = candidates.filter(({ choice }, index) => {
     const importers = new Set(
       files

@@ -1,6 +1,6 @@
 import type { Entry, LockEvents, LockRequest, LockStore } from '../../protocol/runner-keeper';
 import { ignore } from '../../support/async';
-import { messageOf } from '../../support/errors';
+import { dropError, messageOf } from '../../support/errors';
 import { LanesError } from '../../support/messages';
 import { type Ledger, SessionLost, UnsafeStore, type View } from './ledger';
 import { place } from './queue';
@@ -74,7 +74,7 @@ export class LedgerStore implements LockStore {
     await this.#lastPass;
     if (this.#hasEntries) await this.#sync();
     this.#hasEntries = false;
-    await this.#ledger.close().catch(ignore);
+    await this.#ledger.close().catch(dropError);
   }
 
   async #amend(id: string, change: (request: Request) => void): Promise<void> {

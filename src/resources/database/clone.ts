@@ -1,4 +1,5 @@
-import { ignore } from '../../support/async';
+import { debug } from '../../support/debug';
+import { dropError, orElse } from '../../support/errors';
 import { derivedName, type Mark, nameOfSlot } from './names';
 import type { Server } from './server';
 
@@ -46,11 +47,12 @@ export class Clone {
   }
 
   async #close(): Promise<void> {
-    await this.#server?.close().catch(ignore);
+    await this.#server?.close().catch(dropError);
     this.#server = undefined;
   }
 
   async #makeAnew(server: Server, name: string, template: string): Promise<void> {
+    debug.copy?.(`database ${template} to ${name}`);
     await server.drop(name);
     await server.copy(template, name, this.#mark);
   }
@@ -68,5 +70,5 @@ export class Clone {
 }
 
 async function succeeds(work: Promise<void> | undefined): Promise<boolean> {
-  return work?.then(() => true).catch(() => false) ?? false;
+  return work?.then(() => true).catch(orElse(false)) ?? false;
 }

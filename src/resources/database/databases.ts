@@ -1,6 +1,7 @@
 import type { HookContext } from '../../model/hooks';
 import { ignore } from '../../support/async';
 import { getOrCreate } from '../../support/collections';
+import { dropError } from '../../support/errors';
 import { randomId } from '../../support/hash';
 import { databaseIn, portIn } from '../../support/urls';
 import { Clone } from './clone';
@@ -88,7 +89,7 @@ export class Databases {
     const { engine, url, run, copy = false } = this.source;
     const opening = this.#opening;
     this.#opening = undefined;
-    const kept = (await opening?.catch(() => undefined))?.server;
+    const kept = (await opening?.catch(dropError))?.server;
     const server = kept && !kept.isBroken ? kept : await engine.connect(url, copy);
     try {
       await sweep(server, (mark) => mark.kind === 'run' && mark.run !== run);

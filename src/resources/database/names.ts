@@ -1,3 +1,4 @@
+import { attempt } from '../../support/errors';
 import { hashOf } from '../../support/hash';
 import { LanesError } from '../../support/messages';
 import { withoutEnding } from '../../support/text';
@@ -99,10 +100,8 @@ export function checkIsOurs(base: string, name: string, text?: string | null, ru
 }
 
 function parseMark(json: string): Mark | undefined {
-  try {
+  return attempt(() => {
     const mark = JSON.parse(json) as Mark & { version: unknown };
     return mark.version === MARK_VERSION ? mark : undefined;
-  } catch {
-    return undefined;
-  }
+  });
 }

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Slot } from '../../model/claim';
+import { debug } from '../../support/debug';
 import { bytesOf, isAtStart } from '../../support/sockets';
 import type { Endpoint } from '../../watch/network';
 import type { Command } from '../../watch/processes';
@@ -123,6 +124,9 @@ export class DatabaseReach implements Reach {
   }
 
   #note(session: Session, database: string, socket: Socket): void {
+    if (database !== session.login.database) {
+      debug.redirect?.(`a login to "${session.login.database}" is on "${database}"`);
+    }
     session.database = database;
     if (this.#holds(database)) noteConnection(database, socket);
   }

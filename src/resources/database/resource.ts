@@ -1,5 +1,6 @@
 import type { SlotContext, SlotHooks, SlotVariables, StandInHooks } from '../../model/hooks';
 import { getOrCreate, toList } from '../../support/collections';
+import { orElse } from '../../support/errors';
 import { databaseIn, urlOf } from '../../support/urls';
 import { together } from '../digests';
 import { checkUrl, urlNow, variablesWith } from '../placeholders';
@@ -110,7 +111,7 @@ export function databaseResource(engine: Engine, options: DatabaseConfig): SlotH
 
     async teardown(context) {
       // The keeper has set nothing up, and with no URL nobody has.
-      const all = ofSlot.get(context.slot) ?? (await current(context).catch(() => []));
+      const all = ofSlot.get(context.slot) ?? (await current(context).catch(orElse([])));
       await onAll(all, (each) => each.tearDown(context));
     },
   };

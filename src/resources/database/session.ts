@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Login, Slot } from '../../model/claim';
 import { ignore } from '../../support/async';
+import { debug } from '../../support/debug';
 import { override } from '../../support/patch';
 import { Refusal } from '../refusal';
 import { MessageStream, type Reader } from './messages';
@@ -64,7 +65,9 @@ export class Session {
           held.slot,
         );
       }
-      if (turned !== renamed) this.noteAskedFor(held);
+      if (turned === renamed) continue;
+      debug.redirect?.(`a statement on "${held.base}" goes to "${held.name}"`);
+      this.noteAskedFor(held);
       renamed = turned;
     }
     return renamed;

@@ -1,7 +1,8 @@
 /** The database from which those of the slots are copied. */
 import type { HookContext } from '../../model/hooks';
-import { ignore } from '../../support/async';
 import { toList } from '../../support/collections';
+import { debug } from '../../support/debug';
+import { dropError } from '../../support/errors';
 import { hashOf } from '../../support/hash';
 import { LanesError, warnOnce } from '../../support/messages';
 import { databaseIn, optionsIn, portIn } from '../../support/urls';
@@ -48,7 +49,7 @@ export async function openTemplate(source: Source, context: HookContext): Promis
     );
     return { name, server };
   } catch (error) {
-    await server.drop(draftOf(source)).catch(ignore);
+    await server.drop(draftOf(source)).catch(dropError);
     await server.close();
     throw error;
   }
@@ -62,7 +63,7 @@ export async function sweep(
   for (const { name, mark } of await server.marked()) {
     if (!isOutdated(mark, name)) continue;
     await server.ifUnused(mark.kind === 'run' ? mark.run : name, () =>
-      server.drop(name).catch(ignore),
+      server.drop(name).catch(dropError),
     );
   }
 }
@@ -132,6 +133,9 @@ async function build(
   const { url, run, copy, migrate } = source;
   const { signal } = context;
   const draft = draftOf(source);
+  debug.copy?.(
+    `${copy ? `database ${databaseIn(url)}` : 'a new database'} to the template ${name}`,
+  );
   for (const unfinished of new Set([name, draft])) await server.drop(unfinished);
   if (copy) await server.copyBase(draft, { kind: 'run', run }, signal);
   else await server.create(draft, { kind: 'run', run });

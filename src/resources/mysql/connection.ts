@@ -1,8 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Connection as Client } from 'mysql2/promise';
-import { ignore } from '../../support/async';
 import { connectionError } from '../../support/connection-error';
-import { codeOf } from '../../support/errors';
+import { codeOf, dropError } from '../../support/errors';
 import { isLocalHost } from '../../support/hosts';
 import { requirePeer } from '../../support/peer';
 import { accountIn } from '../../support/urls';
@@ -54,7 +53,7 @@ export class Connection {
 
   /** MySQL 8 keeps a table's size and times for a day. Other servers do not, and lack this setting. */
   async refreshStatistics(): Promise<void> {
-    await this.query('set information_schema_stats_expiry = 0').catch(ignore);
+    await this.query('set information_schema_stats_expiry = 0').catch(dropError);
   }
 
   close(): Promise<void> {

@@ -1,6 +1,6 @@
 /** MySQL cannot copy a database, so this makes each thing in it anew. */
 import { groupBy } from '../../support/collections';
-import { codeOf, messageOf } from '../../support/errors';
+import { codeOf, messageOf, orElse } from '../../support/errors';
 import { LanesError, warnOnce } from '../../support/messages';
 import { type Connection, id } from './connection';
 import { contentsOf, describe, isWindow, type Item, show } from './contents';
@@ -130,7 +130,7 @@ async function defineViews(sql: Connection, views: readonly Item[], move: Move):
   for (const [{ name }, error] of failures) {
     const works = await sql
       .query(`select * from ${id(move.from, name)} limit 0`)
-      .catch(() => false);
+      .catch(orElse(false));
     if (works) throw error;
   }
 }

@@ -1,4 +1,4 @@
-import { ignore } from '../../support/async';
+import { dropError, orElse } from '../../support/errors';
 import { databaseIn, urlOf } from '../../support/urls';
 import type { Inspector } from '../database/server';
 import type { Digests } from '../digests';
@@ -40,7 +40,7 @@ export async function inspect(url: string): Promise<Inspector | undefined> {
 /** The user may not be allowed to read each of them. */
 async function definitionsIn(sql: Connection, base: string): Promise<Digests> {
   const shown = (await listOf(sql, base)).map(async (item) => {
-    const found = await show(sql, item.kind, base, item.name).catch(ignore);
+    const found = await show(sql, item.kind, base, item.name).catch(dropError);
     return [describe(item), found?.definition] as const;
   });
   return new Map(await Promise.all(shown));
@@ -58,7 +58,7 @@ async function rowsIn(
   );
   const digests = tables.map(async ({ name, written }) => {
     const [row] = scanned.has(name)
-      ? await sql.query<{ Checksum: number }>(`checksum table ${id(base, name)}`).catch(() => [])
+      ? await sql.query<{ Checksum: number }>(`checksum table ${id(base, name)}`).catch(orElse([]))
       : [];
     return [
       `the content of ${id(name)}`,

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ignore } from '../../support/async';
 import { oneTo } from '../../support/collections';
-import { codeOf, messageOf } from '../../support/errors';
+import { codeOf, dropError, messageOf } from '../../support/errors';
 import { hashOf } from '../../support/hash';
 import { LanesError } from '../../support/messages';
 import { databaseIn, urlOf } from '../../support/urls';
@@ -165,7 +164,7 @@ export class MysqlServer implements Server {
       'select id from information_schema.processlist where db = ? and id <> connection_id()',
       [name],
     );
-    for (const session of sessions) await this.#sql.query(`kill ${session.id}`).catch(ignore);
+    for (const session of sessions) await this.#sql.query(`kill ${session.id}`).catch(dropError);
     await this.#sql.query(`drop database if exists ${id(name)}`);
   }
 
@@ -181,7 +180,7 @@ export class MysqlServer implements Server {
     await this.create(to, mark, from);
     // A session that stayed in the copy would be ended with it.
     await copyContents(this.#sql, { from, to, stage }).finally(() =>
-      this.#sql.query('use information_schema').catch(ignore),
+      this.#sql.query('use information_schema').catch(dropError),
     );
   }
 
@@ -202,7 +201,7 @@ export class MysqlServer implements Server {
 
   async #unlock(locks: readonly string[]): Promise<void> {
     const all = locks.map((lock) => `release_lock('${lock}')`);
-    await this.#sql.query(`do ${all.join()}`).catch(ignore);
+    await this.#sql.query(`do ${all.join()}`).catch(dropError);
   }
 }
 

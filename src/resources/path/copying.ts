@@ -4,6 +4,7 @@ import { copyFile, rm } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, join, relative, sep } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { now } from '../../support/async';
+import { debug } from '../../support/debug';
 import { attempt } from '../../support/errors';
 import { isInside } from '../../support/paths';
 import { isWindows } from '../../support/system';
@@ -24,6 +25,7 @@ export async function copyTree(
   to: string,
   originals: readonly string[] = [],
 ): Promise<void> {
+  debug.copy?.(`${from} to ${to}`);
   const folders: [string, fs.Stats][] = [];
   await inSlices(entriesOf(from), ([source, stats]) => {
     const target = to + source.slice(from.length);

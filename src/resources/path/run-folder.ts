@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import { attempt } from '../../support/errors';
+import { attempt, dropError } from '../../support/errors';
 import { randomId } from '../../support/hash';
 import { warnOnce } from '../../support/messages';
 import { foldersUpFrom, realPath } from '../../support/paths';
@@ -49,7 +49,7 @@ export async function createRunFolder(folder: string): Promise<void> {
     );
     if (owner?.scope === own.scope) {
       // Another run may be removing it too.
-      if (!exists(owner.pid)) await removeTree(other).catch(() => undefined);
+      if (!exists(owner.pid)) await removeTree(other).catch(dropError);
     } else if (Date.now() - stats.mtimeMs > A_DAY_MS) {
       warnOnce(
         `${other} has copies from a run that began over a day ago. If that has ended, delete the folder.`,

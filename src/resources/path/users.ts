@@ -1,6 +1,7 @@
 /** Whose copies a call is to use. The patches stay for the life of a process, and ask here each time. */
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
 import { isFileSystemMocked } from '../../support/builtins';
+import { debug } from '../../support/debug';
 import { attempt } from '../../support/errors';
 import { isOwnWork, runningFile, startingFile } from '../../support/own-work';
 import { realPath } from '../../support/paths';
@@ -49,7 +50,9 @@ export function toCopy(path: string, followsLast = true): string | undefined {
   return firstAnswer((user) => {
     // A test may delete the folder that it is in.
     const own = user.routes.toCopy(path, (!isAbsolute(path) && attempt(cwd)) || '/', followsLast);
-    if (own) user.noteUse();
+    if (!own) return undefined;
+    debug.redirect?.(`${path} to ${own}`);
+    user.noteUse();
     return own;
   });
 }

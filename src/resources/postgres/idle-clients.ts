@@ -5,7 +5,7 @@
 import { EventEmitter } from 'node:events';
 import { Socket } from 'node:net';
 import type { Client as PublicClient } from 'pg';
-import { ignore } from '../../support/async';
+import { dropError } from '../../support/errors';
 import { intercept } from '../../support/patch';
 
 /** One of `pg`'s, which Knex, TypeORM, Sequelize and most others use. */
@@ -44,7 +44,7 @@ export async function disconnectIdle(sessions: readonly IdleSession[]): Promise<
 
 async function park(client: Client): Promise<void> {
   if (!client.readyForQuery) return;
-  const [row] = (await client.query<{ settings: string }>(SETTINGS).catch(ignore))?.rows ?? [];
+  const [row] = (await client.query<{ settings: string }>(SETTINGS).catch(dropError))?.rows ?? [];
   // It may have been given work meanwhile.
   if (!row || !client.readyForQuery) return;
 
@@ -54,7 +54,7 @@ async function park(client: Client): Promise<void> {
     sslNegotiation: Reflect.get(old, 'sslNegotiation') as unknown,
   };
   const connection: unknown = Reflect.construct(old.constructor, [options]);
-  old.removeAllListeners().on('error', ignore).end();
+  old.removeAllListeners().on('error', dropError).end();
   Object.assign(client, {
     connection,
     readyForQuery: false,
@@ -71,7 +71,7 @@ async function park(client: Client): Promise<void> {
   ].join(' ');
   const restore = intercept(client, 'query', (query, args) => {
     restore();
-    client.connect().catch(ignore);
+    client.connect().catch(dropError);
     return query(...args);
   });
 }

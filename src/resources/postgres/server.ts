@@ -1,7 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Client } from 'pg';
-import { ignore } from '../../support/async';
-import { codeOf, messageOf } from '../../support/errors';
+import { codeOf, dropError, messageOf } from '../../support/errors';
 import { LanesError } from '../../support/messages';
 import { advisoryKey, connect } from '../../support/postgres-client';
 import { databaseIn, urlOf } from '../../support/urls';
@@ -26,7 +25,7 @@ export class PostgresServer implements Server, Sql {
 
   static async connect(url: string, copies: boolean): Promise<Server> {
     // A connection to a database keeps other runs from copying it.
-    const aside = copies && (await connect(urlOf(url, 'postgres'), NEEDED_BY).catch(ignore));
+    const aside = copies && (await connect(urlOf(url, 'postgres'), NEEDED_BY).catch(dropError));
     const client = aside || (await connect(url, NEEDED_BY));
     return new PostgresServer(client, url);
   }
@@ -199,7 +198,7 @@ export class PostgresServer implements Server, Sql {
   }
 
   #thenUnlock<T>(key: bigint, work: () => Promise<T>): Promise<T> {
-    return work().finally(() => this.query(`select pg_advisory_unlock(${key})`).catch(ignore));
+    return work().finally(() => this.query(`select pg_advisory_unlock(${key})`).catch(dropError));
   }
 
   #rename(from: string, to: string): string {

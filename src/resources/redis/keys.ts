@@ -1,5 +1,6 @@
 /** The keys of the database number that a client is on. They are moved in small batches, to spare the server's memory. */
 import { sum } from '../../support/collections';
+import { orElse } from '../../support/errors';
 import type { Client } from './client';
 import { Memory } from './memory';
 import { encodeAll } from './resp';
@@ -52,7 +53,7 @@ export async function listKeys(client: Client, limit = Infinity): Promise<Key[]>
 export async function measure(client: Client, names: readonly Buffer[]): Promise<Key[]> {
   const sizes = await client
     .sendAll<number | null>(names.map((name) => ['MEMORY', 'USAGE', name]))
-    .catch(() => names.map(() => ASSUMED_BYTES));
+    .catch(orElse(names.map(() => ASSUMED_BYTES)));
   return names.map((name, index) => ({ name, bytes: sizes[index] ?? 0 }));
 }
 

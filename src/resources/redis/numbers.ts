@@ -3,8 +3,8 @@
  * its run, and no test finds a key of ours.
  */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ignore, now } from '../../support/async';
-import { messageOf } from '../../support/errors';
+import { now } from '../../support/async';
+import { dropError, messageOf } from '../../support/errors';
 import { LanesError } from '../../support/messages';
 import { Client } from './client';
 import { encode, inSilence, NAME_OF_A_TEST } from './resp';
@@ -111,7 +111,7 @@ export class ClaimedNumber {
   private constructor(number: number, client: Client) {
     this.number = number;
     this.client = client;
-    this.#pings = setInterval(() => client.send('PING').catch(ignore), PING_EVERY_MS).unref();
+    this.#pings = setInterval(() => client.send('PING').catch(dropError), PING_EVERY_MS).unref();
   }
 
   /** The address of a client on this number that no test has opened. One that only listens writes no key. */

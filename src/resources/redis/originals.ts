@@ -1,7 +1,7 @@
 /** The database numbers that the tests use, on the server in a resource's `url`. */
 import type { Fingerprint, Limit } from '../../model/hooks';
-import { ignore } from '../../support/async';
 import { toList, unique } from '../../support/collections';
+import { dropError } from '../../support/errors';
 import { warnOnce } from '../../support/messages';
 import { plural } from '../../support/text';
 import { databaseIn } from '../../support/urls';
@@ -88,7 +88,9 @@ export class Originals {
 
   /** With servers of its own, the original need not run. */
   async #isRunning(): Promise<boolean> {
-    return this.#isShared || (await Client.with(this.url, async () => true).catch(ignore)) === true;
+    return (
+      this.#isShared || (await Client.with(this.url, async () => true).catch(dropError)) === true
+    );
   }
 
   /** A server of its own stands in for every number. */

@@ -3,8 +3,7 @@ import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import type { HookContext } from '../../model/hooks';
-import { ignore } from '../../support/async';
-import { codeOf } from '../../support/errors';
+import { codeOf, dropError } from '../../support/errors';
 import { isLocalHost } from '../../support/hosts';
 import { LanesError } from '../../support/messages';
 import { identify } from '../../support/system/process-tree';
@@ -82,7 +81,7 @@ function startServer(program: string, config: string): Promise<ReturnType<typeof
     windowsHide: true,
     stdio: ['pipe', 'pipe', 'ignore'],
   });
-  server.stdin.on('error', ignore).end(`${config}\n`);
+  server.stdin.on('error', dropError).end(`${config}\n`);
   return new Promise((resolve, reject) => {
     let log = '';
     server.stdout.on('data', (chunk: Buffer) => {

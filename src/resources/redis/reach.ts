@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Slot } from '../../model/claim';
 import { WeakList } from '../../support/collections';
+import { debug } from '../../support/debug';
 import { bytesOf, hangUp, isAtStart } from '../../support/sockets';
 import type { Endpoint, Instead } from '../../watch/network';
 import type { Command } from '../../watch/processes';
@@ -83,6 +84,7 @@ export class KeyspaceReach implements Reach {
     }
 
     if (!this.#seen.has(socket)) {
+      if (slot) debug.redirect?.(`Redis numbers ${JSON.stringify(slot.keyspace.numbers)}`);
       this.#seen.add(socket);
       this.#used.add(socket);
       session.onUse = (user, number) =>

@@ -5,6 +5,7 @@ import type {
   SlotVariables,
   StandInHooks,
 } from '../../model/hooks';
+import { debug } from '../../support/debug';
 import { LanesError } from '../../support/messages';
 import { isRunning, killTree } from '../../support/system/process-tree';
 import { urlOf, withPort } from '../../support/urls';
@@ -86,9 +87,13 @@ export function keyspaceResource(options: RedisConfig): SlotHooks {
       snapshots ??= originalsNow(context).then((originals) =>
         originals.snapshots(context.resource),
       );
-      // The next file tries again.
-      snapshots.catch(() => (snapshots = undefined));
-      await slot.keyspace.fill(await snapshots, context.signal);
+      const taken = await snapshots.catch((error: unknown) => {
+        // The next file tries again.
+        snapshots = undefined;
+        throw error;
+      });
+      await slot.keyspace.fill(taken, context.signal);
+      debug.copy?.(`Redis keys to slot ${context.slot} of "${context.resource}"`);
       slot.isFilled = true;
     },
 

@@ -3,6 +3,7 @@
  * take the original out of its index.
  */
 import { inBatches } from '../../support/collections';
+import { orElse } from '../../support/errors';
 import type { Client } from './client';
 import type { Key } from './keys';
 import type { Reply } from './resp';
@@ -10,7 +11,7 @@ import type { Reply } from './resp';
 const DOCUMENT_TYPES = ['hash', 'ReJSON-RL'];
 
 export async function documentsAmong(client: Client, keys: readonly Key[]): Promise<Set<Key>> {
-  const indexes = await client.send<Buffer[]>('FT._LIST').catch(() => []);
+  const indexes = await client.send<Buffer[]>('FT._LIST').catch(orElse([]));
   const infos = await client.sendAll(indexes.map((index) => ['FT.INFO', index]));
   const prefixes = infos.flatMap((info) => {
     const listed = fieldOf(fieldOf(info, 'index_definition'), 'prefixes');

@@ -1,5 +1,5 @@
 import type { HookContext } from '../../model/hooks';
-import { ignore } from '../../support/async';
+import { dropError } from '../../support/errors';
 import { warn } from '../../support/messages';
 import { accountIn, describeServer, portIn, urlOf } from '../../support/urls';
 import { deleteKeys, restore, type Snapshot } from './keys';
@@ -79,7 +79,7 @@ export class SharedKeyspace implements Keyspace {
     const claim = await ClaimedNumber.any(url, numbers, signal);
     this.#claims.set(original, claim);
     this.#noteNumbers();
-    const libraries = await claim.client.send('FUNCTION', 'LIST', 'WITHCODE').catch(ignore);
+    const libraries = await claim.client.send('FUNCTION', 'LIST', 'WITHCODE').catch(dropError);
     this.#hasUnsafeFunctions = reachesPast(String(libraries));
     return claim;
   }
@@ -111,7 +111,7 @@ async function emptied(
   number: number,
   known: ClaimedNumber | undefined,
 ): Promise<ClaimedNumber | undefined> {
-  const isAlive = await known?.client.send('PING').then(Boolean, ignore);
+  const isAlive = await known?.client.send('PING').then(Boolean, dropError);
   if (!isAlive) known?.release();
   const claim = isAlive ? known : await ClaimedNumber.of(url, number);
   if (!claim || (await claim.client.send('DBSIZE')) === 0) return claim;

@@ -6,6 +6,7 @@ import { FILE_GRANT, type Grant, type ClaimRequest } from '../../protocol/runner
 import type { Booking } from '../../schedule/booking';
 import { ignore, now } from '../../support/async';
 import { unique } from '../../support/collections';
+import { debug } from '../../support/debug';
 import { messageOf } from '../../support/errors';
 import { lazy } from '../../support/lazy';
 import { LanesError } from '../../support/messages';
@@ -245,7 +246,10 @@ export class Holder<J extends NamedJob = NamedJob> {
       onLost,
     });
     this.#guardProcesses();
-    for (const event of events) void this.#events?.emit('lane:acquired', event);
+    for (const event of events) {
+      debug.claim?.(`${describe(event)} has slot ${event.slot}`);
+      void this.#events?.emit('lane:acquired', event);
+    }
     for (const { lock } of own) {
       if (lock.lost.aborted) onLost();
       else lock.lost.addEventListener('abort', onLost);
@@ -278,6 +282,7 @@ export class Holder<J extends NamedJob = NamedJob> {
     for (const { lock } of locked.own) lock.lost.removeEventListener('abort', locked.onLost);
     for (const event of locked.events) {
       this.timing.holds.push({ ...event, from: locked.since, to });
+      debug.claim?.(`${describe(event)} has released slot ${event.slot}`);
       void this.#events?.emit('lane:released', event);
     }
     if (id !== FILE_GRANT) this.#context.dispatcher.release(locked.booking);
@@ -289,13 +294,9 @@ export class Holder<J extends NamedJob = NamedJob> {
 
   #announceWait(claims: readonly Claim[], title?: string, holders: LockOwner[] = []): void {
     for (const { resource, mode } of claims) {
-      void this.#events?.emit('lane:waiting', {
-        resource,
-        mode,
-        testPath: this.#label,
-        title,
-        holders,
-      });
+      const event = { resource, mode, testPath: this.#label, title, holders };
+      debug.wait?.(`${describe(event)} waits for ${JSON.stringify(holders)}`);
+      void this.#events?.emit('lane:waiting', event);
     }
   }
 
@@ -306,4 +307,8 @@ export class Holder<J extends NamedJob = NamedJob> {
     void promise.catch(ignore).then(() => this.#underWay.delete(promise));
     return promise;
   }
+}
+
+function describe({ testPath, title, resource, mode }: Omit<SlotEvent, 'slot'>): string {
+  return `${testPath}${title ? ` > ${title}` : ''}, to ${mode} "${resource}",`;
 }

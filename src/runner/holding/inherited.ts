@@ -2,6 +2,7 @@ import type { Mode } from '../../model/claim';
 import type { Resource } from '../../model/settings';
 import type { LockRef } from '../../protocol/runner-keeper';
 import type { Variables } from '../../support/environment';
+import { attempt } from '../../support/errors';
 
 /** Tells a run that a holder starts what it need not wait for. */
 const HELD_VARIABLE = 'JEST_LANES_HELD';
@@ -17,14 +18,14 @@ export interface InheritedLock extends LockRef {
 
 /** What the processes above this one hold, outermost first. */
 export function inheritedLocks(): InheritedLock[] {
-  try {
-    const locks: unknown = JSON.parse(process.env[HELD_VARIABLE] ?? '[]');
-    return Array.isArray(locks)
-      ? (locks as InheritedLock[]).filter((lock) => typeof lock?.id === 'string')
-      : [];
-  } catch {
-    return [];
-  }
+  return (
+    attempt(() => {
+      const locks: unknown = JSON.parse(process.env[HELD_VARIABLE] ?? '[]');
+      return Array.isArray(locks)
+        ? (locks as InheritedLock[]).filter((lock) => typeof lock?.id === 'string')
+        : [];
+    }) ?? []
+  );
 }
 
 export function variablesToInherit(locks: readonly InheritedLock[]): Variables {

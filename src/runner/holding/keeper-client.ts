@@ -10,7 +10,7 @@ import {
   type StoreAddress,
 } from '../../protocol/runner-keeper';
 import { ignore } from '../../support/async';
-import { messageOf } from '../../support/errors';
+import { dropError, messageOf } from '../../support/errors';
 import { isAtEnd } from '../../support/pipes';
 import { Rpc } from '../../support/rpc';
 import { startFolder } from '../../support/start';
@@ -61,13 +61,13 @@ export class KeeperClient implements LockStore {
   }
 
   fault(): Promise<string | undefined> {
-    return (this.#keeper ??= this.#start()).rpc.call('fault').catch(() => undefined);
+    return (this.#keeper ??= this.#start()).rpc.call('fault').catch(dropError);
   }
 
   async close(): Promise<void> {
     const keeper = this.#keeper;
     this.#keeper = undefined;
-    await keeper?.rpc.call('close').catch(ignore);
+    await keeper?.rpc.call('close').catch(dropError);
     keeper?.leave();
   }
 
@@ -125,7 +125,7 @@ export class KeeperClient implements LockStore {
     child.on('error', (error) => onGone(`failed: ${messageOf(error)}`));
     rpc.notify('open', address);
     this.#sendCleanUp(rpc);
-    const alarm = (child.stdio[ALARM_DESCRIPTOR] as Readable).on('error', ignore);
+    const alarm = (child.stdio[ALARM_DESCRIPTOR] as Readable).on('error', dropError);
     return {
       rpc,
       alarm,

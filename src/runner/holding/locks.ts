@@ -6,8 +6,8 @@ import type {
   LockRequest,
   LockStore,
 } from '../../protocol/runner-keeper';
-import { type Deferred, deferred, ignore, unlessAborted } from '../../support/async';
-import { messageOf } from '../../support/errors';
+import { type Deferred, deferred, unlessAborted } from '../../support/async';
+import { dropError, messageOf } from '../../support/errors';
 import { randomId } from '../../support/hash';
 import { LanesError } from '../../support/messages';
 import { WaitTimer } from './wait-timer';
@@ -76,7 +76,7 @@ export class Locks<Store extends LockStore = LockStore> {
       return this.#lockFor(request, await unlessAborted(request.grant.promise, options.signal));
     } catch (error) {
       this.#requests.delete(request.id);
-      this.store.release(request.id, resources).catch(ignore);
+      this.store.release(request.id, resources).catch(dropError);
       throw error;
     } finally {
       this.#timer.end(request.id);

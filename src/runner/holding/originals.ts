@@ -2,9 +2,9 @@ import type { Fingerprint } from '../../model/hooks';
 import { IN_WORKERS_VARIABLE, USAGE_LOG_VARIABLE } from '../../model/recording';
 import type { Resource } from '../../model/settings';
 import { takeFingerprint } from '../../resources/hooks';
-import { ignore, withTimeout } from '../../support/async';
+import { withTimeout } from '../../support/async';
 import { getOrCreate } from '../../support/collections';
-import { messageOf } from '../../support/errors';
+import { dropError, messageOf } from '../../support/errors';
 import { LanesError, warn, warnOnce } from '../../support/messages';
 import { aFew } from '../../support/text';
 
@@ -25,7 +25,7 @@ export class Originals {
     setUp: () => Promise<void>,
   ): Promise<void> {
     // If the server cannot be reached, the setup has the better message.
-    if (resource.standIns?.migrates) await this.#take(resource, slot, stopping).catch(ignore);
+    if (resource.standIns?.migrates) await this.#take(resource, slot, stopping).catch(dropError);
     await setUp();
     await this.#take(resource, slot, stopping).catch((error: unknown) => {
       stopping.throwIfAborted();

@@ -1,6 +1,7 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { projectsOf } from '../../jest/project';
+import { attempt } from '../../support/errors';
 import type { Plan } from '../plan';
 
 /** Where the module cache keeps bytecode between runs, if it is to. It goes with Jest's own cache. */
@@ -16,9 +17,5 @@ export function codeFolderOf({ jest, settings }: Plan): string | null {
 
 /** Many CI jobs start with no cache, and would write for nothing. So a first run only leaves the folder. */
 function hasLasted(folder: string): boolean {
-  try {
-    return mkdirSync(folder, { recursive: true }) === undefined;
-  } catch {
-    return false;
-  }
+  return attempt(() => mkdirSync(folder, { recursive: true }) === undefined) ?? false;
 }

@@ -2,7 +2,7 @@ import { constants, setPriority } from 'node:os';
 import { testWorkerPath } from '../../jest/installation';
 import type { WorkerRequest } from '../../jest/test-worker';
 import type { WorkerApi } from '../../protocol/runner-worker';
-import { ignore } from '../../support/async';
+import { dropError } from '../../support/errors';
 import { Rpc } from '../../support/rpc';
 import { type Child, startProcess } from './child';
 
@@ -24,7 +24,7 @@ export class Compiler {
   /** Never rejects: a module that does not compile says so in its file's own run. */
   async compile(request: WorkerRequest): Promise<void> {
     this.isBusy = true;
-    await this.#rpc.call('compile', testWorkerPath(), request).catch(ignore);
+    await this.#rpc.call('compile', testWorkerPath(), request).catch(dropError);
     this.isBusy = false;
   }
 
@@ -36,7 +36,8 @@ export class Compiler {
 function lowerPriority(pid: number | undefined): void {
   try {
     if (pid !== undefined) setPriority(pid, constants.priority.PRIORITY_LOW);
-  } catch {
+  } catch (error) {
+    dropError(error);
     // Some sandboxes forbid it. Compiling ahead is still right then, only less considerate.
   }
 }

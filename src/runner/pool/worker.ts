@@ -5,7 +5,8 @@ import { workerRequest } from '../../jest/test-worker';
 import type { JestRun } from '../../jest/types';
 import { WorkerTools } from '../../jest/worker-tools';
 import type { FileReport, PoolApi, RunnerApi, WorkerApi } from '../../protocol/runner-worker';
-import { ignore, settlesWithin, unlessAborted } from '../../support/async';
+import { settlesWithin, unlessAborted } from '../../support/async';
+import { dropError } from '../../support/errors';
 import { randomId } from '../../support/hash';
 import { Rpc } from '../../support/rpc';
 import { graceFor } from '../ending';
@@ -105,9 +106,9 @@ export class Worker {
       return report;
     } catch (error) {
       rpc.notify('stop');
-      await writeFile(this.#stopFile, '', { flag: 'wx' }).catch(ignore);
+      await writeFile(this.#stopFile, '', { flag: 'wx' }).catch(dropError);
       await settlesWithin(running, graceFor(holder));
-      await unlink(this.#stopFile).catch(ignore);
+      await unlink(this.#stopFile).catch(dropError);
       if (this.#live?.child !== child) noteWorker(false);
       await holder.killProcesses();
       await this.#kill();

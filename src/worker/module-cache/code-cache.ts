@@ -4,7 +4,7 @@ import Module from 'node:module';
 import { join, sep } from 'node:path';
 import { cachedDataVersionTag } from 'node:v8';
 import vm from 'node:vm';
-import { ignore } from '../../support/async';
+import { dropError } from '../../support/errors';
 import { asOwnWork } from '../../support/own-work';
 
 // Taken now, since tests mock these. `readFileSync` would call the mocks.
@@ -55,7 +55,7 @@ export class CodeCache {
         const data = script.createCachedData();
         fs.writeFileSync(path, Buffer.concat([digestOf(data), data]));
       }
-    }).catch(ignore);
+    }).catch(dropError);
     this.#unsaved.clear();
   }
 }
@@ -69,7 +69,8 @@ function readWhole(path: string): Buffer | undefined {
     readSync(descriptor, content, 0, content.length, 0);
     const data = content.subarray(DIGEST_BYTES);
     return digestOf(data).equals(content.subarray(0, DIGEST_BYTES)) ? data : undefined;
-  } catch {
+  } catch (error) {
+    dropError(error);
     return undefined;
   } finally {
     if (descriptor !== undefined) closeSync(descriptor);

@@ -1,5 +1,6 @@
 import vm from 'node:vm';
 import type { Importer, ModuleSource } from '../../jest/runtime';
+import { attempt } from '../../support/errors';
 import type { BoundedCache } from './bounded-cache';
 import type { CodeCache } from './code-cache';
 
@@ -51,9 +52,5 @@ function compile(
     importModuleDynamically: (specifier, _, attributes) =>
       importer(path, specifier, attributes) as Promise<vm.Module>,
   };
-  try {
-    return onDisk?.compile(text, options) ?? new vm.Script(text, options);
-  } catch {
-    return undefined;
-  }
+  return attempt(() => onDisk?.compile(text, options) ?? new vm.Script(text, options));
 }

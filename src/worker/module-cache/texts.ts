@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { attempt } from '../../support/errors';
 import type { BoundedCache } from './bounded-cache';
 
 // Taken now, since tests mock `fs`.
@@ -28,12 +29,10 @@ export function textOf(
 }
 
 function versionOf(path: string): string | undefined {
-  try {
+  return attempt(() => {
     // Unlike mtime, ctime cannot be set back.
     const { ino, size, mtimeMs, ctimeMs } = statSync(path);
     const isSettled = Date.now() - Math.max(mtimeMs, ctimeMs) > TIME_STEP_MS;
     return isSettled ? `${ino} ${size} ${mtimeMs} ${ctimeMs}` : undefined;
-  } catch {
-    return undefined;
-  }
+  });
 }

@@ -2,8 +2,7 @@ import { type FSWatcher, watch } from 'node:fs';
 import { hostname, uptime } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Entry } from '../../../protocol/runner-keeper';
-import { ignore } from '../../../support/async';
-import { codeOf, messageOf } from '../../../support/errors';
+import { codeOf, dropError, messageOf } from '../../../support/errors';
 import { lazy } from '../../../support/lazy';
 import { LanesError } from '../../../support/messages';
 import { realPath } from '../../../support/paths';
@@ -101,7 +100,7 @@ export class FileLedger implements Ledger {
     await sweepSockets(
       this.#folder,
       new Set(this.#living(rows).map(({ session }) => session)),
-    ).catch(ignore);
+    ).catch(dropError);
     return socket;
   }
 
@@ -111,8 +110,9 @@ export class FileLedger implements Ledger {
       this.#watcher = watch(
         realPath(this.#folder),
         (_, name) => name === LEDGER_NAME && this.#onChange(),
-      ).on('error', ignore);
-    } catch {
+      ).on('error', dropError);
+    } catch (error) {
+      dropError(error);
       // Out of watches: the store's polling notices changes too, only later.
       this.#watcher = undefined;
     }

@@ -3,7 +3,7 @@ import { stat } from 'node:fs/promises';
 import { connect, createServer, type Server } from 'node:net';
 import { join } from 'node:path';
 import { ignore } from '../../../support/async';
-import { codeOf } from '../../../support/errors';
+import { codeOf, dropError } from '../../../support/errors';
 import { randomId } from '../../../support/hash';
 import { isWindows } from '../../../support/system';
 import { isRunning, type ProcessId } from '../../../support/system/process-tree';
@@ -76,7 +76,7 @@ export async function sweepSockets(folder: string, inUse: ReadonlySet<string>): 
     if (session === undefined || inUse.has(session)) continue;
     const path = join(folder, name);
     // After a `statSync` of a socket, Node's `require` stops following links, as pnpm's are.
-    const age = Date.now() - ((await stat(path).catch(ignore))?.mtimeMs ?? Infinity);
+    const age = Date.now() - ((await stat(path).catch(dropError))?.mtimeMs ?? Infinity);
     if (age > SWEEP_AGE_MS && !(await isAlive(folder, session))) rmSync(path, { force: true });
   }
 }

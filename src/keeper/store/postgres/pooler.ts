@@ -1,5 +1,6 @@
 import type { Client } from 'pg';
-import { ignore, settlesWithin } from '../../../support/async';
+import { settlesWithin } from '../../../support/async';
+import { dropError } from '../../../support/errors';
 import { connect } from '../../../support/postgres-client';
 import { describeServer } from '../../../support/urls';
 import { UnsafeStore } from '../ledger';
@@ -20,7 +21,7 @@ export async function connectAlone(url: string): Promise<Client> {
         'many clients, which would share their locks. Point locks.url at the server itself, or at a pool in session mode.',
     );
   } catch (error) {
-    client.end().catch(ignore);
+    client.end().catch(dropError);
     throw error;
   }
 }
@@ -33,7 +34,7 @@ async function sharesSession(client: Client, url: string): Promise<boolean> {
   const connecting = connect(url, 'locks.url', QUERY_TIMEOUT_MS);
   try {
     const isServed = await settlesWithin(connecting, SECOND_CLIENT_MS);
-    const other = isServed ? await connecting.catch(ignore) : undefined;
+    const other = isServed ? await connecting.catch(dropError) : undefined;
     // A pool that deals sessions out in turn changes ours. One that reuses the latest gives ours away.
     for (let round = 0; round < ROUNDS; round++) {
       if ((await backendOf(client)) !== pid) return true;
@@ -42,7 +43,7 @@ async function sharesSession(client: Client, url: string): Promise<boolean> {
     }
     return false;
   } finally {
-    connecting.then((other) => other.end()).catch(ignore);
+    connecting.then((other) => other.end()).catch(dropError);
   }
 }
 

@@ -1,8 +1,8 @@
 import type { Client, QueryArrayResult } from 'pg';
 import type { Entry } from '../../../protocol/runner-keeper';
-import { deferred, ignore, settlesWithin } from '../../../support/async';
+import { deferred, settlesWithin } from '../../../support/async';
 import { getOrCreate } from '../../../support/collections';
-import { messageOf } from '../../../support/errors';
+import { attempt, dropError, messageOf } from '../../../support/errors';
 import { LanesError } from '../../../support/messages';
 import { isEntry, LEDGER_VERSION } from '../ledger';
 import { classKey, selectLocks } from './advisory-locks';
@@ -117,7 +117,7 @@ export class Session {
     if (typeof message.drop === 'string') return entries.delete(message.drop);
     if (message.hello) {
       const answer: Message[] = [...this.own.map((put) => ({ put })), { here: true }];
-      this.select(answer.map((part) => this.announcement(part))).catch(ignore);
+      this.select(answer.map((part) => this.announcement(part))).catch(dropError);
     } else if (message.here && this.#unheard.delete(sender) && this.#unheard.size === 0) {
       this.#allHeard.resolve();
     }
@@ -134,10 +134,10 @@ export class Session {
 }
 
 function parse(payload: string): Record<string, unknown> {
-  try {
-    const message = JSON.parse(payload) as Record<string, unknown>;
-    return message.version === LEDGER_VERSION ? message : {};
-  } catch {
-    return {};
-  }
+  return (
+    attempt(() => {
+      const message = JSON.parse(payload) as Record<string, unknown>;
+      return message.version === LEDGER_VERSION ? message : {};
+    }) ?? {}
+  );
 }
