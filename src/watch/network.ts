@@ -15,7 +15,7 @@ export type Instead = number | Promise<number> | undefined;
 /** Returning an error refuses the attempt, before any byte is sent. */
 export interface NetworkWatcher {
   /** Whether it is to see what the running code does. By default it sees all but the runner's own work. */
-  follows?(): boolean;
+  follows?: () => boolean;
   connect?(to: Endpoint, socket: Socket): Error | void;
   listen?(on: Endpoint, server: Server): Error | void;
   /**
@@ -36,10 +36,13 @@ let unpatch = ignore;
 
 /** Shows the watcher each connection and listener of this process, until the returned function is called. */
 export function watchNetwork(watcher: NetworkWatcher): () => void {
-  if (watchers.size === 0) unpatch = patch();
+  if (watchers.size === 0) unpatch = patch(() => !isOwnWork());
+  // Our own work goes past the patches that were there when it began, as it goes past mocks.
+  const unpatchOwn = watcher.follows && patch(watcher.follows);
   watchers.add(watcher);
   writeWatchers = [...watchers].filter(({ write }) => write);
   return () => {
+    unpatchOwn?.();
     writeWatchers = writeWatchers.filter((each) => each !== watcher);
     if (watchers.delete(watcher) && watchers.size === 0) unpatch();
   };
@@ -55,15 +58,15 @@ export function watchOlderSockets(isWanted: (socket: Socket) => boolean): () => 
   });
 }
 
-function isFollowedBy(watcher: NetworkWatcher): boolean {
-  return watcher.follows?.() ?? !isOwnWork();
-}
-
-function patch(): () => void {
+function patch(follows: () => boolean): () => void {
   const undo = [
     markOwnWork(),
-    intercept(Socket.prototype, 'connect', connectWatched),
-    intercept(Server.prototype, 'listen', listenWatched),
+    intercept(Socket.prototype, 'connect', (connect, args, socket) =>
+      follows() ? connectWatched(connect, args, socket) : connect(...args),
+    ),
+    intercept(Server.prototype, 'listen', (listen, args, server) =>
+      follows() ? listenWatched(listen, args, server) : listen(...args),
+    ),
     // A database's client starts TLS on a connection that it has already.
     intercept(require('node:tls') as object, 'connect', (connect, args) => {
       const secure = connect(...args) as Socket;
@@ -81,7 +84,7 @@ function patch(): () => void {
 type Call = (...args: unknown[]) => unknown;
 
 function connectWatched(connect: Call, args: unknown[], socket: Socket): unknown {
-  const to = [...watchers].some(isFollowedBy) && endpointOf(args, 'localhost');
+  const to = endpointOf(args, 'localhost');
   if (!to) return connect(...args);
 
   const [first, ...rest] = Array.isArray(args[0]) ? (args[0] as unknown[]) : args;
@@ -112,7 +115,7 @@ function connectWatched(connect: Call, args: unknown[], socket: Socket): unknown
 }
 
 function listenWatched(listen: Call, args: unknown[], server: Server): unknown {
-  const on = [...watchers].some(isFollowedBy) && endpointOf(args, '0.0.0.0');
+  const on = endpointOf(args, '0.0.0.0');
   if (!on) return listen(...args);
 
   const fail = (error: Error): void => process.nextTick(() => server.emit('error', error));
@@ -135,7 +138,7 @@ function logRedirect(what: string, { port }: Endpoint, instead: Instead): void {
 
 function firstAnswer<T>(ask: (watcher: NetworkWatcher) => T | void): T | undefined {
   for (const watcher of watchers) {
-    const answer = isFollowedBy(watcher) ? ask(watcher) : undefined;
+    const answer = (watcher.follows?.() ?? !isOwnWork()) ? ask(watcher) : undefined;
     if (answer !== undefined) return answer;
   }
   return undefined;

@@ -171,7 +171,7 @@ export function turnsEachStatement({ type, server, test }) {
     const database = { type, base: 'shop', name: 'shop_copy', port: server.port };
     const reach = kind.reach({
       ...BYSTANDER,
-      slots: () => [{ resource: 'db', slot: 1, database }],
+      slots: () => [{ resource: 'db', slot: 1, type, standIns: { database } }],
       refuse: () => new Error(`refusal ${++counts.refused}`),
     });
     reach.enter();
