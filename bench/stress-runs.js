@@ -53,7 +53,7 @@ const FILES = {
   'reporter.js': REPORTER,
   ...many(12, (index) => {
     const resource = 'abc'[index % 3];
-    const hold = `() => require('./booking')('${resource}', __filename)`;
+    const hold = `() => require('./hold')('${resource}', __filename)`;
     return [
       `${index}.test.js`,
       index % 2
