@@ -145,3 +145,19 @@ testSqlite(
     ]);
   },
 );
+
+test('a lock beside the original, as node-sqlite3-wasm and proper-lockfile make, is one for each slot', async () => {
+  const body = `const fs = require('fs');
+    fs.mkdirSync('shop.db.lock');
+    await meet('locked', 2);
+    expect(fs.readFileSync('Gemfile.lock', 'utf8')).toBe('kept');`;
+  const project = new Project({
+    ...{ 'shop.db': '', Gemfile: '', 'Gemfile.lock': 'kept', 'shop.db.lock/by-a-server': '' },
+    ...files('a', 2, file('// @resource db, gems', body)),
+    ...config(`{ resources: {
+      db: { type: 'path', path: 'shop.db', capacity: 2 },
+      gems: { type: 'path', path: 'Gemfile', capacity: 2 },
+    } }`),
+  });
+  await project.pass(['-w2']);
+});

@@ -7,8 +7,8 @@ import type { SlotCopy } from './stand-ins';
 // As they are before a test mocks them.
 const { lstatSync, readlinkSync } = fs;
 
-/** What may follow the original in a path that is part of it: SQLite keeps its journal beside the database. */
-const PART = /^($|[\\/]|-(wal|shm|journal)$)/;
+/** What may follow the original in a path that is part of it: SQLite keeps its journal beside the database, and some drivers a lock. */
+const PART = /^($|[\\/]|(-wal|-shm|-journal|\.lock)$)/;
 const MAX_LINKS = 40;
 
 /** Where a path leads for somebody who has these copies in place of their originals. */

@@ -7,7 +7,7 @@ import { shown } from '../../support/paths';
 import { changesBetween, type Digests } from '../digests';
 
 /** With these, a SQLite database is whole. */
-const COPIED_ENDINGS = ['', '-wal', '-journal'];
+const COPIED_ENDINGS = ['', '-wal', '-journal', '.lock'];
 
 /** The database that a journal of SQLite belongs to, or else the path itself. */
 export function withoutJournalEnding(path: string): string {
@@ -19,7 +19,8 @@ export function* entriesOf(original: string): Iterable<[path: string, stats: Sta
   const paths = COPIED_ENDINGS.map((ending) => original + ending);
   for (const path of paths) {
     const stats = attempt(() => lstatSync(path, { throwIfNoEntry: false }));
-    if (!stats) continue;
+    // A folder of that name says that somebody is using the original, and nobody is using a new copy.
+    if (!stats || (path === `${original}.lock` && stats.isDirectory())) continue;
     yield [path, stats];
     const names = stats.isDirectory() ? attempt(() => readdirSync(path)) : undefined;
     for (const name of names ?? []) paths.push(path + sep + name);
