@@ -1,0 +1,3 @@
+import { testDemo } from './support/demo';
+
+testDemo('PostgreSQL');
