@@ -1,25 +1,24 @@
-// Makes a fresh clone ready for the tests, the demo and the benchmark. It skips what is already done.
+// Makes a fresh clone ready for the quick tier and the demo. With a flag, it also installs what the other
+// tests, those under Wine or the benchmark need. It skips what is already done.
 const { execFileSync, execSync, spawnSync } = require('node:child_process');
 const { createHash } = require('node:crypto');
 const fs = require('node:fs');
 const path = require('node:path');
+const { folderOfRelease, RELEASES } = require('../fixtures/releases');
 
-const RELEASE = 'f9347fb';
 /** The sqlite3 package has no binary in it. This builds one in seconds, with no download. */
 const WITH_SYSTEM_SQLITE = { npm_config_build_from_source: 'true', npm_config_sqlite: '/usr' };
 
 const root = path.join(__dirname, '..');
 const isForBench = process.argv.includes('--bench');
 const isForWindows = process.argv.includes('--windows');
-const projects = [
-  root,
-  ...[
-    'jest-29',
-    'jest-30.0',
-    ...(isForBench ? ['jest-30.4'] : []),
-    ...(isForWindows ? ['windows'] : []),
-  ].map((name) => path.join(root, 'fixtures', name)),
-];
+const isForAll = isForBench || isForWindows || process.argv.includes('--all');
+const inFixtures = (name) => path.join(root, 'fixtures', name);
+const otherJests = [
+  ...(isForAll ? ['jest-29', 'jest-30.0'] : []),
+  ...(isForBench ? ['jest-30.4'] : []),
+  ...(isForWindows ? ['windows'] : []),
+].map(inFixtures);
 
 /** Does the work unless `stamp` shows that it was done for these very files. */
 function unlessDone(stamp, inputs, work) {
@@ -66,17 +65,23 @@ function build() {
   );
 }
 
-/** For the tests that runs of two releases exclude each other. A shallow clone lacks the commit. */
-function buildRelease() {
-  const folder = path.join(root, 'node_modules', '.release');
-  const git = (...args) => spawnSync('git', args, { cwd: root, maxBuffer: Infinity });
-  if (fs.existsSync(path.join(folder, 'dist'))) return;
-  const archive = git('archive', RELEASE, 'src', 'package.json', 'tsconfig.json');
-  if (archive.status !== 0) return;
+function buildRelease(commit) {
+  const folder = folderOfRelease(commit);
   fs.mkdirSync(folder, { recursive: true });
-  execFileSync('tar', ['-x'], { cwd: folder, input: archive.stdout });
-  execFileSync(process.execPath, [require.resolve('typescript/bin/tsc'), '--noCheck'], {
-    cwd: folder,
+  unlessDone(path.join(folder, '.built'), [], () => {
+    const files = ['src', 'package.json', 'tsconfig.json'];
+    const archive = spawnSync('git', ['archive', commit, ...files], {
+      cwd: root,
+      maxBuffer: Infinity,
+    });
+    if (archive.status !== 0) {
+      throw new Error(
+        `The tests need the release ${commit}. In a shallow clone, run: git fetch --unshallow`,
+      );
+    }
+    execFileSync('tar', ['-x'], { cwd: folder, input: archive.stdout });
+    const tsc = [require.resolve('typescript/bin/tsc'), '--noCheck', '--declaration', 'false'];
+    execFileSync(process.execPath, tsc, { cwd: folder });
   });
 }
 
@@ -98,13 +103,11 @@ function installSelf(project) {
   }
 }
 
-if (process.argv.includes('--unit')) {
-  install(root);
-} else {
-  projects.forEach(install);
-  for (const name of ['apps', 'tools']) install(path.join(root, 'fixtures', name));
-  if (isForBench) install(path.join(root, 'bench', 'packages'));
-  build();
-  buildRelease();
-  projects.forEach(installSelf);
+[root, ...otherJests].forEach(install);
+build();
+[root, ...otherJests].forEach(installSelf);
+if (isForAll) {
+  ['apps', 'tools'].map(inFixtures).forEach(install);
+  RELEASES.forEach(buildRelease);
 }
+if (isForBench) install(path.join(root, 'bench', 'packages'));

@@ -1,11 +1,10 @@
-import fs from 'node:fs';
 import path from 'node:path';
 import { Client } from 'pg';
 import { derivedName, signed } from '../../src/resources/database/names';
 import { POOL, SCHEMA, usePostgresApps, writer } from '../support/databases';
-import { file, files, passed, ROOT } from '../support/project';
+import { file, files, ROOT } from '../support/project';
 import { afterTest } from '../support/resources';
-import { keepsThePromises, TEMPLATE } from './conformance';
+import { keepsThePromises, TEMPLATE } from './database-promises';
 import { checksTheOriginal } from './database-originals';
 import { turnsEachStatement } from './statements';
 
@@ -96,36 +95,6 @@ test('each role and each ?schema has a template of its own, which it keeps', asy
   }
   expect(project.markers('migrate')).toHaveLength(4);
 });
-
-const RELEASE = path.join(ROOT, 'node_modules', '.release', 'dist');
-
-(fs.existsSync(RELEASE) || process.env.CI ? test : test.skip)(
-  "the first release's template is used as it is",
-  async () => {
-    const project = await create({ 'a.test.js': writer() });
-    project.write({
-      // That release dies of a connection that outlasts `migrate`, as a pool's can even after end().
-      'pool.js': `const { Client } = require('pg');
-        module.exports = (url) => async (text) => {
-          const client = new Client(url);
-          await client.connect();
-          return client.query(text).then(({ rows }) => rows).finally(() => client.end());
-        };`,
-      'release.js': `const Module = require('module');
-        const resolve = Module._resolveFilename;
-        Module._resolveFilename = (name, ...rest) =>
-          resolve(name === 'jest-runner-lanes/postgres' ? ${JSON.stringify(path.join(RELEASE, 'resources/postgres/index.js'))} : name, ...rest);`,
-    });
-    const cli = path.join(RELEASE, 'cli', 'main.js');
-    passed(
-      await project.node(['-r', './release.js', cli, 'exec', 'db', '--', process.execPath, '-v'])
-        .done,
-    );
-    const before = await project.databases();
-    await project.pass();
-    expect([project.markers('migrate').length, await project.databases()]).toEqual([1, before]);
-  },
-);
 
 test('copy names the sessions on its database, ends none, and works once they are gone', async () => {
   const project = await create(files('a', 2, writer()), { schema: SCHEMA });
