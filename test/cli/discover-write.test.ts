@@ -11,43 +11,52 @@ import {
   write,
   WRITE_LANES,
 } from '../support/discover';
-import { config, file, files, passed, Project } from '../support/project';
+import { config, file, files, passed, Project, VERSIONS } from '../support/project';
 
 const writeOnly = (project, ...args) => discover(project, ...WRITE_LANES, '--no-verify', ...args);
 
-test('makes the next run safe, and changes nothing the second time', async () => {
-  const [port, early] = [await freePort(), await startServer()];
-  const serves = file('', listen(port, 'if (process.env.TRACE) await span(name);'));
-  const project = before({
-    'a.test.js': `#!/usr/bin/env node\n${serves}`,
-    'b.test.js':
-      `/** @jest-environment jsdom */\n${serves}\ntest('dom', () => void document);`.replaceAll(
-        '\n',
-        '\r\n',
-      ),
-    'c.test.js': file('', connect(early, '127.0.0.1')),
-    'd.test.js': file(`require('net').connect(${early}, '127.0.0.1').end();`, 'await sleep(50);'),
-  });
-  expect((await discover(project, ...WRITE_LANES)).incomplete).toEqual([]);
+test.each(VERSIONS)(
+  'on Jest %s, it makes the next run safe, and changes nothing the second time',
+  async (version) => {
+    const [port, early] = [await freePort(), await startServer()];
+    const serves = file('', listen(port, 'if (process.env.TRACE) await span(name, linger);'));
+    const project = before(
+      {
+        'a.test.js': `#!/usr/bin/env node\n${serves}`,
+        'b.test.js':
+          `/** @jest-environment jsdom */\n${serves}\ntest('dom', () => void document);`.replaceAll(
+            '\n',
+            '\r\n',
+          ),
+        'c.test.js': file('', connect(early, '127.0.0.1')),
+        'd.test.js': file(
+          `require('net').connect(${early}, '127.0.0.1').end();`,
+          'await sleep(50);',
+        ),
+      },
+      { version },
+    );
+    expect((await discover(project, ...WRITE_LANES)).incomplete).toEqual([]);
 
-  expect(JSON.parse(project.read('jest-lanes.config.json'))).toEqual({
-    resources: {
-      [`port-${port}`]: { ports: [port], preload: true },
-      [`port-${early}`]: { ports: [early] },
-    },
-  });
-  expect(project.read('b.test.js')).not.toMatch(/[^\r]\n/);
-  const { stderr } = await project.pass(['--maxWorkers=4', '--no-cache'], {
-    env: { TRACE: '1' },
-  });
-  expect(stderr).toContain(`port-${port}`);
-  expect(project.peak()).toBe(1);
+    expect(JSON.parse(project.read('jest-lanes.config.json'))).toEqual({
+      resources: {
+        [`port-${port}`]: { ports: [port], preload: true },
+        [`port-${early}`]: { ports: [early] },
+      },
+    });
+    expect(project.read('b.test.js')).not.toMatch(/[^\r]\n/);
+    const { stderr } = await project.pass(['--maxWorkers=4', '--no-cache'], {
+      env: { TRACE: '1' },
+    });
+    expect(stderr).toContain(`port-${port}`);
+    expect(project.peak()).toBe(1);
 
-  const first = snapshot(project);
-  const { stdout } = passed(await project.cli(['discover', ...WRITE_LANES]));
-  expect(stdout).toContain('All of this is declared already.');
-  expect(snapshot(project)).toEqual(first);
-});
+    const first = snapshot(project);
+    const { stdout } = passed(await project.cli(['discover', ...WRITE_LANES]));
+    expect(stdout).toContain('All of this is declared already.');
+    expect(snapshot(project)).toEqual(first);
+  },
+);
 
 test('keeps a hand-written config, and uses its names', async () => {
   const [port, other] = [await startServer(), await startServer()];

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { examples, PAGES, readPage } from '../support/manual';
-import { file, files, passed, Project, ROOT } from '../support/project';
+import { file, files, passed, Project, rival, ROOT } from '../support/project';
 
 test.each(PAGES)('the links of %s lead somewhere', (page) => {
   const anchorsOf = (target) =>
@@ -45,8 +45,8 @@ test('moving from jest-serial-runner keeps its files apart', async () => {
   const project = new Project(
     {
       ...examples('docs/moving.md', 'From `jest-serial-runner`'),
-      'a.int.test.js': file(),
-      'b.int.test.js': file('', "await span(name, () => meet('both', 2));"),
+      'a.int.test.js': rival(),
+      'b.int.test.js': file('', "await span(name, () => meet('both', 2).then(() => linger()));"),
       'c.unit.test.js': file('', "await meet('both', 2);"),
     },
     { jest: false },

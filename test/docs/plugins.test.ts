@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import http from 'node:http';
 import { json } from 'node:stream/consumers';
 import { examples } from '../support/manual';
-import { config, file, files, Project } from '../support/project';
+import { config, file, files, Project, rival } from '../support/project';
 import { onLoopback } from '../support/resources';
 
 const LANE = files('a', 2, file('// @resource db'));
@@ -58,7 +58,7 @@ test('a webhook', async () => {
 test('claims from imports', async () => {
   const project = projectWith('Claims from imports', {
     'database.js': '',
-    ...files('a', 3, file("require('./database');")),
+    ...files('a', 3, rival("require('./database');")),
     'b.test.js': file('', ''),
   });
   expect((await project.pass(['-w4'])).stderr).toContain('db  3 files');

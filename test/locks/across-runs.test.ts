@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { freePort } from '../../fixtures/free-port';
 import { usePostgres } from '../support/postgres';
-import { config, file, files, passed, Project } from '../support/project';
+import { config, file, files, passed, Project, rival } from '../support/project';
 import {
   afterTest,
   eventually,
@@ -42,7 +42,7 @@ describe.each(['files', 'PostgreSQL'])('with locks in %s', (store) => {
     async (mode) => {
       const project = create({
         ...files('db', 2, file(`${DB}\n//${' '.repeat(99)}`)),
-        'redis.test.js': file('// @resource redis, db'),
+        'test.js': file('// @resource redis, db'),
         ...files('unit', 2, file()),
       });
       const holder = await project.hold('db');
@@ -140,7 +140,7 @@ describe.each(['files', 'PostgreSQL'])('with locks in %s', (store) => {
 
   test('a run inside a holder does not wait for it, and its own files still exclude each other', async () => {
     const project = create({
-      ...files('inner', 3, file(DB)),
+      ...files('inner', 3, rival(DB)),
       'jest-lanes.config.json': { resources: { db: { capacity: 2 } } },
     });
     project.write({

@@ -46,7 +46,7 @@ describe('jest-runner-groups', () => {
   test.each(['-w2', '-i'])(
     'with %s, locked tests and the events of test cases work',
     async (mode) => {
-      const locked = `${PROBE} test('it', require('jest-runner-lanes/test').locked('db', () => span('db')));`;
+      const locked = `${PROBE} test('it', require('jest-runner-lanes/test').locked('db', () => span('db', ${mode === '-i' ? 'undefined' : 'linger'})));`;
       const project = new Project(
         {
           ...files('a', 3, locked),
@@ -76,7 +76,7 @@ describe.each(VERSIONS)('on Jest %s', (version) => {
           'runner.js': `module.exports = require(${CREATE}).createJestRunner(require.resolve('./run'));`,
           'run.js': `${PROBE} const { pass, fail } = require(${CREATE});
           module.exports = async ({ testPath }) => {
-            await span('db');
+            await span('db', ${mode === '-i' ? 'undefined' : 'linger'});
             const ended = { start: 0, end: 1, test: { path: testPath, title: 'checks' } };
             return testPath.includes('db3') ? fail({ ...ended, errorMessage: 'is wrong' }) : pass(ended);
           };`,

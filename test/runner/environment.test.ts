@@ -9,11 +9,11 @@ describe.each(VERSIONS)('on Jest %s under the stock runner', (version) => {
           2,
           file(
             '// @resource db',
-            "expect(document.title).toBe(''); await sleep(100); mark('end', 'db');",
+            "expect(document.title).toBe(''); await linger(); mark('end', 'db');",
           ),
         ),
-        'named.lane-db.test.js': file('', "await sleep(100); mark('end', 'db');"),
-        'last.lane-db.test.js': file('', "mark('end', 'db');"),
+        'named.lane-db.test.js': file('', "await linger(); mark('end', 'db');"),
+        'last.lane-db.test.js': file('', "await linger(); mark('end', 'db');"),
         'bad.test.js': file('// @resource'),
         'setup.js': `${PROBE} if (!seen('throw')) { mark('throw', 'once'); throw new Error('no'); }
           mark('begin', 'db', { slot: process.env.JEST_LANES_DB_SLOT });`,

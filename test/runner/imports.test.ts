@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { examples } from '../support/manual';
-import { config, file, nameOf, passed, Project, VERSIONS } from '../support/project';
+import { config, file, nameOf, passed, Project, rival, VERSIONS } from '../support/project';
 
-const importing = (name) => file(`require('${name}');`);
+const importing = (name) => rival(`require('${name}');`, /^(?!free)/);
 
 async function sourcesOf(project, ...args) {
   const { files } = JSON.parse(passed(await project.cli(['list', '--json', ...args])).stdout);

@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { config, file, files, passed, PROBE, Project, VERSIONS } from '../support/project';
+import { config, file, files, passed, PROBE, Project, rival, VERSIONS } from '../support/project';
 import { eventually } from '../support/resources';
 
 describe.each(VERSIONS)('on Jest %s', (version) => {
@@ -36,9 +36,9 @@ describe.each(VERSIONS)('on Jest %s', (version) => {
           2,
           file('// @resource-read db', "await span(name, () => meet('readers', 2));"),
         ),
-        'write.test.js': file('// @resource db'),
-        'both.test.js': file('// @resource db, redis'),
-        'redis.test.js': file('// @resource redis'),
+        'write.test.js': rival('// @resource db', /write|both/),
+        'both.test.js': rival('// @resource db, redis', /write|both/),
+        'test.js': file('// @resource redis'),
         'alone.isolated.test.js': file('', 'await span(name, () => sleep(300));'),
         'unit.test.js': file(),
       },
@@ -97,7 +97,7 @@ describe.each(VERSIONS)('on Jest %s', (version) => {
       {
         'begin.js': `${PROBE} mark('begin', 'db');`,
         'environment.js': `${PROBE} module.exports = class extends require('jest-environment-node').TestEnvironment {
-          async teardown() { await sleep(100); mark('end', 'db'); await super.teardown(); } };`,
+          async teardown() { await linger(); mark('end', 'db'); await super.teardown(); } };`,
         'one/jest-lanes.config.json': { resources: { db: { match: '*.test.js' } } },
         'one/a.test.js': file('', ''),
         'one/b.test.js': file('', ''),

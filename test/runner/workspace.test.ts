@@ -1,4 +1,4 @@
-import { file, passed, Project } from '../support/project';
+import { file, passed, Project, rival } from '../support/project';
 
 const JEST = { runner: 'lanes', transform: {}, cacheDirectory: '<rootDir>/.cache' };
 const WORKSPACE = {
@@ -13,12 +13,12 @@ const WORKSPACE = {
   },
   'packages/a/package.json': {},
   'packages/a/jest.config.json': JEST,
-  'packages/a/int/one.test.js': file(),
-  'packages/a/int/two.test.js': file(),
+  'packages/a/int/one.test.js': rival('', /one|two/),
+  'packages/a/int/two.test.js': rival('', /one|two/),
   'packages/a/int/pure.test.js': file(),
   'test/jest-e2e.json': { ...JEST, testRegex: 'e2e.js$' },
-  'test/one.e2e.js': file(),
-  'test/two.e2e.js': file(),
+  'test/one.e2e.js': rival(),
+  'test/two.e2e.js': rival(),
 };
 
 const valuesOf = (project) =>

@@ -3,6 +3,7 @@ const fs = require('node:fs');
 const path = require('node:path');
 const { setTimeout: sleep } = require('node:timers/promises');
 
+const LINGER_MS = 3000;
 const log = process.env.PROBE_LOG ?? path.join(__dirname, 'markers.log');
 
 function mark(event, name, details) {
@@ -10,12 +11,13 @@ function mark(event, name, details) {
   fs.appendFileSync(log, `${JSON.stringify(marker)}\n`);
 }
 
-function seen(event, name) {
+/** `name` may be a pattern. */
+function seen(event, name = /(?:)/) {
   const lines = fs.existsSync(log) ? fs.readFileSync(log, 'utf8').split('\n').slice(0, -1) : [];
+  const isNamed = (marker) => (name.test ? name.test(marker.name) : marker.name === name);
   return lines
     .map((line) => JSON.parse(line))
-    .filter((marker) => marker.event === event && (name === undefined || marker.name === name))
-    .length;
+    .filter((marker) => marker.event === event && isNamed(marker)).length;
 }
 
 async function until(event, name, count = 1) {
@@ -33,7 +35,15 @@ function meet(name, count) {
   return until('meet', name, count);
 }
 
-/** The pause gives a rival the chance to show up between the two markers. */
+/**
+ * For a test of exclusion. The first span with such a name stays open until a second begins, or for far
+ * longer than a worker takes to start. So a rival that is not kept out is seen.
+ */
+async function linger(name) {
+  const deadline = Date.now() + LINGER_MS;
+  while (seen('begin', name) < 2 && Date.now() < deadline) await sleep(10);
+}
+
 async function span(name, work = () => sleep(40)) {
   const env = Object.fromEntries(
     Object.entries(process.env).filter(([key]) => /_SLOT$|^PROBE_VALUE/.test(key)),
@@ -46,4 +56,4 @@ async function span(name, work = () => sleep(40)) {
   }
 }
 
-module.exports = { freeze, mark, meet, seen, sleep, span, until };
+module.exports = { freeze, linger, mark, meet, seen, sleep, span, until };

@@ -24,7 +24,7 @@ export const requireTool = (name) =>
   `require('module').createRequire(${JSON.stringify(path.join(TOOLS, 'x'))})('${name}')`;
 
 export const PROBE =
-  'const { freeze, mark, meet, seen, sleep, span, until } = require(process.env.PROBE);';
+  'const { freeze, linger, mark, meet, seen, sleep, span, until } = require(process.env.PROBE);';
 
 /** A test file with one test, whose body may use the probe's functions and `name`. */
 export function file(header = '', body = 'await span(name);') {
@@ -32,6 +32,11 @@ export function file(header = '', body = 'await span(name);') {
 ${PROBE}
 const name = require('node:path').basename(__filename).split('.')[0];
 test('it', async () => { ${body} });`;
+}
+
+/** The same for a test of exclusion, among the files whose names match. */
+export function rival(header = '', names = /./) {
+  return file(header, `await span(name, () => linger(${names}));`);
 }
 
 /** `prefix1.test.js` and so on. */

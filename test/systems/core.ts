@@ -3,7 +3,7 @@ import { freePort } from '../../fixtures/free-port';
 import { listen } from '../support/discover';
 import { usePostgres } from '../support/postgres';
 import { config, file, files, passed, PROBE } from '../support/project';
-import { redis, startRedis } from '../support/redis';
+import { startRedis } from '../support/redis';
 
 /** Marks a beat until it is killed. */
 export const BEAT = {
@@ -22,7 +22,14 @@ export function testCore(create, { findsGrandchildren }) {
 
   test('a lane keeps its files apart, also from those of another run, and others run beside it', async () => {
     const project = create({
-      ...files('a', 2, file('// @resource db', "await span(name, () => until('meet', 'beside'));")),
+      ...files(
+        'a',
+        2,
+        file(
+          '// @resource db',
+          "await span(name, () => until('meet', 'beside').then(() => linger()));",
+        ),
+      ),
       'b.test.js': file('// @resource db', 'await span(name, () => sleep(300));'),
       'unit.test.js': file('', "await until('begin'); await meet('beside', 1);"),
     });
@@ -122,7 +129,7 @@ export function testCore(create, { findsGrandchildren }) {
     expect(await postgres.query('table items', 'shop')).toEqual([]);
   });
 
-  redis.test('each slot has its own Redis keys', async () => {
+  test('each slot has its own Redis keys', async () => {
     const url = `redis://localhost:${await startRedis()}`;
     const body = `const client = new (require('ioredis'))('${url}');
       await client.set('by', name);
