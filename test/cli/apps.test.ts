@@ -1,8 +1,8 @@
 import fs from 'node:fs';
 import { copyApp, PASSWORD } from '../../fixtures/apps/copy';
 import { passed, Project } from '../support/project';
-import { redis, startRedis } from '../support/redis';
-import { afterTest, testWith } from '../support/resources';
+import { startRedis } from '../support/redis';
+import { afterTest } from '../support/resources';
 
 jest.setTimeout(300_000);
 
@@ -46,25 +46,22 @@ async function moveOver(
   return { ...JSON.parse(config), summary };
 }
 
-testWith('mariadbd').test(
-  'NestJS on TypeORM and MariaDB, with a query log and a .env.test',
-  async () => {
-    const { envFile, resources, summary } = await moveOver('helpdesk', { isProved: false });
-    expect([envFile, resources]).toEqual([
-      '.env.test',
-      {
-        mysql: {
-          ...{ type: 'mysql', copy: true, fresh: 'run', capacity: 4, envVar: false },
-          url: 'mysql://${DB_USERNAME}:${DB_PASSWORD}@${DB_HOST}:${DB_PORT}/${DB_DATABASE}',
-          env: { DB_DATABASE: '{database}' },
-          ports: ['${DB_PORT}'],
-          imports: ['mysql2'],
-        },
+test('NestJS on TypeORM and MariaDB, with a query log and a .env.test', async () => {
+  const { envFile, resources, summary } = await moveOver('helpdesk', { isProved: false });
+  expect([envFile, resources]).toEqual([
+    '.env.test',
+    {
+      mysql: {
+        ...{ type: 'mysql', copy: true, fresh: 'run', capacity: 4, envVar: false },
+        url: 'mysql://${DB_USERNAME}:${DB_PASSWORD}@${DB_HOST}:${DB_PORT}/${DB_DATABASE}',
+        env: { DB_DATABASE: '{database}' },
+        ports: ['${DB_PORT}'],
+        imports: ['mysql2'],
       },
-    ]);
-    expect(summary).toMatch(/mysql +12 files, .* over 4 slots/);
-  },
-);
+    },
+  ]);
+  expect(summary).toMatch(/mysql +12 files, .* over 4 slots/);
+});
 
 test('Express on PostgreSQL, with a pool that is never closed and a globalSetup that migrates', async () => {
   expect((await moveOver('bookshop', { isProved: false })).summary).toMatch(
@@ -72,7 +69,7 @@ test('Express on PostgreSQL, with a pool that is never closed and a globalSetup 
   );
 });
 
-redis.test('a workspace of two projects, with a fixed port and ioredis at import', async () => {
+test('a workspace of two projects, with a fixed port and ioredis at import', async () => {
   const env = { REDIS_URL: `redis://127.0.0.1:${await startRedis()}` };
   const { resources, summary } = await moveOver('shortener', { env });
   expect(resources.redis).toMatchObject({ type: 'redis', url: '${REDIS_URL}' });
@@ -80,7 +77,7 @@ redis.test('a workspace of two projects, with a fixed port and ioredis at import
   expect(summary).toMatch(/port-\d+ +3 files, .* over 4 slots/);
 });
 
-redis.test('NestJS on PostgreSQL with two roles and BullMQ, through cross-env', async () => {
+test('NestJS on PostgreSQL with two roles and BullMQ, through cross-env', async () => {
   const { resources } = await moveOver('payroll', { script: 'test:e2e' });
   expect(resources).toMatchObject({
     postgres: { url: '${OWNER_DATABASE_URL}', capacity: 4 },

@@ -5,7 +5,7 @@ import { freePort } from '../../fixtures/free-port';
 import { examples } from '../support/manual';
 import { usePostgres } from '../support/postgres';
 import { file, files, Project } from '../support/project';
-import { redis, startRedis } from '../support/redis';
+import { startRedis } from '../support/redis';
 
 const recipe = (heading) => examples('docs/hooks.md', heading);
 
@@ -73,7 +73,7 @@ test('a SQLite file', async () => {
   expect(fs.readdirSync(project.path('tmp'))).toEqual([]);
 });
 
-redis.test('Redis database numbers', async () => {
+test('Redis database numbers', async () => {
   const REDIS_PORT = await startRedis();
   await runSix(
     recipe('Redis database numbers'),
@@ -119,7 +119,7 @@ test('a server in each file', async () => {
   );
 });
 
-redis.test('a Redis server for each slot', async () => {
+test('a Redis server for each slot', async () => {
   const [fixed, ports] = [await freePort(), await fourPorts()];
   await runSix(
     replacing(

@@ -2,13 +2,14 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
+import { findProgram } from '../../fixtures/programs';
 import { countOverlaps } from '../../bench/stress';
 import { namespaceFolder, prepareFolder } from '../../src/keeper/store/files/folder';
 import { readRows, updateRows } from '../../src/keeper/store/files/ledger-file';
 import { readEntries } from '../../src/keeper/store/open';
 import { storeAddress } from '../../src/runner/holding/store-address';
 import { file, passed, Project, ROOT, start } from '../support/project';
-import { afterTest, removeFolder, tempFolder, testWith, writeFiles } from '../support/resources';
+import { afterTest, removeFolder, tempFolder, writeFiles } from '../support/resources';
 
 const namespaceOf = (rootDir) => storeAddress({ rootDir, locks: {} }).namespace;
 const ledgerOf = (project) =>
@@ -147,7 +148,7 @@ describe('with namespaces of our own', () => {
       return false;
     }
   };
-  const testUnshared = testWith('unshare').path && canUnshare() ? test : test.skip;
+  const testUnshared = findProgram('unshare') && canUnshare() ? test : test.skip;
 
   testUnshared.each([
     ['read-only', 'mount -t tmpfs -o ro none .locks', 'EROFS'],

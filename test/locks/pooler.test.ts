@@ -1,12 +1,13 @@
 import fs from 'node:fs';
 import { freePort } from '../../fixtures/free-port';
+import { requireProgram } from '../../fixtures/programs';
 import { usePostgres } from '../support/postgres';
-import { file, files, passed, Project, start } from '../support/project';
-import { tempFolder, testWith, writeFiles } from '../support/resources';
+import { file, files, passed, Project, rival, start } from '../support/project';
+import { tempFolder, writeFiles } from '../support/resources';
 
 const postgres = usePostgres();
-const pgbouncer = testWith('pgbouncer');
-const SUITE = { ...files('db', 2, file('// @resource db')), 'unit.test.js': file() };
+
+const SUITE = { ...files('db', 2, rival('// @resource db', /db/)), 'unit.test.js': file() };
 
 async function behindPooler(settings) {
   const port = await freePort();
@@ -26,12 +27,14 @@ async function behindPooler(settings) {
   fs.chmodSync(folder, 0o755);
   // It refuses to run as root.
   const user = process.getuid() === 0 ? { uid: 65534, gid: 65534 } : {};
-  await start(pgbouncer.path, ['pgbouncer.ini'], { cwd: folder, ...user }).says('process up');
+  await start(requireProgram('pgbouncer'), ['pgbouncer.ini'], { cwd: folder, ...user }).says(
+    'process up',
+  );
   const url = postgres.url().replace(`:${postgres.port}/`, `:${port}/`);
   return new Project(SUITE, { env: { JEST_LANES_LOCK_URL: url } });
 }
 
-pgbouncer.test.each([
+test.each([
   [['pool_mode = transaction']],
   [['pool_mode = transaction', 'server_round_robin = 1']],
   [['pool_mode = statement']],
@@ -45,7 +48,7 @@ pgbouncer.test.each([
   expect(await postgres.query("select from pg_locks where locktype = 'advisory'")).toEqual([]);
 });
 
-pgbouncer.test('a pooler in session mode keeps two runs apart', async () => {
+test('a pooler in session mode keeps two runs apart', async () => {
   const project = await behindPooler(['pool_mode = session']);
   for (const run of await Promise.all([1, 2].map(() => project.jest(['-i'])))) passed(run);
   expect([project.markers('end').length, project.peak(/db/)]).toEqual([6, 1]);

@@ -1,12 +1,13 @@
 import path from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { chromium } from 'playwright-core';
+import { requireProgram } from '../../fixtures/programs';
 import { renderPage } from '../../dist/runner/report/page/page';
 import { config, file, Project } from '../support/project';
-import { afterTest, tempFolder, testWith, writeFiles } from '../support/resources';
+import { afterTest, tempFolder, writeFiles } from '../support/resources';
 import { inTurn, timelineOf } from '../support/timelines';
 
-const { path: executablePath, test: browserTest } = testWith('chromium');
+const executablePath = requireProgram('chromium');
 
 let browser;
 beforeAll(async () => (browser = executablePath && (await chromium.launch({ executablePath }))));
@@ -36,7 +37,7 @@ function show(timeline, colorScheme?) {
   return open(path.join(folder, 'a.html'), colorScheme);
 }
 
-browserTest('shows a run by worker and by lane, with details and a filter', async () => {
+test('shows a run by worker and by lane, with details and a filter', async () => {
   const project = new Project({
     ...config(`{ resources: { db: { preload: true } }, report: { html: 'lanes.html' } }`),
     'users.test.js': file('// @resource db', 'await sleep(400);'),
@@ -71,7 +72,7 @@ browserTest('shows a run by worker and by lane, with details and a filter', asyn
   expect(await lit()).toEqual(['orders', 'orders']);
 });
 
-browserTest('names stay text', async () => {
+test('names stay text', async () => {
   const name = '<img src=x onerror=document.title=1></script><!--$&.test.js';
   const page = await show(
     timelineOf(1, inTurn(1, { testPath: `/project/${name}`, resource: '<b>db', ms: 100 })),
@@ -83,7 +84,7 @@ browserTest('names stay text', async () => {
   expect(await page.locator('img').count()).toBe(0);
 });
 
-browserTest.each(['light', 'dark'])('stays readable at 2,000 files in %s', async (scheme) => {
+test.each(['light', 'dark'])('stays readable at 2,000 files in %s', async (scheme) => {
   const files = [1, 2, 3, 4, 5, 6, 7, 8].flatMap((worker) =>
     inTurn(250, { worker, resource: worker < 4 && `db${worker}`, ms: 800, loadMs: 200 }),
   );

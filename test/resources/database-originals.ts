@@ -13,7 +13,7 @@ const LARGE = {
 };
 
 /** The check of an original, and of the room for its copies. */
-export function checksTheOriginal({ type, server, test, create, client, limitConnections }) {
+export function checksTheOriginal({ type, server, create, client, limitConnections }) {
   const fingerprint = ({ url }) =>
     KINDS[type]().resource({ url, copy: true }).standIns.fingerprint({ resource: 'db', slot: 1 });
   const run = ({ database }, sql) => {

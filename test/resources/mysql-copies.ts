@@ -43,7 +43,7 @@ const shopIn = ({ run, sequence, number }) => `alter database NAME collate utf8m
   create event nightly on schedule every 1 day disable do delete from NAME.log;`;
 
 /** What only mysql() has to see to. */
-export function copiesFaithfully({ server, create, test }) {
+export function copiesFaithfully({ server, create }) {
   const dialect = server.isMariaDb ? MARIADB : MYSQL;
   const { run, federate } = dialect;
 

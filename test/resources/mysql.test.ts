@@ -2,14 +2,14 @@ import { mysqlAppsOn, SCHEMA, writer } from '../support/databases';
 import { discover, entriesOf } from '../support/discover';
 import { useMysql } from '../support/mysql';
 import { file, files } from '../support/project';
-import { keepsThePromises } from './conformance';
+import { keepsThePromises } from './database-promises';
 import { checksTheOriginal } from './database-originals';
 import { copiesFaithfully } from './mysql-copies';
 import { turnsEachStatement } from './statements';
 
 // Names ignore letter case on macOS and Windows.
 const apps = mysqlAppsOn(useMysql(['--lower-case-table-names=1', '--federated']));
-const { server, create, test } = apps;
+const { server, create } = apps;
 
 test('with the binary log on, a trigger needs the setting that it names', async () => {
   const project = await create({ 'a.test.js': writer() }, { schema: SCHEMA });

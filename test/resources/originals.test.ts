@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { KINDS } from '../../src/resources/kinds';
 import { before, discover, entriesOf } from '../support/discover';
 import { config, file, files, Project } from '../support/project';
-import { redis, startGuardedRedis } from '../support/redis';
+import { startGuardedRedis } from '../support/redis';
 import { tempFolder, writeFiles } from '../support/resources';
 
 const fingerprint = (type, options, rootDir?) =>
@@ -45,7 +45,7 @@ testSqlite("a SQLite file's shows a native addon's write, and not its reads", as
   expect(await taken.changes()).toEqual([expect.stringContaining('test.db was changed')]);
 });
 
-redis.test("Redis's shows each write of redis-cli, and neither expiry nor rehashing", async () => {
+test("Redis's shows each write of redis-cli, and neither expiry nor rehashing", async () => {
   const { url, cli } = await startGuardedRedis('--activerehashing', 'no');
   cli('mset', 'a', 'one', 'b', 'two');
   // With one more than a power of two, the server moves the fields bit by bit, as they are read.
@@ -69,7 +69,7 @@ redis.test("Redis's shows each write of redis-cli, and neither expiry nor rehash
   }
 });
 
-redis.test('of a keyspace that is too large to read, it counts the keys', async () => {
+test('of a keyspace that is too large to read, it counts the keys', async () => {
   const { url, cli } = await startGuardedRedis();
   cli('eval', "for n = 1, 30000 do redis.call('set', n, n) end", '0');
   const taken = await fingerprint('redis', { url });

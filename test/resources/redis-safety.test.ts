@@ -1,10 +1,11 @@
 // What a Redis slot must not cost the rest of its server, and what must not get past it.
 import Redis from 'ioredis';
+import { requireProgram } from '../../fixtures/programs';
 import { documentsAmong } from '../../src/resources/redis/search-module';
 import { freePort } from '../../fixtures/free-port';
 import { before, discover } from '../support/discover';
 import { file, files, passed, Project, start } from '../support/project';
-import { redis, startGuardedRedis } from '../support/redis';
+import { startGuardedRedis } from '../support/redis';
 import { cache, holder, ioredis, nodeRedis } from '../support/redis-projects';
 import { afterTest, tempFolder } from '../support/resources';
 
@@ -29,7 +30,7 @@ describe('on a server that evicts keys at its memory limit', () => {
   }
   const READS = "expect(await send('DBSIZE')).toBe(1000); await send('QUIT');";
 
-  redis.test('a run takes only the slots that there is room for', async () => {
+  test('a run takes only the slots that there is room for', async () => {
     const { url, sizes, cli } = await withLimit('22mb');
     const project = new Project({
       ...cache(url, 'capacity: 4'),
@@ -43,7 +44,7 @@ describe('on a server that evicts keys at its memory limit', () => {
     expect(sizes()).toEqual(['1000', '500']);
   });
 
-  redis.test('discover leaves the lane one slot, and says why', async () => {
+  test('discover leaves the lane one slot, and says why', async () => {
     const { url, sizes } = await withLimit('16mb');
     const project = before(files('a', 4, holder(url, READS)), { env: { REDIS_URL: url } });
     const { resources } = await discover(project, '--write', '--slots=4', '-w4');
@@ -52,34 +53,31 @@ describe('on a server that evicts keys at its memory limit', () => {
   });
 });
 
-redis.test(
-  "no flush reaches the server, neither the runner's nor a test's, and search is refused",
-  async () => {
-    const { url, cli, numbersInUse } = await startGuardedRedis();
-    cli('set', 'seed', 'kept');
-    const flushes = [
-      ['FLUSHDB'],
-      ['FLUSHALL', 'ASYNC'],
-      ['EVAL', "return redis.call('flushdb')", 0],
-      ['EVAL', 'local run = redis.call return run(ARGV[1])', 0, 'flushall'],
-    ];
-    const body = `for (const flush of ${JSON.stringify(flushes)}) {
+test("no flush reaches the server, neither the runner's nor a test's, and search is refused", async () => {
+  const { url, cli, numbersInUse } = await startGuardedRedis();
+  cli('set', 'seed', 'kept');
+  const flushes = [
+    ['FLUSHDB'],
+    ['FLUSHALL', 'ASYNC'],
+    ['EVAL', "return redis.call('flushdb')", 0],
+    ['EVAL', 'local run = redis.call return run(ARGV[1])', 0, 'flushall'],
+  ];
+  const body = `for (const flush of ${JSON.stringify(flushes)}) {
       await send('SET', 'a', 'b');
       expect([await send(...flush), await send('DBSIZE')]).toEqual(['OK', 0]);
     }
     await send('SET', 'left', 'over');`;
-    const project = new Project({
-      ...cache(url),
-      ...files('flush', 2, holder(url, body)),
-      'search.test.js': holder(url, "await send('FT.DROPINDEX', 'users');"),
-    });
-    const { outcomes, messages } = await project.jest(['-i']);
-    expect(outcomes).toEqual({ flush1: 'passed', flush2: 'passed', search: 'failed' });
-    expect(messages.search).toMatch(/FT.DROPINDEX.*Remove the resource's `type`/);
-    expect(cli('info', 'commandstats')).not.toContain('flush');
-    expect([numbersInUse(), cli('get', 'seed')]).toEqual([[0], 'kept']);
-  },
-);
+  const project = new Project({
+    ...cache(url),
+    ...files('flush', 2, holder(url, body)),
+    'search.test.js': holder(url, "await send('FT.DROPINDEX', 'users');"),
+  });
+  const { outcomes, messages } = await project.jest(['-i']);
+  expect(outcomes).toEqual({ flush1: 'passed', flush2: 'passed', search: 'failed' });
+  expect(messages.search).toMatch(/FT.DROPINDEX.*Remove the resource's `type`/);
+  expect(cli('info', 'commandstats')).not.toContain('flush');
+  expect([numbersInUse(), cli('get', 'seed')]).toEqual([[0], 'kept']);
+});
 
 test('the documents that a search index covers are not copied', async () => {
   const types = { 'user:1': 'hash', 'user:2': 'ReJSON-RL', 'user:count': 'string', cart: 'hash' };
@@ -100,7 +98,7 @@ test('the documents that a search index covers are not copied', async () => {
   expect([...found].map(({ name }) => name)).toEqual(['user:1', 'user:2']);
 });
 
-redis.test("a slot's number that another client has begun to use is left to it", async () => {
+test("a slot's number that another client has begun to use is left to it", async () => {
   const { url, cli, numbersInUse } = await startGuardedRedis();
   const body = `expect(await new Redis(process.env.REDIS_URL).dbsize()).toBe(0);
     await send('SET', 'ours', '1'); mark('on', process.env.REDIS_URL); await until('written');`;
@@ -118,12 +116,16 @@ redis.test("a slot's number that another client has begun to use is left to it",
   expect([numbersInUse(), cli('-n', '15', 'get', 'theirs')]).toEqual([[15], 'kept']);
 });
 
-redis.test('after a restart of the server, the run goes on and leaves nothing', async () => {
+test('after a restart of the server, the run goes on and leaves nothing', async () => {
   const [port, cwd] = [await freePort(), tempFolder()];
   const startServer = async () => {
-    const server = start(redis.path, ['--bind', '127.0.0.1', '--port', port, '--save', '99 1'], {
-      cwd,
-    });
+    const server = start(
+      requireProgram('redis-server'),
+      ['--bind', '127.0.0.1', '--port', port, '--save', '99 1'],
+      {
+        cwd,
+      },
+    );
     return server.says('Ready to accept').then(() => server);
   };
   const [server, url] = [await startServer(), `redis://127.0.0.1:${port}`];
@@ -140,7 +142,7 @@ redis.test('after a restart of the server, the run goes on and leaves nothing', 
   expect(await client.info('keyspace').finally(() => client.quit())).not.toContain('keys=');
 });
 
-redis.test('what would get past the slot stays within it, or is refused', async () => {
+test('what would get past the slot stays within it, or is refused', async () => {
   const { url, port, cli, numbersInUse } = await startGuardedRedis();
   const users = { all: [], deaf: ['-client'], bound: ['-select'] };
   for (const [user, rules] of Object.entries(users)) {
@@ -173,33 +175,30 @@ redis.test('what would get past the slot stays within it, or is refused', async 
   expect(numbersInUse()).toEqual([]);
 });
 
-redis.test(
-  'discover looks for a password only with --slots, and only in files that the tests load',
-  async () => {
-    const { url, port, cli } = await startGuardedRedis();
-    const project = before({
-      ...files(
-        'a',
-        2,
-        file('', "const client = require('./redis'); await client.get('a'); await client.quit();"),
-      ),
-      'redis.js': `module.exports = new (require('ioredis'))('${url}');`,
-      'deploy.json': ['staging', 'production'].map((password) => ({
-        port,
-        host: `localhost:${port}`,
-        password,
-      })),
-    });
-    const wrongTries = () => cli('info', 'errorstats').match(/WRONGPASS.*|NOAUTH.*/g);
-    expect((await project.cli(['discover', '--check'])).stdout).toContain('lack a claim');
-    expect(wrongTries()).toBe(null);
-    await discover(project, '--slots=2');
-    expect(String(wrongTries())).not.toContain('WRONGPASS');
-    expect(cli('info', 'commandstats')).toContain('cmdstat_config|get');
-  },
-);
+test('discover looks for a password only with --slots, and only in files that the tests load', async () => {
+  const { url, port, cli } = await startGuardedRedis();
+  const project = before({
+    ...files(
+      'a',
+      2,
+      file('', "const client = require('./redis'); await client.get('a'); await client.quit();"),
+    ),
+    'redis.js': `module.exports = new (require('ioredis'))('${url}');`,
+    'deploy.json': ['staging', 'production'].map((password) => ({
+      port,
+      host: `localhost:${port}`,
+      password,
+    })),
+  });
+  const wrongTries = () => cli('info', 'errorstats').match(/WRONGPASS.*|NOAUTH.*/g);
+  expect((await project.cli(['discover', '--check'])).stdout).toContain('lack a claim');
+  expect(wrongTries()).toBe(null);
+  await discover(project, '--slots=2');
+  expect(String(wrongTries())).not.toContain('WRONGPASS');
+  expect(cli('info', 'commandstats')).toContain('cmdstat_config|get');
+});
 
-redis.test('a function that reaches other slots is refused', async () => {
+test('a function that reaches other slots is refused', async () => {
   const { url, cli } = await startGuardedRedis();
   cli('set', 'seed', 'kept');
   cli(
@@ -215,7 +214,7 @@ redis.test('a function that reaches other slots is refused', async () => {
   expect(cli('get', 'seed')).toBe('kept');
 });
 
-redis.test("a subscriber hears of its own slot's keys alone, however it asks", async () => {
+test("a subscriber hears of its own slot's keys alone, however it asks", async () => {
   const { url } = await startGuardedRedis('--notify-keyspace-events', 'KEA');
   const body = `const own = process.env.REDIS_URL.split('/').at(-1);
     const expected = {
@@ -241,7 +240,7 @@ redis.test("a subscriber hears of its own slot's keys alone, however it asks", a
   }).pass(['-w2']);
 });
 
-redis.test('a script that stock Jest has left in the cache publishes within the slot', async () => {
+test('a script that stock Jest has left in the cache publishes within the slot', async () => {
   const { url } = await startGuardedRedis();
   const body = `const announce = require('redis').defineScript({
       SCRIPT: "return redis.call('publish', 'news', 'hello')", NUMBER_OF_KEYS: 0, parseCommand() {}, transformReply: (count) => count });
@@ -253,21 +252,18 @@ redis.test('a script that stock Jest has left in the cache publishes within the 
   await project.pass();
 });
 
-redis.test(
-  "code that adds a number to the URL is told why that fails, and passes with discover's config",
-  async () => {
-    const { url } = await startGuardedRedis();
-    const body = `const client = await require('redis').createClient({ url: process.env.REDIS_URL + '/0' }).connect();
+test("code that adds a number to the URL is told why that fails, and passes with discover's config", async () => {
+  const { url } = await startGuardedRedis();
+  const body = `const client = await require('redis').createClient({ url: process.env.REDIS_URL + '/0' }).connect();
     await client.set('a', name).finally(() => client.destroy());`;
-    const [tests, options] = [files('a', 2, file('', body)), { env: { REDIS_URL: url } }];
-    const { stderr } = await new Project({ ...cache(url), ...tests }, options).jest(['-i']);
-    expect(stderr).toContain('Set resources.cache.envVar to false');
-    const { proof, resources } = await discover(
-      before(tests, options),
-      '--write',
-      '--slots=2',
-      '-w2',
-    );
-    expect([proof.runs, resources[0].capacity]).toEqual([1, 2]);
-  },
-);
+  const [tests, options] = [files('a', 2, file('', body)), { env: { REDIS_URL: url } }];
+  const { stderr } = await new Project({ ...cache(url), ...tests }, options).jest(['-i']);
+  expect(stderr).toContain('Set resources.cache.envVar to false');
+  const { proof, resources } = await discover(
+    before(tests, options),
+    '--write',
+    '--slots=2',
+    '-w2',
+  );
+  expect([proof.runs, resources[0].capacity]).toEqual([1, 2]);
+});

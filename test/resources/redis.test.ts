@@ -3,11 +3,11 @@ import { makeCertificate } from '../../fixtures/certificate';
 import { freePort } from '../../fixtures/free-port';
 import { before, discover, entriesOf } from '../support/discover';
 import { config, file, files, Project } from '../support/project';
-import { PASSWORD, redis, startGuardedRedis, startRedis } from '../support/redis';
+import { PASSWORD, startGuardedRedis, startRedis } from '../support/redis';
 import { cache, holder, ioredis, nodeRedis } from '../support/redis-projects';
 import { eventually, keeperOf, onLoopback, tempFolder } from '../support/resources';
 
-redis.test.each(['shared', 'own'])(
+test.each(['shared', 'own'])(
   "with server: '%s', four clients each have keys, scripts and channels to themselves",
   async (mode) => {
     const { url, cli, numbersInUse } = await startGuardedRedis();
@@ -55,35 +55,32 @@ redis.test.each(['shared', 'own'])(
   },
 );
 
-redis.test(
-  "BullMQ's workers take only their own file's jobs, and each file starts afresh",
-  async () => {
-    const { url, port, numbersInUse } = await startGuardedRedis();
-    const project = new Project({
-      ...cache(url, 'capacity: 2'),
-      ...files(
-        'queue',
-        4,
-        file(
-          `const { Queue, QueueEvents, Worker } = require('bullmq');
+test("BullMQ's workers take only their own file's jobs, and each file starts afresh", async () => {
+  const { url, port, numbersInUse } = await startGuardedRedis();
+  const project = new Project({
+    ...cache(url, 'capacity: 2'),
+    ...files(
+      'queue',
+      4,
+      file(
+        `const { Queue, QueueEvents, Worker } = require('bullmq');
         const connection = { host: 'localhost', port: ${port}, password: '${PASSWORD}' };
         const [queue, events] = [Queue, QueueEvents].map((Class) => new Class('mail', { connection }));
         new Worker('mail', async (job) => [job.data, name], { connection });`,
-          `await events.waitUntilReady();
+        `await events.waitUntilReady();
         await meet('both', 2);
         for (const id of ['1', '2', '3']) {
           const job = await queue.add('send', name);
           expect([job.id, await job.waitUntilFinished(events)]).toEqual([id, [name, name]]);
         }`,
-        ),
       ),
-    });
-    await project.pass(['-w2']);
-    expect(numbersInUse()).toEqual([]);
-  },
-);
+    ),
+  });
+  await project.pass(['-w2']);
+  expect(numbersInUse()).toEqual([]);
+});
 
-redis.test('over TLS, each slot has a number of its own', async () => {
+test('over TLS, each slot has a number of its own', async () => {
   const [{ cert, key }, port] = [makeCertificate(tempFolder()), await freePort()];
   const { numbersInUse } = await startGuardedRedis(
     ...['--tls-port', port, '--tls-cert-file', cert, '--tls-key-file', key],
@@ -100,52 +97,46 @@ redis.test('over TLS, each slot has a number of its own', async () => {
   expect(numbersInUse()).toEqual([]);
 });
 
-redis.test(
-  'a Unix socket and the variable lead to the slot, and what would reach past it fails',
-  async () => {
-    const socket = `${tempFolder()}/redis.sock`;
-    const { url, cli } = await startGuardedRedis('--unixsocket', socket);
-    const project = new Project({
-      ...cache(url, 'capacity: 2'),
-      'socket.test.js': file(
-        `const client = new (require('ioredis'))('${socket}', { password: '${PASSWORD}' });`,
-        `await client.set('by', 'socket');
+test('a Unix socket and the variable lead to the slot, and what would reach past it fails', async () => {
+  const socket = `${tempFolder()}/redis.sock`;
+  const { url, cli } = await startGuardedRedis('--unixsocket', socket);
+  const project = new Project({
+    ...cache(url, 'capacity: 2'),
+    'socket.test.js': file(
+      `const client = new (require('ioredis'))('${socket}', { password: '${PASSWORD}' });`,
+      `await client.set('by', 'socket');
       expect(await new (require('ioredis'))(process.env.REDIS_URL).get('by')).toBe('socket');`,
-      ),
-      'select.test.js': holder(url, "await send('SELECT', 5); await send('SET', 'a', 'b');"),
-      'config.test.js': holder(url, "await send('CONFIG', 'SET', 'maxmemory', '1');"),
-    });
-    const { outcomes, messages } = await project.jest(['-i']);
-    expect(outcomes).toEqual({ socket: 'passed', select: 'failed', config: 'failed' });
-    expect(messages.select).toMatch(/database 5.*`databases`/);
-    expect(messages.config).toMatch(/CONFIG SET.*server: 'own'/);
-    expect([cli('info', 'keyspace'), cli('config', 'get', 'maxmemory')]).toEqual([
-      '# Keyspace',
-      'maxmemory\n0',
-    ]);
-  },
-);
+    ),
+    'select.test.js': holder(url, "await send('SELECT', 5); await send('SET', 'a', 'b');"),
+    'config.test.js': holder(url, "await send('CONFIG', 'SET', 'maxmemory', '1');"),
+  });
+  const { outcomes, messages } = await project.jest(['-i']);
+  expect(outcomes).toEqual({ socket: 'passed', select: 'failed', config: 'failed' });
+  expect(messages.select).toMatch(/database 5.*`databases`/);
+  expect(messages.config).toMatch(/CONFIG SET.*server: 'own'/);
+  expect([cli('info', 'keyspace'), cli('config', 'get', 'maxmemory')]).toEqual([
+    '# Keyspace',
+    'maxmemory\n0',
+  ]);
+});
 
 const NUMBER = "process.env.REDIS_URL.split('/').at(-1)";
 
-redis.test(
-  "numbers with someone's keys are left alone, which gives fewer slots and a word",
-  async () => {
-    const { url, cli } = await startGuardedRedis('--databases', '5');
-    for (const number of ['2', '4']) cli('-n', number, 'set', 'theirs', number);
-    const body = `mark('on', ${NUMBER}); await send('FLUSHALL'); await meet('both', 2);`;
-    const project = new Project({
-      ...cache(url, 'capacity: 4'),
-      ...files('a', 4, holder(url, body)),
-    });
-    const { stderr } = await project.pass(['-w4']);
-    expect(stderr).toMatch(/"cache" gets 2 slots, and not 4.*raise `databases`/);
-    expect([...new Set(project.story(/^on/))].sort()).toEqual(['on 1', 'on 3']);
-    expect(['2', '4'].map((number) => cli('-n', number, 'get', 'theirs'))).toEqual(['2', '4']);
-  },
-);
+test("numbers with someone's keys are left alone, which gives fewer slots and a word", async () => {
+  const { url, cli } = await startGuardedRedis('--databases', '5');
+  for (const number of ['2', '4']) cli('-n', number, 'set', 'theirs', number);
+  const body = `mark('on', ${NUMBER}); await send('FLUSHALL'); await meet('both', 2);`;
+  const project = new Project({
+    ...cache(url, 'capacity: 4'),
+    ...files('a', 4, holder(url, body)),
+  });
+  const { stderr } = await project.pass(['-w4']);
+  expect(stderr).toMatch(/"cache" gets 2 slots, and not 4.*raise `databases`/);
+  expect([...new Set(project.story(/^on/))].sort()).toEqual(['on 1', 'on 3']);
+  expect(['2', '4'].map((number) => cli('-n', number, 'get', 'theirs'))).toEqual(['2', '4']);
+});
 
-redis.test('two runs that share no locks never get one number', async () => {
+test('two runs that share no locks never get one number', async () => {
   const { url } = await startGuardedRedis();
   const body = `mark('on', ${NUMBER}); await meet('all', 4);`;
   const project = new Project({
@@ -157,32 +148,29 @@ redis.test('two runs that share no locks never get one number', async () => {
   expect(new Set(project.story(/^on/)).size).toBe(4);
 });
 
-redis.test(
-  "the keeper empties a killed run's number, and no later run touches one that it could not",
-  async () => {
-    const { url, cli, numbersInUse } = await startGuardedRedis();
-    const body = `await send('SET', 'left', 'over'); mark('on', ${NUMBER});
+test("the keeper empties a killed run's number, and no later run touches one that it could not", async () => {
+  const { url, cli, numbersInUse } = await startGuardedRedis();
+  const body = `await send('SET', 'left', 'over'); mark('on', ${NUMBER});
     if (process.env.HANG) await until('never');`;
-    const project = new Project({ ...cache(url), 'a.test.js': holder(url, body) });
-    const startHanging = async (count) => {
-      const run = project.startJest(['-i'], { env: { HANG: '1' } });
-      await eventually(() => project.markers('on').length === count);
-      return run.child;
-    };
+  const project = new Project({ ...cache(url), 'a.test.js': holder(url, body) });
+  const startHanging = async (count) => {
+    const run = project.startJest(['-i'], { env: { HANG: '1' } });
+    await eventually(() => project.markers('on').length === count);
+    return run.child;
+  };
 
-    (await startHanging(1)).kill('SIGKILL');
-    await eventually(() => numbersInUse().length === 0);
+  (await startHanging(1)).kill('SIGKILL');
+  await eventually(() => numbersInUse().length === 0);
 
-    const child = await startHanging(2);
-    for (const pid of [keeperOf(child.pid), child.pid]) process.kill(pid, 'SIGKILL');
-    await project.pass(['-i']);
-    const [, abandoned, next] = project.markers('on').map(({ name }) => name);
-    expect(next).not.toBe(abandoned);
-    expect(cli('-n', abandoned, 'get', 'left')).toBe('over');
-  },
-);
+  const child = await startHanging(2);
+  for (const pid of [keeperOf(child.pid), child.pid]) process.kill(pid, 'SIGKILL');
+  await project.pass(['-i']);
+  const [, abandoned, next] = project.markers('on').map(({ name }) => name);
+  expect(next).not.toBe(abandoned);
+  expect(cli('-n', abandoned, 'get', 'left')).toBe('over');
+});
 
-redis.test('two servers on one port each give their own number', async () => {
+test('two servers on one port each give their own number', async () => {
   const port = await startRedis('--databases', '2');
   await startRedis('--bind', '127.0.0.2', '--port', port);
   const on = (host) => `{ type: 'redis', url: 'redis://${host}:${port}', match: '*.test.js' }`;
@@ -195,14 +183,14 @@ redis.test('two servers on one port each give their own number', async () => {
   }).pass(['-i']);
 });
 
-redis.test('a cluster is refused', async () => {
+test('a cluster is refused', async () => {
   const url = `redis://127.0.0.1:${await startRedis('--cluster-enabled', 'yes', '--cluster-port', await freePort())}`;
   const project = new Project({ ...cache(url, 'capacity: 2'), 'a.test.js': file() });
   const { messages } = await project.jest(['-i']);
   expect(messages.a).toContain('part of a cluster');
 });
 
-redis.test('discover gives slots to files that have the address in their code', async () => {
+test('discover gives slots to files that have the address in their code', async () => {
   const url = `redis://127.0.0.1:${await startRedis()}/2`;
   const body = `const client = new (require('ioredis'))('${url}');
     await client.flushdb();
@@ -215,7 +203,7 @@ redis.test('discover gives slots to files that have the address in their code', 
   expect(Object.values(entriesOf(project))).toMatchObject([{ type: 'redis', url, capacity: 3 }]);
 });
 
-redis.test("discover says of a Redis lane and of a web server's only what applies", async () => {
+test("discover says of a Redis lane and of a web server's only what applies", async () => {
   const web = await onLoopback(http.createServer((_, response) => response.end()));
   const get = `const client = new (require('ioredis'))(${await startRedis()}, '127.0.0.1');
     await client.get('a').finally(() => client.quit());`;

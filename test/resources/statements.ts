@@ -147,7 +147,7 @@ function postgres() {
   };
 }
 
-export function turnsEachStatement({ type, server, test }) {
+export function turnsEachStatement({ type, server }) {
   test('a generated statement acts on the copy or is refused, and the original never changes', async () => {
     const { statement, spaces, spell, schema, state, connect } = { mysql, postgres }[type]();
     const names = ['shop', 'shop_copy', 'twin'];

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { freePort } from '../../fixtures/free-port';
 import { before, connect, discover, entriesOf, startServer } from '../support/discover';
 import { config, file, files, Project } from '../support/project';
-import { redis, startRedis } from '../support/redis';
+import { startRedis } from '../support/redis';
 import { tempFolder, testWithMockFs } from '../support/resources';
 
 const server = (port) => `const fs = require('fs');
@@ -102,7 +102,7 @@ test('a child is guarded by what its file holds at the time, and finds its varia
   expect(messages.free).toContain(`a thread, this file connected to port ${port}`);
 });
 
-redis.test("a child calls its file's server, and has its file's keys", async () => {
+test("a child calls its file's server, and has its file's keys", async () => {
   const [port, redisPort] = [await freePort(), await startRedis()];
   const client = `new (require('ioredis'))(${redisPort})`;
   const source = `const client = ${client};

@@ -3,7 +3,7 @@ import { freePort } from '../../fixtures/free-port';
 import { useMariaDb } from '../support/mysql';
 import { usePostgres } from '../support/postgres';
 import { config, file, files, PROBE, Project, VERSIONS } from '../support/project';
-import { redis, startRedis } from '../support/redis';
+import { startRedis } from '../support/redis';
 import { onLoopback } from '../support/resources';
 
 const postgres = usePostgres();
@@ -15,7 +15,7 @@ const ON_30 = { version: '30' };
 const FIRST = `//${' '.repeat(999)}`;
 const pids = (project) => new Set(project.markers('begin').map(({ pid }) => pid)).size;
 
-redis.test.each(MODES)('with %s an unclosed BullMQ worker takes no later job', async (mode) => {
+test.each(MODES)('with %s an unclosed BullMQ worker takes no later job', async (mode) => {
   const connection = JSON.stringify({ host: '127.0.0.1', port: await startRedis() });
   const project = new Project(
     {
@@ -78,7 +78,7 @@ describe.each(MODES)('with %s a reset that cuts connections', (mode) => {
     );
   });
 
-  mariadb.test('crashes nothing with a mysql2 connection', async () => {
+  test('crashes nothing with a mysql2 connection', async () => {
     const stderr = await run(
       `const connection = require('mysql2').createConnection('${mariadb.url()}');
       export const ping = () => connection.promise().query('select 1');`,
@@ -91,7 +91,7 @@ describe.each(MODES)('with %s a reset that cuts connections', (mode) => {
   });
 });
 
-mariadb.test('files that close their clients are not named', async () => {
+test('files that close their clients are not named', async () => {
   const body = `const pool = new (require('pg').Pool)({ connectionString: '${postgres.url()}' });
     const other = require('mysql2/promise').createPool('${mariadb.url()}');
     await Promise.all([pool.query('select 1'), other.query('select 1')]);
@@ -155,7 +155,7 @@ describe.each(VERSIONS)('on Jest %s', (version) => {
   );
 });
 
-redis.test("a test's claim is enough for its file's leaks to be cut off", async () => {
+test("a test's claim is enough for its file's leaks to be cut off", async () => {
   const port = await startRedis();
   const project = new Project(
     {

@@ -5,7 +5,7 @@ import path from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { gunzipSync } from 'node:zlib';
 import { config, file, files, Project, TOOLS } from '../support/project';
-import { redis, startRedis } from '../support/redis';
+import { startRedis } from '../support/redis';
 import { onLoopback } from '../support/resources';
 
 const tool = (name) => JSON.stringify(createRequire(path.join(TOOLS, 'x')).resolve(name));
@@ -120,7 +120,7 @@ const SENTRY = (url) => `const Sentry = require(${tool('@sentry/node')});
   Sentry.init({ dsn: '${url.replace('//', '//key@')}/1', tracesSampleRate: 1 });
   require('os').tell = (text) => (Sentry.captureMessage(text), Sentry.flush(20_000));`;
 
-onNewNode(redis.test).each([
+onNewNode(test).each([
   ['OpenTelemetry', OPEN_TELEMETRY],
   ['Sentry', SENTRY],
 ])('slots stay apart with %s preloaded, which goes on reporting', async (_, preload) => {
@@ -142,13 +142,10 @@ const MOCKS = {
   nock: `(await import(${tool('nock')})).default('http://127.0.0.1:9').get('/rates').reply(200, 'mocked');`,
 };
 
-onNewNode(redis.test).each(Object.keys(MOCKS))(
-  'slots stay apart while %s mocks a host',
-  async (name) => {
-    const work = `${MOCKS[name]}
+onNewNode(test).each(Object.keys(MOCKS))('slots stay apart while %s mocks a host', async (name) => {
+  const work = `${MOCKS[name]}
     const response = await new Promise((done) => require('http').get('http://127.0.0.1:9/rates', done));
     expect(await require('stream/consumers').text(response)).toBe('mocked');`;
-    const project = await holders(work);
-    await project.pass(['-w2'], { env: { NODE_OPTIONS: '--experimental-vm-modules' } });
-  },
-);
+  const project = await holders(work);
+  await project.pass(['-w2'], { env: { NODE_OPTIONS: '--experimental-vm-modules' } });
+});

@@ -10,7 +10,6 @@ export function usePostgresApps() {
   return apps({
     type: 'postgres',
     server,
-    test,
     setUp: (name, user) => [
       `create role ${user} login createdb password '${PASSWORD}'`,
       `create database ${name} owner ${user}`,
@@ -21,7 +20,7 @@ export function usePostgresApps() {
     way: `select case when ssl then 'TLS' when inet_client_addr() is null then 'a Unix socket' end as name
       from pg_stat_ssl where pid = pg_backend_pid()`,
     as: (user, text) => `set role ${user}; ${text}`,
-    client: (database) => [requireProgram('psql', 'PostgreSQL'), server.url(database), '-c'],
+    client: (database) => [requireProgram('psql'), server.url(database), '-c'],
     limitConnections: (user, count) => `alter role ${user} connection limit ${count}`,
     pool: `const { Pool } = require('pg');
       module.exports = (url) => {
@@ -35,7 +34,6 @@ export function mysqlAppsOn(server) {
   return apps({
     type: 'mysql',
     server,
-    test: server.test,
     setUp: (name, user) => [
       `create user ${user} identified by '${PASSWORD}'; create database ${name};
        grant all on ${name}.* to ${user}; grant all on \`${name}\\_lanes\\_%\`.* to ${user}`,
@@ -49,7 +47,7 @@ export function mysqlAppsOn(server) {
     way: `select if(host = 'localhost', 'a Unix socket', 'TLS') as name from information_schema.processlist where id = connection_id()`,
     as: (_, text) => text,
     client: (database) => [
-      ...[requireProgram('mysql', "MySQL's client"), '--no-defaults', '-S', server.socket],
+      ...[requireProgram('mysql'), '--no-defaults', '-S', server.socket],
       ...['-uadmin', `-p${server.password}`, database, '-e'],
     ],
     limitConnections: (user, count) => `alter user ${user} with max_user_connections ${count}`,

@@ -1,15 +1,16 @@
 import { execFileSync } from 'node:child_process';
 import { freePort } from '../../fixtures/free-port';
+import { requireProgram } from '../../fixtures/programs';
 import { start } from './project';
-import { tempFolder, testWith } from './resources';
-
-export const redis = testWith('redis-server');
+import { tempFolder } from './resources';
 
 /** Gives its port. It ends with the test. */
 export async function startRedis(...options) {
   const port = await freePort();
   const args = ['--bind', '127.0.0.1', '--port', port, '--save', '', ...options];
-  await start(redis.path, args, { cwd: tempFolder() }).says('Ready to accept connections');
+  await start(requireProgram('redis-server'), args, { cwd: tempFolder() }).says(
+    'Ready to accept connections',
+  );
   return port;
 }
 

@@ -4,7 +4,6 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { findProgram } from '../../fixtures/programs';
 
 const tasks = [];
 
@@ -79,12 +78,6 @@ export function isRunning(pid) {
 export function keeperOf(pid) {
   const children = execFileSync('ps', ['-o', 'pid=,args=', '--ppid', pid], { encoding: 'utf8' });
   return Number(/(\d+) .*keeper/.exec(children)[1]);
-}
-
-/** Skips where a program is missing, but never in CI. */
-export function testWith(program) {
-  const found = findProgram(program);
-  return { path: found, test: found || process.env.CI ? test : test.skip };
 }
 
 /** mock-fs does not load on Node 26, with any runner. */

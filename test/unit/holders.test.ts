@@ -46,7 +46,7 @@ function run(files, resources = {}) {
     cancelled.addEventListener('abort', () => ending.resolve());
     try {
       await holder.lock();
-      const end = () => (ending.resolve(), ended.promise);
+      const end = () => Promise.all([ending.resolve(), ended.promise]);
       holding.set(name, { holder, grant: await holder.prepare(), end });
       await ending.promise;
     } catch (error) {
@@ -56,7 +56,10 @@ function run(files, resources = {}) {
     await holder.releaseAll();
     ended.resolve();
   });
-  const close = () => (stopping.abort(), running.then(() => slots.close()));
+  const close = () => {
+    stopping.abort();
+    return running.then(() => slots.close());
+  };
   afterTest(close);
   return { holding, failures, close, file: (name) => eventually(() => holding.get(name), name) };
 }
