@@ -120,8 +120,10 @@ describe('exec', () => {
       ...node('console.log(process.pid + " ready"); setTimeout(() => {}, 60_000)'),
     ]);
     await run.says('ready');
+    const next = project.hold('db');
+    await project.untilWaiting(1);
     run.child.kill('SIGKILL');
-    await project.hold('db');
+    await next;
     expect(isRunning(parseInt(run.stdout))).toBe(false);
   });
 

@@ -55,8 +55,10 @@ test.each(['SIGTERM', 'SIGKILL'])(
     });
     const run = project.startCli(['exec', 'db', '--', 'npm', 'run', 'job']);
     await project.until('serving');
+    const next = project.hold('db');
+    await project.untilWaiting(1);
     run.child.kill(signal);
-    await project.hold('db');
+    await next;
     expect(project.survivors()).toEqual([]);
   },
 );

@@ -14,7 +14,7 @@ describe('jest-runner-groups', () => {
       inGroup(
         'int',
         'a',
-        "await span(name, () => meet('lanes', 2)); mark(process.env.JEST_GROUP_INT, 'group');",
+        "await span(name, () => meet('lanes', 2).then(() => linger(/^a/))); mark(process.env.JEST_GROUP_INT, 'group');",
       ),
     ),
     ...files('b', 3, inGroup('int', 'b', "await span(name, () => meet('lanes', 2));")),
@@ -27,7 +27,7 @@ describe('jest-runner-groups', () => {
 
   test('runs lanes side by side on warm workers, and takes no claim for a file that --group leaves out', async () => {
     const project = new Project(SUITE);
-    const { outcomes } = await project.pass(['-w2', '--group=int']);
+    const { outcomes } = await project.pass(['-w3', '--group=int']);
     expect(Object.keys(outcomes).sort()).toEqual(['a1', 'a2', 'a3', 'b1', 'b2', 'b3']);
     expect([project.peak(/^a/), project.peak(/^b/), project.peak()]).toEqual([1, 1, 2]);
     const begun = project.markers('begin');

@@ -108,7 +108,7 @@ describe("with a block's claim", () => {
         let pool;
         const use = () => {
           pool ??= { url: process.env.DB_URL, socket: require('net').connect(${port}, '127.0.0.1') };
-          expect(pool.url).toBe(slotOf('db').env.DB_URL);
+          expect([pool.url, slotOf('db').env.DB_URL]).toEqual(['db2', 'db2']);
         };
         test('first', locked('db', use));
         test('between', () => meet('taken', 2));
