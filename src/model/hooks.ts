@@ -65,8 +65,8 @@ export interface StandInHooks {
   migrates?: boolean;
   /** They are known only once the slot is set up, so no file can load ahead. */
   comeLate?: boolean;
-  /** The hooks for a run whose holder has these. */
-  within(holders: StandIns): SlotHooks;
+  /** The hooks for a run whose holder has these, if they are of this kind. */
+  within: (holders: StandIns) => SlotHooks | undefined;
 }
 
 /** The user writes these, or a kind does for a resource that has a `type`. */

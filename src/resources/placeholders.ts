@@ -41,13 +41,14 @@ export async function urlNow(
   return url;
 }
 
-/** `own` says what this slot has. */
+/** `own` says what this slot has. Its first value is the one for `envVar`. */
 export async function variablesWith<Own extends Record<string, string>>(
   own: Own,
-  env: VariablesOf<Own> | undefined,
+  { envVar, env }: { envVar: string | false; env: VariablesOf<Own> | undefined },
   context: SlotContext,
 ): Promise<SlotVariables> {
-  if (typeof env === 'function') return env({ ...context, ...own });
+  const main = envVar ? { [envVar]: Object.values(own)[0] } : {};
+  if (typeof env === 'function') return { ...main, ...(await env({ ...context, ...own })) };
   const { resource, slot, variable = (name) => process.env[name] } = context;
   const values = new Map(Object.entries({ ...own, slot: String(slot) }));
   const fill = (text: string, key: string): string =>
@@ -61,10 +62,9 @@ export async function variablesWith<Own extends Record<string, string>>(
         return typeof value === 'string' ? withoutEnding(value, ending) : whole;
       },
     );
-  return Object.fromEntries(
-    Object.entries(env ?? {}).map(([name, value]) => [
-      name,
-      typeof value === 'string' ? fill(value, `resources.${resource}.env.${name}`) : value,
-    ]),
-  );
+  const more = Object.entries(env ?? {}).map(([name, value]) => [
+    name,
+    typeof value === 'string' ? fill(value, `resources.${resource}.env.${name}`) : value,
+  ]);
+  return { ...main, ...Object.fromEntries(more) };
 }

@@ -32,18 +32,11 @@ export class Databases {
   }
 
   describe(slot: number): SlotDatabase {
-    const {
-      url,
-      engine: { type, ports },
-    } = this.source;
+    const { url, engine } = this.source;
+    const { name } = this.#cloneOf(slot);
     const template = this.#resetsEachFile ? this.#madeFrom.get(slot)?.name : undefined;
-    return {
-      type,
-      name: this.#cloneOf(slot).name,
-      base: databaseIn(url),
-      port: portIn(url, ports),
-      template,
-    };
+    const port = portIn(url, engine.ports);
+    return { type: engine.type, name, base: databaseIn(url), port, template };
   }
 
   /** A failure is shared only by those who were waiting for that very try. */
@@ -92,7 +85,7 @@ export class Databases {
     const kept = (await opening?.catch(dropError))?.server;
     const server = kept && !kept.isBroken ? kept : await engine.connect(url, copy);
     try {
-      await sweep(server, (mark) => mark.kind === 'run' && mark.run !== run);
+      await sweep(this.source, server, (mark) => mark.kind === 'run' && mark.run !== run);
       await server.drop(draftOf(this.source));
       await sweepDerived(server, run);
     } finally {

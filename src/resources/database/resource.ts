@@ -33,7 +33,7 @@ export function databaseResource(engine: Engine, options: DatabaseConfig): SlotH
 
   const variablesOn = async (database: string, context: SlotContext): Promise<SlotVariables> => {
     const own = { url: urlOf(await urlNow(engine, url, context), database), database };
-    return { ...(envVar && { [envVar]: own.url }), ...(await variablesWith(own, env, context)) };
+    return variablesWith(own, { envVar, env }, context);
   };
 
   // The URL may change between two runs of one process.
@@ -70,7 +70,7 @@ export function databaseResource(engine: Engine, options: DatabaseConfig): SlotH
 
   const within: StandInHooks['within'] = (holders) => {
     const [database] = databasesIn(holders);
-    if (!database) return {};
+    if (!database) return undefined;
     const inPlace = databasesIn(holders).map((each) =>
       resetInPlace(engine, each, copy, (context) => urlNow(engine, url, context)),
     );
@@ -78,7 +78,6 @@ export function databaseResource(engine: Engine, options: DatabaseConfig): SlotH
       env: (context) => variablesOn(database.name, context),
       reset: (context) => onAll(inPlace, (each) => each.reset?.(context)),
       teardown: (context) => onAll(inPlace, (each) => each.teardown?.(context)),
-      standIns: { type: engine.type, of: async () => ({ database }), within },
     };
   };
 

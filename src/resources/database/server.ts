@@ -40,10 +40,8 @@ export interface Server {
   ifUnused(runOrTemplate: string, work: () => Promise<void>): Promise<void>;
   /** Waits for any other session that builds this template. */
   building<T>(template: string, work: () => Promise<T>): Promise<T>;
-  /** The databases that we made. */
-  marked(): Promise<{ name: string; mark: Mark }[]>;
-  /** Those that tests have named after a slot's. */
-  derived(): Promise<{ name: string; run: string }[]>;
+  /** The other databases of the server, each with the text that may be its mark. */
+  others(): Promise<{ name: string; text?: string | null | undefined }[]>;
   /** The owner and collation of a database, or those that `create` would give a new one. */
   traits(name?: string): Promise<string | undefined>;
   /** An empty database that sorts as the one in `url` does. */

@@ -8,7 +8,7 @@ import { LanesError, warnOnce } from '../../support/messages';
 import { databaseIn, optionsIn, portIn } from '../../support/urls';
 import { digestOfInputs } from './inputs';
 import { runMigration } from './migration';
-import { derivedName, type Mark, signed } from './names';
+import { derivedName, type Mark, markOf, runNamedIn, signed } from './names';
 import type { Server, Source } from './server';
 import { databasesIn } from './stand-ins';
 
@@ -41,7 +41,7 @@ export async function openTemplate(source: Source, context: HookContext): Promis
     const candidates = await candidatesFor(source, server, context);
     const isAbsent = copy && !(await server.hasBase()) && !source.migrate;
     const name = isAbsent ? undefined : await findOrBuild(source, server, candidates, context);
-    await sweep(server, (mark, other) =>
+    await sweep(source, server, (mark, other) =>
       mark.kind === 'run'
         ? mark.run !== run
         : candidates.some(({ family }) => family === mark.family) &&
@@ -57,11 +57,13 @@ export async function openTemplate(source: Source, context: HookContext): Promis
 
 /** Drops those of the chosen databases that no session uses. One that belongs to another role stays. */
 export async function sweep(
+  { url }: Source,
   server: Server,
   isOutdated: (mark: Mark, name: string) => boolean,
 ): Promise<void> {
-  for (const { name, mark } of await server.marked()) {
-    if (!isOutdated(mark, name)) continue;
+  for (const { name, text } of await server.others()) {
+    const mark = markOf(databaseIn(url), name, text);
+    if (!mark || !isOutdated(mark, name)) continue;
     await server.ifUnused(mark.kind === 'run' ? mark.run : name, () =>
       server.drop(name).catch(dropError),
     );
@@ -70,7 +72,9 @@ export async function sweep(
 
 /** Drops what this run's tests have named after their slots. What a crashed run left, somebody may have kept on purpose. */
 export async function sweepDerived(server: Server, ownRun: string): Promise<void> {
-  for (const { name, run } of await server.derived()) {
+  for (const { name, text } of await server.others()) {
+    const run = runNamedIn(name, text);
+    if (!run) continue;
     const warnOfIt = async (): Promise<void> =>
       warnOnce(
         `The database "${name}" is named after a slot that no longer exists, so a test has probably left it behind. Drop it, or give it another name.`,
@@ -112,7 +116,8 @@ async function findOrBuild(
     const { name, family } = candidate;
     await server.use(name);
     const fits = await server.building(name, async () => {
-      const { mark } = (await server.marked()).find((other) => other.name === name) ?? {};
+      const found = (await server.others()).find((other) => other.name === name);
+      const mark = found && markOf(databaseIn(source.url), name, found.text);
       if (mark?.kind === 'template') return (await server.traits(name)) === (await server.traits());
       await build(source, server, name, { kind: 'template', family }, context);
       return true;

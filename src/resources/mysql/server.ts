@@ -4,14 +4,7 @@ import { codeOf, dropError, messageOf } from '../../support/errors';
 import { hashOf } from '../../support/hash';
 import { LanesError } from '../../support/messages';
 import { databaseIn, urlOf } from '../../support/urls';
-import {
-  checkIsOurs,
-  type Mark,
-  markOf,
-  markText,
-  patternOfNames,
-  runNamedIn,
-} from '../database/names';
+import { checkIsOurs, type Mark, markOf, markText, patternOfNames } from '../database/names';
 import type { Server } from '../database/server';
 import { Connection, id } from './connection';
 import { MARK_TABLE, wayOut } from './contents';
@@ -65,24 +58,18 @@ export class MysqlServer implements Server {
     return work().finally(() => this.#unlock([lock]));
   }
 
-  async marked(): Promise<{ name: string; mark: Mark }[]> {
-    const marked = [];
-    for (const { name } of (await this.#all()).filter((row) => markOf(this.#base, row.name))) {
+  async others(): ReturnType<Server['others']> {
+    const all = await this.#sql.query<{ name: string; text?: string | undefined }>(
+      'select schema_name as name from information_schema.schemata',
+    );
+    for (const database of all.filter(({ name }) => markOf(this.#base, name))) {
       const [table] = await this.#sql.query<{ text: string }>(
         'select table_comment as text from information_schema.tables where table_schema = ? and table_name = ?',
-        [name, MARK_TABLE],
+        [database.name, MARK_TABLE],
       );
-      const mark = markOf(this.#base, name, table?.text);
-      if (mark) marked.push({ name, mark });
+      database.text = table?.text;
     }
-    return marked;
-  }
-
-  async derived(): Promise<{ name: string; run: string }[]> {
-    return (await this.#all()).flatMap(({ name }) => {
-      const run = runNamedIn(name);
-      return run ? [{ name, run }] : [];
-    });
+    return all;
   }
 
   async traits(name = this.#base): Promise<string> {
@@ -170,10 +157,6 @@ export class MysqlServer implements Server {
 
   close(): Promise<void> {
     return this.#sql.close();
-  }
-
-  #all(): Promise<{ name: string }[]> {
-    return this.#sql.query('select schema_name as name from information_schema.schemata');
   }
 
   async #copy(from: string, to: string, mark: Mark, stage: Stage): Promise<void> {

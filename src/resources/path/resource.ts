@@ -1,7 +1,8 @@
 import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
-import type { SlotContext, SlotHooks, SlotVariables, StandInHooks } from '../../model/hooks';
+import type { SlotContext, SlotHooks, SlotVariables } from '../../model/hooks';
 import { fillIn } from '../../model/variables';
+import { ignore } from '../../support/async';
 import { getOrCreate } from '../../support/collections';
 import { isInside } from '../../support/paths';
 import { check, variablesWith } from '../placeholders';
@@ -37,21 +38,8 @@ export function copyResource(options: PathConfig): SlotHooks {
     return getOrCreate(byPath, original, () => new Copies(original, rootDir, { copy, fresh }));
   };
 
-  const variablesOn = async (own: string, context: SlotContext): Promise<SlotVariables> => ({
-    ...(envVar && { [envVar]: own }),
-    ...(await variablesWith({ path: own }, env, context)),
-  });
-
-  const within: StandInHooks['within'] = (standIns) => {
-    const holders = copyIn(standIns);
-    if (!holders) return {};
-    return {
-      env: (context) => variablesOn(holders.path, context),
-      // Its holder has made the copy for this very run, and `globalSetup` may have written to it.
-      reset: () => undefined,
-      standIns: { type: 'path', of: async () => ({ copy: holders }), within },
-    };
-  };
+  const variablesOn = (own: string, context: SlotContext): Promise<SlotVariables> =>
+    variablesWith({ path: own }, { envVar, env }, context);
 
   return {
     cleanReads: true,
@@ -61,7 +49,11 @@ export function copyResource(options: PathConfig): SlotHooks {
       covers: (given, context) => isPartOf(current(context).original, given),
       limits: async (context) => current(context).limits(context.resource),
       fingerprint: async (context) => fingerprintOf(current(context).original),
-      within,
+      within(holders) {
+        const own = copyIn(holders);
+        // Its holder has made the copy for this very run, and `globalSetup` may have written to it.
+        return own && { env: (context) => variablesOn(own.path, context), reset: ignore };
+      },
     },
     env: (context) => variablesOn(current(context).describe(context.slot).path, context),
 

@@ -4,7 +4,7 @@ import { codeOf, dropError, messageOf } from '../../support/errors';
 import { LanesError } from '../../support/messages';
 import { advisoryKey, connect } from '../../support/postgres-client';
 import { databaseIn, urlOf } from '../../support/urls';
-import { checkIsOurs, type Mark, markOf, markText, runNamedIn } from '../database/names';
+import { checkIsOurs, type Mark, markText } from '../database/names';
 import { Queries } from '../database/queries';
 import type { Server } from '../database/server';
 import { linkToAny } from './links';
@@ -15,7 +15,7 @@ import { endSessions, waitUntilUnused } from './sessions';
 export const NEEDED_BY = 'postgres({ url })';
 
 const INSUFFICIENT_PRIVILEGE = '42501';
-const COMMENT = "shobj_description(oid, 'pg_database') as comment";
+const COMMENT = "shobj_description(oid, 'pg_database') as text";
 
 export class PostgresServer implements Server, Sql {
   readonly #client: Client;
@@ -68,18 +68,11 @@ export class PostgresServer implements Server, Sql {
     return this.#thenUnlock(key, work);
   }
 
-  async marked(): Promise<{ name: string; mark: Mark }[]> {
-    return (await this.#others()).flatMap(({ name, comment }) => {
-      const mark = markOf(databaseIn(this.#url), name, comment);
-      return mark ? [{ name, mark }] : [];
-    });
-  }
-
-  async derived(): Promise<{ name: string; run: string }[]> {
-    return (await this.#others()).flatMap(({ name, comment }) => {
-      const run = runNamedIn(name, comment);
-      return run ? [{ name, run }] : [];
-    });
+  others(): ReturnType<Server['others']> {
+    return this.query(
+      `select datname as name, ${COMMENT} from pg_database where datname not in (current_database(), $1)`,
+      [this.#base],
+    );
   }
 
   async traits(name?: string): Promise<string | undefined> {
@@ -166,25 +159,18 @@ export class PostgresServer implements Server, Sql {
   }
 
   async drop(name: string, run?: string): Promise<void> {
-    const [found] = await this.query<{ comment: string | null }>(
+    const [found] = await this.query<{ text: string | null }>(
       `select ${COMMENT} from pg_database where datname = $1`,
       [name],
     );
     if (!found) return;
-    checkIsOurs(databaseIn(this.#url), name, found.comment, run);
+    checkIsOurs(databaseIn(this.#url), name, found.text, run);
     await endSessions(this, name);
     await this.query(`drop database if exists ${this.id(name)}`);
   }
 
   close(): Promise<void> {
     return this.#queries.close();
-  }
-
-  #others(): Promise<{ name: string; comment: string | null }[]> {
-    return this.query(
-      `select datname as name, ${COMMENT} from pg_database where datname not in (current_database(), $1)`,
-      [this.#base],
-    );
   }
 
   async #create(name: string, clauses: string, mark: Mark): Promise<void> {

@@ -1,10 +1,5 @@
-import type {
-  HookContext,
-  SlotContext,
-  SlotHooks,
-  SlotVariables,
-  StandInHooks,
-} from '../../model/hooks';
+import type { SlotContext, SlotHooks, SlotVariables } from '../../model/hooks';
+import { ignore } from '../../support/async';
 import { debug } from '../../support/debug';
 import { LanesError } from '../../support/messages';
 import { isRunning, killTree } from '../../support/system/process-tree';
@@ -36,33 +31,13 @@ export function keyspaceResource(options: RedisConfig): SlotHooks {
     keyspace: SlotKeyspace | undefined,
     context: SlotContext,
   ): Promise<SlotVariables> => {
-    const {
-      url: now,
-      numbers: [original],
-    } = await originalsNow(context);
+    const { url: now, numbers } = await originalsNow(context);
+    const [original] = numbers;
     // One that is not set up has only to differ from the others.
     const database = String(keyspace ? (keyspace.numbers[original] ?? original) : -context.slot);
-    const own = {
-      url: keyspace?.ownPort ? withPort(now, keyspace.ownPort) : urlOf(now, database),
-      database,
-    };
-    return { ...(envVar && { [envVar]: own.url }), ...(await variablesWith(own, env, context)) };
+    const own = keyspace?.ownPort ? withPort(now, keyspace.ownPort) : urlOf(now, database);
+    return variablesWith({ url: own, database }, { envVar, env }, context);
   };
-
-  const setUp = async (context: HookContext): Promise<void> => {
-    const originals = await originalsNow(context);
-    const keyspace = await (server === 'own'
-      ? ownKeyspace(originals.url, context)
-      : SharedKeyspace.open(originals, context));
-    slots.set(context.slot, { keyspace, isFilled: false });
-  };
-
-  const within: StandInHooks['within'] = (holders) => ({
-    env: (context) => variablesOn(keyspaceIn(holders), context),
-    // Only its holder has the claim that makes it safe to empty.
-    reset: () => undefined,
-    standIns: { type: 'redis', of: async () => ({ keyspace: keyspaceIn(holders) }), within },
-  });
 
   return {
     cleanReads: true,
@@ -70,12 +45,23 @@ export function keyspaceResource(options: RedisConfig): SlotHooks {
       type: 'redis',
       of: async ({ slot }) => ({ keyspace: slots.get(slot)?.keyspace.description }),
       comeLate: true,
-      within,
+      within: (holders) => ({
+        env: (context) => variablesOn(keyspaceIn(holders), context),
+        // Only its holder has the claim that makes it safe to empty.
+        reset: ignore,
+      }),
       limits: async (context, wanted) => (await originalsNow(context)).limits(wanted),
       fingerprint: async (context) => (await originalsNow(context)).fingerprint(),
     },
     env: (context) => variablesOn(slots.get(context.slot)?.keyspace.description, context),
-    setup: setUp,
+
+    async setup(context) {
+      const originals = await originalsNow(context);
+      const keyspace = await (server === 'own'
+        ? ownKeyspace(originals.url, context)
+        : SharedKeyspace.open(originals, context));
+      slots.set(context.slot, { keyspace, isFilled: false });
+    },
 
     async reset(context) {
       const slot = slots.get(context.slot);

@@ -37,17 +37,9 @@ export class SharedKeyspace implements Keyspace {
   get description(): SlotKeyspace {
     const { url } = this.#originals;
     const { host, user } = accountIn(url);
-    return {
-      ...{
-        host,
-        user,
-        port: portIn(url, REDIS.ports) ?? 0,
-        hasUnsafeFunctions: this.#hasUnsafeFunctions,
-      },
-      numbers: Object.fromEntries(
-        [...this.#claims].map(([original, { number }]) => [original, number]),
-      ),
-    };
+    const [port, hasUnsafeFunctions] = [portIn(url, REDIS.ports) ?? 0, this.#hasUnsafeFunctions];
+    const numbers = [...this.#claims].map(([original, { number }]) => [original, number]);
+    return { host, user, port, hasUnsafeFunctions, numbers: Object.fromEntries(numbers) };
   }
 
   get isLost(): boolean {

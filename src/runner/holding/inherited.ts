@@ -7,6 +7,8 @@ import { attempt } from '../../support/errors';
 /** Tells a run that a holder starts what it need not wait for. */
 const HELD_VARIABLE = 'JEST_LANES_HELD';
 
+const KEYS_OF_LOCK = ['id', 'resource', 'store', 'mode', 'isSetUp'];
+
 /** It also has the keys of the slot's stand-ins. */
 export interface InheritedLock extends LockRef {
   /** Identifies the store and the namespace. */
@@ -18,14 +20,9 @@ export interface InheritedLock extends LockRef {
 
 /** What the processes above this one hold, outermost first. */
 export function inheritedLocks(): InheritedLock[] {
-  return (
-    attempt(() => {
-      const locks: unknown = JSON.parse(process.env[HELD_VARIABLE] ?? '[]');
-      return Array.isArray(locks)
-        ? (locks as InheritedLock[]).filter((lock) => typeof lock?.id === 'string')
-        : [];
-    }) ?? []
-  );
+  const locks = attempt((): unknown => JSON.parse(process.env[HELD_VARIABLE] ?? '[]'));
+  const list = Array.isArray(locks) ? (locks as InheritedLock[]) : [];
+  return list.filter((lock) => typeof lock?.id === 'string');
 }
 
 export function variablesToInherit(locks: readonly InheritedLock[]): Variables {
@@ -35,6 +32,13 @@ export function variablesToInherit(locks: readonly InheritedLock[]): Variables {
 /** Setting up or tearing down under a holder who has set the slot up would pull it from under them. */
 export function underHolder(resource: Resource, lock: InheritedLock | undefined): Resource {
   if (!lock?.isSetUp) return resource;
-  const hooks = resource.standIns?.within(lock);
-  return { ...resource, setup: undefined, teardown: undefined, configFile: undefined, ...hooks };
+  const own = { ...resource, setup: undefined, teardown: undefined, configFile: undefined };
+  const holders = Object.fromEntries(
+    Object.entries(lock).filter(([key]) => !KEYS_OF_LOCK.includes(key)),
+  );
+  const hooks = resource.standIns?.within(holders);
+  if (!resource.standIns || !hooks) return own;
+  // Limits and fingerprints are left to the holder's run.
+  const { type, within } = resource.standIns;
+  return { ...own, ...hooks, standIns: { type, within, of: async () => holders } };
 }
