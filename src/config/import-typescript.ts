@@ -1,7 +1,7 @@
 /** A TypeScript config may import the application, with its path aliases and decorators. */
 import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
-import { attempt, dropError } from '../support/errors';
+import { attempt } from '../support/errors';
 
 const DECORATOR = /^\s*@[\w.]+/m;
 
@@ -24,14 +24,10 @@ export function importTypeScript(path: string): Promise<unknown> {
     interopDefault: false,
     transform: (given: Source) => plain.transform({ ...given, source: withoutDecorators(given) }),
   };
-  let jiti: Jiti;
-  try {
-    jiti = createJiti(path, { ...options, tsconfigPaths: true });
-  } catch (error) {
-    dropError(error);
-    // A tsconfig.json that cannot be read matters only to a config that uses its aliases.
-    jiti = createJiti(path, options);
-  }
+  // A tsconfig.json that cannot be read matters only to a config that uses its aliases.
+  const jiti =
+    attempt(() => createJiti(path, { ...options, tsconfigPaths: true })) ??
+    createJiti(path, options);
   return jiti.import(path);
 }
 

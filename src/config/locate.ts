@@ -31,15 +31,10 @@ export function discoveredFilesIn(folder: string): string[] {
 }
 
 function hasOnlyFindings(file: string): boolean {
+  const keys = attempt(() => Object.keys(readJson(file) as object)) ?? [];
+  const isFinding = (key: string): boolean => /^(resources|minWorkers)$/.test(key);
   return (
-    attempt(() => {
-      const keys = Object.keys(readJson(file) as object);
-      const isFinding = (key: string): boolean => /^(resources|minWorkers)$/.test(key);
-      return (
-        keys.some(isFinding) &&
-        keys.every((key) => isFinding(key) || /^env(File|Override)$/.test(key))
-      );
-    }) ?? false
+    keys.some(isFinding) && keys.every((key) => isFinding(key) || /^env(File|Override)$/.test(key))
   );
 }
 

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { dropError } from '../support/errors';
+import { attempt } from '../support/errors';
 import { lazy } from '../support/lazy';
 import { LanesError, warn } from '../support/messages';
 
@@ -19,12 +19,8 @@ function loadedFile(pattern: RegExp): string | undefined {
 
 function installedJest(): string {
   for (const from of [join(process.cwd(), 'package.json'), __filename]) {
-    try {
-      return follow(from, ['jest']);
-    } catch (error) {
-      dropError(error);
-      continue;
-    }
+    const found = attempt(() => follow(from, ['jest']));
+    if (found) return found;
   }
   throw new LanesError('Could not find Jest. Install it: npm install --save-dev jest');
 }

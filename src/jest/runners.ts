@@ -2,8 +2,7 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { outOfStacks } from '../support/async';
-import { attempt, dropError } from '../support/errors';
-import type { PlainError } from '../support/errors';
+import { attempt, dropError, type PlainError } from '../support/errors';
 import { LanesError } from '../support/messages';
 import { ifItTakes, intercept } from '../support/patch';
 import { requireFromRunner } from './installation';

@@ -1,4 +1,4 @@
-import type { Config } from '@jest/types';
+import type { Circus, Config } from '@jest/types';
 import type {
   Test,
   TestEvents,
@@ -8,14 +8,7 @@ import type {
 } from 'jest-runner';
 import type { PlainError } from '../support/errors';
 
-export type { Circus, Config } from '@jest/types';
-export type {
-  Test,
-  TestEvents,
-  TestRunnerContext,
-  TestRunnerOptions,
-  TestWatcher,
-} from 'jest-runner';
+export type { Circus, Config, Test, TestEvents, TestRunnerContext, TestRunnerOptions, TestWatcher };
 
 export type TestResult = TestEvents['test-file-success'][1];
 export type TestContext = Test['context'];

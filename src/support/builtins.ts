@@ -8,7 +8,7 @@ import os from 'node:os';
 import path from 'node:path';
 import timers from 'node:timers';
 import timerPromises from 'node:timers/promises';
-import { dropError } from './errors';
+import { attempt } from './errors';
 
 type Builtin = [owner: object, name: string, real: unknown];
 
@@ -38,13 +38,10 @@ export function isFileSystemMocked(): boolean {
 
 function fsBinding(): object[] {
   const { noDeprecation } = process;
-  try {
-    Reflect.set(process, 'noDeprecation', true);
-    return [(process as unknown as { binding(name: string): object }).binding('fs')];
-  } catch (error) {
-    dropError(error);
-    return [];
-  } finally {
-    Reflect.set(process, 'noDeprecation', noDeprecation);
-  }
+  Reflect.set(process, 'noDeprecation', true);
+  const found = attempt(() =>
+    (process as unknown as { binding(name: string): object }).binding('fs'),
+  );
+  Reflect.set(process, 'noDeprecation', noDeprecation);
+  return found ? [found] : [];
 }

@@ -11,6 +11,23 @@ function replace(target: object, name: string, standIn: unknown): void {
   throw new PatchError(`jest-lanes: ${name} cannot be replaced, since it is read-only.`);
 }
 
+/** Puts a proxy in place of a function, which keeps its own properties, such as `util.promisify.custom`. */
+function standIn<F extends object>(
+  target: object,
+  name: string,
+  traps: ProxyHandler<F>,
+): () => void {
+  const original = Reflect.get(target, name) as F;
+  const proxy = new Proxy(original, traps);
+  replace(target, name, proxy);
+  return () => {
+    // Somebody may have put their own on top of it, so it may still be called. Without traps it passes all on.
+    delete traps.apply;
+    delete traps.construct;
+    if (Reflect.get(target, name) === proxy) Reflect.set(target, name, original);
+  };
+}
+
 /** Every patch throws unless it takes. This is for a caller that can do without it. */
 export function ifItTakes<T>(patch: () => T): T | undefined {
   try {
@@ -27,20 +44,10 @@ export function intercept<T extends object>(
   name: string,
   handle: (call: (...args: unknown[]) => unknown, args: unknown[], self: T) => unknown,
 ): () => void {
-  const original = Reflect.get(target, name) as Method;
-  let active = true;
-  // A proxy keeps the function's own properties, such as `util.promisify.custom`.
-  const standIn = new Proxy(original, {
-    apply(_, self: T, args: unknown[]): unknown {
-      const call = (...given: unknown[]): unknown => Reflect.apply(original, self, given);
-      return active ? handle(call, args, self) : call(...args);
-    },
+  return standIn<Method>(target, name, {
+    apply: (original, self: T, args: unknown[]) =>
+      handle((...given) => Reflect.apply(original, self, given), args, self),
   });
-  replace(target, name, standIn);
-  return () => {
-    active = false;
-    if (Reflect.get(target, name) === standIn) Reflect.set(target, name, original);
-  };
 }
 
 /** Sees each call of a method, until the returned function is called. */
@@ -80,20 +87,14 @@ export function interceptConstruction(
   name: string,
   handle: (construct: (...args: unknown[]) => object, args: unknown[]) => object,
 ): () => void {
-  const original = Reflect.get(target, name) as new (...args: unknown[]) => object;
-  let active = true;
-  const standIn: typeof original = new Proxy(original, {
-    construct(_, args: unknown[], subclass): object {
-      const construct = (...given: unknown[]): object =>
-        Reflect.construct(original, given, subclass === standIn ? original : subclass) as object;
-      return active ? handle(construct, args) : construct(...args);
+  const restore = standIn<new (...args: unknown[]) => object>(target, name, {
+    construct(original, args: unknown[], subclass): object {
+      const newTarget = subclass === proxy ? original : subclass;
+      return handle((...given) => Reflect.construct(original, given, newTarget) as object, args);
     },
   });
-  replace(target, name, standIn);
-  return () => {
-    active = false;
-    if (Reflect.get(target, name) === standIn) Reflect.set(target, name, original);
-  };
+  const proxy: unknown = Reflect.get(target, name);
+  return restore;
 }
 
 /** Sees each new instance of a class, until the returned function is called. */

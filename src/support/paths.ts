@@ -1,6 +1,6 @@
 import { realpathSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
-import { dropError } from './errors';
+import { attempt } from './errors';
 
 /** `path` as seen from `from`, with forward slashes on every platform. */
 export function portablePath(from: string, path: string): string {
@@ -31,12 +31,7 @@ export function packageOf(path: string): { name: string; folder: string } | unde
 
 /** Follows links as far as the path still exists. */
 export function realPath(path: string): string {
-  try {
-    return realpathSync.native(path);
-  } catch (error) {
-    dropError(error);
-    return dirname(path) === path || path.startsWith('@')
-      ? path
-      : join(realPath(dirname(path)), basename(path));
-  }
+  const real = attempt(() => realpathSync.native(path));
+  if (real !== undefined || dirname(path) === path || path.startsWith('@')) return real ?? path;
+  return join(realPath(dirname(path)), basename(path));
 }

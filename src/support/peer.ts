@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { dropError } from './errors';
+import { attempt } from './errors';
 import { LanesError } from './messages';
 import { startFolder } from './start';
 
@@ -8,13 +8,7 @@ import { startFolder } from './start';
 export function requirePeer<T>(name: string, neededBy: string): T {
   for (const from of [__filename, join(startFolder, 'package.json')]) {
     const load = createRequire(from);
-    try {
-      load.resolve(name);
-    } catch (error) {
-      dropError(error);
-      continue;
-    }
-    return load(name) as T;
+    if (attempt(() => load.resolve(name))) return load(name) as T;
   }
   const [root] = name.split('/');
   throw new LanesError(

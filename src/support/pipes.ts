@@ -7,11 +7,6 @@ const { readSync } = fs;
 
 /** Whether the other end has closed a pipe that carries no data. Windows tells only by an event. */
 export function isAtEnd(pipe: Readable): boolean {
-  if (pipe.destroyed) return true;
-  return (
-    attempt(() => {
-      const { fd } = Reflect.get(pipe, '_handle') as { fd: number };
-      return readSync(fd, Buffer.alloc(1)) === 0;
-    }) ?? false
-  );
+  const handle = Reflect.get(pipe, '_handle') as { fd: number };
+  return pipe.destroyed || attempt(() => readSync(handle.fd, Buffer.alloc(1))) === 0;
 }

@@ -2,7 +2,7 @@ import { constants, setPriority } from 'node:os';
 import { testWorkerPath } from '../../jest/installation';
 import type { WorkerRequest } from '../../jest/test-worker';
 import type { WorkerApi } from '../../protocol/runner-worker';
-import { dropError } from '../../support/errors';
+import { attempt, dropError } from '../../support/errors';
 import { Rpc } from '../../support/rpc';
 import { type Child, startProcess } from './child';
 
@@ -18,7 +18,9 @@ export class Compiler {
   constructor(worker: number) {
     this.#child = startProcess(worker, (message) => this.#rpc.receive(message));
     void this.#child.exited.then((exit) => this.#rpc.close(exit));
-    lowerPriority(this.#child.pid);
+    const { pid } = this.#child;
+    // Some sandboxes forbid it. Compiling ahead is still right then, only less considerate.
+    attempt(() => pid && setPriority(pid, constants.priority.PRIORITY_LOW));
   }
 
   /** Never rejects: a module that does not compile says so in its file's own run. */
@@ -30,14 +32,5 @@ export class Compiler {
 
   end(): Promise<unknown> {
     return this.#child.kill();
-  }
-}
-
-function lowerPriority(pid: number | undefined): void {
-  try {
-    if (pid !== undefined) setPriority(pid, constants.priority.PRIORITY_LOW);
-  } catch (error) {
-    dropError(error);
-    // Some sandboxes forbid it. Compiling ahead is still right then, only less considerate.
   }
 }

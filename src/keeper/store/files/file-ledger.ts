@@ -2,7 +2,7 @@ import { type FSWatcher, watch } from 'node:fs';
 import { hostname, uptime } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Entry } from '../../../protocol/runner-keeper';
-import { codeOf, dropError, messageOf } from '../../../support/errors';
+import { attempt, codeOf, dropError, messageOf } from '../../../support/errors';
 import { lazy } from '../../../support/lazy';
 import { LanesError } from '../../../support/messages';
 import { realPath } from '../../../support/paths';
@@ -105,17 +105,11 @@ export class FileLedger implements Ledger {
   }
 
   #watch(): void {
-    try {
-      // On Windows, libuv aborts on a folder with a short name, such as RUNNER~1.
-      this.#watcher = watch(
-        realPath(this.#folder),
-        (_, name) => name === LEDGER_NAME && this.#onChange(),
-      ).on('error', dropError);
-    } catch (error) {
-      dropError(error);
-      // Out of watches: the store's polling notices changes too, only later.
-      this.#watcher = undefined;
-    }
+    const onEvent = (_: string, name: string | null): unknown =>
+      name === LEDGER_NAME && this.#onChange();
+    // Out of watches, the store's polling notices changes too, only later.
+    // On Windows, libuv aborts on a folder with a short name, such as RUNNER~1.
+    this.#watcher = attempt(() => watch(realPath(this.#folder), onEvent).on('error', dropError));
   }
 
   async #probe(rows: readonly Row[]): Promise<void> {

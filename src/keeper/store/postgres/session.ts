@@ -134,10 +134,6 @@ export class Session {
 }
 
 function parse(payload: string): Record<string, unknown> {
-  return (
-    attempt(() => {
-      const message = JSON.parse(payload) as Record<string, unknown>;
-      return message.version === LEDGER_VERSION ? message : {};
-    }) ?? {}
-  );
+  const message = attempt(() => JSON.parse(payload) as Record<string, unknown> | null);
+  return message?.version === LEDGER_VERSION ? message : {};
 }
