@@ -6,6 +6,7 @@ import { IN_WORKERS_VARIABLE } from '../model/recording';
 import { resourceOf, watchedIn } from '../model/settings';
 import type { FilePlan } from '../protocol/runner-worker';
 import { outOfStacks } from '../support/async';
+import { debug } from '../support/debug';
 import { messageOf, toPlainError } from '../support/errors';
 import { warn } from '../support/messages';
 import { asOwnWork } from '../support/own-work';
@@ -77,6 +78,7 @@ export class Run {
     await bus.emit('run:start', { workers: this.#workers, files: announced });
     for (const { testPath, claims } of announced) {
       for (const { resource, mode } of claims) {
+        debug.wait?.(`${testPath}, to ${mode} "${resource}", is queued in this run`);
         void bus.emit('lane:queued', { resource, mode, testPath });
       }
     }

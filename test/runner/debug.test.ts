@@ -42,10 +42,11 @@ test('DEBUG=jest-lanes* logs claims, waits, copies, redirects and dropped errors
     pidOf('claim', 'a.test.js, to write "data", has slot 1'),
     pidOf('claim', 'b.test.js, to write "web", has released slot 1'),
     pidOf('wait', `waits for .*"pid":${otherPid}`),
+    pidOf('wait', 'b.test.js, to write "data", is queued'),
     pidOf('hook', 'reset of "data" on slot 1'),
     pidOf('copy', 'data to '),
     pidOf('error', 'dropped: Unexpected token'),
-  ]).toEqual(Array(6).fill(jestPid));
+  ]).toEqual(Array(7).fill(jestPid));
   const [keeper, worker, child] = [
     pidOf('claim', 'the lock store has granted'),
     pidOf('redirect', `a server on port ${port} has a free port`),
