@@ -33,7 +33,10 @@ async function contend(address, log, seed) {
       { label: 'stress', claims, within: [] },
       { signal: new AbortController().signal },
     );
-    fs.appendFileSync(log, `${JSON.stringify({ pid: process.pid, holds: lock.claims })}\n`);
+    // The store has a say in the slot alone. What was asked for decides what counts as an overlap.
+    const slotOf = (resource) => lock.claims.find((granted) => granted.resource === resource).slot;
+    const holds = claims.map((claim) => ({ ...claim, slot: slotOf(claim.resource) }));
+    fs.appendFileSync(log, `${JSON.stringify({ pid: process.pid, holds })}\n`);
     process.send('granted');
     await sleep(roll(3));
     fs.appendFileSync(log, `${JSON.stringify({ pid: process.pid, holds: [] })}\n`);
