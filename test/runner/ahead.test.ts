@@ -160,7 +160,7 @@ test.each([
       ...files(
         'db',
         3,
-        `${header}\n${PROBE} mark('begin', 'db'); test('it', async () => { await sleep(200); mark('end', 'db'); });`,
+        `${header}\n${PROBE} mark('begin', 'db'); test('it', async () => { await linger(/db/); mark('end', 'db'); });`,
       ),
       'framework.js':
         "module.exports = (...args) => require('jest-circus/runner').default(...args);",

@@ -38,7 +38,7 @@ describe.each(VERSIONS)('on Jest %s', (version) => {
         ),
         'write.test.js': rival('// @resource db', /write|both/),
         'both.test.js': rival('// @resource db, redis', /write|both/),
-        'test.js': file('// @resource redis'),
+        'redis.test.js': file('// @resource redis'),
         'alone.isolated.test.js': file('', 'await span(name, () => sleep(300));'),
         'unit.test.js': file(),
       },
