@@ -2,8 +2,8 @@ import path from 'node:path';
 import { Client } from 'pg';
 import { derivedName, signed } from '../../src/resources/database/names';
 import { POOL, SCHEMA, usePostgresApps, writer } from '../support/databases';
-import { file, files, ROOT } from '../support/project';
-import { afterTest } from '../support/resources';
+import { file, files, passed, ROOT } from '../support/project';
+import { afterTest, eventually } from '../support/resources';
 import { keepsThePromises, TEMPLATE } from './database-promises';
 import { checksTheOriginal } from './database-originals';
 import { turnsEachStatement } from './statements';
@@ -53,6 +53,41 @@ describe('a clone has the settings, grants and collation', () => {
     );
     await project.pass(['-i']);
   });
+});
+
+test.each([
+  ['', 'off'],
+  ['durable: true', 'on'],
+])('with { %s }, synchronous_commit is %s on a copy, and on elsewhere', async (options, value) => {
+  const SHOW = 'show synchronous_commit';
+  const checks = writer(
+    `expect(await query('${SHOW}')).toEqual([{ synchronous_commit: '${value}' }]);`,
+  );
+  const project = await create(files('a', 3, checks), { options });
+  await project.pass(['-i']);
+  expect(await server.query(SHOW, project.database)).toEqual([{ synchronous_commit: 'on' }]);
+  // A later run, which may be durable, starts from the same template.
+  const settings = `select from pg_db_role_setting join pg_database d on d.oid = setdatabase where datname like '${project.database}\\_%'`;
+  expect([await project.databases(), await server.query(settings)]).toEqual([[TEMPLATE], []]);
+});
+
+test('the template of one run is dropped along with the slots, and not after their checkpoints', async () => {
+  const project = await create(files('a', 1, writer("mark('run', name); await until('go');")), {
+    schema: SCHEMA,
+    options: "fresh: 'run'",
+  });
+  const run = project.startJest(['-i']);
+  await project.until('run');
+  const [slot] = (await project.databases()).filter((name) => !name.endsWith('draft'));
+  const blocker = new Client(server.url());
+  await blocker.connect();
+  afterTest(() => blocker.end());
+  await blocker.query(`begin; comment on database ${slot} is 'its drop has to wait'`);
+  project.mark('go', 'on');
+  await eventually(async () => (await project.databases()).length === 1, 'only the slot');
+  await blocker.query('rollback');
+  passed(await run.done);
+  expect(await project.databases()).toEqual([]);
 });
 
 test('a reset gets past autovacuum and a child process that stays connected', async () => {

@@ -1,7 +1,8 @@
 import { debug } from '../../support/debug';
 import { dropError, orElse } from '../../support/errors';
+import { databaseIn } from '../../support/urls';
 import { derivedName, type Mark, nameOfSlot } from './names';
-import type { Server } from './server';
+import type { Server, Source } from './server';
 
 /** One slot's database. It has a connection of its own, so that slots reset side by side. */
 export class Clone {
@@ -9,17 +10,18 @@ export class Clone {
   readonly #next: string;
   readonly #old: string;
   readonly #mark: Mark;
-  readonly #connect: () => Promise<Server>;
+  readonly #source: Source;
   #server: Server | undefined;
   /** Settles when the work between two resets is done, with whether the next copy is ready. */
   #hasNext = Promise.resolve(false);
 
-  constructor(base: string, run: string, slot: number, connect: () => Promise<Server>) {
+  constructor(source: Source, slot: number) {
+    const [base, run] = [databaseIn(source.url), source.run];
     this.name = nameOfSlot(base, run, slot);
     this.#next = derivedName(base, `${run}_${slot}_next`);
     this.#old = derivedName(base, `${run}_${slot}_old`);
     this.#mark = { kind: 'run', run };
-    this.#connect = connect;
+    this.#source = source;
   }
 
   /** With `prepareNext`, the copy for the next reset is made while the slot is in use. */
@@ -55,6 +57,7 @@ export class Clone {
     debug.copy?.(`database ${template} to ${name}`);
     await server.drop(name);
     await server.copy(template, name, this.#mark);
+    if (!this.#source.durable) await server.makeDisposable?.(name);
   }
 
   /** That the server has restarted may show only at the first query. */
@@ -65,7 +68,8 @@ export class Clone {
     } catch (error) {
       if (!known?.isBroken) throw error;
     }
-    return work((this.#server = await this.#connect()));
+    const { engine, url, copy = false } = this.#source;
+    return work((this.#server = await engine.connect(url, copy)));
   }
 }
 

@@ -24,6 +24,7 @@ export class Databases {
   #opening: Promise<Template> | undefined;
   /** A slot may be set up again while the last one's draft is still being dropped. */
   #closing: Promise<void> | undefined;
+  readonly #dropping = new Set<Promise<unknown>>();
   #hasFailed = false;
 
   constructor(source: Omit<Source, 'run'>, fresh: DatabaseConfig['fresh']) {
@@ -67,15 +68,17 @@ export class Databases {
   async tearDown({ slot }: HookContext): Promise<void> {
     // If nothing was made, the server may be out of reach.
     const isUntouched = this.#hasFailed && !this.#madeFrom.get(slot);
-    try {
-      if (!isUntouched) await this.#cloneOf(slot).drop();
-    } finally {
-      this.#madeFrom.delete(slot);
-    }
-    if (this.#madeFrom.size > 0 || this.#hasFailed) return;
+    const dropping = isUntouched ? Promise.resolve() : this.#cloneOf(slot).drop();
+    const dropped: Promise<unknown> = dropping
+      .catch(ignore)
+      .then(() => this.#dropping.delete(dropped));
+    this.#dropping.add(dropped);
+    this.#madeFrom.delete(slot);
+    if (this.#madeFrom.size > 0 || this.#hasFailed) return dropping;
     const closing = this.#close();
     this.#closing = closing.catch(ignore);
-    await closing;
+    await Promise.allSettled([dropping, closing]);
+    await Promise.all([dropping, closing]);
   }
 
   async #close(): Promise<void> {
@@ -85,8 +88,10 @@ export class Databases {
     const kept = (await opening?.catch(dropError))?.server;
     const server = kept && !kept.isBroken ? kept : await engine.connect(url, copy);
     try {
-      await sweep(this.source, server, (mark) => mark.kind === 'run' && mark.run !== run);
+      // Along with the slots: PostgreSQL ends each drop with a checkpoint, which would write the draft to disk.
       await server.drop(draftOf(this.source));
+      await Promise.all(this.#dropping);
+      await sweep(this.source, server, (mark) => mark.kind === 'run' && mark.run !== run);
       await sweepDerived(server, run);
     } finally {
       await server.close();
@@ -94,8 +99,6 @@ export class Databases {
   }
 
   #cloneOf(slot: number): Clone {
-    const { engine, url, run, copy = false } = this.source;
-    const connect = (): ReturnType<typeof engine.connect> => engine.connect(url, copy);
-    return getOrCreate(this.#clones, slot, () => new Clone(databaseIn(url), run, slot, connect));
+    return getOrCreate(this.#clones, slot, () => new Clone(this.source, slot));
   }
 }

@@ -2,6 +2,7 @@ import type { SlotContext, SlotHooks } from '../../model/hooks';
 import { randomId } from '../../support/hash';
 import { urlOf } from '../../support/urls';
 import { derivedName, type Mark, markOf, signed } from './names';
+import type { DatabaseConfig } from './options';
 import type { Engine, Server } from './server';
 import type { SlotDatabase } from './stand-ins';
 
@@ -9,7 +10,7 @@ import type { SlotDatabase } from './stand-ins';
 export function resetInPlace(
   engine: Engine,
   { name, base, template }: SlotDatabase,
-  copy: boolean | undefined,
+  { copy, durable }: DatabaseConfig,
   urlNow: (context: SlotContext) => Promise<string>,
 ): SlotHooks {
   if (template === undefined) return {};
@@ -31,6 +32,7 @@ export function resetInPlace(
       try {
         await server.drop(name);
         await server.copy(copy ? snapshot : template, name, markOf(base, name) as Mark);
+        if (!durable) await server.makeDisposable?.(name);
       } finally {
         await server.close();
       }

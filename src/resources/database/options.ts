@@ -1,5 +1,5 @@
 import type { ValuesOf } from '../../support/option';
-import { callback, option, PATHS } from '../../support/schema';
+import { callback, FLAG, option, PATHS } from '../../support/schema';
 import { SERVER_OPTIONS, type ServerConfig } from '../options';
 
 const OWN = {
@@ -10,6 +10,8 @@ const OWN = {
   ),
   /** Files, folders or globs whose content decides the schema. Without them, every run migrates. */
   inputs: PATHS,
+  /** Keep the server's own commit settings on the copies, which otherwise need not wait for the disk. */
+  durable: FLAG,
 };
 
 export const OPTIONS: typeof SERVER_OPTIONS & typeof OWN = { ...SERVER_OPTIONS, ...OWN };

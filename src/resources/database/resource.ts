@@ -23,6 +23,7 @@ export function databaseResource(engine: Engine, options: DatabaseConfig): SlotH
     url,
     databases = [],
     copy,
+    durable,
     fresh,
     migrate,
     inputs,
@@ -45,7 +46,7 @@ export function databaseResource(engine: Engine, options: DatabaseConfig): SlotH
     const known = [...ofSlot].find(
       ([slot, [main]]) => main.describe(slot).name === databaseIn(now),
     );
-    const source = { engine, copy, variablesOn };
+    const source = { engine, copy, durable, variablesOn };
     const more = toList(databases)
       .map(String)
       .filter((name) => name !== databaseIn(now));
@@ -72,7 +73,7 @@ export function databaseResource(engine: Engine, options: DatabaseConfig): SlotH
     const [database] = databasesIn(holders);
     if (!database) return undefined;
     const inPlace = databasesIn(holders).map((each) =>
-      resetInPlace(engine, each, copy, (context) => urlNow(engine, url, context)),
+      resetInPlace(engine, each, options, (context) => urlNow(engine, url, context)),
     );
     return {
       env: (context) => variablesOn(database.name, context),

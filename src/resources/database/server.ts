@@ -15,7 +15,7 @@ export interface Engine extends Service {
 }
 
 /** One database of a resource, and how its template is made. */
-export interface Source extends Pick<DatabaseConfig, 'copy' | 'migrate' | 'inputs'> {
+export interface Source extends Pick<DatabaseConfig, 'copy' | 'migrate' | 'inputs' | 'durable'> {
   engine: Engine;
   url: string;
   run: string;
@@ -47,6 +47,8 @@ export interface Server {
   /** An empty database that sorts as the one in `url` does. */
   create(name: string, mark: Mark): Promise<void>;
   copy(source: string, name: string, mark: Mark): Promise<void>;
+  /** Lets its commits return before they reach the disk, where one database can be set up so. */
+  makeDisposable?(name: string): Promise<void>;
   hasBase(): Promise<boolean>;
   /** How many connections this user could have in all, if nobody else opened one. */
   connectionsLeft(): Promise<number>;

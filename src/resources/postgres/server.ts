@@ -98,6 +98,10 @@ export class PostgresServer implements Server, Sql {
     await copyProperties(this, source, name);
   }
 
+  async makeDisposable(name: string): Promise<void> {
+    await this.query(`alter database ${this.id(name)} set synchronous_commit = off`);
+  }
+
   async hasBase(): Promise<boolean> {
     return (await localeOf(this, this.#base)) !== undefined;
   }
