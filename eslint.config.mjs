@@ -16,6 +16,7 @@ const MAY_IMPORT = {
   runner: ['worker', ...SPOKEN],
   worker: SPOKEN,
   sandbox: ['protocol'],
+  compiler: ['protocol', 'jest', ...BASE],
   keeper: ['protocol', 'config', 'resources', ...BASE],
   protocol: ['jest', ...BASE],
   jest: BASE,

@@ -109,6 +109,6 @@ describe.each(ALL_VERSIONS)('Jest %s', (version) => {
 });
 
 test('ts-jest has the compiler that we know', () => {
-  const { tsJestCompiler } = require('../dist/jest/ts-jest');
+  const { tsJestCompiler } = require('../dist/jest/ts-jest/program');
   expect(tsJestCompiler(require.resolve('ts-jest'))).toBeDefined();
 });

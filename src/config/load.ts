@@ -148,6 +148,7 @@ function merge(
     ),
     strict: last('strict') ?? false,
     minWorkers: last('minWorkers'),
+    sharedCompiler: last('sharedCompiler') ?? true,
     compileAhead: last('compileAhead') ?? true,
     moduleCache: last('moduleCache') ?? true,
     childRunner: typeof childRunner === 'string' ? [childRunner] : childRunner,

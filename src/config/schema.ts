@@ -71,7 +71,9 @@ export const OPTIONS = {
   strict: FLAG,
   /** Where Jest may use all cores, use at least this many workers: files that wait need no core. */
   minWorkers: upTo(MAX_CAPACITY),
-  /** Let idle workers fill a cold transform cache. Default: true. */
+  /** Where ts-jest checks types, one process compiles for all workers. Default: true. */
+  sharedCompiler: FLAG,
+  /** On a cold cache, compile files before a worker asks for them. Default: true. */
   compileAhead: FLAG,
   /** Keep modules' text and compiled code from one file to the next. Default: true. */
   moduleCache: FLAG,

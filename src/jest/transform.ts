@@ -23,6 +23,19 @@ export function transformerFor(config: Config.ProjectConfig): Promise<Transforme
   );
 }
 
+/** Which entry of `transform` Jest gives this file to, or -1. */
+export function transformIndexOf(path: string, config: Config.ProjectConfig): number {
+  const matches = (pattern: string): boolean => new RegExp(pattern).test(path);
+  if (config.transformIgnorePatterns.some(matches)) return -1;
+  return config.transform.findIndex(([pattern]) => matches(pattern));
+}
+
+export function loadsAsEsm(path: string, config: Config.ProjectConfig): boolean {
+  return requireFromRunner<{
+    default: { unstable_shouldLoadAsEsm(path: string, extensions: string[]): boolean };
+  }>('jest-resolve').default.unstable_shouldLoadAsEsm(path, config.extensionsToTreatAsEsm);
+}
+
 /** Puts a module into Jest's transform cache, under the key that jest-runtime will look for. */
 export async function compile({
   path,
@@ -31,9 +44,7 @@ export async function compile({
   context,
 }: WorkerRequest): Promise<void> {
   const transformer = await transformerFor(config);
-  const isEsm = requireFromRunner<{
-    default: { unstable_shouldLoadAsEsm(path: string, extensions: string[]): boolean };
-  }>('jest-resolve').default.unstable_shouldLoadAsEsm(path, config.extensionsToTreatAsEsm);
+  const isEsm = loadsAsEsm(path, config);
   const options = {
     isInternalModule: false,
     supportsDynamicImport: isEsm || 'SyntheticModule' in vm,

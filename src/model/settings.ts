@@ -54,6 +54,7 @@ export interface Settings {
   ignored: readonly { entry: string; folder: string }[];
   strict: boolean;
   minWorkers: number | undefined;
+  sharedCompiler: boolean;
   compileAhead: boolean;
   moduleCache: boolean;
   fileTimeout: number | undefined;

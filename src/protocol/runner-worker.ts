@@ -7,13 +7,19 @@ import type { Recording } from '../model/recording';
 import type { Watched } from '../model/settings';
 import type { Variables } from '../support/environment';
 import type { PlainError } from '../support/errors';
+import type { CompilerAddress } from './compiler';
 
 /** A message to a worker is a list of this and the call. Tools that listen there take every message for a list. */
 export const TO_WORKER = 'jest-lanes';
 
 export interface WorkerApi {
   /** `codeFolder` is for the module cache's bytecode, if that is to be kept. */
-  setUp(testWorkerPath: string, setup: WorkerSetup, codeFolder: string | null): void;
+  setUp(
+    testWorkerPath: string,
+    setup: WorkerSetup,
+    codeFolder: string | null,
+    compiler: CompilerAddress | null,
+  ): void;
   /** `stopFile` is made along with a call of `stop`, which a busy worker does not hear. */
   run(
     request: WorkerRequest,

@@ -10,11 +10,13 @@ import { debug } from '../support/debug';
 import { messageOf, toPlainError } from '../support/errors';
 import { warn } from '../support/messages';
 import { asOwnWork } from '../support/own-work';
+import { startCompileAhead, startSharedCompiler } from './compiling';
+import type { CompileAhead } from './compiling/compile-ahead';
+import type { SharedCompiler } from './compiling/shared-compiler';
 import { Ending } from './ending';
 import { Dispatcher } from './holding/dispatcher';
 import type { Plan } from './plan';
 import { codeFolderOf } from './pool/code-folder';
-import type { CompileAhead } from './pool/compile-ahead';
 import type { Pool } from './pool/pool';
 import { recordTimeline, type Timeline } from './report/timeline';
 import type { TestFile } from './test-file';
@@ -28,6 +30,7 @@ export class Run {
   readonly dispatcher: Dispatcher<TestFile>;
   readonly #workers: number;
   readonly #ending: Ending;
+  readonly #compiler: SharedCompiler | undefined;
 
   constructor(plan: Plan) {
     const { files, settings, inBand, jest } = plan;
@@ -41,8 +44,9 @@ export class Run {
       showsOpenHandles: jest.globalConfig.detectOpenHandles,
       childRunner: plan.ownRunner?.info,
     };
-    this.pool = openPool(plan, this.#ending);
-    this.compileAhead = startCompileAhead(plan);
+    this.#compiler = startSharedCompiler(plan, this.#workers);
+    this.pool = openPool(plan, this.#ending, this.#compiler);
+    this.compileAhead = startCompileAhead(plan, this.#compiler);
     this.dispatcher = new Dispatcher(files, {
       workers: this.#workers,
       capacityOf: (resource) => resourceOf(settings, resource).capacity,
@@ -95,7 +99,11 @@ export class Run {
   async #windDown(timeline: () => Timeline): Promise<void> {
     const { stopping } = this.#ending;
     // Workers first: a connection that a test leaked would be in a teardown's way.
-    const [wasForced] = await Promise.all([this.pool.end(), this.compileAhead?.stop()]);
+    const [wasForced] = await Promise.all([
+      this.pool.end(),
+      this.compileAhead?.stop(),
+      this.#compiler?.end(),
+    ]);
     if (wasForced && !stopping.aborted) {
       console.error(
         'A worker process has failed to exit gracefully and has been force exited. ' +
@@ -127,29 +135,13 @@ export class Run {
   }
 }
 
-// These two load only what the run needs, since they come before its first file.
-
-function openPool(plan: Plan, ending: Ending): Pool {
+/** It loads only what the run needs, since it comes before the first file. */
+function openPool(plan: Plan, ending: Ending, compiler: SharedCompiler | undefined): Pool {
   const { jest, inBand, ownRunner } = plan;
   if (inBand) {
     const { InBandPool } = require('./pool/in-band-pool') as typeof import('./pool/in-band-pool');
     return new InBandPool(jest, codeFolderOf(plan), ending, ownRunner?.create);
   }
   const { WorkerPool } = require('./pool/worker-pool') as typeof import('./pool/worker-pool');
-  return new WorkerPool(jest, codeFolderOf(plan));
-}
-
-function startCompileAhead({
-  files,
-  inBand,
-  settings,
-  jest,
-  since,
-}: Plan): CompileAhead | undefined {
-  const laneTests = files.filter(({ claims }) => claims.length > 0).map(({ test }) => test);
-  if (inBand || !settings.compileAhead || settings.childRunner || laneTests.length === 0) {
-    return undefined;
-  }
-  const { CompileAhead } = require('./pool/compile-ahead') as typeof import('./pool/compile-ahead');
-  return new CompileAhead(laneTests, { ...jest, since });
+  return new WorkerPool(jest, codeFolderOf(plan), compiler?.address ?? null);
 }

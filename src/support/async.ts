@@ -49,6 +49,11 @@ export function pendingEvents(): Promise<void> {
   return new Promise((resolve) => setImmediate(() => setImmediate(() => setImmediate(resolve))));
 }
 
+/** Sleeps without a turn of the event loop, for code that has to wait inside a `require`. */
+export function block(ms: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+}
+
 // Taken now, since tests share the `performance` object with us.
 const { timeOrigin } = performance;
 const sinceOrigin = performance.now.bind(performance);

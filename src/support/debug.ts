@@ -16,5 +16,6 @@ export const debug = {
   hook: channel('hook'),
   copy: channel('copy'),
   redirect: channel('redirect'),
+  compile: channel('compile'),
   error: channel('error'),
 };

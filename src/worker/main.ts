@@ -44,9 +44,14 @@ let setup: WorkerSetup;
 let testWorker: ReturnType<typeof startTestWorker>;
 
 const api: WorkerApi = {
-  setUp(testWorkerPath, given, codeFolder) {
+  setUp(testWorkerPath, given, codeFolder, compiler) {
     keepCodeIn(codeFolder);
     cacheNodeModules();
+    if (compiler) {
+      (require('./compiling/client') as typeof import('./compiling/client')).useSharedCompiler(
+        compiler,
+      );
+    }
     setup = given;
     testWorker = startTestWorker(testWorkerPath, setup, report);
     testWorker.catch(ignore);

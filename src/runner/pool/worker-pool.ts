@@ -1,6 +1,7 @@
 import { testWorkerPath } from '../../jest/installation';
 import { workerSetup } from '../../jest/test-worker';
 import type { JestRun } from '../../jest/types';
+import type { CompilerAddress } from '../../protocol/compiler';
 import type { FileReport } from '../../protocol/runner-worker';
 import { getOrCreate } from '../../support/collections';
 import { lazy } from '../../support/lazy';
@@ -13,9 +14,9 @@ export class WorkerPool implements Pool {
   readonly #setup: () => SetUpArguments;
   readonly #workers = new Map<number, Worker>();
 
-  constructor(jest: JestRun, codeFolder: string | null) {
+  constructor(jest: JestRun, codeFolder: string | null, compiler: CompilerAddress | null) {
     this.#jest = jest;
-    this.#setup = lazy(() => [testWorkerPath(), workerSetup(jest.tests), codeFolder]);
+    this.#setup = lazy(() => [testWorkerPath(), workerSetup(jest.tests), codeFolder, compiler]);
   }
 
   warmUp(worker: number): void {

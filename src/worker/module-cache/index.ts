@@ -6,7 +6,7 @@ import {
   type Runtime,
   type RuntimeArguments,
 } from '../../jest/runtime';
-import { deferTsJestProgram } from '../../jest/ts-jest';
+import { deferTsJestProgram } from '../../jest/ts-jest/program';
 import { collectGarbage } from '../../support/garbage';
 import { isInspected } from '../../support/inspector';
 import { BoundedCache } from './bounded-cache';

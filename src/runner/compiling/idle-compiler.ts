@@ -4,13 +4,13 @@ import type { WorkerRequest } from '../../jest/test-worker';
 import type { WorkerApi } from '../../protocol/runner-worker';
 import { attempt, dropError } from '../../support/errors';
 import { Rpc } from '../../support/rpc';
-import { type Child, startProcess } from './child';
+import { type Child, startProcess } from '../pool/child';
 
 /**
  * Compiles in an idle worker's stead, at the lowest priority, so that it takes no core from a file.
  * It has a process of its own because a priority cannot be raised again.
  */
-export class Compiler {
+export class IdleCompiler {
   isBusy = false;
   readonly #child: Child;
   readonly #rpc = new Rpc<WorkerApi>((message) => this.#child.send(message), {});

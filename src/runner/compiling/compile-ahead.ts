@@ -4,7 +4,7 @@ import { workerRequest } from '../../jest/test-worker';
 import { transformCacheWrites } from '../../jest/transform';
 import type { Config, Test, TestRunnerContext } from '../../jest/types';
 import { getOrCreate } from '../../support/collections';
-import { Compiler } from './compiler';
+import { IdleCompiler } from './idle-compiler';
 
 const LOOK_EVERY_MS = 500;
 /** Editing a file or two touches fewer of the cache's folders than this, and is not worth a worker. */
@@ -20,7 +20,7 @@ interface CompileOptions {
 /** Uses the place of each worker with nothing to run to fill a cold transform cache for the files that wait in lanes. */
 export class CompileAhead {
   readonly #options: CompileOptions;
-  readonly #compilers = new Map<number, Compiler>();
+  readonly #compilers = new Map<number, IdleCompiler>();
   readonly #waiting: Set<Test>;
   readonly #cold = new Set<Config.ProjectConfig>();
   readonly #seen = new Set<string>();
@@ -59,7 +59,7 @@ export class CompileAhead {
       if (this.#compilers.get(worker)?.isBusy) continue;
       const module = this.#nextModule();
       if (!module) break;
-      void getOrCreate(this.#compilers, worker, () => new Compiler(worker))
+      void getOrCreate(this.#compilers, worker, () => new IdleCompiler(worker))
         .compile(workerRequest(module, globalConfig, context))
         .then(() => this.#feed());
     }
