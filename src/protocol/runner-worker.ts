@@ -89,6 +89,8 @@ export interface FilePlan extends Watched {
   /** Record what the file uses, for `jest-lanes discover`. */
   record: boolean;
   moduleCache: boolean;
+  /** Wait for another worker that is compiling the same file. */
+  compilesOnce?: boolean;
   /** `--detectOpenHandles` is on. */
   showsOpenHandles: boolean;
   childRunner?: ChildRunnerInfo | undefined;

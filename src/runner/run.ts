@@ -41,6 +41,7 @@ export class Run {
       ...watchedIn(settings),
       record: plan.logUsage !== undefined,
       moduleCache: settings.moduleCache,
+      compilesOnce: settings.sharedCompiler && !inBand,
       showsOpenHandles: jest.globalConfig.detectOpenHandles,
       childRunner: plan.ownRunner?.info,
     };

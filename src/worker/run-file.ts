@@ -5,6 +5,7 @@ import type { FilePlan, FileReport, HolderApi } from '../protocol/runner-worker'
 import { dropError, toPlainError } from '../support/errors';
 import { asTestCode } from '../support/own-work';
 import { ifItTakes } from '../support/patch';
+import { compileEachFileOnce } from './compiling/once';
 import { cacheModules, saveCode } from './module-cache';
 import { RunningFile } from './running-file';
 import { UNDER_RUNNER } from './under-runner';
@@ -33,6 +34,7 @@ export async function runFile(
     } else file.adopt(environment);
     file.onRuntime(args);
     if (plan.moduleCache) ifItTakes(() => cacheModules(runtime, args));
+    if (plan.compilesOnce) ifItTakes(() => compileEachFileOnce(args));
   });
 
   Reflect.set(process, UNDER_RUNNER, true);
