@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { dirname } from 'node:path';
 import { jestConfigFolder } from '../config/locate';
 import type { Settings } from '../model/settings';
@@ -21,6 +22,8 @@ import { configPathFor } from './write/config';
 const BLIND_SPOTS = 'Not visible: what native drivers use, and programs that do not run on Node.';
 const SUGGESTED_SLOTS = 4;
 const WORTHWHILE_SPEED = 1.1;
+/** A run in which fewer of the files had anything to compile says nothing about a cold cache. */
+const COLD_SHARE = 0.9;
 
 /** One recorded run of a suite, and what can be made of it. */
 export class Discovery {
@@ -110,7 +113,8 @@ export class Discovery {
     const { files, ms } = this.record;
     const forecast = this.forecastFor(choices);
     const estimate = forecast.on(proof?.workers ?? forecast.workers(this.suite.ownWorkers));
-    const firstRunMs = Math.round(ms - sum(files.map(({ compileMs }) => compileMs)));
+    const compileMs = sum(files.map((file) => file.compileMs));
+    const firstRunMs = Math.round(ms - compileMs);
     const startMs = Math.max(0, firstRunMs - estimate.inBandMs);
     const run = {
       workers: estimate.workers,
@@ -118,18 +122,16 @@ export class Discovery {
       startMs,
       load: proof?.load,
     };
-    const speed = (proof?.inBandMs ?? firstRunMs) / run.ms;
+    const inBandMs = proof?.inBandMs ?? firstRunMs;
+    const speed = inBandMs / run.ms;
+    const wasCold = files.filter((file) => file.compileMs > 0).length >= COLD_SHARE * files.length;
+    const coldMs = run.ms + forecast.compileMsOn(run.workers, availableParallelism());
     return {
       resources: this.lanesOf(choices),
       incomplete: this.#findings.incomplete,
-      ...{
-        files: files.length,
-        firstRunMs,
-        estimate,
-        proof,
-        speed,
-        gains: speed >= WORTHWHILE_SPEED,
-      },
+      ...{ files: files.length, firstRunMs, estimate, proof, speed },
+      coldSpeed: wasCold ? (inBandMs + compileMs) / coldMs : undefined,
+      gains: speed >= WORTHWHILE_SPEED,
       bound: boundOf(files, choices, this.settings, run),
       blindSpots: BLIND_SPOTS,
       ...{ written: [], changes: [], command: '', stepsLeft: [] },

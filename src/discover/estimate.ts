@@ -38,14 +38,18 @@ export class Forecast {
     );
   }
 
-  /** How many workers pay even on a small machine, since files that wait need no core of their own. */
+  /**
+   * How many workers pay even on a small machine, since files that wait need no core of their own. A
+   * warm and a cold run count alike.
+   */
   get minWorkers(): number {
     const widths = this.#choices.map((each) => capacityOf(each, this.#settings));
     const most = Math.min(this.#files.length, Math.max(USUAL_MOST_WORKERS, ...widths));
+    const msOn = (workers: number): number =>
+      this.msOn(workers, FEWEST_CORES) + this.compileMsOn(workers, FEWEST_CORES) / 2;
     let best = FEWEST_CORES;
     for (let workers = best + 1; workers <= most; workers++) {
-      const toBeat = this.msOn(best, FEWEST_CORES) * WORTH_ANOTHER_WORKER;
-      if (this.msOn(workers, FEWEST_CORES) < toBeat) best = workers;
+      if (msOn(workers) < msOn(best) * WORTH_ANOTHER_WORKER) best = workers;
     }
     return best;
   }
@@ -72,6 +76,14 @@ export class Forecast {
       inBandMs: Math.round(sum(this.#files.map(({ ms }) => ms))),
       withLanesMs: Math.round(this.msOn(workers, availableParallelism())),
     };
+  }
+
+  /** What a cold cache adds at most: the workers may have to wait for all that the recorded run compiled. */
+  compileMsOn(workers: number, cores: number): number {
+    const each = this.#files.map(({ compileMs }) => compileMs);
+    // The first file paid for starting the compiler, as each worker then does.
+    const startMs = this.#settings.sharedCompiler ? 0 : (each[0] ?? 0);
+    return sum(each) + startMs * Math.max(0, workers / cores - 1);
   }
 
   msOn(workers: number, cores: number): number {

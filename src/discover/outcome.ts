@@ -23,6 +23,8 @@ export interface Outcome extends Pick<Findings, 'incomplete'> {
   proof?: Proof | undefined;
   /** Against the baseline, or else as estimated. */
   speed: number;
+  /** As estimated for an empty cache on both sides, if the first run had one. */
+  coldSpeed: number | undefined;
   /** It is fast enough to leave the band for. */
   gains: boolean;
   bound: Bound;

@@ -58,11 +58,13 @@ export function renderMissing({ resources, files }: Outcome): string {
     : `${table('These files lack a claim:', rows, true)}\n\nTo add them, run: jest-lanes discover --write`;
 }
 
-function renderSpeed({ proof, speed, gains, bound }: Outcome): string {
-  const ratio = `${(Math.floor(speed * 10) / 10).toFixed(1)}x as fast`;
+function renderSpeed({ proof, speed, coldSpeed, gains, bound }: Outcome): string {
+  const times = (factor: number): string => `${(Math.floor(factor * 10) / 10).toFixed(1)}x`;
+  const ratio = `${times(speed)} as fast`;
+  const cold = coldSpeed ? ` With a cold cache, as in CI, expect about ${times(coldSpeed)}.` : '';
   if (!proof) {
     const verdict = gains
-      ? `Expect it to be ${ratio}.`
+      ? `Expect it to be ${ratio}.${cold}`
       : 'Expect no gain, so the scripts are left alone.';
     return `It has not been run in parallel yet. ${verdict}\n${bound.text}`;
   }
@@ -73,7 +75,7 @@ function renderSpeed({ proof, speed, gains, bound }: Outcome): string {
   ].filter(Boolean);
   return [
     gains
-      ? `The suite is ${ratio}.`
+      ? `The suite is ${ratio}.${cold}`
       : `Nothing is gained: it is ${ratio} in parallel, so the scripts are left alone.`,
     `${isAgainstStock ? 'With stock Jest in band' : 'In band'}, the suite took ${formatDuration(inBandMs)}. ` +
       `On ${plural(workers, 'worker')} it took ${formatDuration(ms)}, with the same results${exceptions.length > 0 ? ` but for ${exceptions.join(' and ')}` : ''}.`,

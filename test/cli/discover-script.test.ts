@@ -42,7 +42,9 @@ test('one command makes the script the parallel run, and leaves alone what it ha
   );
   const { stdout, stderr } = passed(await project.cli(['discover', '--write']));
 
-  expect(stdout).toMatch(/^\nThe suite is \d+\.\dx as fast\.\nWith stock Jest in band, /);
+  expect(stdout).toMatch(
+    /^\nThe suite is \d+\.\dx as fast\. With a cold cache, as in CI, expect about \d+\.\dx\.\nWith stock Jest in band, /,
+  );
   expect(stdout).toMatch(/\nIt is bound by /);
   expect(stdout).toContain("jest.config.json: runner: 'lanes'; maxWorkers: '100%'\n");
   expect(stdout).toMatch(

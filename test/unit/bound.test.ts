@@ -11,11 +11,20 @@ const filesOf = (count, ms, cpuMs) =>
     ms,
     loadMs: 10,
     cpuMs,
+    compileMs: 0,
   }));
 
 test('files that compute get a worker for each core, and files that wait get more', () => {
   const minWorkers = (cpuMs) => new Forecast(filesOf(48, 2000, cpuMs), [], settings).minWorkers;
   expect([minWorkers(2000), minWorkers(20)]).toEqual([2, 8]);
+});
+
+test('workers that each start a slow compiler are worth less', () => {
+  const [first, ...rest] = filesOf(48, 500, 20);
+  const files = [{ ...first, compileMs: 10_000 }, ...rest];
+  const minWorkers = (sharedCompiler) =>
+    new Forecast(files, [], { ...settings, sharedCompiler }).minWorkers;
+  expect([minWorkers(true), minWorkers(false)]).toEqual([6, 3]);
 });
 
 test('a run that is bound by the cores is told what more would give, from its measured time', () => {
