@@ -4,7 +4,8 @@ const fs = require('node:fs');
 const path = require('node:path');
 const { promisify } = require('node:util');
 const { copyApp } = require('../fixtures/apps/copy');
-const { figure, inTurn, printTimes, speedUp, warmUp } = require('./measure');
+const { compareCaches } = require('./caches');
+const { figure } = require('./measure');
 const { MODULES, withFolder } = require('./workspace');
 
 const JEST = path.join(MODULES[30], 'jest', 'bin', 'jest.js');
@@ -17,15 +18,17 @@ function measureApp(name) {
     const stop = await copyApp(name, cwd);
     // The application's own .env file names its database.
     const env = { ...process.env, DATABASE_URL: undefined, TMPDIR: outer };
-    const node = async (...args) => {
+    const node = async (args, more) => {
       const start = performance.now();
-      const { stdout } = await promisify(execFile)(process.execPath, args, { cwd, env });
+      const options = { cwd, env: { ...env, ...more } };
+      const { stdout } = await promisify(execFile)(process.execPath, args, options);
       return { stdout, ms: performance.now() - start };
     };
-    const inBand = () => node(JEST, '--runner=jest-runner', '--runInBand', '--forceExit');
+    const lanes = (args, more) => node([JEST, '--forceExit', ...args], more);
+    const inBand = (args = [], more) => lanes(['--runner=jest-runner', '-i', ...args], more);
     try {
       const before = { cold: await inBand(), warm: await inBand() };
-      const discovery = await node(CLI, 'discover', '--write', '--slots=4');
+      const discovery = await node([CLI, 'discover', '--write', '--slots=4']);
       console.log(discovery.stdout);
       // Its own cache is always cold, since the runner is part of each key.
       for (const [cache, { ms }] of Object.entries(before)) {
@@ -34,13 +37,7 @@ function measureApp(name) {
         });
       }
 
-      const contenders = { lanes: () => node(JEST, '--forceExit'), '--runInBand': inBand };
-      await warmUp(contenders);
-      const after = await inTurn(contenders);
-      printTimes(after);
-      figure('speed against --runInBand', speedUp(after.lanes, after['--runInBand']), 'x', {
-        atLeast: 2,
-      });
+      await compareCaches(cwd, { lanes, inBand }, { atLeast: 2 });
     } finally {
       await stop();
     }

@@ -1,6 +1,7 @@
 // The sections on the module cache and on lanes.
 const { Client } = require('pg');
 const { startPostgres } = require('../fixtures/postgres-server');
+const { compareCaches } = require('./caches');
 const { compare } = require('./compare');
 const { ROUNDS, figure, inTurn, median, medianOfMany, print, speedUp } = require('./measure');
 const realSuites = require('./real-suites');
@@ -52,7 +53,7 @@ function gainOf(key, suite, { cold }) {
   });
 }
 
-async function nest() {
+async function withNest(use) {
   const server = await startPostgres();
   try {
     const admin = new Client(server.url());
@@ -61,11 +62,23 @@ async function nest() {
     const client = new Client(server.url('shop'));
     await client.connect();
     await client.query(realSuites.nest.schema).finally(() => client.end());
-    const env = { DATABASE_URL: server.url('shop') };
-    await onEachVersion({ ...realSuites.nest, env }, { cpuMs: 1.1 }, () => ({ '--runInBand': 1 }));
+    await use({ ...realSuites.nest, env: { DATABASE_URL: server.url('shop') } });
   } finally {
     await server.stop();
   }
+}
+
+function onEachCache(suite) {
+  return withSuite(suite, (jest, _, folder) => {
+    const { workers } = suite;
+    const lanes = (args, env) =>
+      jest([...(args.includes('-w4') ? ['--runner=lanes'] : onLanes(workers)), ...args], {
+        ...suite,
+        env,
+      });
+    const inBand = (args, env) => jest(['--runInBand', ...args], { env });
+    return compareCaches(folder, { lanes, inBand }, { atLeast: 1 });
+  });
 }
 
 module.exports = {
@@ -76,7 +89,9 @@ module.exports = {
     })),
   'libraries-at-work': () => compare(realSuites.librariesAtWork, { 'the stock runner': undefined }),
   units: () => onEachVersion(suites.noLanes, { MB: 1.25 }, () => ({ 'the stock runner': 1 })),
-  nest,
+  nest: () =>
+    withNest((suite) => onEachVersion(suite, { cpuMs: 1.1 }, () => ({ '--runInBand': 1 }))),
+  'nest-caches': () => withNest(onEachCache),
   lanes: () => compare(suites.fourLanes, { 'two runners': 2.6, '--runInBand': 2.2 }),
   capacity: () => compare(suites.fourSlots, { 'two runners': 2.6, '--runInBand': 2.6 }),
   preload,

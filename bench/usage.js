@@ -10,10 +10,14 @@ function ownPeak() {
 
 const log = process.env.BENCH_USAGE_LOG;
 if (log) {
-  process.on('exit', () => {
+  const write = () => {
     const { user, system } = process.cpuUsage();
-    fs.appendFileSync(log, `${JSON.stringify({ kB: ownPeak(), cpuMs: (user + system) / 1000 })}\n`);
-  });
+    const used = { pid: process.pid, kB: ownPeak(), cpuMs: (user + system) / 1000 };
+    fs.appendFileSync(log, `${JSON.stringify(used)}\n`);
+  };
+  process.on('exit', write);
+  // The runner kills its compilers, which have been idle for a while by then.
+  setInterval(write, 200).unref();
 }
 
 /** Adds the peaks and the processor time of all of a run's Node processes to its result. `run` takes the variables to set. */
@@ -25,7 +29,8 @@ function withUsage(run) {
       BENCH_USAGE_LOG,
       NODE_OPTIONS: `--require ${JSON.stringify(__filename)}`,
     });
-    const used = fs.readFileSync(BENCH_USAGE_LOG, 'utf8').trim().split('\n').map(JSON.parse);
+    const lines = fs.readFileSync(BENCH_USAGE_LOG, 'utf8').trim().split('\n').map(JSON.parse);
+    const used = [...new Map(lines.map((line) => [line.pid, line])).values()];
     return {
       ...result,
       MB: sum(used.map(({ kB }) => kB)) / 1024,

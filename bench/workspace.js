@@ -64,7 +64,7 @@ function withSuite(suite, use) {
       return { ms, stderr, trace, results: JSON.parse(stdout) };
     }
 
-    return use(jest, node);
+    return use(jest, node, inside('.'));
   });
 }
 
