@@ -105,9 +105,13 @@ export class Inputs {
       };
       const found = ts.resolveModuleName(name, from, parsedTsConfig.options, host).resolvedModule;
       const path = found && resolve(found.resolvedFileName);
+      // A package's types count for all files anyway, but one that has none may get them.
+      const isUntyped = /\.[cm]?js$/.test(path ?? '');
       return {
         path: path && !isInstalled(path) ? path : undefined,
-        lookups: [...looked, ...(path ? [path] : [])].filter((each) => !isInstalled(each)),
+        lookups: [...looked, ...(path ? [path] : [])].filter(
+          (each) => isUntyped || !isInstalled(each),
+        ),
       };
     });
   }

@@ -107,6 +107,15 @@ describe('a warm cache never hides a change to', () => {
       { 'vendor/node_modules/library/index.d.ts': 'export const value: string;' },
     ],
     [
+      'a package that had no types',
+      {
+        'tsconfig.json': tsconfig({ strict: false }),
+        'value.ts': "export { value } from './vendor/node_modules/library';",
+        'vendor/node_modules/library/index.js': 'exports.value = 1;',
+      },
+      { 'vendor/node_modules/library/index.d.ts': 'export const value: string;' },
+    ],
+    [
       'which file an import means',
       { 'middle.ts': "export { value } from './place';", 'place/index.ts': APP['value.ts'] },
       { 'place.ts': TEXT },
@@ -161,14 +170,15 @@ test('a damaged cache is made anew', async () => {
 });
 
 test.each([
-  ['dies', 'die', 'has ended'],
-  ['hangs', 'hang', 'has not answered'],
-])('if the compiler %s, workers compile for themselves', async (_, TRAP, words) => {
+  ['dies', '-w2', 'die', 'has ended'],
+  ['dies', '-i', 'die', 'has ended'],
+  ['hangs', '-w2', 'hang', 'has not answered'],
+])('if the compiler %s with %s, files compile without it', async (_, flag, TRAP, words) => {
   const project = typed(
     { ...APP, 'trap.ts': APP['value.ts'], 'c.test.ts': using('./trap', 'value.length') },
     { env: { TRAP, JEST_LANES_COMPILER_TIMEOUT: TRAP === 'hang' ? '1000' : '' } },
   );
-  const { outcomes, messages, stderr } = await project.jest(['-w2']);
+  const { outcomes, messages, stderr } = await project.jest([flag]);
   expect(outcomes).toEqual({ a: 'passed', b: 'passed', c: 'failed' });
   expect(messages.c).toContain('2339');
   expect(stderr.match(/The process that compiles TypeScript.*/g)).toEqual([

@@ -13,8 +13,8 @@ export function startSharedCompiler(plan: Plan, workers: number): SharedCompiler
   );
   // In watch mode, ts-jest keeps its program from run to run. And `discover` shares its cache with stock Jest.
   const isOfDiscover = logUsage !== undefined || process.env[IN_WORKERS_VARIABLE] !== undefined;
-  if (!settings.sharedCompiler || !mayHaveTsJest || jest.watcher.isWatchMode() || isOfDiscover)
-    {return undefined;}
+  const isWanted = settings.sharedCompiler && !settings.childRunner && mayHaveTsJest;
+  if (!isWanted || jest.watcher.isWatchMode() || isOfDiscover) return undefined;
   const { SharedCompiler } = require('./shared-compiler') as typeof import('./shared-compiler');
   const compiler = SharedCompiler.for(tests, workers, settings.compileAhead);
   if (inBand) compiler?.serveThisProcess();
@@ -32,8 +32,9 @@ export function startCompileAhead(
       ({ claims, test }) => claims.length > 0 && !shared?.projects.includes(test.context.config),
     )
     .map(({ test }) => test);
-  if (inBand || !settings.compileAhead || settings.childRunner || laneTests.length === 0)
-    {return undefined;}
+  if (inBand || !settings.compileAhead || settings.childRunner || laneTests.length === 0) {
+    return undefined;
+  }
   const { CompileAhead } = require('./compile-ahead') as typeof import('./compile-ahead');
   return new CompileAhead(laneTests, { ...jest, since });
 }
