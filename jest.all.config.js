@@ -7,6 +7,7 @@
 const QUICK = [
   'unit/*',
   'cli/{discover-write,list,status-and-exec}',
+  'compiler/once',
   'reports/{summary,timeline,trace}',
   'resources/conformance',
   'runner/{child-runner,debug,environment,imports,lanes,plugins,test-locks,worker-flags}',
