@@ -90,7 +90,10 @@ program
   .option('--verbose', "show each file's evidence")
   .option('--write', 'record the result in pragmas and config, and prove it with a parallel run')
   .option('--slots <count>', 'give that many slots to each lane that can be widened')
-  .option('--script <name>', 'run the suite as this script of package.json does (default: test)')
+  .option(
+    '--script <name>',
+    'run the suite as this script of package.json does (default: the one that runs in band)',
+  )
   .option('--keep-scripts', 'leave scripts and in-band settings alone, and list them as steps')
   .option('--rules', 'write match or imports into the config, and edit no test file')
   .option('--no-verify', 'skip the parallel run')

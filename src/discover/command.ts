@@ -1,6 +1,7 @@
 import { MAX_CAPACITY } from '../model/claim';
 import { exitCodeOf } from '../support/exit-code';
 import { LanesError, warn } from '../support/messages';
+import { chooseScript } from './choose-script';
 import { Discovery } from './discovery';
 import { ORDER_VARIABLE } from './launch/order';
 import { NotFollowed, Script } from './launch/script';
@@ -76,7 +77,9 @@ async function openSuite(
 ): Promise<Suite> {
   if (script === undefined && jestArgs.length > 0) return Suite.open(jestArgs, undefined, signal);
   try {
-    return await Suite.open(jestArgs, Script.find(script), signal);
+    // A check in CI goes on following the script that it always has.
+    const name = script ?? (check ? undefined : await chooseScript(signal));
+    return await Suite.open(jestArgs, Script.find(name), signal);
   } catch (error) {
     // A CI job that checks with no argument has to go on working, whatever the script is.
     if (!(error instanceof NotFollowed) || !check || script !== undefined) throw error;

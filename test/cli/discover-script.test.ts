@@ -226,3 +226,46 @@ test('the runner is set in projects that are given as paths, although nothing is
   const { written } = await discover(project, '--write', '--no-verify', '--keep-scripts');
   expect(written.sort()).toEqual([project.path('config/b.json'), project.path('jest.a.js')]);
 });
+
+describe('with no --script', () => {
+  const create = (scripts) =>
+    before({ ...withScripts(scripts), 'unit.test.js': file(), ...files('e2e', 2, file()) });
+  const NEST = {
+    test: 'jest unit',
+    'test:watch': 'jest -i --watch',
+    'test:debug': 'node --inspect-brk node_modules/.bin/jest --runInBand',
+    'test:e2e': 'jest e2e --runInBand',
+  };
+
+  test.each([
+    ['beside the unit tests', NEST],
+    ['as one step of test', { ...NEST, unit: NEST.test, test: 'npm run unit && npm run test:e2e' }],
+  ])('it follows the one that runs in band, %s', async (_, scripts) => {
+    const { files: count, command } = await discover(create(scripts));
+    expect([count, command]).toEqual([2, 'npx jest-lanes discover --write --script test:e2e']);
+  });
+
+  test('a check still follows test', async () => {
+    expect((await discover(create(NEST), '--check')).files).toBe(1);
+  });
+
+  test('it gives a command for each of several, which works', async () => {
+    const project = create({ ...NEST, 'test:all': 'jest -w 1' });
+    const { code, stderr } = await project.cli(['discover', '--json']);
+    const commands = [...stderr.matchAll(/^ {2}npx jest-lanes (.*)/gm)].map(([, words]) => words);
+    expect([code, commands]).toEqual([
+      1,
+      ['discover --json --script test:e2e', 'discover --json --script test:all'],
+    ]);
+    expect(JSON.parse(passed(await project.cli(commands[1].split(' '))).stdout).files).toBe(3);
+  });
+
+  test('in a terminal, it asks which of several to follow', async () => {
+    const project = create({ ...NEST, 'test:all': 'jest -w 1' });
+    project.write({ 'terminal.cjs': 'process.stdin.isTTY = process.stderr.isTTY = true;' });
+    const run = project.node(['-r', './terminal.cjs', project.cliBin, 'discover', '--json']);
+    await run.says('2. test:all');
+    run.child.stdin.end('2\n');
+    expect(JSON.parse(passed(await run.done).stdout).files).toBe(3);
+  });
+});

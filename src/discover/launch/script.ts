@@ -23,9 +23,7 @@ export class Script {
 
   /** The one that was asked for, or else `test` if there is one. */
   static find(wanted: string | undefined): Script | undefined {
-    const file = foldersUpFrom('.')
-      .map((folder) => join(folder, 'package.json'))
-      .find(existsSync);
+    const file = nearestPackageFile();
     const all = file ? scriptsIn(file) : {};
     const name = wanted ?? 'test';
     if (file && Object.hasOwn(all, name) && !PLACEHOLDER.test(all[name] as string)) {
@@ -90,6 +88,12 @@ export class Script {
       ].join('\n'),
     );
   }
+}
+
+export function nearestPackageFile(): string | undefined {
+  return foldersUpFrom('.')
+    .map((folder) => join(folder, 'package.json'))
+    .find(existsSync);
 }
 
 export function scriptsIn(file: string): Record<string, string> {
