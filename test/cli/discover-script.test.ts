@@ -269,3 +269,13 @@ describe('with no --script', () => {
     expect(JSON.parse(passed(await run.done).stdout).files).toBe(3);
   });
 });
+
+test('a shared file beside the package is written as a relative path', async () => {
+  const project = before(
+    { ...files('a', 2, file('', write('../../data/shared'))), '../../data/shared': '' },
+    { folder: 'repository/packages/api' },
+  );
+  fs.mkdirSync(project.path('../../.git'));
+  await discover(project, '--write', '--slots=2', '--keep-scripts');
+  expect(Object.values(entriesOf(project))).toMatchObject([{ path: '../../data/shared' }]);
+});

@@ -1,7 +1,8 @@
+import { existsSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
 import { unique } from '../../support/collections';
-import { isInside, portablePath, realPath, shown } from '../../support/paths';
+import { foldersUpFrom, isInside, portablePath, realPath, shown } from '../../support/paths';
 import type { RecordedLane, Widening } from '../kind';
 import { withoutJournalEnding } from './tree';
 
@@ -26,8 +27,11 @@ export function widen(
   if (module) {
     return `the tests import ${shown(module)}, and Jest would look for that in the original. Generate it once, in globalSetup`;
   }
-  const isInProject =
-    isInside(realPath(configFolder), path) || isInside(realPath(settings.rootDir), path);
+  // In a monorepo, it may lie beside the package. Another checkout then has it somewhere else.
+  const repository = foldersUpFrom(configFolder).find((each) => existsSync(join(each, '.git')));
+  const isInProject = [repository ?? configFolder, settings.rootDir].some((each) =>
+    isInside(realPath(each), path),
+  );
   return {
     entry: {
       type: 'path',
