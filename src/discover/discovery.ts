@@ -199,7 +199,7 @@ async function checkThatAnyPassed(
   settings: Settings,
 ): Promise<void> {
   const anyPassed = ({ results }: SuiteRun): boolean =>
-    results.some(({ tests }) => Object.values(tests).includes('passed'));
+    results.some(({ tests }) => Object.values(tests).some((each) => /passed|retried/.test(each)));
   const failure = record.results.find(hasFailed);
   if (!failure || anyPassed(record)) return;
   const problem =

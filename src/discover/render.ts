@@ -3,6 +3,7 @@ import { groupBy, unique } from '../support/collections';
 import { shown } from '../support/paths';
 import { aFew, formatDuration, plural } from '../support/text';
 import type { Lane, Outcome } from './outcome';
+import type { Counts } from './prove/compare';
 import type { Proof } from './prove/prover';
 
 const SHOWN = 3;
@@ -68,7 +69,16 @@ function renderSpeed({ proof, speed, coldSpeed, gains, bound }: Outcome): string
       : 'Expect no gain, so the scripts are left alone.';
     return `It has not been run in parallel yet. ${verdict}\n${bound.text}`;
   }
-  const { inBandMs = 0, isAgainstStock, workers, ms, flaky, nowPassing, steppedBack } = proof;
+  const {
+    inBandMs = 0,
+    counts,
+    isAgainstStock,
+    workers,
+    ms,
+    flaky,
+    nowPassing,
+    steppedBack,
+  } = proof;
   const exceptions = [
     flaky.length > 0 && 'the flaky tests',
     nowPassing.length > 0 && `${plural(nowPassing.length, 'file')} that failed only in band`,
@@ -77,11 +87,16 @@ function renderSpeed({ proof, speed, coldSpeed, gains, bound }: Outcome): string
     gains
       ? `The suite is ${ratio}.${cold}`
       : `Nothing is gained: it is ${ratio} in parallel, so the scripts are left alone.`,
-    `${isAgainstStock ? 'With stock Jest in band' : 'In band'}, the suite took ${formatDuration(inBandMs)}. ` +
-      `On ${plural(workers, 'worker')} it took ${formatDuration(ms)}, with the same results${exceptions.length > 0 ? ` but for ${exceptions.join(' and ')}` : ''}.`,
+    `${isAgainstStock ? 'With stock Jest in band' : 'In band'}, the suite took ${formatDuration(inBandMs)} (${renderCounts(counts.inBand)}). ` +
+      `On ${plural(workers, 'worker')} it took ${formatDuration(ms)} (${renderCounts(counts.parallel)}), with the same results${exceptions.length > 0 ? ` but for ${exceptions.join(' and ')}` : ''}.`,
     bound.text,
     ...(steppedBack.length > 0 ? [`It holds with ${steppedBack.join(', and ')}.`] : []),
   ].join('\n');
+}
+
+function renderCounts({ passed, retried, failed }: Counts): string {
+  const more = [retried > 0 && `${retried} more on a retry`, failed > 0 && `${failed} failed`];
+  return [`${passed} passed`, ...more].filter(Boolean).join(', ');
 }
 
 function renderLanes({ resources, files }: Outcome, verbose: boolean): string {

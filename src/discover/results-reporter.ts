@@ -11,7 +11,7 @@ export interface FileResult {
   path: string;
   /** One file may run in several projects. */
   project: string;
-  /** The status of each test by its name. */
+  /** The status of each test by its name, or `retried` for one that passed only on a retry. */
   tests: Record<string, string>;
   /** What Jest would print of its failures. */
   message: string;
@@ -46,13 +46,15 @@ export default class ResultsReporter {
       const { fullName } = test;
       let name = fullName;
       for (let count = 2; tests.has(name); count++) name = `${fullName} (${count})`;
-      tests.set(name, lacksOnlySnapshots(test) ? 'passed' : test.status);
+      const status = lacksOnlySnapshots(test) ? 'passed' : test.status;
+      tests.set(name, test.status === 'passed' && (test.invocations ?? 1) > 1 ? 'retried' : status);
     }
+    const ofRetries = [...tests.values()].includes('retried') ? 'It passed only on a retry.' : '';
     this.#write({
       path,
       project: context.config.displayName?.name ?? context.config.rootDir,
       tests: Object.fromEntries(tests),
-      message: (result.failureMessage ?? '').slice(0, MAX_MESSAGE_LENGTH),
+      message: (result.failureMessage || ofRetries).slice(0, MAX_MESSAGE_LENGTH),
       blame: blameIn(result),
       from: this.#starts.get(path) ?? 0,
       to: Date.now(),

@@ -279,3 +279,20 @@ test('a shared file beside the package is written as a relative path', async () 
   await discover(project, '--write', '--slots=2', '--keep-scripts');
   expect(Object.values(entriesOf(project))).toMatchObject([{ path: '../../data/shared' }]);
 });
+
+test('it counts the tests on both sides, and a retry that only the parallel run needs is a difference', async () => {
+  const retrying = (condition) => `jest.retryTimes(1); let attempts = 0;
+    test('it', () => expect(${condition} && ++attempts === 1).toBeFalsy());`;
+  const project = before({
+    'passes.test.js': file(),
+    'fails.test.js': file('', 'throw new Error();'),
+    'retries.test.js': retrying('true'),
+  });
+  const { stdout } = passed(await project.cli(['discover', '--write', '--keep-scripts']));
+  expect(stdout.match(/\(1 passed, 1 more on a retry, 1 failed\)/g)).toHaveLength(2);
+
+  project.write({ 'retries.test.js': retrying('process.env.JEST_LANES_IN_WORKERS') });
+  const failed = await project.cli(['discover', '--write', '--keep-scripts']);
+  expect(failed.code).toBe(1);
+  expect(failed.stdout).toMatch(/retries.test.js +it +It passed only on a retry/);
+});

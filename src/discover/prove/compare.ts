@@ -35,6 +35,14 @@ export function differences(
   });
 }
 
+export type Counts = Record<'passed' | 'retried' | 'failed', number>;
+
+export function countsOf(results: readonly FileResult[]): Counts {
+  const statuses = results.flatMap(({ tests }) => Object.values(tests));
+  const count = (status: string): number => statuses.filter((each) => each === status).length;
+  return { passed: count('passed'), retried: count('retried'), failed: count('failed') };
+}
+
 /** One for each file. */
 export function merged(found: readonly Difference[]): Difference[] {
   return [...groupBy(found, ({ result }) => result)].map(([result, group]) => ({

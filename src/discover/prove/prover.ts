@@ -9,7 +9,7 @@ import { causeOf, hasFailed } from '../progress';
 import type { FileResult } from '../results-reporter';
 import type { SuiteRecord, SuiteRun } from '../suite';
 import type { Acting } from './actions';
-import { type Difference, differences, merged } from './compare';
+import { type Counts, countsOf, type Difference, differences, merged } from './compare';
 import { FlakyTests } from './flaky';
 import { Search } from './search';
 
@@ -23,6 +23,8 @@ export interface Proof extends Timing {
   workers: number;
   /** Of the baseline, if it came to that. */
   inBandMs: number | undefined;
+  /** Of the tests, in the baseline and in the last parallel run. */
+  counts: { inBand: Counts; parallel: Counts };
   /** The baseline had Jest's own runner. */
   isAgainstStock: boolean;
   /** In parallel. */
@@ -83,6 +85,10 @@ export class Prover {
         ...{ holds: left.length === 0, workers, ms: Math.round(this.#last.ms), runs: this.#runs },
         load: this.#last.load,
         inBandMs: this.#baseline && Math.round(this.#baseline.ms),
+        counts: {
+          inBand: countsOf((this.#baseline ?? this.#first).results),
+          parallel: countsOf(this.#last.results),
+        },
         isAgainstStock: this.#options.isAgainstStock,
         steppedBack: left.length > 0 ? search.tried : steps,
         nowPassing: this.#nowPassing(setUps === 1),
