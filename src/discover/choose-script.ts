@@ -1,5 +1,6 @@
 /** Which script to follow when the user has named none. */
 import { createInterface } from 'node:readline/promises';
+import { configFileAbove } from '../config/locate';
 import { keepsInBand } from '../jest/worker-flags';
 import { LanesError } from '../support/messages';
 import { nearestPackageFile, scriptsIn } from './launch/script';
@@ -11,6 +12,8 @@ const IS_NO_TEST_RUN = /debug|inspect|watch(?!man)/i;
 
 /** The one that runs Jest in band. Nothing if that is `test`, or if none does by its arguments. */
 export async function chooseScript(signal: AbortSignal): Promise<string | undefined> {
+  // An earlier run may have taken `test` out of band, and the same command has to stay with it.
+  if (configFileAbove(process.cwd())) return undefined;
   const names = scriptsInBand();
   if (names.length === 0 || names.includes('test')) return undefined;
   const name = names.length === 1 ? (names[0] as string) : await ask(names, signal);
