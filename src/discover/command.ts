@@ -24,6 +24,7 @@ export interface DiscoverOptions {
   check?: boolean;
   script?: string;
   keepScripts?: boolean;
+  force?: boolean;
 }
 
 export async function discover(
@@ -55,16 +56,20 @@ async function run(
   const { json, verbose = false, write = false, rules = false, verify = true, check } = options;
   const slots = slotsIn(options);
   if (check && write) throw new LanesError('--check writes nothing. Leave out --check or --write.');
+  const { force = false } = options;
+  if (force && !write) {
+    throw new LanesError('--force goes with --write. Add that, or leave it out.');
+  }
   const suite = await openSuite(jestArgs, options, signal);
   // What was proved with arguments of the user's own may not be what a script runs.
   const keepScripts = options.keepScripts === true || jestArgs.length > 0;
   const outcome = write
-    ? await moveOver(suite, edits, { slots, rules, verify, keepScripts }, signal)
+    ? await moveOver(suite, edits, { slots, rules, verify, keepScripts, force }, signal)
     : await preview(suite, slots);
 
   const text = check
     ? renderMissing(outcome)
-    : render(outcome, { wrote: write, verbose, hasLeftAny: edits.hasLeftAny });
+    : render(outcome, { wrote: write, force, verbose, hasLeftAny: edits.hasLeftAny });
   console.log(json ? JSON.stringify(outcome, null, 2) : `\n${text}`);
   const lacksClaim = outcome.resources.some(({ files }) => files.some(({ declared }) => !declared));
   return (check && lacksClaim) || outcome.proof?.holds === false ? 1 : 0;

@@ -18,6 +18,7 @@ export interface MoveOptions {
   rules: boolean;
   verify: boolean;
   keepScripts: boolean;
+  force: boolean;
 }
 
 /** Unless it comes to its end and the proof holds, every file is put back. */
@@ -36,7 +37,8 @@ export async function moveOver(
     if (outcome.proof?.holds === false) return outcome;
 
     // Without the runner, the lanes would keep nothing apart.
-    const mayLeave = isOn && outcome.gains && !options.keepScripts;
+    const isWorthIt = outcome.gains || options.force;
+    const mayLeave = isOn && isWorthIt && !options.keepScripts;
     const obstacle = mayLeave
       ? await leaveBand(suite, edits, writer.configPath, workersFor(discovery, choices, outcome))
       : undefined;
@@ -54,7 +56,7 @@ export async function moveOver(
       command: hasLeft ? ownCommand : jestCommandLine(suite, workers, isOn),
       stepsLeft: [
         ...(obstacle ? [`Take ${ownCommand} out of band yourself, since ${obstacle}.`] : []),
-        ...(outcome.gains && !hasLeft ? stepsToLeaveBand(suite, workers) : []),
+        ...(isWorthIt && !hasLeft ? stepsToLeaveBand(suite, workers) : []),
         ...(isOn ? [] : [stepToSetRunner(suite)]),
       ],
     };
@@ -66,7 +68,7 @@ export async function moveOver(
 async function declare(
   discovery: Discovery,
   writer: Writer,
-  { verify, keepScripts }: MoveOptions,
+  { verify, keepScripts, force }: MoveOptions,
 ): Promise<{ choices: Choice[]; outcome: Outcome }> {
   const { suite, settings } = discovery;
   const wanted = await discovery.choices();
@@ -80,7 +82,7 @@ async function declare(
   });
   const outcome = discovery.outcome(choices, proof);
   const staysInBand = suite.script && !keepScripts && suite.config.globalConfig.maxWorkers === 1;
-  if (!proof.holds || outcome.gains || !staysInBand) return { choices, outcome };
+  if (!proof.holds || outcome.gains || force || !staysInBand) return { choices, outcome };
 
   const narrow = choices.map((choice) =>
     withoutCopies(choice, 'in band. --keep-scripts writes them all the same'),

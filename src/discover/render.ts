@@ -10,26 +10,29 @@ const SHOWN = 3;
 const SHOWN_FILES = 5;
 const SHOWN_LANES = 4;
 const FLAKY = 'These are flaky, since they have failed and passed with nothing changed:';
+const OFFER_OF_FORCE =
+  'If your CI has more cores, run the same command with --force to go ahead anyway.';
 const UNPROVEN =
   'So the parallel run proves nothing about them. If they need a fresh database, reset it before the next run.';
 
 interface RenderOptions {
   wrote: boolean;
   verbose: boolean;
+  force?: boolean;
   /** An edit that was to be taken back has had to stay. */
   hasLeftAny?: boolean;
 }
 
 /** One screen, unless it is `verbose`: the speed, the lanes, what it changed, and what is left. */
 export function render(outcome: Outcome, options: RenderOptions): string {
-  const { wrote, verbose } = options;
+  const { wrote, verbose, force = false } = options;
   const { incomplete, proof, stepsLeft, blindSpots, gains, command } = outcome;
   if (proof && !proof.holds) return renderFailure(proof, options);
   const gaps = incomplete.map(({ path, reasons }) => [shown(path), aFew(reasons, SHOWN)]);
   const flaky = (proof?.flaky ?? []).map(({ path, tests }) => [shown(path), aFew(tests, 1)]);
   const steps = verbose ? stepsLeft : fewOf(stepsLeft, SHOWN_FILES);
   return [
-    wrote && renderSpeed(outcome),
+    wrote && renderSpeed(outcome, force),
     renderLanes(outcome, verbose),
     proof && !verbose
       ? gaps.length > 0 &&
@@ -38,7 +41,7 @@ export function render(outcome: Outcome, options: RenderOptions): string {
     flaky.length > 0 && `${table(FLAKY, flaky, verbose)}\n${UNPROVEN}`,
     proof ? '' : blindSpots,
     wrote ? renderChanges(outcome, verbose) : renderEstimate(outcome),
-    wrote && (gains || !proof) && `From now on, run: ${command}`,
+    wrote && (gains || force || !proof) && `From now on, run: ${command}`,
     // Without --write, they would only be what it is going to do.
     (wrote || verbose) &&
       list(stepsLeft.length === 1 ? 'One step is left:' : 'These steps are left:', steps),
@@ -59,14 +62,13 @@ export function renderMissing({ resources, files }: Outcome): string {
     : `${table('These files lack a claim:', rows, true)}\n\nTo add them, run: jest-lanes discover --write`;
 }
 
-function renderSpeed({ proof, speed, coldSpeed, gains, bound }: Outcome): string {
+function renderSpeed({ proof, speed, coldSpeed, gains, bound }: Outcome, force: boolean): string {
+  const consequence = force ? 'but --force goes ahead' : 'so the scripts are left alone';
   const times = (factor: number): string => `${(Math.floor(factor * 10) / 10).toFixed(1)}x`;
   const ratio = `${times(speed)} as fast`;
   const cold = coldSpeed ? ` With a cold cache, as in CI, expect about ${times(coldSpeed)}.` : '';
   if (!proof) {
-    const verdict = gains
-      ? `Expect it to be ${ratio}.${cold}`
-      : 'Expect no gain, so the scripts are left alone.';
+    const verdict = gains ? `Expect it to be ${ratio}.${cold}` : `Expect no gain, ${consequence}.`;
     return `It has not been run in parallel yet. ${verdict}\n${bound.text}`;
   }
   const {
@@ -86,10 +88,11 @@ function renderSpeed({ proof, speed, coldSpeed, gains, bound }: Outcome): string
   return [
     gains
       ? `The suite is ${ratio}.${cold}`
-      : `Nothing is gained: it is ${ratio} in parallel, so the scripts are left alone.`,
+      : `Nothing is gained: it is ${ratio} in parallel, ${consequence}.`,
     `${isAgainstStock ? 'With stock Jest in band' : 'In band'}, the suite took ${formatDuration(inBandMs)} (${renderCounts(counts.inBand)}). ` +
       `On ${plural(workers, 'worker')} it took ${formatDuration(ms)} (${renderCounts(counts.parallel)}), with the same results${exceptions.length > 0 ? ` but for ${exceptions.join(' and ')}` : ''}.`,
     bound.text,
+    ...(gains || force || bound.by !== 'cores' ? [] : [OFFER_OF_FORCE]),
     ...(steppedBack.length > 0 ? [`It holds with ${steppedBack.join(', and ')}.`] : []),
   ].join('\n');
 }

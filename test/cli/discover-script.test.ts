@@ -153,6 +153,23 @@ test('where nothing is gained it says so first, names the bound, and leaves the 
   expect([stdout.includes('From now on'), scriptsOf(project)]).toEqual([false, scripts]);
 });
 
+test('--force keeps the slots and edits the script where nothing is gained', async () => {
+  const project = before(
+    {
+      ...withScripts({ test: 'jest -i' }),
+      ...files('a', 2, file('', write('out'))),
+      ...PARALLEL_IS_SLOW,
+    },
+    { jest: { globalSetup: './setup.js' } },
+  );
+  const { stdout } = passed(await project.cli(['discover', '--write', '--slots=2', '--force']));
+  expect(stdout).toMatch(/^\nNothing is gained.*--force goes ahead[^]*run: npm test\n$/);
+  expect([scriptsOf(project), entriesOf(project)]).toMatchObject([
+    { test: 'jest' },
+    { 'file-out': { type: 'path', capacity: 2 } },
+  ]);
+});
+
 test('a script that stays in band gets no copies', async () => {
   const project = before(
     {
