@@ -79,6 +79,8 @@ export class UnitCompiler {
 /** Any other file declares names for all, so the moment at which it joins the program decides which errors show. */
 function keepsToItself(path: string): boolean {
   const text = attempt(() => fs.readFileSync(path, 'utf8')) ?? '';
+  // For a file that is in the program already, ts-jest treats such a start differently.
+  if (/^(\uFEFF|#!)/.test(text)) return false;
   return /\.tsx?$/.test(path) && /^(import|export)\s/m.test(text) && !DECLARES_FOR_ALL.test(text);
 }
 

@@ -204,7 +204,7 @@ describe('memory', () => {
   });
 });
 
-describe('ts-jest', () => {
+describe('ts-jest, without the shared compiler,', () => {
   const create = () =>
     new Project(
       {
@@ -213,6 +213,7 @@ describe('ts-jest', () => {
           const fs = require('node:fs');
           const read = fs.readFileSync;
           fs.readFileSync = (path, ...rest) => (/lib.es5.d.ts/.test(path) && mark('built', 'program'), read(path, ...rest));`,
+        'jest-lanes.config.json': { sharedCompiler: false },
         'value.ts': 'export const value = 1;',
         'middle.ts': "export { value } from './value';",
         ...Object.fromEntries(
