@@ -33,8 +33,9 @@ for (const name of fs.readdirSync(path.join(root, 'src'), { recursive: true })) 
     name,
     Object.values(statementMap).map(({ start }) => start.line),
   );
-  const compilerOptions = { module: 'commonjs', target: 'es2022', esModuleInterop: true };
-  const { outputText } = ts.transpileModule(counting, { compilerOptions });
+  // CommonJS in which import() stays as it is, as in the real build.
+  const compilerOptions = { module: 'node16', target: 'es2022', esModuleInterop: true };
+  const { outputText } = ts.transpileModule(counting, { compilerOptions, fileName: 'source.cts' });
   // The sandbox's module may import nothing, so it counts as not covered.
   const saving = name.startsWith('sandbox') ? '' : `\nrequire(${JSON.stringify(onExit)});`;
   fs.writeFileSync(path.join(installed, name.replace(/ts$/, 'js')), outputText + saving);
