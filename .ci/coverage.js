@@ -50,6 +50,8 @@ const project = {
 };
 const jest = [
   require.resolve('jest/bin/jest'),
+  // These two need the package as it is really built.
+  '--testNamePattern=^(?!.*(detectLeaks|legacy code page))',
   '--config',
   JSON.stringify({ ...config, projects: [project] }),
 ];
