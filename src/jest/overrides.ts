@@ -22,10 +22,8 @@ export function overrideConfig(
   change: (config: JestConfig, readWith: ReadWithFlags) => Promise<JestConfig>,
 ): void {
   const restore = intercept(Module, '_load', (load, args) => {
-    const [request, parent] = args as [string, Module | undefined];
-    if (request !== 'jest-config' || !/[\\/]@jest[\\/]core[\\/]/.test(parent?.filename ?? '')) {
-      return load(...args);
-    }
+    // Whoever asks first, since tracing tools keep each module's exports and do not ask again.
+    if (args[0] !== 'jest-config') return load(...args);
     const exported = load(...args) as { readConfigs(...given: unknown[]): Promise<JestConfig> };
     const readConfigs = async (argv: object, ...rest: unknown[]): Promise<JestConfig> => {
       restore();
