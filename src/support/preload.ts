@@ -6,6 +6,7 @@ import { isWindows } from './system';
 
 /** With Yarn's Plug'n'Play, this package can be read only once that has loaded. */
 const AFTER_PNP = /^(.*\.pnp\.c?js"?(?: |$))?/;
+const YARN = /[\\/]yarn(pkg|-[\w.-]+)?(\.c?js)?$/;
 
 export class Preload {
   readonly #option: string;
@@ -13,7 +14,8 @@ export class Preload {
   readonly #variable: string;
 
   constructor(module: string) {
-    this.#option = `--require ${JSON.stringify(module)}`;
+    // Next.js rewrites NODE_OPTIONS in this form, and joins the values of two `--require a` into one.
+    this.#option = `--require=${/[\s"\\]/.test(module) ? JSON.stringify(module) : module}`;
     this.#variable = `JEST_LANES_LOAD_${basename(module, '.js').toUpperCase()}`;
   }
 
@@ -31,13 +33,15 @@ export class Preload {
     // Only the first to come writes it, since another process may be running it by then.
     attempt(() => {
       mkdirSync(folder);
-      writeFileSync(join(folder, isWindows ? 'node.cmd' : 'node'), this.#shim, { mode: 0o755 });
+      writeFileSync(join(folder, isWindows ? 'node.cmd' : 'node'), this.#shim(node), {
+        mode: 0o755,
+      });
     });
     const path = Object.keys(env).find((name) => name.toUpperCase() === 'PATH') ?? 'PATH';
     if (!env[path] || !existsSync(folder)) return this.variablesFor(env);
     return {
       ...this.variablesFor(env),
-      ...{ [this.#variable]: this.#option, [`${this.#variable}_NODE`]: node },
+      ...{ [this.#variable]: this.#option, ...(isWindows && { [`${this.#variable}_NODE`]: node }) },
       [path]: folder + delimiter + env[path],
     };
   }
@@ -53,13 +57,22 @@ export class Preload {
     for (const name of [this.#variable, `${this.#variable}_NODE`]) delete env[name];
   }
 
-  get #shim(): string {
-    const [option, node] = [this.#variable, `${this.#variable}_NODE`];
-    return isWindows
-      ? `@setlocal\r\n@set NODE_OPTIONS=%${option}% %NODE_OPTIONS%\r\n@"%${node}%" %*\r\n`
-      : `#!/bin/sh
+  /** Yarn puts a `node` of its own first on the PATH, which starts `process.execPath`. */
+  shimInYarn(folder: string): void {
+    const shim = join(folder, 'node');
+    if (YARN.test(process.argv[1] ?? '') && existsSync(shim)) process.execPath = shim;
+  }
+
+  #shim(node: string): string {
+    const option = this.#variable;
+    // cmd.exe would read a path in this file in a legacy code page.
+    if (isWindows) {
+      return `@setlocal\r\n@set NODE_OPTIONS=%${option}% %NODE_OPTIONS%\r\n@"%${option}_NODE%" %*\r\n`;
+    }
+    const next = '"$(PATH="${PATH##*"${0%/*}:"}" command -v node)"';
+    return `#!/bin/sh
 case "$NODE_OPTIONS" in *"$${option}"*) ;; *) export NODE_OPTIONS="$${option} $NODE_OPTIONS" ;; esac
-exec "\${${node}:-$(PATH="\${PATH##*"\${0%/*}:"}" command -v node)}" "$@"
+exec ${node ? `'${node.replaceAll("'", "'\\''")}'` : next} "$@"
 `;
   }
 }

@@ -4,10 +4,10 @@ import { Preload } from '../../src/support/preload';
 import { tempFolder, writeFiles } from '../support/resources';
 
 test.each([
-  [undefined, '--require "/a b/m.js" '],
-  ['-r own', '--require "/a b/m.js" -r own'],
-  ['--require /p/.pnp.cjs', '--require /p/.pnp.cjs --require "/a b/m.js" '],
-  ['--require "/p/.pnp.cjs" -r own', '--require "/p/.pnp.cjs" --require "/a b/m.js" -r own'],
+  [undefined, '--require="/a b/m.js" '],
+  ['-r own', '--require="/a b/m.js" -r own'],
+  ['--require /p/.pnp.cjs', '--require /p/.pnp.cjs --require="/a b/m.js" '],
+  ['--require "/p/.pnp.cjs" -r own', '--require "/p/.pnp.cjs" --require="/a b/m.js" -r own'],
 ])('NODE_OPTIONS of %j becomes %j, and comes back', (NODE_OPTIONS, expected) => {
   const preload = new Preload('/a b/m.js');
   const env = preload.variablesFor({ NODE_OPTIONS });

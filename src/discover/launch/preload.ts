@@ -124,6 +124,8 @@ async function compileAll(
   }
 }
 
-if (env[ORDER_VARIABLE] && isJestBin(process.argv[1])) {
-  carryOut(JSON.parse(env[ORDER_VARIABLE]) as Order);
+if (env[ORDER_VARIABLE]) {
+  const order = JSON.parse(env[ORDER_VARIABLE]) as Order;
+  if (isJestBin(process.argv[1])) carryOut(order);
+  else new Preload(__filename).shimInYarn(`${order.log}.bin`);
 }
