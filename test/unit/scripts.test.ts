@@ -74,3 +74,24 @@ test('a package.json that is no JSON is named', () => {
     /Could not read .*package\.json/,
   );
 });
+
+test.each([
+  'yarn db:up && yarn jest && yarn db:down',
+  'bun run jest',
+  'start-server-and-test db:up 3000 jest',
+  'concurrently -k "npm:db:up" "npm:jest"',
+])('%j leads to the same run as the script that it calls', (test) => {
+  const others = { 'db:up': 'docker compose up -d', 'db:down': 'docker compose down' };
+  expect(scriptsOf({ test, jest: 'jest -i', ...others }).editsOfFollowed([], false)).toMatchObject([
+    { place: { name: 'jest' }, removed: '-i' },
+  ]);
+});
+
+test('a script that only starts and stops servers around the proved one keeps nothing in band', () => {
+  const scripts = scriptsOf({
+    test: 'jest -i',
+    'test:ci': 'yarn db:up && yarn test && yarn db:down',
+    ...{ 'db:up': 'docker compose up -d', 'db:down': 'docker compose down' },
+  });
+  expect(scripts.editsOfFollowed(['--maxWorkers=100%'], true)).toMatchObject([{ removed: '-i' }]);
+});

@@ -5,8 +5,11 @@ import { getOrCreate } from '../../support/collections';
 import { commandsIn, commandsWithin, type Word } from './shell';
 
 const JEST = /(^|[\\/]|^\$\(.* )jest(\.js|\.cmd)?\)?$/;
-const PACKAGE_MANAGER = /^(npm|pnpm|yarn)$/;
-const SCRIPT_RUNNER = /^(run-[sp]|npm-run-all2?)$/;
+const PACKAGE_MANAGER = /^(npm|pnpm|yarn|bun)$/;
+/** Their arguments may be the names of scripts. */
+const SCRIPT_RUNNER = /^(run-[sp]|npm-run-all2?|start-server-and-test|(start|server)-test)$/;
+/** How concurrently is told to run a script. */
+const SHORT_CALL = /(?<=^(npm|pnpm|yarn|bun):).+/;
 const FOLDER_OPTION = /^(--prefix|--cwd|--dir|-C)$/;
 const SHELL_SCRIPT = /\.(sh|bash|cmd|bat)$/;
 const ALL_ARGUMENTS = /^(\$[@*]|\$\{[@*]\}|%\*)$/;
@@ -15,7 +18,7 @@ const SETS_VARIABLES = /^(export|source|\.|unset|set|\w+=.*)$/s;
 /** Words that have no bearing on what the tests connect to. Jest sets NODE_ENV=test by itself. */
 const NEUTRAL = new RegExp(
   `^(${[
-    'node|npx|npm|pnpm|yarn|exec|run|run-script|cross-env|env|export|set|time|nyc|c8|sh|bash|call|then|else|do',
+    'node|npx|npm|pnpm|yarn|bunx?|exec|run|run-script|cross-env|env|export|set|time|nyc|c8|sh|bash|call|then|else|do',
     '-[cs-]|-[eux]+o?|pipefail|--silent|--(experimental|expose|no-|max.old|inspect|trace|enable|unhandled|harmony).*',
     'NODE_ENV=test|CI=.*|NODE_OPTIONS=(?!.*(-r\\b|--require|--import|--env-file)).*',
   ].join('|')})$`,
@@ -104,10 +107,11 @@ export class JestRuns {
       const way = { ...withSettings(outer, words.slice(0, index)), args: words.slice(index + 1) };
       const script = PACKAGE_MANAGER.test(value) && this.#scriptCalledBy(value, way);
       if (script) return this.#inPlace(...script);
-      if (SCRIPT_RUNNER.test(value)) {
-        const named = way.args.flatMap((each) => this.#script(each.value, way.folder) ?? []);
-        return named.flatMap((each) => this.#inPlace(each, { ...way, args: [] }));
-      }
+      const named = scriptsNamedIn(value, argsOf(way)).flatMap(
+        (name) => this.#script(name, way.folder) ?? [],
+      );
+      const ofNamed = named.flatMap((each) => this.#inPlace(each, { ...way, args: [] }));
+      if (ofNamed.length > 0) return ofNamed;
       if (JEST.test(value) && !value.includes('=')) return [{ ...way, program: word }];
       const file = SHELL_SCRIPT.test(value) && resolve(way.folder, value);
       const inner = commandsWithin(word).map((each) => each.map((part) => ({ ...part, place })));
@@ -152,11 +156,16 @@ export class JestRuns {
   }
 }
 
+function scriptsNamedIn(program: string, args: string[]): string[] {
+  if (program === 'concurrently') return args.flatMap((arg) => SHORT_CALL.exec(arg)?.[0] ?? []);
+  return SCRIPT_RUNNER.test(program) ? args : [];
+}
+
 function withSettings(way: Way, words: readonly Word[]): Way {
   const added = words.map(({ value }) => value).filter((value) => !NEUTRAL.test(value));
   return { ...way, settings: [...way.settings, ...added] };
 }
 
-export function argsOf({ args }: JestRun): string[] {
+export function argsOf({ args }: Pick<JestRun, 'args'>): string[] {
   return args.map(({ value }) => value);
 }
