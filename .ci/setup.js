@@ -92,6 +92,11 @@ function installSelf(project) {
   for (const name of ['dist', 'package.json', 'schema.json']) {
     fs.cpSync(path.join(root, name), path.join(target, name), { recursive: true });
   }
+  // The tests paste the commands that discover advises.
+  const [program, link] = [path.join(target, 'dist/cli/main.js'), '../.bin/jest-lanes'];
+  fs.chmodSync(program, 0o755);
+  fs.rmSync(path.join(target, link), { force: true });
+  if (process.platform !== 'win32') fs.symlinkSync(program, path.join(target, link));
   // Jest 29 brings other versions of some of these.
   fs.mkdirSync(path.join(target, 'node_modules'));
   for (const name of Object.keys(require('../package.json').dependencies)) {

@@ -71,12 +71,18 @@ export function configFilesDownTo(folder: string): string[] {
 
 /** Of folders from the innermost outwards, the root of the workspace, or else the nearest package. */
 export function workspaceOf(folders: readonly string[]): string | undefined {
-  const packages = folders.filter((folder) => existsSync(join(folder, 'package.json')));
-  const isWorkspace = (folder: string): boolean =>
+  return (
+    folders.findLast(isWorkspace) ??
+    folders.find((folder) => existsSync(join(folder, 'package.json')))
+  );
+}
+
+export function isWorkspace(folder: string): boolean {
+  const manifest = join(folder, 'package.json');
+  return (
     WORKSPACE_FILES.some((name) => existsSync(join(folder, name))) ||
-    (packages.includes(folder) &&
-      /"workspaces"\s*:/.test(readFileSync(join(folder, 'package.json'), 'utf8')));
-  return folders.findLast(isWorkspace) ?? packages[0];
+    (existsSync(manifest) && /"workspaces"\s*:/.test(readFileSync(manifest, 'utf8')))
+  );
 }
 
 /** Jest does not tell a runner where its config is, so this repeats Jest's own search. */

@@ -1,53 +1,119 @@
-/** Which script to follow when the user has named none. */
+/** Which script to follow when the user has named none, or one that cannot be followed. */
+import { dirname, resolve } from 'node:path';
 import { createInterface } from 'node:readline/promises';
-import { configFileAbove } from '../config/locate';
+import { globSync } from 'tinyglobby';
+import { configFileAbove, isWorkspace, jestConfigFile } from '../config/locate';
+import { readJson } from '../config/read-file';
 import { keepsInBand } from '../jest/worker-flags';
+import { attempt } from '../support/errors';
 import { LanesError } from '../support/messages';
-import { nearestPackageFile, scriptsIn } from './launch/script';
-import { commandLine } from './steps-left';
-import { argsOf, JestRuns } from './write/jest-runs';
+import { shown } from '../support/paths';
+import { argsWithScript, commandLine, discoverCommandLine } from './commands';
+import { nearestPackageFile, placesIn, type Script } from './launch/script';
+import { argsOf, type JestRun, JestRuns } from './write/jest-runs';
 
 /** Such a script runs in band for a reason of its own, or never ends. */
 const IS_NO_TEST_RUN = /debug|inspect|watch(?!man)/i;
+/** These hide variables from their tasks, or replay a task's output without running it. */
+const TASK_RUNNER = /(^|[\s;&])(turbo|nx)\s/;
+const RUNS_EACH_PACKAGE = /\b(lerna|workspaces)\b|\s(-ws|--recursive)\b|\bpnpm\s+-r\b/;
+const PACKAGE_DEPTH = 4;
 
 /** The one that runs Jest in band. Nothing if that is `test`, or if none does by its arguments. */
 export async function chooseScript(signal: AbortSignal): Promise<string | undefined> {
+  const file = nearestPackageFile();
   // An earlier run may have taken `test` out of band, and the same command has to stay with it.
-  if (configFileAbove(process.cwd())) return undefined;
-  const names = scriptsInBand();
+  if (!file || configFileAbove(process.cwd())) return undefined;
+  const names = testRunsIn(file).filter(isInBand).map(nameOf);
   if (names.length === 0 || names.includes('test')) return undefined;
   const name = names.length === 1 ? (names[0] as string) : await ask(names, signal);
   console.error(`Following the script "${name}", which runs Jest in band.`);
   return name;
 }
 
-function scriptsInBand(): string[] {
+/** A workspace's root often has a script that only hands the work to its packages. */
+export function checkRunsJestItself(script: Script | undefined): void {
   const file = nearestPackageFile();
-  if (!file) return [];
-  const scripts = Object.entries(scriptsIn(file)).map(([name, text]) => ({ file, name, text }));
+  if (!file || !isWorkspace(dirname(file))) return;
+  const text = script?.text ?? '';
+  const hasNoJest = !script && !hasJestConfig(file);
+  if (!hasNoJest && !TASK_RUNNER.test(text) && !RUNS_EACH_PACKAGE.test(text)) return;
+  const commands = commandsInPackages(dirname(file));
+  if (commands.length > (hasNoJest || TASK_RUNNER.test(text) ? 0 : 1)) {
+    throw new LanesError(
+      listed('This is the root of a workspace. Run discover in each package:', commands),
+    );
+  }
+}
+
+/** What the user can run in place of a script that could not be followed. */
+export function otherWaysThan(script: Script): string {
+  const folder = dirname(script.file);
+  const runs = testRunsIn(script.file).filter((run) => nameOf(run) !== script.name);
+  const commands = [
+    ...likeliest(runs).map((run) => discoverCommandLine(argsWithScript(nameOf(run)))),
+    ...(isWorkspace(folder) ? commandsInPackages(folder) : []),
+  ];
+  return commands.length > 0
+    ? listed('Follow a script that starts Jest once:', commands)
+    : listed('Set its variables yourself, and have discover start Jest directly:', [
+        discoverCommandLine(['--runInBand']),
+      ]);
+}
+
+function commandsInPackages(root: string): string[] {
+  const options = { cwd: root, deep: PACKAGE_DEPTH, ignore: '**/node_modules' };
+  const files = globSync('*/**/package.json', options).map((file) => resolve(root, file));
+  return files.sort().flatMap((file) =>
+    likeliest(attempt(() => testRunsIn(file)) ?? []).map((run) => {
+      const command = discoverCommandLine(argsWithScript(nameOf(run)), dirname(file));
+      return `${commandLine(['cd', shown(dirname(file))])} && ${command}`;
+    }),
+  );
+}
+
+/** Of each script that runs Jest once, to its end. */
+function testRunsIn(file: string): JestRun[] {
+  const scripts = placesIn(file);
   const finder = new JestRuns(scripts);
   return scripts.flatMap((script) => {
     const [run, another] = finder.of(script);
-    if (!run || another || !keepsInBand(argsOf(run))) return [];
-    const isForLeaks = /handle|leak/i.test(script.name);
-    const words = [script.name, script.text, ...argsOf(run)].join(' ');
-    return isForLeaks || IS_NO_TEST_RUN.test(words) ? [] : script.name;
+    if (!run || another || /handle|leak/i.test(nameOf(run))) return [];
+    return IS_NO_TEST_RUN.test([script.name, script.text, ...argsOf(run)].join(' ')) ? [] : run;
   });
+}
+
+function likeliest(runs: readonly JestRun[]): JestRun[] {
+  return runs.some(isInBand) ? runs.filter(isInBand) : runs.slice(0, 1);
+}
+
+function isInBand(run: JestRun): boolean {
+  return keepsInBand(argsOf(run));
+}
+
+function nameOf({ script }: JestRun): string {
+  return script.name ?? '';
+}
+
+function hasJestConfig(packageFile: string): boolean {
+  return jestConfigFile([]) !== packageFile || 'jest' in Object(readJson(packageFile));
+}
+
+function listed(heading: string, lines: readonly string[]): string {
+  return [heading, ...lines].join('\n  ');
 }
 
 async function ask(names: readonly string[], signal: AbortSignal): Promise<string> {
   const several = 'Several scripts run Jest in band.';
-  const commands = names.map(
-    (name) => `  ${commandLine('npx', 'jest-lanes', ...process.argv.slice(2), '--script', name)}`,
-  );
-  const refusal = new LanesError([`${several} Run one of these:`, ...commands].join('\n'));
+  const commands = names.map((name) => discoverCommandLine(argsWithScript(name)));
+  const refusal = new LanesError(listed(`${several} Run one of these:`, commands));
   if (!process.stdin.isTTY || !process.stderr.isTTY) throw refusal;
 
   // Without `terminal`, Ctrl-C stays a signal.
   const lines = createInterface({ input: process.stdin, output: process.stderr, terminal: false });
-  const list = names.map((name, index) => `  ${index + 1}. ${name}`);
+  const list = names.map((name, index) => `${index + 1}. ${name}`);
   const answer = await lines
-    .question([several, ...list, 'Which one should it follow? '].join('\n'), { signal })
+    .question(`${listed(several, list)}\nWhich one should it follow? `, { signal })
     .finally(() => lines.close());
   const name = names[Number(answer) - 1] ?? names.find((each) => each === answer.trim());
   if (name === undefined) throw refusal;

@@ -1,7 +1,7 @@
 import { MAX_CAPACITY } from '../model/claim';
 import { exitCodeOf } from '../support/exit-code';
 import { LanesError, warn } from '../support/messages';
-import { chooseScript } from './choose-script';
+import { checkRunsJestItself, chooseScript, otherWaysThan } from './choose-script';
 import { Discovery } from './discovery';
 import { ORDER_VARIABLE } from './launch/order';
 import { NotFollowed, Script } from './launch/script';
@@ -81,13 +81,17 @@ async function openSuite(
   signal: AbortSignal,
 ): Promise<Suite> {
   if (script === undefined && jestArgs.length > 0) return Suite.open(jestArgs, undefined, signal);
+  // A check in CI goes on following the script that it always has.
+  const found = Script.find(script ?? (check ? undefined : await chooseScript(signal)));
   try {
-    // A check in CI goes on following the script that it always has.
-    const name = script ?? (check ? undefined : await chooseScript(signal));
-    return await Suite.open(jestArgs, Script.find(name), signal);
+    if (!check) checkRunsJestItself(found);
+    return await Suite.open(jestArgs, found, signal);
   } catch (error) {
+    if (!(error instanceof NotFollowed) || !found) throw error;
     // A CI job that checks with no argument has to go on working, whatever the script is.
-    if (!(error instanceof NotFollowed) || !check || script !== undefined) throw error;
+    if (!check || script !== undefined) {
+      throw new LanesError(`${error.message}\n${otherWaysThan(found)}`);
+    }
     warn(`${error.message}\nIt starts Jest directly instead.`);
     return Suite.open([], undefined, signal);
   }

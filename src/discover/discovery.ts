@@ -8,13 +8,13 @@ import { LanesError, warn } from '../support/messages';
 import { shown } from '../support/paths';
 import { boundOf } from './bound';
 import { capacityOf, type Choice, choiceFor } from './choices';
+import { discoverCommandLine } from './commands';
 import { Forecast } from './estimate';
 import { type Findings, findingsFrom } from './findings';
 import { withoutThoseOfEachWorker } from './findings/per-worker';
 import type { Lane, Outcome } from './outcome';
 import { causeOf, hasFailed } from './progress';
 import type { Proof } from './prove/prover';
-import { commandLine } from './steps-left';
 import type { Suite, SuiteRecord, SuiteRun } from './suite';
 import { widen, withoutIdleCopies } from './widen';
 import { configPathFor } from './write/config';
@@ -76,14 +76,14 @@ export class Discovery {
   async preview(): Promise<Outcome> {
     const { script, ownArgs } = this.suite;
     const commandWith = (slots: number | undefined): string =>
-      commandLine(
-        ...['npx', 'jest-lanes', 'discover', '--write'],
+      discoverCommandLine([
+        '--write',
         ...(slots ? ['--slots', String(slots)] : []),
         ...(script && (script.name !== 'test' || ownArgs.length > 0)
           ? ['--script', script.name]
           : []),
         ...ownArgs,
-      );
+      ]);
     const wide = this.#slots === undefined ? await this.#choices(SUGGESTED_SLOTS) : [];
     const choices = (await this.choices()).map((choice, index) => ({
       whyNarrow: wide[index]?.whyNarrow,

@@ -1,10 +1,11 @@
 /** `discover --write`: from the project as it is to one whose own command is the fast run. */
 import { unique } from '../support/collections';
 import type { Choice } from './choices';
+import { commandLine, jestCommandLine, scriptWords } from './commands';
 import { Discovery, runsOnStock } from './discovery';
 import type { Outcome } from './outcome';
 import { prove } from './prove';
-import { commandLine, jestCommandLine, stepsToLeaveBand, stepToSetRunner } from './steps-left';
+import { parallelCommandLine, stepsToLeaveBand, stepToSetRunner } from './steps-left';
 import type { Suite } from './suite';
 import { withoutCopies } from './widen';
 import { Writer } from './write';
@@ -48,12 +49,14 @@ export async function moveOver(
 
     const { changes } = edits;
     const { workers } = outcome.estimate;
-    const ownCommand = suite.script ? commandLine(...suite.script.words) : 'npx jest';
+    const ownCommand = suite.script
+      ? commandLine(scriptWords(suite.script.name))
+      : jestCommandLine([]);
     return {
       ...outcome,
       changes,
       written: unique(changes.map(({ path }) => path)),
-      command: hasLeft ? ownCommand : jestCommandLine(suite, workers, isOn),
+      command: hasLeft ? ownCommand : parallelCommandLine(suite, workers, isOn),
       stepsLeft: [
         ...(obstacle ? [`Take ${ownCommand} out of band yourself, since ${obstacle}.`] : []),
         ...(isWorthIt && !hasLeft ? stepsToLeaveBand(suite, workers) : []),

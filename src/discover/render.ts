@@ -51,7 +51,7 @@ export function render(outcome: Outcome, options: RenderOptions): string {
 }
 
 /** For `--check`. */
-export function renderMissing({ resources, files }: Outcome): string {
+export function renderMissing({ resources, files, command }: Outcome): string {
   const rows = resources.flatMap(({ name, files: users }) =>
     users
       .filter(({ declared }) => !declared)
@@ -59,7 +59,7 @@ export function renderMissing({ resources, files }: Outcome): string {
   );
   return rows.length === 0
     ? `All that ${plural(files, 'file')} share is declared.`
-    : `${table('These files lack a claim:', rows, true)}\n\nTo add them, run: jest-lanes discover --write`;
+    : `${table('These files lack a claim:', rows, true)}\n\nTo add them, run: ${command}`;
 }
 
 function renderSpeed({ proof, speed, coldSpeed, gains, bound }: Outcome, force: boolean): string {

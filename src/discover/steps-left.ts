@@ -8,6 +8,7 @@ import { workerFlagsIn } from '../jest/worker-flags';
 import { unique } from '../support/collections';
 import { shown } from '../support/paths';
 import { aFew } from '../support/text';
+import { jestCommandLine } from './commands';
 import type { Suite } from './suite';
 import { jestConfigFiles } from './write/jest-config';
 
@@ -92,17 +93,11 @@ function placesIn(files: readonly string[], stepsIn: (line: string) => string[])
 }
 
 /** For a project whose own command is not the parallel run. */
-export function jestCommandLine(suite: Suite, workers: number, hasRunner: boolean): string {
-  return commandLine(
-    ...['npx', 'jest', `--maxWorkers=${workers}`],
+export function parallelCommandLine(suite: Suite, workers: number, hasRunner: boolean): string {
+  return jestCommandLine([
+    `--maxWorkers=${workers}`,
     ...(hasRunner ? [] : ['--runner=lanes']),
     ...(suite.config.globalConfig.detectOpenHandles ? ['--detectOpenHandles=false'] : []),
     ...suite.argsForAnyWorkers,
-  );
-}
-
-export function commandLine(...words: string[]): string {
-  return words
-    .map((word) => (/^[\w./:=@%+,-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`))
-    .join(' ');
+  ]);
 }

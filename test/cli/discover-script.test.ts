@@ -1,8 +1,7 @@
 import fs from 'node:fs';
-import { before, discover, entriesOf, snapshot, write } from '../support/discover';
+import { before, discover, entriesOf, scriptsOf, snapshot, write } from '../support/discover';
 import { file, files, passed, PROBE, Project } from '../support/project';
 
-const scriptsOf = (project) => JSON.parse(project.read('package.json')).scripts;
 const withScripts = (scripts) => ({ 'package.json': { name: 'project', scripts } });
 /** Only the baseline waits, so the gain does not hang on this machine's load. */
 const BASELINE_IS_SLOW = {
@@ -201,7 +200,7 @@ test.each([
   const { code, stderr } = await project.cli(['discover', '--write']);
   expect([code, snapshot(project), project.markers()]).toEqual([1, original, []]);
   expect(stderr).toContain(why);
-  expect(stderr).toContain('discover --script e2e');
+  expect(stderr).toContain('\n  npx jest-lanes discover --write --script e2e');
 });
 
 test('--check then starts Jest directly', async () => {

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import net from 'node:net';
-import { nameOf, passed, Project } from './project';
+import { nameOf, passed, Project, start } from './project';
 import { onLoopback } from './resources';
 
 export const connect = (...to) =>
@@ -39,3 +39,17 @@ export const snapshot = (project) =>
     .map((name) => [name, project.read(name)]);
 
 export const entriesOf = (project) => JSON.parse(project.read('jest-lanes.config.json')).resources;
+
+export const scriptsOf = (project) => JSON.parse(project.read('package.json')).scripts;
+
+/** The commands in an output: each ends a line that says to run it, or has a line of its own. */
+export const advice = (output) =>
+  [...output.matchAll(/(?:run: |^ {2}(?=(?:cd|npx|npm|pnpm|yarn) ))(.*)/gm)].map(
+    ([, line]) => line,
+  );
+
+export const paste = (project, line) =>
+  start('sh', ['-c', line], {
+    cwd: project.dir,
+    env: { ...project.env, npm_config_offline: 'true' },
+  }).done;

@@ -7,6 +7,8 @@ import { LanesError } from '../../support/messages';
 import { foldersUpFrom, shown } from '../../support/paths';
 import { isWindows } from '../../support/system';
 import { aFew } from '../../support/text';
+import { scriptWords } from '../commands';
+import type { Place } from '../write/jest-runs';
 import type { Command, Launched } from '.';
 import type { Invocation } from './order';
 
@@ -38,23 +40,20 @@ export class Script {
     this.name = name;
     this.file = file;
     this.#all = all;
-    if (/--inspect-(brk|wait)/.test(this.#text)) throw this.#notFollowed('it waits for a debugger');
   }
 
-  /** As the user would type it. */
-  get words(): string[] {
-    // Plug'n'Play has no node_modules/.bin.
-    const manager = process.versions.pnp ? 'yarn' : 'npm';
-    return this.name === 'test' ? [manager, 'test'] : [manager, 'run', this.name];
+  get text(): string {
+    return this.#all[this.name] as string;
   }
 
   commandWith(args: readonly string[]): Command {
+    if (/--inspect-(brk|wait)/.test(this.text)) throw this.#notFollowed('it waits for a debugger');
     const texts = Object.values(this.#all).join('\n');
     return {
       // A batch file that calls another, as our `node` is on Windows, does not go on afterwards.
       mayDropPreload:
-        !isWindows || (texts.includes('NODE_OPTIONS') && !/\.(cmd|bat)\b/i.test(this.#text)),
-      words: [...this.words, ...(args.length > 0 ? ['--', ...args] : [])],
+        !isWindows || (texts.includes('NODE_OPTIONS') && !/\.(cmd|bat)\b/i.test(this.text)),
+      words: scriptWords(this.name, args),
       cwd: dirname(this.file),
       env: { ...process.env, npm_config_update_notifier: 'false' },
     };
@@ -70,21 +69,12 @@ export class Script {
       : this.#notFollowed('it ended before it had started Jest on this machine', said);
   }
 
-  get #text(): string {
-    return this.#all[this.name] as string;
-  }
-
   #notFollowed(why: string, said = ''): NotFollowed {
-    const others = Object.keys(this.#all).filter(
-      (name) => name !== this.name && /\bjest\b(?!.*--watch)/.test(this.#all[name] as string),
-    );
     return new NotFollowed(
       [
         `Could not follow the script "${this.name}" in ${shown(this.file)}, since ${why}:`,
-        `  ${this.#text}`,
+        `  ${this.text}`,
         ...(said ? [`It said:\n${said.split('\n').slice(-12).join('\n')}`] : []),
-        `Name a script that starts Jest once, as in: jest-lanes discover --script ${others[0] ?? 'test:e2e'}`,
-        "Or set its variables yourself and give Jest's arguments, as in: jest-lanes discover --runInBand",
       ].join('\n'),
     );
   }
@@ -96,7 +86,11 @@ export function nearestPackageFile(): string | undefined {
     .find(existsSync);
 }
 
-export function scriptsIn(file: string): Record<string, string> {
+export function placesIn(file: string): Place[] {
+  return Object.entries(scriptsIn(file)).map(([name, text]) => ({ file, name, text }));
+}
+
+function scriptsIn(file: string): Record<string, string> {
   let scripts: object | undefined;
   try {
     ({ scripts } = Object(readJson(file)) as { scripts?: object });

@@ -7,7 +7,7 @@ import { keepsInBand, withoutWorkers } from '../../jest/worker-flags';
 import { unique } from '../../support/collections';
 import { attempt } from '../../support/errors';
 import { isInside } from '../../support/paths';
-import { scriptsIn } from '../launch/script';
+import { placesIn } from '../launch/script';
 import type { Suite } from '../suite';
 import { outOfBand, type TextEdit } from './command-text';
 import { argsOf, type JestRun, JestRuns } from './jest-runs';
@@ -32,9 +32,7 @@ export class Scripts {
     // The script may have changed to the folder of another package.
     const own = isInside(dirname(packageFile), resolve('.')) ? [resolve('package.json')] : [];
     const files = unique([packageFile, ...own]).filter(existsSync);
-    const all = files.flatMap((file) =>
-      Object.entries(scriptsIn(file)).map(([name, text]) => ({ file, name, text })),
-    );
+    const all = files.flatMap(placesIn);
     const finder = new JestRuns(all);
     this.runs = all.flatMap((script) => finder.of(script));
     this.#suite = suite;
