@@ -96,6 +96,7 @@ program
   )
   .option('--keep-scripts', 'leave scripts and in-band settings alone, and list them as steps')
   .option('--force', 'keep the slots and remove --runInBand, even if this machine shows no gain')
+  .option('--undo', 'take back the edits of the last --write, and nothing else')
   .option('--rules', 'write match or imports into the config, and edit no test file')
   .option('--no-verify', 'skip the parallel run')
   .option('--check', 'write nothing, and exit with 1 if a file lacks a claim')

@@ -10,7 +10,9 @@ import type { Outcome } from './outcome';
 import { render, renderMissing } from './render';
 import { stepsToLeaveBand } from './steps-left';
 import { Suite } from './suite';
+import { undo } from './undo';
 import { Edits } from './write/edits';
+import { History } from './write/history';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
@@ -25,6 +27,7 @@ export interface DiscoverOptions {
   script?: string;
   keepScripts?: boolean;
   force?: boolean;
+  undo?: boolean;
 }
 
 export async function discover(
@@ -33,7 +36,10 @@ export async function discover(
 ): Promise<number> {
   // The script that an outer `discover` follows may call this one.
   if (process.env[ORDER_VARIABLE]) return 0;
-  const [stopping, edits] = [new AbortController(), new Edits()];
+  checkOptions(jestArgs, options);
+  if (options.undo) return undo(options);
+  const stopping = new AbortController();
+  const edits = options.write ? new History().newRun() : new Edits({ isDryRun: true });
   const stop = (signal: NodeJS.Signals): void => stopping.abort(signal);
   for (const signal of SIGNALS) process.on(signal, stop);
   try {
@@ -55,11 +61,7 @@ async function run(
 ): Promise<number> {
   const { json, verbose = false, write = false, rules = false, verify = true, check } = options;
   const slots = slotsIn(options);
-  if (check && write) throw new LanesError('--check writes nothing. Leave out --check or --write.');
   const { force = false } = options;
-  if (force && !write) {
-    throw new LanesError('--force goes with --write. Add that, or leave it out.');
-  }
   const suite = await openSuite(jestArgs, options, signal);
   // What was proved with arguments of the user's own may not be what a script runs.
   const keepScripts = options.keepScripts === true || jestArgs.length > 0;
@@ -100,6 +102,16 @@ async function openSuite(
 async function preview(suite: Suite, slots: number | undefined): Promise<Outcome> {
   const outcome = await (await Discovery.of(suite, slots)).preview();
   return { ...outcome, stepsLeft: stepsToLeaveBand(suite, outcome.estimate.workers) };
+}
+
+function checkOptions(jestArgs: readonly string[], options: DiscoverOptions): void {
+  const { check, write, force, slots, script } = options;
+  if (check && write) throw new LanesError('--check writes nothing. Leave out --check or --write.');
+  if (force && !write)
+    throw new LanesError('--force goes with --write. Add that, or leave it out.');
+  if (options.undo && (check || write || slots || script || jestArgs.length > 0)) {
+    throw new LanesError('--undo runs no tests. Leave out --undo or the other arguments.');
+  }
 }
 
 function slotsIn({ slots }: DiscoverOptions): number | undefined {

@@ -2,9 +2,11 @@ import { columns } from '../project/print';
 import { groupBy, unique } from '../support/collections';
 import { shown } from '../support/paths';
 import { aFew, formatDuration, plural } from '../support/text';
+import { discoverCommandLine } from './commands';
 import type { Lane, Outcome } from './outcome';
 import type { Counts } from './prove/compare';
 import type { Proof } from './prove/prover';
+import type { Change } from './write/edits';
 
 const SHOWN = 3;
 const SHOWN_FILES = 5;
@@ -26,7 +28,7 @@ interface RenderOptions {
 /** One screen, unless it is `verbose`: the speed, the lanes, what it changed, and what is left. */
 export function render(outcome: Outcome, options: RenderOptions): string {
   const { wrote, verbose, force = false } = options;
-  const { incomplete, proof, stepsLeft, blindSpots, gains, command } = outcome;
+  const { incomplete, proof, stepsLeft, blindSpots, gains, command, changes, resources } = outcome;
   if (proof && !proof.holds) return renderFailure(proof, options);
   const gaps = incomplete.map(({ path, reasons }) => [shown(path), aFew(reasons, SHOWN)]);
   const flaky = (proof?.flaky ?? []).map(({ path, tests }) => [shown(path), aFew(tests, 1)]);
@@ -40,11 +42,13 @@ export function render(outcome: Outcome, options: RenderOptions): string {
       : table('The record of these may be incomplete:', gaps, verbose),
     flaky.length > 0 && `${table(FLAKY, flaky, verbose)}\n${UNPROVEN}`,
     proof ? '' : blindSpots,
-    wrote ? renderChanges(outcome, verbose) : renderEstimate(outcome),
+    wrote ? renderChanges('It changed:', changes, verbose) : renderEstimate(outcome),
+    wrote && changes.length === 0 && resources.length > 0 && 'All of this is declared already.',
     wrote && (gains || force || !proof) && `From now on, run: ${command}`,
     // Without --write, they would only be what it is going to do.
     (wrote || verbose) &&
       list(stepsLeft.length === 1 ? 'One step is left:' : 'These steps are left:', steps),
+    changes.length > 0 && `To take these edits back, run: ${discoverCommandLine(['--undo'])}`,
   ]
     .filter(Boolean)
     .join('\n\n');
@@ -137,8 +141,11 @@ function renderEstimate({ resources, estimate, wide, command }: Outcome): string
     .join('\n');
 }
 
-function renderChanges({ resources, changes }: Outcome, verbose: boolean): string {
-  if (changes.length === 0) return resources.length > 0 ? 'All of this is declared already.' : '';
+export function renderChanges(
+  heading: string,
+  changes: readonly Change[],
+  verbose: boolean,
+): string {
   const byFile = [...groupBy(changes, ({ path }) => path)].map(([path, own]) => ({
     file: shown(path),
     what: own.map(({ what }) => what).join('; '),
@@ -147,7 +154,7 @@ function renderChanges({ resources, changes }: Outcome, verbose: boolean): strin
     const files = alike.map(({ file }) => file);
     return `${aFew(files, verbose ? Infinity : 2)}: ${what}`;
   });
-  return list('It changed:', rows);
+  return list(heading, rows);
 }
 
 function renderFailure({ disagreeing, steppedBack }: Proof, options: RenderOptions): string {

@@ -47,7 +47,7 @@ test('one command makes the script the parallel run, and leaves alone what it ha
   expect(stdout).toMatch(/\nIt is bound by /);
   expect(stdout).toContain("jest.config.json: runner: 'lanes'; maxWorkers: '100%'\n");
   expect(stdout).toMatch(
-    /package.json: no -i or --detectOpenHandles or --runInBand in "test", "coverage"\n[^]*run: npm test\n$/,
+    /package.json: no -i or --detectOpenHandles or --runInBand in "test", "coverage"\n[^]*run: npm test\n\nTo take these edits back, run: .*--undo\n$/,
   );
   expect(stdout.split('\n').length).toBeLessThan(24);
   expect(stderr.match(/^R\w+/gm)).toHaveLength(3);
@@ -162,7 +162,9 @@ test('--force keeps the slots and edits the script where nothing is gained', asy
     { jest: { globalSetup: './setup.js' } },
   );
   const { stdout } = passed(await project.cli(['discover', '--write', '--slots=2', '--force']));
-  expect(stdout).toMatch(/^\nNothing is gained.*--force goes ahead[^]*run: npm test\n$/);
+  expect(stdout).toMatch(
+    /^\nNothing is gained.*--force goes ahead[^]*run: npm test\n\nTo take these edits back, run: .*--undo\n$/,
+  );
   expect([scriptsOf(project), entriesOf(project)]).toMatchObject([
     { test: 'jest' },
     { 'file-out': { type: 'path', capacity: 2 } },

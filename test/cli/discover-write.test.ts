@@ -116,7 +116,7 @@ test('leaves a Jest config alone that it cannot edit, and says what to add', asy
   const project = new Project({ ...sharing, 'jest.config.js': source }, { jest: false });
   const { stdout } = passed(await project.cli(['discover', '--write', '--no-verify']));
   expect(stdout).toMatch(
-    /--runner=lanes[^]*In jest\.config\.js, set runner: 'lanes' in the object that it exports\.\n$/,
+    /--runner=lanes[^]*In jest\.config\.js, set runner: 'lanes' in the object that it exports\.\n\n/,
   );
   expect(project.read('jest.config.js')).toBe(source);
 });

@@ -365,6 +365,7 @@ test('--check names each file that lacks a claim, and writes nothing', async () 
 test.each([
   [['--slots', 'many'], '--slots takes a whole number'],
   [['--check', '--write'], '--check writes nothing'],
+  [['--undo', '--write'], '--undo runs no tests'],
 ])('%j is refused', async (args, message) => {
   expect((await before({}).cli(['discover', ...args])).stderr).toContain(message);
 });

@@ -1,6 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import fc from 'fast-check';
 import { Edits } from '../../src/discover/write/edits';
+import { reverted } from '../../src/discover/write/revert';
 import { afterTest, tempFolder, writeFiles } from '../support/resources';
 
 test('a file is replaced in one step, and keeps its mode and the links to it', async () => {
@@ -74,3 +76,43 @@ test('a hard link stays one', async () => {
     }
   },
 );
+
+describe('a changed line is taken back', () => {
+  const scripts = (...lines) => `{\n${lines.map((line) => `  ${line}\n`).join('')}}\n`;
+  const OLD = ['"test": "jest -i",', '"lint": "eslint .",', '"ci": "jest -i --ci"'];
+  const OURS = OLD.map((line) => line.replace(' -i', ''));
+
+  test.each([
+    ['beside an edit between our own', (text) => text.replace('eslint .', 'biome')],
+    ['after a comma was added to it', (text) => text.replace('--ci"', '--ci",\n  "x": "y"')],
+    ['after a flag was added to it', (text) => text.replace(/(jest( -i)?)",/, '$1 --bail",')],
+  ])('%s', (_, save) => {
+    const [before, after] = [scripts(...OLD), scripts(...OURS)];
+    const texts = [before, after, save(after)].map((text) => Buffer.from(text));
+    expect(String(reverted(...texts))).toBe(save(before));
+  });
+
+  test('but not where the user has put something else in its place', () => {
+    const texts = [OLD, OURS, OURS.with(0, '"test": "jest-lanes exec db -- jest",')];
+    expect(reverted(...texts.map((lines) => Buffer.from(scripts(...lines))))).toBeUndefined();
+  });
+});
+
+test("with any lines of the user's own added and removed, exactly ours go", () => {
+  const kinds = ['kept', 'ours', 'changed by us', 'added later', 'removed later'];
+  const property = fc.property(fc.array(fc.constantFrom(...kinds), { maxLength: 12 }), (all) => {
+    const textOf = (hasOurs, isLater) => {
+      const lines = all.map((kind, at) => {
+        if (kind === 'ours') return hasOurs ? "runner: 'lanes',\n" : '';
+        if (kind === 'changed by us') return `s${at}: jest${hasOurs ? '' : ' -i'}\n`;
+        return kind === (isLater ? 'removed later' : 'added later') ? '' : `line ${at}\n`;
+      });
+      // Our edits are never next to each other in one go.
+      return Buffer.from(lines.map((line, at) => `${line}// ${at}\n`).join(''));
+    };
+    expect(reverted(textOf(false, false), textOf(true, false), textOf(true, true))).toEqual(
+      textOf(false, true),
+    );
+  });
+  fc.assert(property, { seed: 30, numRuns: 300 });
+});

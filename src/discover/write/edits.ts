@@ -1,7 +1,9 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs';
+import { ignore } from '../../support/async';
 import { warnOnce } from '../../support/messages';
 import { shown } from '../../support/paths';
 import { replaceFile } from './replace-file';
+import { reverted } from './revert';
 
 export interface Change {
   path: string;
@@ -9,17 +11,35 @@ export interface Change {
   what: string;
 }
 
-interface Edit extends Change {
+export interface Edit extends Change {
+  /** It lets files run in parallel. For as long as it stays, so must the edits before it. */
+  needsLanes?: boolean;
   /** None for a file that we have made. */
   before: Buffer | undefined;
   after: Buffer;
+}
+
+interface EditsOptions {
+  /** Those of an earlier run. */
+  made?: readonly Edit[];
+  /** It only lists the edits, and touches no file. */
+  isDryRun?: boolean;
+  onChange?(edits: readonly Edit[]): void;
 }
 
 /** Changes to the project's files, in order. The user may be at work on the same files, and loses nothing. */
 export class Edits {
   /** An edit that was to be taken back has had to stay. */
   hasLeftAny = false;
-  readonly #edits: Edit[] = [];
+  readonly isDryRun: boolean;
+  readonly #edits: Edit[];
+  readonly #onChange: (edits: readonly Edit[]) => void;
+
+  constructor({ made = [], isDryRun = false, onChange = ignore }: EditsOptions = {}) {
+    this.#edits = [...made];
+    this.isDryRun = isDryRun;
+    this.#onChange = onChange;
+  }
 
   /** A point to which `undo` can go back. */
   get count(): number {
@@ -32,59 +52,48 @@ export class Edits {
 
   /** Writes what `make` makes of the file as it is at that very moment, if anything. */
   async edit(
-    { path, what }: Change,
+    change: Omit<Edit, 'before' | 'after'>,
     make: (before: Buffer | undefined) => Buffer | undefined | Promise<Buffer | undefined>,
   ): Promise<void> {
-    const before = contentOf(path);
+    const before = contentOf(change.path);
     const after = await make(before);
-    if (!isSame(contentOf(path), before)) return this.edit({ path, what }, make);
+    if (!isSame(contentOf(change.path), before)) return this.edit(change, make);
     if (!after) return;
-    replaceFile(path, after);
-    this.#edits.push({ path, what, before, after });
+    if (!this.isDryRun) replaceFile(change.path, after);
+    this.#edits.push({ ...change, before, after });
+    this.#onChange(this.#edits);
   }
 
-  /** Takes back all but the first `count` edits, and nothing that the user has written since. */
-  undo(count = 0): void {
-    for (const edit of this.#edits.splice(count).reverse()) {
-      if (this.#undo(edit)) continue;
-      this.hasLeftAny = true;
-      warnOnce(
-        `${shown(edit.path)} has changed since discover edited it, so that edit stays in it.`,
-      );
+  /** Takes back all but the first `count` edits, and nothing that the user has written since. It gives those that are gone. */
+  undo(count = 0): Change[] {
+    const undone: Change[] = [];
+    for (const edit of this.#edits.slice(count).reverse()) {
+      const { path, what, needsLanes } = edit;
+      if (this.isDryRun || takeBack(edit)) undone.unshift({ path, what });
+      else {
+        this.hasLeftAny = true;
+        warnOnce(
+          `${shown(path)} has changed since discover edited it, so that edit stays in it: ${what}.`,
+        );
+        if (needsLanes) break;
+      }
+      this.#edits.pop();
     }
-  }
-
-  #undo({ path, ...edit }: Edit): boolean {
-    const now = contentOf(path);
-    if (!now || isSame(now, edit.before)) return true;
-    if (!edit.before) {
-      if (now.equals(edit.after)) rmSync(path);
-      return now.equals(edit.after);
-    }
-    const restored = now.equals(edit.after) ? edit.before : without(edit.before, edit.after, now);
-    if (restored && !restored.equals(now)) replaceFile(path, restored);
-    return restored !== undefined;
+    this.#onChange(this.#edits);
+    return undone;
   }
 }
 
-/** `now`, without the lines in which `after` differs from `before`. Nothing if they were changed too. */
-function without(before: Buffer, after: Buffer, now: Buffer): Buffer | undefined {
-  // As latin1, each byte is one character.
-  const linesOf = (content: Buffer): string[] => content.toString('latin1').split(/(?<=\n)/);
-  const [old, ours, lines] = [linesOf(before), linesOf(after), linesOf(now)];
-  while (ours.length > 0 && old[0] === ours[0]) for (const each of [old, ours]) each.shift();
-  while (ours.length > 0 && old.at(-1) === ours.at(-1)) for (const each of [old, ours]) each.pop();
-
-  // An editor has saved its own copy over ours.
-  const added = ours
-    .map((line) => line.trim())
-    .filter((line) => !before.includes(line, 0, 'latin1'));
-  if (!added.some((line) => now.includes(line, 0, 'latin1'))) return now;
-  const starts = [...lines.keys()].filter((at) =>
-    ours.every((line, row) => lines[at + row] === line),
-  );
-  if (starts.length !== 1) return undefined;
-  return Buffer.from(lines.toSpliced(starts[0] as number, ours.length, ...old).join(''), 'latin1');
+function takeBack({ path, before, after }: Edit): boolean {
+  const now = contentOf(path);
+  if (!now || isSame(now, before)) return true;
+  if (!before) {
+    if (now.equals(after)) rmSync(path);
+    return now.equals(after);
+  }
+  const restored = now.equals(after) ? before : reverted(before, after, now);
+  if (restored && !restored.equals(now)) replaceFile(path, restored);
+  return restored !== undefined;
 }
 
 function contentOf(path: string): Buffer | undefined {

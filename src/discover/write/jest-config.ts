@@ -13,7 +13,7 @@ import { dropError } from '../../support/errors';
 import type { Suite } from '../suite';
 import { ALL_CORES, type MaxWorkers } from './command-text';
 import { projectsIn, withMaxWorkers, withRunner } from './config-text';
-import type { Change, Edits } from './edits';
+import type { Edits } from './edits';
 import { formatted } from './format';
 
 /** Each try starts Jest. */
@@ -73,7 +73,9 @@ export async function setMaxWorkers(
     globalConfig.maxWorkers === count && !globalConfig.detectOpenHandles;
   const guesses = (...file: [string, string]): string[] =>
     withMaxWorkers(...file, max, suite.config.globalConfig.detectOpenHandles);
-  return path !== undefined && editUntil(suite, edits, { path, what }, guesses, isSet);
+  return (
+    path !== undefined && editUntil(suite, edits, { path, what, needsLanes: true }, guesses, isSet)
+  );
 }
 
 /** Whether the parts of a config whose keys are the user's own to name are as they were. */
@@ -95,14 +97,14 @@ function hasSameOptions(...both: [JestConfig, JestConfig]): boolean {
 async function editUntil(
   suite: Suite,
   edits: Edits,
-  { path, what }: Change,
+  change: Parameters<Edits['edit']>[0],
   guesses: (path: string, source: string) => string[],
   isDone: (after: JestConfig) => boolean,
 ): Promise<boolean> {
-  const start = edits.count;
+  const [{ path }, start] = [change, edits.count];
   for (let guess = 0; guess < MAX_TRIES; guess++) {
     let edited: string | undefined;
-    await edits.edit({ path, what }, async (bytes = Buffer.alloc(0)) => {
+    await edits.edit(change, async (bytes = Buffer.alloc(0)) => {
       const encoding = isUtf8(bytes) ? 'utf8' : 'latin1';
       const source = bytes.toString(encoding);
       edited = guesses(path, source)[guess];

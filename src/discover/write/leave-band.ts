@@ -77,7 +77,10 @@ async function editScripts(
     const added = unique(inFile.flatMap((edit) => edit.added));
     const change = [...added, ...(flags.length > 0 ? [`no ${flags.join(' or ')}`] : [])].join(', ');
     const what = names.length > 0 ? `${change} in ${names.join(', ')}` : change;
-    await edits.edit({ path, what }, (bytes) => bytes && texts.reduce(withText, bytes));
+    await edits.edit(
+      { path, what, needsLanes: true },
+      (bytes) => bytes && texts.reduce(withText, bytes),
+    );
   }
   const other = await runWithOtherFiles(before, new Scripts(suite).runs);
   return other && `the script "${other.script.name}" would select other test files after the edit`;
