@@ -74,13 +74,14 @@ test('advises nothing that cannot work', async () => {
   );
 });
 
-test.each(['--detectOpenHandles', '--runInBand'])(
-  'names %s, which keeps Jest in band',
-  async (flag) => {
+test.each([['-w3 --detectOpenHandles'], ['--runInBand'], ['--runInBand --detectOpenHandles']])(
+  'with %s, it names each flag that keeps Jest in band',
+  async (args) => {
     const waiting = (resource) => file(`// @resource ${resource}`, 'await sleep(1500);');
     const project = new Project({ 'a.test.js': waiting('a'), 'b.test.js': waiting('b') });
-    const { stderr } = await project.pass(flag === '--runInBand' ? [flag] : ['-w3', flag]);
-    expect(stderr).toContain(`With --maxWorkers=2 and without ${flag} it would take`);
+    const { stderr } = await project.pass(args.split(' '));
+    const flags = args.match(/--\w+/g).join(' or ');
+    expect(stderr).toContain(`With --maxWorkers=2 and without ${flags} it would take`);
   },
 );
 

@@ -49,9 +49,9 @@ export function summarize(timeline: Timeline, settings: Settings, withAdvice: bo
   return lines;
 }
 
-function describe(change: Change, { inBandFlag }: Timeline): string {
+function describe(change: Change, { inBandFlags = [] }: Timeline): string {
   if (change.kind === 'workers') {
-    return `--maxWorkers=${change.to}${inBandFlag ? ` and without ${inBandFlag}` : ''}`;
+    return `--maxWorkers=${change.to}${inBandFlags.length > 0 ? ` and without ${inBandFlags.join(' or ')}` : ''}`;
   }
   return `resources.${change.resource}.${change.kind === 'preload' ? 'preload: true' : `capacity: ${change.to}`}`;
 }

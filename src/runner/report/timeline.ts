@@ -10,8 +10,8 @@ export interface Timeline extends Span {
   inBand: boolean;
   /** More than `workers` when Jest chose by itself to run in band. */
   maxWorkers: number;
-  /** The flag that keeps Jest in band whatever `--maxWorkers` says. */
-  inBandFlag?: '--runInBand' | '--detectOpenHandles' | undefined;
+  /** The flags that keep Jest in band whatever `--maxWorkers` says. */
+  inBandFlags?: string[];
   /** In order of starting. */
   files: FileTiming[];
   /** Threads cannot tell their own processor time from each other's. */
@@ -33,7 +33,10 @@ export function recordTimeline(
     workers,
     inBand,
     maxWorkers: detectOpenHandles ? 1 : maxWorkers,
-    inBandFlag: detectOpenHandles ? '--detectOpenHandles' : runInBand ? '--runInBand' : undefined,
+    inBandFlags: [
+      ...(runInBand ? ['--runInBand'] : []),
+      ...(detectOpenHandles ? ['--detectOpenHandles'] : []),
+    ],
     files: files.toSorted((a, b) => a.from - b.from),
     sharesProcess: Boolean(workerThreads) && !inBand,
   });
