@@ -10,20 +10,27 @@ import { capacityOf, type Choice } from './choices';
 import { Forecast } from './estimate';
 
 const CLEARLY_LESS = 0.85;
+/** From this share of the cores on, other programs have a say in the times. */
+const BUSY_LOAD = 0.3;
 
 export interface Bound {
   by: 'lane' | 'file' | 'cores' | 'workers' | 'start';
   /** No run can take less for it. */
   ms: number;
   text: string;
+  /** What to expect on four times as many cores. */
+  onMoreCoresMs: number;
 }
+
+type Limit = Omit<Bound, 'onMoreCoresMs'>;
 
 /** A run that was measured, or else estimated. `startMs` is what Jest takes besides the files. */
 interface Run {
   workers: number;
   ms: number;
   startMs: number;
-  load?: number;
+  load?: number | undefined;
+  loadOfOthers?: number | undefined;
 }
 
 export function boundOf(
@@ -38,12 +45,20 @@ export function boundOf(
   const [forecast, cores] = [new Forecast(files, choices, settings), availableParallelism()];
   const needsWorkers =
     forecast.msOn(2 * run.workers, cores) < CLEARLY_LESS * forecast.msOn(run.workers, cores);
-  const bounds: Bound[] = [
+  const [onTwice, onFourTimes] = [2, 4].map((times) => msOnMoreCores(forecast, run, times)) as [
+    number,
+    number,
+  ];
+  const further =
+    onFourTimes < CLEARLY_LESS * onTwice
+      ? `, and on ${4 * cores} about ${formatDuration(onFourTimes)}`
+      : '';
+  const bounds: Limit[] = [
     ...choices.filter(({ waitsFor }) => !waitsFor).map((choice) => byLane(choice, files, settings)),
     {
       by: 'cores',
       ms: (sum(files.map(({ cpuMs }) => cpuMs)) + moreWorkersMs) / cores,
-      text: `the ${plural(cores, 'core')}. ${onMoreCores(forecast, run)}`,
+      text: `the ${plural(cores, 'core')}. On ${2 * cores} cores, expect about ${formatDuration(onTwice)}${further}.`,
     },
     {
       by: 'workers',
@@ -62,7 +77,14 @@ export function boundOf(
     },
   ];
   const bound = bounds.reduce((a, b) => (b.ms > a.ms ? b : a));
-  return { ...bound, ms: Math.round(bound.ms), text: `It is bound by ${bound.text}` };
+  const { loadOfOthers = 0 } = run;
+  const busy = `This machine was busy: other programs used ${Math.round(100 * loadOfOthers)}% of its cores, so all these times may be too long.`;
+  return {
+    by: bound.by,
+    ms: Math.round(bound.ms),
+    text: `It is bound by ${bound.text}${loadOfOthers >= BUSY_LOAD ? `\n${busy}` : ''}`,
+    onMoreCoresMs: Math.round(onFourTimes),
+  };
 }
 
 /** A file that waits for a server on this machine takes a core all the same. */
@@ -72,13 +94,14 @@ function withWorkOfServers(
   moreWorkersMs: number,
 ): FileUsage[] {
   const waitMs = ({ ms, cpuMs }: FileUsage): number => Math.max(0, ms - cpuMs);
-  const busyMs = (run.load ?? 0) * (run.ms - run.startMs) * availableParallelism();
+  const busyMs =
+    ((run.load ?? 0) - (run.loadOfOthers ?? 0)) * (run.ms - run.startMs) * availableParallelism();
   const othersMs = Math.max(0, busyMs - moreWorkersMs - sum(files.map(({ cpuMs }) => cpuMs)));
   const share = Math.min(1, othersMs / Math.max(1, sum(files.map(waitMs))));
   return files.map((file) => ({ ...file, cpuMs: file.cpuMs + share * waitMs(file) }));
 }
 
-function byLane(choice: Choice, files: readonly FileUsage[], settings: Settings): Bound {
+function byLane(choice: Choice, files: readonly FileUsage[], settings: Settings): Limit {
   const slots = capacityOf(choice, settings);
   const total = sum(files.filter(({ path }) => choice.files.includes(path)).map(({ ms }) => ms));
   const help = choice.whyNarrow
@@ -93,19 +116,10 @@ function byLane(choice: Choice, files: readonly FileUsage[], settings: Settings)
   };
 }
 
-function onMoreCores(forecast: Forecast, run: Run): string {
+function msOnMoreCores(forecast: Forecast, run: Run, times: number): number {
   const cores = availableParallelism();
   const scale = Math.max(0, run.ms - run.startMs) / forecast.msOn(run.workers, cores);
-  const on = (more: number): number =>
-    run.startMs +
-    scale *
-      Math.min(
-        ...[2 * cores, more].map((workers) => forecast.msOn(Math.max(run.workers, workers), more)),
-      );
-  const [twice, fourTimes] = [on(2 * cores), on(4 * cores)];
-  const further =
-    fourTimes < CLEARLY_LESS * twice
-      ? `, and on ${4 * cores} about ${formatDuration(fourTimes)}`
-      : '';
-  return `On ${2 * cores} cores, expect about ${formatDuration(twice)}${further}.`;
+  const msOn = (workers: number): number =>
+    forecast.msOn(Math.max(run.workers, workers), times * cores);
+  return run.startMs + scale * Math.min(msOn(2 * cores), msOn(times * cores));
 }

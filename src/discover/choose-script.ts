@@ -2,13 +2,14 @@
 import { dirname, resolve } from 'node:path';
 import { createInterface } from 'node:readline/promises';
 import { globSync } from 'tinyglobby';
-import { configFileAbove, isWorkspace, jestConfigFile } from '../config/locate';
+import { configFileAbove, configOption, isWorkspace, jestConfigFile } from '../config/locate';
 import { readJson } from '../config/read-file';
 import { keepsInBand } from '../jest/worker-flags';
 import { attempt } from '../support/errors';
 import { LanesError } from '../support/messages';
 import { shown } from '../support/paths';
-import { argsWithScript, commandLine, discoverCommandLine } from './commands';
+import { readText } from '../support/text';
+import { givenArgsWith, commandLine, discoverCommandLine } from './commands';
 import { nearestPackageFile, placesIn, type Script } from './launch/script';
 import { argsOf, type JestRun, JestRuns } from './write/jest-runs';
 
@@ -22,12 +23,15 @@ const PACKAGE_DEPTH = 4;
 /** The one that runs Jest in band. Nothing if that is `test`, or if none does by its arguments. */
 export async function chooseScript(signal: AbortSignal): Promise<string | undefined> {
   const file = nearestPackageFile();
-  // An earlier run may have taken `test` out of band, and the same command has to stay with it.
-  if (!file || configFileAbove(process.cwd())) return undefined;
-  const names = testRunsIn(file).filter(isInBand).map(nameOf);
+  const runs = file ? testRunsIn(file) : [];
+  // An earlier run may have taken a script out of band, and the same command has to stay with it.
+  const moved = runs.filter(hasRunner);
+  const inBand = configFileAbove(process.cwd()) ? [] : runs.filter(isInBand);
+  const names = (moved.length > 0 ? moved : inBand).map(nameOf);
   if (names.length === 0 || names.includes('test')) return undefined;
   const name = names.length === 1 ? (names[0] as string) : await ask(names, signal);
-  console.error(`Following the script "${name}", which runs Jest in band.`);
+  const why = moved.length > 0 ? 'uses this runner' : 'runs Jest in band';
+  console.error(`Following the script "${name}", which ${why}.`);
   return name;
 }
 
@@ -51,7 +55,7 @@ export function otherWaysThan(script: Script): string {
   const folder = dirname(script.file);
   const runs = testRunsIn(script.file).filter((run) => nameOf(run) !== script.name);
   const commands = [
-    ...likeliest(runs).map((run) => discoverCommandLine(argsWithScript(nameOf(run)))),
+    ...likeliest(runs).map((run) => discoverCommandLine(givenArgsWith(nameOf(run)))),
     ...(isWorkspace(folder) ? commandsInPackages(folder) : []),
   ];
   return commands.length > 0
@@ -66,7 +70,7 @@ function commandsInPackages(root: string): string[] {
   const files = globSync('*/**/package.json', options).map((file) => resolve(root, file));
   return files.sort().flatMap((file) =>
     likeliest(attempt(() => testRunsIn(file)) ?? []).map((run) => {
-      const command = discoverCommandLine(argsWithScript(nameOf(run)), dirname(file));
+      const command = discoverCommandLine(givenArgsWith(nameOf(run)), dirname(file));
       return `${commandLine(['cd', shown(dirname(file))])} && ${command}`;
     }),
   );
@@ -91,6 +95,11 @@ function isInBand(run: JestRun): boolean {
   return keepsInBand(argsOf(run));
 }
 
+function hasRunner(run: JestRun): boolean {
+  const file = jestConfigFile(['--config', resolve(run.folder, configOption(argsOf(run)) ?? '.')]);
+  return file !== undefined && /\brunner['"]?\s*:[\s[]*['"][\w-]*lanes['"]/.test(readText(file));
+}
+
 function nameOf({ script }: JestRun): string {
   return script.name ?? '';
 }
@@ -104,8 +113,8 @@ function listed(heading: string, lines: readonly string[]): string {
 }
 
 async function ask(names: readonly string[], signal: AbortSignal): Promise<string> {
-  const several = 'Several scripts run Jest in band.';
-  const commands = names.map((name) => discoverCommandLine(argsWithScript(name)));
+  const several = 'Several scripts could be the one that you mean.';
+  const commands = names.map((name) => discoverCommandLine(givenArgsWith(name)));
   const refusal = new LanesError(listed(`${several} Run one of these:`, commands));
   if (!process.stdin.isTTY || !process.stderr.isTTY) throw refusal;
 

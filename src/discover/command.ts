@@ -5,7 +5,7 @@ import { checkRunsJestItself, chooseScript, otherWaysThan } from './choose-scrip
 import { Discovery } from './discovery';
 import { ORDER_VARIABLE } from './launch/order';
 import { NotFollowed, Script } from './launch/script';
-import { moveOver } from './move-over';
+import { type MoveOptions, moveOver, rehearse } from './move-over';
 import type { Outcome } from './outcome';
 import { render, renderMissing } from './render';
 import { stepsToLeaveBand } from './steps-left';
@@ -39,7 +39,7 @@ export async function discover(
   checkOptions(jestArgs, options);
   if (options.undo) return undo(options);
   const stopping = new AbortController();
-  const edits = options.write ? new History().newRun() : new Edits({ isDryRun: true });
+  const edits = options.write ? new History().newRun() : new Edits();
   const stop = (signal: NodeJS.Signals): void => stopping.abort(signal);
   for (const signal of SIGNALS) process.on(signal, stop);
   try {
@@ -65,13 +65,20 @@ async function run(
   const suite = await openSuite(jestArgs, options, signal);
   // What was proved with arguments of the user's own may not be what a script runs.
   const keepScripts = options.keepScripts === true || jestArgs.length > 0;
+  const move = { slots, rules, verify, keepScripts, force };
   const outcome = write
-    ? await moveOver(suite, edits, { slots, rules, verify, keepScripts, force }, signal)
-    : await preview(suite, slots);
+    ? await moveOver(suite, edits, move, signal)
+    : await preview(suite, move, check);
 
   const text = check
     ? renderMissing(outcome)
-    : render(outcome, { wrote: write, force, verbose, hasLeftAny: edits.hasLeftAny });
+    : render(outcome, {
+        wrote: write,
+        force,
+        verbose,
+        hasLeftAny: edits.hasLeftAny,
+        script: suite.scriptOption,
+      });
   console.log(json ? JSON.stringify(outcome, null, 2) : `\n${text}`);
   const lacksClaim = outcome.resources.some(({ files }) => files.some(({ declared }) => !declared));
   return (check && lacksClaim) || outcome.proof?.holds === false ? 1 : 0;
@@ -99,9 +106,14 @@ async function openSuite(
   }
 }
 
-async function preview(suite: Suite, slots: number | undefined): Promise<Outcome> {
-  const outcome = await (await Discovery.of(suite, slots)).preview();
-  return { ...outcome, stepsLeft: stepsToLeaveBand(suite, outcome.estimate.workers) };
+async function preview(suite: Suite, move: MoveOptions, isCheck = false): Promise<Outcome> {
+  const discovery = await Discovery.of(suite, move.slots);
+  const outcome = await discovery.preview();
+  return {
+    ...outcome,
+    stepsLeft: stepsToLeaveBand(suite, outcome.estimate.workers),
+    ...(!isCheck && { wouldWrite: await rehearse(discovery, move) }),
+  };
 }
 
 function checkOptions(jestArgs: readonly string[], options: DiscoverOptions): void {

@@ -94,13 +94,14 @@ function execWords(packageName: string, folder: string): string[] {
   return needsRoot ? ['yarn', 'run', '--top-level'] : (MANAGERS[manager] as Manager).exec;
 }
 
-/** The arguments that `discover` was given, for another script. */
-export function argsWithScript(script: string): string[] {
+/** The arguments that `discover` was given, for this script and with these options too. */
+export function givenArgsWith(script: string | undefined, ...options: string[]): string[] {
   const args = process.argv
     .slice(process.argv.indexOf('discover') + 1)
     .filter((arg, index, all) => !/^--script(=|$)/.test(arg) && all[index - 1] !== '--script');
   const end = args.includes('--') ? args.indexOf('--') : args.length;
-  return args.toSpliced(end, 0, '--script', script);
+  const added = options.filter((option) => !args.includes(option));
+  return args.toSpliced(end, 0, ...added, ...(script === undefined ? [] : ['--script', script]));
 }
 
 export function commandLine(words: readonly string[]): string {

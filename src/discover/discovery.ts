@@ -1,9 +1,12 @@
 import { availableParallelism } from 'node:os';
 import { dirname } from 'node:path';
 import { jestConfigFolder } from '../config/locate';
+import { usesLanes } from '../jest/project';
+import { workerFlagsIn } from '../jest/worker-flags';
 import type { Settings } from '../model/settings';
 import { settingsFor } from '../project/ask-jest';
-import { sum } from '../support/collections';
+import { sum, unique } from '../support/collections';
+import { lazy } from '../support/lazy';
 import { LanesError, warn } from '../support/messages';
 import { shown } from '../support/paths';
 import { boundOf } from './bound';
@@ -12,8 +15,9 @@ import { discoverCommandLine } from './commands';
 import { Forecast } from './estimate';
 import { type Findings, findingsFrom } from './findings';
 import { withoutThoseOfEachWorker } from './findings/per-worker';
+import type { Baseline } from './launch/order';
 import type { Lane, Outcome } from './outcome';
-import { causeOf, hasFailed } from './progress';
+import { announce, causeOf, hasFailed } from './progress';
 import type { Proof } from './prove/prover';
 import type { Suite, SuiteRecord, SuiteRun } from './suite';
 import { widen, withoutIdleCopies } from './widen';
@@ -74,14 +78,12 @@ export class Discovery {
 
   /** What writing would give. It changes nothing. */
   async preview(): Promise<Outcome> {
-    const { script, ownArgs } = this.suite;
+    const { scriptOption, ownArgs } = this.suite;
     const commandWith = (slots: number | undefined): string =>
       discoverCommandLine([
         '--write',
         ...(slots ? ['--slots', String(slots)] : []),
-        ...(script && (script.name !== 'test' || ownArgs.length > 0)
-          ? ['--script', script.name]
-          : []),
+        ...(scriptOption ? ['--script', scriptOption] : []),
         ...ownArgs,
       ]);
     const wide = this.#slots === undefined ? await this.#choices(SUGGESTED_SLOTS) : [];
@@ -96,8 +98,20 @@ export class Discovery {
     return { ...outcome, wide: { ...estimate, command: commandWith(SUGGESTED_SLOTS) } };
   }
 
-  choices(): Promise<Choice[]> {
-    return this.#choices(this.#slots);
+  readonly choices = lazy(() => this.#choices(this.#slots));
+
+  /** The script as it was. A number of workers that was given to `discover` is for the proof alone. */
+  get baseline(): Baseline {
+    const { configs, globalConfig } = this.suite.config;
+    const [hadLanes, canBeStock] = [configs.some(usesLanes), runsOnStock(this.settings)];
+    const wasParallel =
+      globalConfig.maxWorkers > 1 &&
+      !globalConfig.detectOpenHandles &&
+      workerFlagsIn(this.suite.ownArgs).length === 0 &&
+      (hadLanes || canBeStock);
+    return wasParallel
+      ? { isStock: !hadLanes, workers: globalConfig.maxWorkers }
+      : { isStock: canBeStock, workers: 1 };
   }
 
   forecastFor(choices: readonly Choice[]): Forecast {
@@ -121,18 +135,25 @@ export class Discovery {
       ms: proof?.ms ?? startMs + estimate.withLanesMs,
       startMs,
       load: proof?.load,
+      loadOfOthers: proof?.loadOfOthers,
     };
-    const inBandMs = proof?.inBandMs ?? firstRunMs;
-    const speed = inBandMs / run.ms;
+    const { workers: before } = this.baseline;
+    const asItWasMs =
+      before > 1 ? startMs + this.forecastFor([]).on(before).withLanesMs : firstRunMs;
+    const baselineMs = proof?.inBandMs ?? asItWasMs;
+    const bound = boundOf(files, choices, this.settings, run);
+    const speed = baselineMs / run.ms;
     const wasCold = files.filter((file) => file.compileMs > 0).length >= COLD_SHARE * files.length;
     const coldMs = run.ms + forecast.compileMsOn(run.workers, availableParallelism());
     return {
       resources: this.lanesOf(choices),
       incomplete: this.#findings.incomplete,
       ...{ files: files.length, firstRunMs, estimate, proof, speed },
-      coldSpeed: wasCold ? (inBandMs + compileMs) / coldMs : undefined,
+      coldSpeed: wasCold ? (baselineMs + compileMs) / coldMs : undefined,
       gains: speed >= WORTHWHILE_SPEED,
-      bound: boundOf(files, choices, this.settings, run),
+      gainsOnMoreCores: before === 1 && baselineMs / bound.onMoreCoresMs >= WORTHWHILE_SPEED,
+      bound,
+      globals: unique(files.flatMap(({ globals = [] }) => globals)),
       blindSpots: BLIND_SPOTS,
       ...{ written: [], changes: [], command: '', stepsLeft: [] },
     };
@@ -149,6 +170,7 @@ export class Discovery {
       modules,
       mayLogIn: this.#slots !== undefined,
     };
+    if (this.#slots && this.#findings.resources.length > 0) announce('Looking for slots');
     const choices = this.#findings.resources.map((found) => {
       const choice = choiceFor(found, settings);
       return slots > 1 ? widen(choice, found, slots, project) : choice;
@@ -186,7 +208,7 @@ export class Discovery {
 }
 
 /** Stock Jest would run the tests without their hooks, and on the originals of their copies. */
-export function runsOnStock({ resources, plugins, childRunner }: Settings): boolean {
+function runsOnStock({ resources, plugins, childRunner }: Settings): boolean {
   const isGiven = [...resources.values()].some(
     ({ setup, reset, env, standIns, redirect }) => setup ?? reset ?? env ?? standIns ?? redirect[0],
   );
@@ -203,7 +225,7 @@ async function checkThatAnyPassed(
   const failure = record.results.find(hasFailed);
   if (!failure || anyPassed(record)) return;
   const problem =
-    runsOnStock(settings) && anyPassed(await suite.runInBand(true))
+    runsOnStock(settings) && anyPassed(await suite.runBaseline({ isStock: true, workers: 1 }))
       ? 'Tests pass on stock Jest, and none under this runner, even one file at a time. Please report that.'
       : 'No test passed, so it learned nothing. Start what the suite needs, and see that it passes with --runInBand.';
   throw new LanesError(`${problem}\n${shown(failure.path)}: ${causeOf(failure)}`);

@@ -2,7 +2,7 @@
 import { unique } from '../support/collections';
 import type { Choice } from './choices';
 import { commandLine, jestCommandLine, scriptWords } from './commands';
-import { Discovery, runsOnStock } from './discovery';
+import { Discovery } from './discovery';
 import type { Outcome } from './outcome';
 import { prove } from './prove';
 import { parallelCommandLine, stepsToLeaveBand, stepToSetRunner } from './steps-left';
@@ -10,7 +10,7 @@ import type { Suite } from './suite';
 import { withoutCopies } from './widen';
 import { Writer } from './write';
 import { ALL_CORES } from './write/command-text';
-import type { Edits } from './write/edits';
+import { Edits } from './write/edits';
 import { setRunner } from './write/jest-config';
 import { leaveBand, type Workers } from './write/leave-band';
 
@@ -32,40 +32,66 @@ export async function moveOver(
   let isDone = false;
   try {
     const isOn = await setRunner(suite, edits);
-    const discovery = await Discovery.of(suite, options.slots);
-    const writer = new Writer(suite, discovery.settings, edits, options.rules);
-    const { choices, outcome } = await declare(discovery, writer, options);
-    if (outcome.proof?.holds === false) return outcome;
-
-    // Without the runner, the lanes would keep nothing apart.
-    const isWorthIt = outcome.gains || options.force;
-    const mayLeave = isOn && isWorthIt && !options.keepScripts;
-    const obstacle = mayLeave
-      ? await leaveBand(suite, edits, writer.configPath, workersFor(discovery, choices, outcome))
-      : undefined;
-    const hasLeft = mayLeave && obstacle === undefined;
+    const outcome = await move(await Discovery.of(suite, options.slots), edits, options, isOn);
     signal.throwIfAborted();
-    isDone = true;
-
-    const { changes } = edits;
-    const { workers } = outcome.estimate;
-    const ownCommand = suite.script
-      ? commandLine(scriptWords(suite.script.name))
-      : jestCommandLine([]);
-    return {
-      ...outcome,
-      changes,
-      written: unique(changes.map(({ path }) => path)),
-      command: hasLeft ? ownCommand : parallelCommandLine(suite, workers, isOn),
-      stepsLeft: [
-        ...(obstacle ? [`Take ${ownCommand} out of band yourself, since ${obstacle}.`] : []),
-        ...(isWorthIt && !hasLeft ? stepsToLeaveBand(suite, workers) : []),
-        ...(isOn ? [] : [stepToSetRunner(suite)]),
-      ],
-    };
+    isDone = outcome.proof?.holds !== false;
+    return outcome;
   } finally {
     if (!isDone) edits.undo();
   }
+}
+
+/** What `--write` would do if its proof held and showed a gain. */
+export async function rehearse(
+  discovery: Discovery,
+  options: MoveOptions,
+): Promise<Pick<Outcome, 'changes' | 'stepsLeft'>> {
+  const edits = new Edits({ isDryRun: true });
+  const isOn = await setRunner(discovery.suite, edits);
+  const asIfProved = { ...options, verify: false, force: true };
+  const { changes, stepsLeft } = await move(discovery, edits, asIfProved, isOn);
+  return { changes, stepsLeft };
+}
+
+/** `isOn` says whether the Jest config has the runner. */
+async function move(
+  discovery: Discovery,
+  edits: Edits,
+  options: MoveOptions,
+  isOn: boolean,
+): Promise<Outcome> {
+  const { suite } = discovery;
+  const writer = new Writer(suite, discovery.settings, edits, options.rules);
+  const { choices, outcome } = await declare(discovery, writer, options);
+  if (outcome.proof?.holds === false) return outcome;
+
+  // Without the runner, the lanes would keep nothing apart.
+  const isWorthIt = outcome.gains || options.force;
+  const mayLeave = isOn && isWorthIt && !options.keepScripts;
+  const obstacle = mayLeave
+    ? await leaveBand(suite, edits, writer.configPath, workersFor(discovery, choices, outcome))
+    : undefined;
+  const hasLeft = mayLeave && obstacle === undefined;
+
+  const { changes } = edits;
+  const { workers } = outcome.estimate;
+  const { script, ownArgs } = suite;
+  const ownCommand = script
+    ? commandLine(scriptWords(script.name, ownArgs))
+    : jestCommandLine(ownArgs);
+  // Jest by itself would skip whatever else the script does, such as starting a server.
+  const needsScript = script !== undefined && !script.isJestAlone;
+  return {
+    ...outcome,
+    changes,
+    written: unique(changes.map(({ path }) => path)),
+    command: hasLeft || needsScript ? ownCommand : parallelCommandLine(suite, workers, isOn),
+    stepsLeft: [
+      ...(obstacle ? [`Take ${ownCommand} out of band yourself, since ${obstacle}.`] : []),
+      ...(isWorthIt && !hasLeft ? stepsToLeaveBand(suite, workers) : []),
+      ...(isOn ? [] : [stepToSetRunner(suite)]),
+    ],
+  };
 }
 
 async function declare(
@@ -73,14 +99,14 @@ async function declare(
   writer: Writer,
   { verify, keepScripts, force }: MoveOptions,
 ): Promise<{ choices: Choice[]; outcome: Outcome }> {
-  const { suite, settings } = discovery;
+  const { suite, baseline } = discovery;
   const wanted = await discovery.choices();
   if (!verify) {
     await writer.write(wanted);
     return { choices: wanted, outcome: discovery.outcome(wanted) };
   }
   const { choices, proof } = await prove(suite, writer, wanted, {
-    isAgainstStock: runsOnStock(settings),
+    baseline,
     workersFor: (each) => discovery.forecastFor(each).workers(suite.ownWorkers),
   });
   const outcome = discovery.outcome(choices, proof);

@@ -27,10 +27,16 @@ export interface Outcome extends Pick<Findings, 'incomplete'> {
   coldSpeed: number | undefined;
   /** It is fast enough to leave the band for. */
   gains: boolean;
+  /** As estimated for four times as many. */
+  gainsOnMoreCores: boolean;
   bound: Bound;
+  /** Those of `globalSetup` that a test has read. */
+  globals: string[];
   blindSpots: string;
   written: string[];
   changes: Change[];
+  /** Without `--write`: what that would edit if the proof showed a gain, and what it would leave to the user. */
+  wouldWrite?: Pick<Outcome, 'changes' | 'stepsLeft'>;
   /** What to run next. */
   command: string;
   stepsLeft: string[];

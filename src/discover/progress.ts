@@ -1,6 +1,7 @@
 import { stripVTControlCharacters } from 'node:util';
 import { withoutPasswords } from '../support/passwords';
 import { shown } from '../support/paths';
+import { plural } from '../support/text';
 import type { Answer } from './launch/order';
 import type { FileResult } from './results-reporter';
 
@@ -20,13 +21,20 @@ export function causeOf({ message }: FileResult): string {
   return withoutPasswords(lines.find((line) => line && !line.startsWith('●')) ?? '');
 }
 
+let runs = 0;
+
+/** Says what `discover` is doing between two runs of the suite. */
+export function announce(phase: string): void {
+  process.stderr.write(`${phase} (${plural(runs, 'run')} so far)\n`);
+}
+
 /** Shows how far one run of the suite has come, and its failures, on stderr. */
 export class Progress {
   #done = 0;
   #total = 0;
 
   constructor(title: string) {
-    this.#say(title);
+    this.#say(`${title} (run ${++runs})`);
   }
 
   note(line: Answer): void {

@@ -2,7 +2,7 @@ import { columns } from '../project/print';
 import { groupBy, unique } from '../support/collections';
 import { shown } from '../support/paths';
 import { aFew, formatDuration, plural } from '../support/text';
-import { discoverCommandLine } from './commands';
+import { discoverCommandLine, givenArgsWith } from './commands';
 import type { Lane, Outcome } from './outcome';
 import type { Counts } from './prove/compare';
 import type { Proof } from './prove/prover';
@@ -12,8 +12,8 @@ const SHOWN = 3;
 const SHOWN_FILES = 5;
 const SHOWN_LANES = 4;
 const FLAKY = 'These are flaky, since they have failed and passed with nothing changed:';
-const OFFER_OF_FORCE =
-  'If your CI has more cores, run the same command with --force to go ahead anyway.';
+/** Two runs of the same thing differ by this much. */
+const NOISE = 0.05;
 const UNPROVEN =
   'So the parallel run proves nothing about them. If they need a fresh database, reset it before the next run.';
 
@@ -21,6 +21,8 @@ interface RenderOptions {
   wrote: boolean;
   verbose: boolean;
   force?: boolean;
+  /** For `--script`, in a command that it advises. */
+  script?: string | undefined;
   /** An edit that was to be taken back has had to stay. */
   hasLeftAny?: boolean;
 }
@@ -28,13 +30,15 @@ interface RenderOptions {
 /** One screen, unless it is `verbose`: the speed, the lanes, what it changed, and what is left. */
 export function render(outcome: Outcome, options: RenderOptions): string {
   const { wrote, verbose, force = false } = options;
-  const { incomplete, proof, stepsLeft, blindSpots, gains, command, changes, resources } = outcome;
+  const { incomplete, proof, blindSpots, gains, command, changes, resources, wouldWrite } = outcome;
+  const { stepsLeft } = wouldWrite ?? outcome;
   if (proof && !proof.holds) return renderFailure(proof, options);
   const gaps = incomplete.map(({ path, reasons }) => [shown(path), aFew(reasons, SHOWN)]);
   const flaky = (proof?.flaky ?? []).map(({ path, tests }) => [shown(path), aFew(tests, 1)]);
+  const toBe = wouldWrite ? 'would be' : stepsLeft.length === 1 ? 'is' : 'are';
   const steps = verbose ? stepsLeft : fewOf(stepsLeft, SHOWN_FILES);
   return [
-    wrote && renderSpeed(outcome, force),
+    wrote && renderSpeed(outcome, options),
     renderLanes(outcome, verbose),
     proof && !verbose
       ? gaps.length > 0 &&
@@ -42,12 +46,12 @@ export function render(outcome: Outcome, options: RenderOptions): string {
       : table('The record of these may be incomplete:', gaps, verbose),
     flaky.length > 0 && `${table(FLAKY, flaky, verbose)}\n${UNPROVEN}`,
     proof ? '' : blindSpots,
+    !proof && outcome.globals.length > 0 && aboutGlobals('The tests read', outcome.globals),
     wrote ? renderChanges('It changed:', changes, verbose) : renderEstimate(outcome),
     wrote && changes.length === 0 && resources.length > 0 && 'All of this is declared already.',
     wrote && (gains || force || !proof) && `From now on, run: ${command}`,
-    // Without --write, they would only be what it is going to do.
-    (wrote || verbose) &&
-      list(stepsLeft.length === 1 ? 'One step is left:' : 'These steps are left:', steps),
+    wouldWrite && renderChanges('With --write, it would change:', wouldWrite.changes, verbose),
+    list(`${stepsLeft.length === 1 ? 'One step' : 'These steps'} ${toBe} left:`, steps),
     changes.length > 0 && `To take these edits back, run: ${discoverCommandLine(['--undo'])}`,
   ]
     .filter(Boolean)
@@ -66,39 +70,60 @@ export function renderMissing({ resources, files, command }: Outcome): string {
     : `${table('These files lack a claim:', rows, true)}\n\nTo add them, run: ${command}`;
 }
 
-function renderSpeed({ proof, speed, coldSpeed, gains, bound }: Outcome, force: boolean): string {
+function renderSpeed(outcome: Outcome, { force, script }: RenderOptions): string {
+  const { proof, speed, coldSpeed, gains, gainsOnMoreCores, bound } = outcome;
   const consequence = force ? 'but --force goes ahead' : 'so the scripts are left alone';
-  const times = (factor: number): string => `${(Math.floor(factor * 10) / 10).toFixed(1)}x`;
   const ratio = `${times(speed)} as fast`;
   const cold = coldSpeed ? ` With a cold cache, as in CI, expect about ${times(coldSpeed)}.` : '';
-  if (!proof) {
-    const verdict = gains ? `Expect it to be ${ratio}.${cold}` : `Expect no gain, ${consequence}.`;
-    return `It has not been run in parallel yet. ${verdict}\n${bound.text}`;
-  }
-  const {
-    inBandMs = 0,
-    counts,
-    isAgainstStock,
-    workers,
-    ms,
-    flaky,
-    nowPassing,
-    steppedBack,
-  } = proof;
+  const forced = discoverCommandLine(givenArgsWith(script, '--force'));
+  const offer =
+    gainsOnMoreCores &&
+    !gains &&
+    !force &&
+    `More cores would give a gain. If your CI has them, run: ${forced}`;
+  const lines = proof
+    ? [
+        gains
+          ? `The suite is ${ratio}.${cold}`
+          : `Nothing is gained: it is ${Math.abs(speed - 1) < NOISE ? 'about as fast as before' : speed < 1 ? `slower, at ${times(speed)} the speed` : `only ${ratio}`}, ${consequence}.`,
+        renderTimes(proof),
+      ]
+    : [
+        `It has not been run in parallel yet. ${gains ? `Expect it to be ${ratio}.${cold}` : `Expect no gain, ${consequence}.`}`,
+      ];
+  const steps = proof?.steppedBack.join(', and ');
+  return [...lines, bound.text, offer, steps && `The tests pass with ${steps}.`]
+    .filter(Boolean)
+    .join('\n');
+}
+
+/** Near 1, a single decimal would make a small difference look like a gain or a loss. */
+function times(factor: number): string {
+  return `${factor.toFixed(Math.abs(factor - 1) < 0.1 ? 2 : 1)}x`;
+}
+
+function renderTimes(proof: Proof): string {
+  const { inBandMs = 0, counts, isAgainstStock, baselineWorkers, flaky, nowPassing } = proof;
+  const inBand = isAgainstStock ? 'With stock Jest in band' : 'In band';
+  const before = baselineWorkers > 1 ? `As it was, on ${baselineWorkers} workers` : inBand;
   const exceptions = [
     flaky.length > 0 && 'the flaky tests',
-    nowPassing.length > 0 && `${plural(nowPassing.length, 'file')} that failed only in band`,
+    nowPassing.length > 0 &&
+      `${plural(nowPassing.length, 'file')} that failed only ${baselineWorkers > 1 ? 'before' : 'in band'}`,
   ].filter(Boolean);
-  return [
-    gains
-      ? `The suite is ${ratio}.${cold}`
-      : `Nothing is gained: it is ${ratio} in parallel, ${consequence}.`,
-    `${isAgainstStock ? 'With stock Jest in band' : 'In band'}, the suite took ${formatDuration(inBandMs)} (${renderCounts(counts.inBand)}). ` +
-      `On ${plural(workers, 'worker')} it took ${formatDuration(ms)} (${renderCounts(counts.parallel)}), with the same results${exceptions.length > 0 ? ` but for ${exceptions.join(' and ')}` : ''}.`,
-    bound.text,
-    ...(gains || force || bound.by !== 'cores' ? [] : [OFFER_OF_FORCE]),
-    ...(steppedBack.length > 0 ? [`It holds with ${steppedBack.join(', and ')}.`] : []),
-  ].join('\n');
+  return (
+    `${before}, the suite took ${formatDuration(inBandMs)} (${renderCounts(counts.inBand)}). ` +
+    `On ${plural(proof.workers, 'worker')} it took ${formatDuration(proof.ms)} (${renderCounts(counts.parallel)}), ` +
+    `with the same results${exceptions.length > 0 ? ` but for ${exceptions.join(' and ')}` : ''}.`
+  );
+}
+
+function aboutGlobals(lead: string, names: readonly string[]): string {
+  const all = aFew(
+    names.map((name) => `global.${name}`),
+    SHOWN,
+  );
+  return `${lead} ${all}, which globalSetup sets. Jest passes such a global on to tests only in band. Put it in process.env, or set it in a file of setupFiles.`;
 }
 
 function renderCounts({ passed, retried, failed }: Counts): string {
@@ -157,28 +182,30 @@ export function renderChanges(
   return list(heading, rows);
 }
 
-function renderFailure({ disagreeing, steppedBack }: Proof, options: RenderOptions): string {
-  const { verbose, hasLeftAny } = options;
+function renderFailure(proof: Proof, { verbose, hasLeftAny, script }: RenderOptions): string {
+  const { disagreeing, steppedBack, neededGlobals } = proof;
   const rowsOf = (some: Proof['disagreeing']): string[][] =>
     some.map(({ path, tests, cause }) => [shown(path), aFew(tests, 1), cause]);
   const verdict = `No set-up held${hasLeftAny ? '' : ', so nothing was changed'}.`;
   const alone = disagreeing.filter(({ evenAlone }) => evenAlone);
   if (alone.length > 0) {
     const heading = `${verdict} These pass on stock Jest, and fail under this runner even one file at a time:`;
-    return `${table(heading, rowsOf(alone), verbose)}\n\nThat is most likely a fault of the runner, so please report it. moduleCache: false may get round it.`;
+    return `${table(heading, rowsOf(alone), verbose)}\n\nThey failed again when they were repeated. That is most likely a fault of the runner, so please report it. moduleCache: false may get round it.`;
   }
+  const failures = table(
+    `${verdict} These pass one at a time, and fail in parallel:`,
+    rowsOf(disagreeing),
+    verbose,
+  );
+  if (neededGlobals.length > 0) return `${failures}\n\n${aboutGlobals('They need', neededGlobals)}`;
   return [
-    table(
-      `${verdict} These pass one at a time, and fail in parallel:`,
-      rowsOf(disagreeing),
-      verbose,
-    ),
+    failures,
     list('It tried:', steppedBack),
     list('What to try:', [
       'Look for what they take from another file or from globalSetup, such as rows, an order or a global.',
       'If they now fail in band too, a parallel run has left something behind. Reset their database.',
       'Declare what they share with /** @resource name */, or mark them /** @isolated */, and run this again.',
-      'To keep what was found and go on by hand, add --no-verify --keep-scripts.',
+      `To keep what was found and go on by hand, run: ${discoverCommandLine(givenArgsWith(script, '--no-verify', '--keep-scripts'))}`,
     ]),
   ]
     .filter(Boolean)

@@ -1,17 +1,33 @@
 /** The project's tests, as its own command runs them. */
 import type { JestConfig } from '../jest/overrides';
 import { withoutWorkers } from '../jest/worker-flags';
-import { IN_WORKERS_VARIABLE, ONLY_VARIABLE, SECOND_WORKER_VARIABLE } from '../model/recording';
+import {
+  HIDES_GLOBALS_VARIABLE,
+  IN_WORKERS_VARIABLE,
+  ONLY_VARIABLE,
+  SECOND_WORKER_VARIABLE,
+} from '../model/recording';
 import { settingsFor } from '../project/ask-jest';
+import { loadAtRest } from '../support/machine-load';
 import { LanesError } from '../support/messages';
 import { type Command, jestCommand, launch, type Launched } from './launch';
-import type { Invocation, Task } from './launch/order';
+import type { Baseline, Invocation, Task } from './launch/order';
 import { ownWorkersIn } from './launch/own-workers';
 import { launchRecording, launchRun, runIn, type SuiteRun, type Usage } from './launch/runs';
 import type { Script } from './launch/script';
+import { announce } from './progress';
 
 export type { SuiteRun };
 export type SuiteRecord = SuiteRun & Usage;
+
+/** How a later recording differs from the first. */
+export interface Repeat {
+  /** It picks from the files that the arguments select. */
+  only?: readonly string[] | undefined;
+  ofSecondWorker?: readonly string[];
+  /** Those that `globalSetup` has set, which a worker would not have either. */
+  hidesGlobals?: boolean;
+}
 
 interface Origin {
   script: Script | undefined;
@@ -69,36 +85,44 @@ export class Suite {
     this.#signal = origin.signal;
   }
 
-  /** `only` picks from the files that the arguments select. */
+  /** What `--script` has to be for a command to follow the same script, if that needs saying. */
+  get scriptOption(): string | undefined {
+    const name = this.script?.name;
+    return name === 'test' && this.ownArgs.length === 0 ? undefined : name;
+  }
+
   async record(
     title: string,
-    only?: readonly string[],
-    ofSecondWorker?: readonly string[],
+    { only, ofSecondWorker, hidesGlobals }: Repeat,
   ): Promise<SuiteRecord> {
     const env = {
       [ONLY_VARIABLE]: only && JSON.stringify(only),
       [SECOND_WORKER_VARIABLE]: ofSecondWorker && JSON.stringify(ofSecondWorker),
+      [HIDES_GLOBALS_VARIABLE]: hidesGlobals ? '1' : undefined,
     };
     const task = { isFirst: false, env };
     const { launched, usage } = await launchRecording(title, this.#command, task, this.#signal);
     return { ...runIn(launched), ...usage };
   }
 
-  runInParallel(title: string, workers: number): Promise<SuiteRun> {
-    return this.#run(title, { kind: 'parallel', workers, env: { [IN_WORKERS_VARIABLE]: '1' } });
+  async runInParallel(title: string, workers: number): Promise<SuiteRun> {
+    const before = await loadAtRest();
+    const env = { [IN_WORKERS_VARIABLE]: '1' };
+    const run = await this.#run(title, { kind: 'parallel', workers, env });
+    return { ...run, loadOfOthers: Math.min(before, await loadAtRest()) };
   }
 
-  runInBand(isStock: boolean): Promise<SuiteRun> {
-    return this.#run(`Running ${isStock ? 'stock Jest ' : ''}in band`, {
-      kind: 'in band',
-      isStock,
-    });
+  runBaseline(baseline: Baseline): Promise<SuiteRun> {
+    const { isStock, workers } = baseline;
+    const how = workers > 1 ? 'the suite as it was' : `${isStock ? 'stock Jest ' : ''}in band`;
+    return this.#run(`Running ${how}`, { kind: 'baseline', ...baseline });
   }
 
   /** Fills the transform cache for files that were edited, so that no run has to. */
   async compile(files: readonly string[]): Promise<void> {
     const isTransformed = this.config.configs.some(({ transform }) => transform.length > 0);
     if (files.length === 0 || !isTransformed) return;
+    announce('Compiling the edited files');
     await launch(jestCommand(this.args), { kind: 'compile', files }, this.#signal);
   }
 

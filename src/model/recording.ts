@@ -8,6 +8,10 @@ export const USAGE_LOG_VARIABLE = 'JEST_LANES_USAGE_LOG';
 export const ONLY_VARIABLE = 'JEST_LANES_ONLY';
 /** A JSON list of the files of a recording that are to find 2 in JEST_WORKER_ID. */
 export const SECOND_WORKER_VARIABLE = 'JEST_LANES_SECOND_WORKER';
+/** A JSON list of the globals that `globalSetup` has set. */
+export const GLOBALS_VARIABLE = 'JEST_LANES_GLOBALS';
+/** The files of a recording are not to find those globals. */
+export const HIDES_GLOBALS_VARIABLE = 'JEST_LANES_HIDES_GLOBALS';
 /** Has a run use its workers, even where Jest would stay in band. */
 export const IN_WORKERS_VARIABLE = 'JEST_LANES_IN_WORKERS';
 
@@ -50,6 +54,8 @@ export interface Recording {
   /** The project's own modules that were loaded. A file lists only those that no earlier one has. */
   modules?: string[];
   readsWorkerId?: boolean;
+  /** Those that it has read, of the ones that `globalSetup` has set. */
+  globals?: string[];
   /** Spent on filling the transform cache. */
   compileMs: number;
 }

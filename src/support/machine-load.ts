@@ -1,5 +1,8 @@
 import { cpus } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { sum } from './collections';
+
+const REST_MS = 150;
 
 /** Gives the share of this machine's cores that any process has used since, from 0 to 1. */
 export function measureLoad(): () => number {
@@ -9,6 +12,11 @@ export function measureLoad(): () => number {
     // A sandbox may show no cores at all.
     return (now.busy - before.busy) / Math.max(1, now.all - before.all);
   };
+}
+
+/** While this process does nothing. */
+export function loadAtRest(): Promise<number> {
+  return sleep(REST_MS).then(measureLoad());
 }
 
 function ticks(): { busy: number; all: number } {

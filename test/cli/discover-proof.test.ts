@@ -2,6 +2,8 @@ import { execSync } from 'node:child_process';
 import { freePort } from '../../fixtures/free-port';
 import { IS_FRESH, POOL, SCHEMA, usePostgresApps } from '../support/databases';
 import {
+  advice,
+  paste,
   before,
   connect,
   discover,
@@ -142,6 +144,8 @@ test('if no set-up holds, it names the files and puts everything back', async ()
   const { code, stdout } = await project.cli(['discover', '--write']);
   expect([code, snapshot(project)]).toEqual([1, original]);
   expect(stdout).toMatch(/a\.test\.js +it +needs the main process[^]*no preload[^]*What to try/);
+  passed(await paste(project, advice(stdout)[0]));
+  expect(entriesOf(project)).toHaveProperty('file-out');
 });
 
 test('Ctrl-C during the proof puts everything back', async () => {

@@ -49,8 +49,20 @@ test('one command makes the script the parallel run, and leaves alone what it ha
   expect(stdout).toMatch(
     /package.json: no -i or --detectOpenHandles or --runInBand in "test", "coverage"\n[^]*run: npm test\n\nTo take these edits back, run: .*--undo\n$/,
   );
-  expect(stdout.split('\n').length).toBeLessThan(24);
-  expect(stderr.match(/^R\w+/gm)).toHaveLength(3);
+  expect(stdout.split('\n').length).toBeLessThan(26);
+  expect(
+    stderr
+      .replace(/\d+ workers/, 'workers')
+      .trim()
+      .split('\n'),
+  ).toEqual([
+    'Recording one file at a time (run 1)',
+    'Setting the runner in the Jest config (1 run so far)',
+    'Compiling the edited files (1 run so far)',
+    'Running on workers (run 2)',
+    'Running stock Jest in band (run 3)',
+    'Editing the scripts (3 runs so far)',
+  ]);
   expect(project.markers('prepared')).toHaveLength(3);
   expect(scriptsOf(project)).toEqual({
     ...scripts,
@@ -64,8 +76,8 @@ test('one command makes the script the parallel run, and leaves alone what it ha
   expect(project.markers('compiled')).toHaveLength(8);
 
   const first = snapshot(project);
-  const { written, gains, proof } = await discover(project, '--write');
-  expect([written, gains, snapshot(project)]).toEqual([[], true, first]);
+  const { written, proof } = await discover(project, '--write');
+  expect([written, proof.baselineWorkers > 1, snapshot(project)]).toEqual([[], true, first]);
   expect(proof.load).toBeGreaterThan(0);
 }, 240_000);
 
@@ -263,6 +275,16 @@ describe('with no --script', () => {
     expect([count, command]).toEqual([2, 'npx jest-lanes discover --write --script test:e2e']);
   });
 
+  test('it stays with that script once it is out of band', async () => {
+    const project = create({ test: 'jest unit', e2e: 'jest -i -c e2e/jest.json' });
+    project.write({ 'e2e/jest.json': { rootDir: '..', testRegex: 'e2e\\d' } });
+    await discover(project, '--write', '--no-verify', '--force');
+    expect([scriptsOf(project).e2e, (await discover(project)).files]).toEqual([
+      'jest -c e2e/jest.json',
+      2,
+    ]);
+  });
+
   test('a check still follows test', async () => {
     expect((await discover(create(NEST), '--check')).files).toBe(1);
   });
@@ -313,4 +335,37 @@ test('it counts the tests on both sides, and a retry that only the parallel run 
   const failed = await project.cli(['discover', '--write', '--keep-scripts']);
   expect(failed.code).toBe(1);
   expect(failed.stdout).toMatch(/retries.test.js +it +It passed only on a retry/);
+});
+
+test('a script that was parallel is compared with that run, and a slower one is called slower', async () => {
+  // Two files meet only on stock Jest's workers.
+  const isStockWorker = '/jest-worker/.test(process.argv[1])';
+  const project = before(
+    {
+      ...withScripts({ test: 'jest -w 2 --no-cache' }),
+      ...files('a', 2, file('', `${write('out')} if (${isStockWorker}) await meet('all', 2);`)),
+      ...PARALLEL_IS_SLOW,
+    },
+    { jest: { globalSetup: './setup.js' } },
+  );
+  const { stdout } = passed(await project.cli(['discover', '--write']));
+  expect(stdout).toMatch(/^\nNothing is gained: it is slower, .*\nAs it was, on 2 workers, /);
+  expect(project.markers('meet')).toHaveLength(2);
+});
+
+test('a global of globalSetup is named after the first parallel run, and one that no test needs is not', async () => {
+  const project = before(
+    {
+      'setup.js': 'module.exports = () => Object.assign(global, { TOKEN: 1, SERVER: {} });',
+      'a.test.js': file('', 'expect(global.TOKEN).toBe(1);'),
+      'b.test.js': file(),
+    },
+    { jest: { globalSetup: './setup.js' } },
+  );
+  expect(passed(await project.cli(['discover'])).stdout).toContain(
+    'tests read global.TOKEN, which',
+  );
+  const { code, stdout, stderr } = await project.cli(['discover', '--write']);
+  expect([code, stderr.match(/^Running/gm).length]).toEqual([1, 1]);
+  expect(stdout).toContain('They need global.TOKEN, which globalSetup sets');
 });

@@ -74,7 +74,7 @@ test('runs one file at a time, and says what it may have missed', async () => {
     { jest: { bail: 1, maxWorkers: 3 } },
   );
   const { stdout, stderr } = passed(await project.cli(['discover', '--verbose']));
-  expect(stderr).toBe('Recording one file at a time\n  FAIL b.test.js: broken\n');
+  expect(stderr).toBe('Recording one file at a time (run 1)\n  FAIL b.test.js: broken\n');
   expect(project.peak()).toBe(1);
   expect(stdout).toMatch(/file-out: 2 files\n {2}a\.test\.js +wrote out\n/);
   expect(stdout).toMatch(/incomplete:\n {2}b\.test\.js +failed\n {2}c\.test\.js +spawned ls\n/);
@@ -317,7 +317,20 @@ test('names what would keep the run in band, each with its place', async () => {
       '{\n"scripts": {\n"lint": "sed -i x",\n"test": "jest --runInBand",\n"debug": "node --inspect jest -i"\n}\n}',
   });
   rmSync(project.path('jest.config.json'));
-  const { stepsLeft, estimate } = await discover(project);
+  const original = snapshot(project);
+  const { stepsLeft, estimate, wouldWrite } = await discover(project);
+  expect(wouldWrite.stepsLeft).toEqual([]);
+  expect(passed(await project.cli(['discover'])).stdout).toContain(`With --write, it would change:
+  jest.config.js: runner: 'lanes'; maxWorkers: '100%', and no detectOpenHandles
+  jest-lanes.config.json: the lanes; minWorkers: 2
+  a1.test.js, a2.test.js: a // @resource line
+  package.json: no --runInBand in "test"`);
+  expect(passed(await project.cli(['discover', '--keep-scripts'])).stdout).toContain(
+    'would be left:\n  Remove detectOpenHandles: true in jest.config.js, line 3.',
+  );
+  expect(snapshot(project)).toEqual(original);
+  const { changes } = await discover(project, '--write', '--no-verify', '--force');
+  expect(wouldWrite.changes).toEqual(changes);
   expect(stepsLeft.some((step) => step.includes('two cores'))).toBe(availableParallelism() <= 2);
   expect(stepsLeft.filter((step) => !step.includes('two cores'))).toEqual([
     'Remove detectOpenHandles: true in jest.config.js, line 3.',

@@ -15,9 +15,12 @@ export const write = (name) => `require('fs').writeFileSync(${JSON.stringify(nam
 export const startServer = () =>
   onLoopback(net.createServer((socket) => socket.on('error', () => {}).end()));
 
-/** A project that has not heard of lanes yet. */
+/** A project that has not heard of lanes yet. It runs in band, however many cores this machine has. */
 export const before = (contents, options = {}) =>
-  new Project(contents, { ...options, jest: { runner: undefined, ...options.jest } });
+  new Project(contents, {
+    ...options,
+    jest: { runner: undefined, maxWorkers: 1, ...options.jest },
+  });
 
 /** For tests that count the edits: whether it would also leave the band hangs on this machine's load. */
 export const WRITE_LANES = ['--write', '--keep-scripts'];

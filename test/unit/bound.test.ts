@@ -48,6 +48,17 @@ test("files that wait for a server on this machine's cores are bound by those, a
   );
 });
 
+test('files that only sleep are not bound by the cores that other programs use', () => {
+  const run = { workers: 2 * cores, ms: 11_000, startMs: 1000, load: 1 };
+  const boundWith = (loadOfOthers) =>
+    boundOf(filesOf(16 * cores, 1000, 10), [], settings, { ...run, loadOfOthers });
+  expect(boundWith(0)).toMatchObject({ by: 'cores', text: expect.not.stringContaining('busy') });
+  expect(boundWith(0.98)).toMatchObject({
+    by: 'workers',
+    text: expect.stringContaining('This machine was busy: other programs used 98%'),
+  });
+});
+
 test.each([
   ['workers', filesOf(40, 1000, 1), 0],
   ['file', [...filesOf(3, 100, 1), ...filesOf(1, 9000, 1)], 0],

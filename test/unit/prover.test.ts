@@ -1,9 +1,13 @@
 import { Prover } from '../../src/discover/prove/prover';
 
 /** `answer` gives the results of each action that runs tests. */
-function drive(firstResults, choices, answer) {
-  const first = { files: [], results: firstResults };
-  const machine = new Prover(first, { workersFor: () => 2 }).prove(choices);
+function drive(
+  results,
+  choices,
+  answer,
+  { files = [], baseline = { isStock: true, workers: 1 } } = {},
+) {
+  const machine = new Prover({ files, results }, { baseline, workersFor: () => 2 }).prove(choices);
   const actions = [];
   let next = machine.next();
   while (!next.done) {
@@ -49,7 +53,7 @@ test('a failed file is repeated only with the edits taken back, and they return 
   const { proof, actions } = drive([resultOf('/a.test.js', 'passed')], [laneOf()], () => failed);
   expect(actions.map(({ type }) => type)).toEqual([
     ...['write', 'compile', 'run in parallel', 'run in parallel'],
-    ...['restore', 'repeat', 'repeat', 'write', 'run in band'],
+    ...['restore', 'repeat', 'repeat', 'write', 'run baseline'],
   ]);
   expect(proof).toMatchObject({ holds: true, flaky: [{ path: '/a.test.js', tests: ['it'] }] });
 });
@@ -60,7 +64,7 @@ function prove({ recorded = 'p', parallel, stock = 'p', alone = '' }) {
   const resultsOf = (letter) => [resultOf('/a.test.js', letter === 'p' ? 'passed' : 'failed')];
   const runs = {
     'run in parallel': ['P', [...parallel]],
-    'run in band': ['S', [...stock]],
+    'run baseline': ['S', [...stock]],
     repeat: ['a', [...alone]],
   };
   const db = laneOf({ files: ['/a.test.js'], widening: { entry: { capacity: 4 } } });
@@ -104,8 +108,18 @@ test.each([
   ],
   [
     'a test that only stock Jest passes is reported',
-    { recorded: 'f', parallel: 'ff' },
-    ['PSP', false, 'alone: true'],
+    { recorded: 'f', parallel: 'ff', alone: 'ff' },
+    ['PSPaa', false, 'alone: true'],
+  ],
+  [
+    'but not if it passes when it is repeated',
+    { recorded: 'f', parallel: 'ff', alone: 'fp' },
+    ['PSPaa', true, 'flaky'],
+  ],
+  [
+    'a test that was lucky alone is repeated when it fails again, and narrows no further',
+    { parallel: 'ffff', alone: 'pppf' },
+    ['PPaaPPaaS', true, 'one slot for "db"', 'flaky'],
   ],
   [
     'one that fails everywhere is the same result',
@@ -114,4 +128,39 @@ test.each([
   ],
 ])('%s', (_, runs, expected) => {
   expect(prove(runs)).toEqual(expected);
+});
+
+test('it says why a set-up has failed before it writes the next', () => {
+  const blame = { cause: 'preload', resources: ['db'] };
+  const answers = [[{ ...resultOf('/a.test.js', 'failed', blame), message: 'It was too early.' }]];
+  const passed = [resultOf('/a.test.js', 'passed')];
+  const { actions } = drive(passed, [laneOf({ preload: true })], () => answers.shift() ?? passed);
+  expect(actions.slice(3, 5)).toMatchObject([
+    { type: 'say', text: expect.stringContaining('a.test.js failed: It was too early') },
+    { type: 'write' },
+  ]);
+});
+
+test('a script that was parallel with this runner is run without the new edits', () => {
+  const passed = [resultOf('/a.test.js', 'passed')];
+  const baseline = { isStock: false, workers: 3 };
+  const { actions } = drive(passed, [laneOf()], () => passed, { baseline });
+  expect(actions.slice(3).map(({ type }) => type)).toEqual(['restore', 'run baseline', 'write']);
+});
+
+test.each([
+  ['is blamed if the file fails only without it', ({ hidesGlobals }) => hidesGlobals, ['DB']],
+  ['is not blamed if the file passes without it', () => false, []],
+  ['is not blamed if the file fails with it too', () => true, []],
+])('a global of globalSetup %s', (_, failsAlone, expected) => {
+  const { proof } = drive(
+    [resultOf('/a.test.js', 'passed')],
+    [],
+    (action) => {
+      const fails = action.type === 'repeat' ? failsAlone(action) : action.workers;
+      return [resultOf('/a.test.js', fails ? 'failed' : 'passed')];
+    },
+    { files: [{ path: '/a.test.js', uses: [], globals: ['DB'] }] },
+  );
+  expect(proof.neededGlobals).toEqual(expected);
 });

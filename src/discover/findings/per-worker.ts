@@ -37,7 +37,10 @@ export async function withoutThoseOfEachWorker(
   const paths = unique(inCommon.flatMap(pairAt));
   const { files: again } =
     paths.length > 0
-      ? await suite.record('Repeating some files as another worker', paths, moving)
+      ? await suite.record('Repeating some files as another worker', {
+          only: paths,
+          ofSecondWorker: moving,
+        })
       : { files: [] };
 
   const isOfEachWorker = (place: Place): boolean => {

@@ -4,12 +4,19 @@ import type { ResultLine } from '../results-reporter';
 
 export const ORDER_VARIABLE = 'JEST_LANES_ORDER';
 
+/** The run that a proof is compared with. */
+export interface Baseline {
+  /** It has Jest's own runner. */
+  isStock: boolean;
+  workers: number;
+}
+
 export type Task =
   | { kind: 'compile'; files: readonly string[] }
   /** In the first run, Jest also tells how it was called. */
   | { kind: 'record'; isFirst: boolean; env: Record<string, string | undefined> }
   | { kind: 'parallel'; workers: number; env: Record<string, string> }
-  | { kind: 'in band'; isStock: boolean };
+  | ({ kind: 'baseline' } & Baseline);
 
 export interface Order {
   task: Task;

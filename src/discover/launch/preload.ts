@@ -65,11 +65,11 @@ function prepareRun(
   more: Partial<Config.GlobalConfig> = {},
 ): JestConfig {
   const given = invocation.config;
-  const isInBand = task.kind === 'in band';
+  const isBaseline = task.kind === 'baseline';
   // For the baseline, a runner of the project's own stays.
-  const { configs, globalConfig } = withOurRunner(given, isInBand ? usesStockRunner : undefined);
+  const { configs, globalConfig } = withOurRunner(given, isBaseline ? usesStockRunner : undefined);
   const runners = configs.filter(usesLanes).map(({ runner }) => runner);
-  if (isInBand && task.isStock) useStockRunnerFor(runners);
+  if (isBaseline && task.isStock) useStockRunnerFor(runners);
   if ('env' in task) setVariables(env, task.env);
   if (task.kind === 'record') {
     // From the copy of this package that Jest is going to load, since the two share their state.
@@ -79,7 +79,7 @@ function prepareRun(
 
   const ours = {
     maxWorkers: workersFor(task, invocation),
-    runInBand: isInBand,
+    runInBand: isBaseline && task.workers === 1,
     ...{ bail: 0, detectOpenHandles: false, forceExit: true },
     ...{ watch: false, watchAll: false },
     // It writes no snapshot and no report.
@@ -94,9 +94,8 @@ function prepareRun(
 }
 
 function workersFor(task: Task, invocation: Invocation): number {
-  if (task.kind === 'parallel') return task.workers;
   // A globalSetup may make something for each worker.
-  return task.kind === 'record' ? (ownWorkersIn(invocation) ?? 2) : 1;
+  return 'workers' in task ? task.workers : (ownWorkersIn(invocation) ?? 2);
 }
 
 function withOurRunner(

@@ -14,6 +14,8 @@ import type { Task, Timing } from './order';
 
 export interface SuiteRun extends Timing {
   results: FileResult[];
+  /** The load just before and after it, which is that of other programs. */
+  loadOfOthers?: number;
 }
 
 export interface Usage {

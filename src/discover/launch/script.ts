@@ -46,6 +46,12 @@ export class Script {
     return this.#all[this.name] as string;
   }
 
+  /** It does nothing before, beside or after Jest. */
+  get isJestAlone(): boolean {
+    const hasHooks = ['pre', 'post'].some((when) => Object.hasOwn(this.#all, when + this.name));
+    return !hasHooks && /^(npx )?jest(\s[^&|;$]*)?$/.test(this.text);
+  }
+
   commandWith(args: readonly string[]): Command {
     if (/--inspect-(brk|wait)/.test(this.text)) throw this.#notFollowed('it waits for a debugger');
     const texts = Object.values(this.#all).join('\n');

@@ -1,12 +1,13 @@
 import type { Choice } from '../choices';
-import type { SuiteRun } from '../suite';
+import type { Repeat, SuiteRun } from '../suite';
 
 /** What the prover needs done. `restore` takes back what was written, and `repeat` runs one file at a time. */
 export type Action =
   | { type: 'write'; choices: readonly Choice[] }
-  | { type: 'compile' | 'restore' | 'run in band' }
+  | { type: 'compile' | 'restore' | 'run baseline' }
+  | { type: 'say'; text: string }
   | { type: 'run in parallel'; title: string; workers: number }
-  | { type: 'repeat'; title: string; only: readonly string[] | undefined };
+  | ({ type: 'repeat'; title: string } & Repeat);
 
 /** It yields one action at a time, and is resumed with the results of each that runs tests. */
 export type Acting<T> = Generator<Action, T, SuiteRun>;

@@ -30,7 +30,11 @@ export function differences(
         was(name) === undefined ? status === 'failed' && hasMoreFailures : was(name) !== status,
       )
       .map(([name]) => name);
-    const isWorse = tests.some((name) => result.tests[name] !== 'passed');
+    const isWorse = tests.some(
+      (name) =>
+        result.tests[name] !== 'passed' &&
+        (result.tests[name] !== 'retried' || was(name) !== 'failed'),
+    );
     return tests.length > 0 ? [{ result, tests, isWorse }] : [];
   });
 }

@@ -74,7 +74,8 @@ export class FlakyTests {
       const isBroken = inSuite.includes(key) && !this.#metLeftovers.has(key);
       if (!always.includes(key) || isBroken) this.#failByThemselves.add(key);
     }
-    for (const path of paths) this.#repeated.add(path);
+    // A file that passes each time may have been lucky, so it is repeated if it fails again.
+    for (const path of always.length > 0 ? paths : []) this.#repeated.add(path);
   }
 
   *#differing(title: string, only?: readonly string[]): Acting<string[]> {

@@ -1,5 +1,6 @@
 /** Carries out what the prover asks for. */
 import type { Choice } from '../choices';
+import { announce } from '../progress';
 import type { Suite, SuiteRun } from '../suite';
 import type { Writer } from '../write';
 import type { Action } from './actions';
@@ -22,10 +23,12 @@ export async function prove(
         return writer.undo();
       case 'run in parallel':
         return suite.runInParallel(action.title, action.workers);
-      case 'run in band':
-        return suite.runInBand(options.isAgainstStock);
+      case 'run baseline':
+        return suite.runBaseline(options.baseline);
+      case 'say':
+        return announce(action.text);
       case 'repeat':
-        return suite.record(action.title, action.only);
+        return suite.record(action.title, action);
     }
   };
   const actions = new Prover(suite.first, options).prove(wanted);

@@ -1,16 +1,18 @@
 /**
- * Looks for a set-up in which each test's result is that of stock Jest in band. It is a state machine
+ * Looks for a set-up in which each test's result is that of the script as it was. It is a state machine
  * that touches no file and starts no process: it asks for actions, and decides by their results alone.
  */
+import { shown } from '../../support/paths';
 import { plural } from '../../support/text';
 import type { Choice } from '../choices';
-import type { Timing } from '../launch/order';
+import type { Baseline, Timing } from '../launch/order';
 import { causeOf, hasFailed } from '../progress';
 import type { FileResult } from '../results-reporter';
 import type { SuiteRecord, SuiteRun } from '../suite';
 import type { Acting } from './actions';
 import { type Counts, countsOf, type Difference, differences, merged } from './compare';
 import { FlakyTests } from './flaky';
+import { globalsNeededBy } from './globals';
 import { Search } from './search';
 
 const MAX_SET_UPS = 7;
@@ -21,6 +23,10 @@ const TO_BE_SURE = 2;
 export interface Proof extends Timing {
   holds: boolean;
   workers: number;
+  /** The load of other programs on this machine. */
+  loadOfOthers: number;
+  /** One, unless the script was parallel already. */
+  baselineWorkers: number;
   /** Of the baseline, if it came to that. */
   inBandMs: number | undefined;
   /** Of the tests, in the baseline and in the last parallel run. */
@@ -34,13 +40,14 @@ export interface Proof extends Timing {
   /** Files that fail in the baseline, and pass in parallel. */
   nowPassing: string[];
   flaky: { path: string; tests: string[] }[];
+  /** Those of `globalSetup` without which a file fails. */
+  neededGlobals: string[];
   /** `evenAlone` ones fail under this runner one file at a time too. */
   disagreeing: { path: string; tests: string[]; cause: string; evenAlone: boolean }[];
 }
 
 export interface ProofOptions {
-  /** Not where the tests need what the lanes config gives them. */
-  isAgainstStock: boolean;
+  baseline: Baseline;
   workersFor(choices: readonly Choice[]): number;
 }
 
@@ -57,6 +64,7 @@ export class Prover {
   #last: SuiteRun = { results: [], ms: 0, load: 0 };
   #runs = 0;
   #isInDoubt = false;
+  #neededGlobals: string[] = [];
 
   constructor(first: SuiteRecord, options: ProofOptions) {
     this.#first = first;
@@ -71,12 +79,17 @@ export class Prover {
       const workers = this.#options.workersFor(choices);
       const left = yield* this.#failuresOf(search, workers);
       const failures = resultsOf(left);
-      const goesOn =
-        left.length > 0 && setUps < MAX_SET_UPS && !left.some((each) => this.#failsAlone(each));
+      const isHopeless =
+        this.#neededGlobals.length > 0 || left.some((each) => this.#failsAlone(each));
+      const [failure] = failures;
       if (
-        goesOn &&
+        failure &&
+        setUps < MAX_SET_UPS &&
+        !isHopeless &&
         (search.followMessages(failures) || search.guess(failures, this.#last.results))
       ) {
+        const why = `${shown(failure.path)} failed: ${causeOf(failure).replace(/[.:]$/, '')}`;
+        yield { type: 'say', text: `That set-up does not work, since ${why}. Trying another` };
         continue;
       }
 
@@ -84,12 +97,15 @@ export class Prover {
       const proof = {
         ...{ holds: left.length === 0, workers, ms: Math.round(this.#last.ms), runs: this.#runs },
         load: this.#last.load,
+        loadOfOthers: this.#last.loadOfOthers ?? 0,
+        baselineWorkers: this.#options.baseline.workers,
+        neededGlobals: this.#neededGlobals,
         inBandMs: this.#baseline && Math.round(this.#baseline.ms),
         counts: {
           inBand: countsOf((this.#baseline ?? this.#first).results),
           parallel: countsOf(this.#last.results),
         },
-        isAgainstStock: this.#options.isAgainstStock,
+        isAgainstStock: this.#options.baseline.isStock,
         steppedBack: left.length > 0 ? search.tried : steps,
         nowPassing: this.#nowPassing(setUps === 1),
         flaky: this.#flaky.found,
@@ -111,14 +127,13 @@ export class Prover {
     const { worse, failed } = yield* this.#runUntilSure(search, workers);
 
     if (worse.length > 0) {
-      const isCertain =
-        search.isExplained(resultsOf(worse)) || worse.some((each) => this.#failsAlone(each));
+      const isCertain = search.isExplained(resultsOf(worse)) || this.#neededGlobals.length > 0;
       const left = isCertain ? worse : yield* this.#flaky.without(worse);
       if (left.length > 0) return left;
       // All of them are flaky, so the set-up stands.
       yield { type: 'write', choices: search.choices };
       if (!this.#baseline) {
-        yield* this.#passesAfterwards();
+        yield* this.#passesAfterwards(search);
         return this.#worse();
       }
     }
@@ -141,12 +156,15 @@ export class Prover {
     for (let isRepeat = false; passes < (this.#isInDoubt ? TO_BE_SURE : 1); isRepeat = true) {
       yield* this.#runInParallel(isRepeat ? `${title}, once more` : title, workers);
       const needsBaseline = !this.#baseline && this.#worse().length === 0;
-      const counts = !needsBaseline || (yield* this.#passesAfterwards());
+      const counts = !needsBaseline || (yield* this.#passesAfterwards(search));
       const worse = this.#worse();
       passes = counts && worse.length === 0 ? passes + 1 : 0;
       if (worse.length === 0) continue;
       // Errors raised by the runner are deterministic, so a repeat would tell nothing.
       if (search.isExplained(resultsOf(worse))) return { worse, failed };
+
+      if (!this.#isInDoubt) this.#neededGlobals = yield* globalsNeededBy(worse, this.#first);
+      if (this.#neededGlobals.length > 0) return { worse, failed };
 
       this.#isInDoubt = true;
       failed.push(...worse);
@@ -165,8 +183,13 @@ export class Prover {
   }
 
   /** The baseline comes after a parallel run. So it is warm, and meets whatever that has left behind. */
-  *#passesAfterwards(): Acting<boolean> {
-    this.#baseline = yield { type: 'run in band' };
+  *#passesAfterwards({ choices }: Search): Acting<boolean> {
+    const { isStock, workers } = this.#options.baseline;
+    // This runner would act on the edits, which the script did not have.
+    const needsOldConfig = !isStock && workers > 1;
+    if (needsOldConfig) yield { type: 'restore' };
+    this.#baseline = yield { type: 'run baseline' };
+    if (needsOldConfig) yield { type: 'write', choices };
     const worse = differences(this.#first.results, this.#baseline.results).filter(
       ({ isWorse }) => isWorse,
     );

@@ -131,7 +131,10 @@ function unseenLane(paths: readonly string[]): Step[] {
   if (paths.length < 2) return [];
   const apply = (choices: readonly Choice[]): Choice[] => {
     const empty = { name: UNSEEN, files: [], missing: [], openers: [], ports: [], preload: false };
-    const lane = choices.find(({ name }) => name === UNSEEN) ?? empty;
+    const lane = choices.find(({ name }) => name === UNSEEN) ?? {
+      ...empty,
+      whyNarrow: 'what its files share could not be seen, and so cannot be copied',
+    };
     return [...choices.filter((choice) => choice !== lane), { ...lane, ...joining(lane, paths) }];
   };
   return [{ what: `a lane "${UNSEEN}" for ${aFew(paths.map(shown), 3)}`, apply }];

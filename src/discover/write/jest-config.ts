@@ -10,6 +10,7 @@ import { usesLanes, usesStockRunner } from '../../jest/project';
 import { showConfig } from '../../project/ask-jest';
 import { unique } from '../../support/collections';
 import { dropError } from '../../support/errors';
+import { announce } from '../progress';
 import type { Suite } from '../suite';
 import { ALL_CORES, type MaxWorkers } from './command-text';
 import { projectsIn, withMaxWorkers, withRunner } from './config-text';
@@ -46,15 +47,23 @@ export async function setRunner(suite: Suite, edits: Edits): Promise<boolean> {
   const { configs } = suite.config;
   let count = configs.filter(usesLanes).length;
   if (!configs.every((each) => usesLanes(each) || usesStockRunner(each))) return false;
+  if (count < configs.length && !edits.isDryRun) announce('Setting the runner in the Jest config');
   const [files, start] = [jestConfigFiles(suite), edits.count];
   // Beside `projects` that are all paths, it would do nothing.
   for (const path of [...files.slice(1), ...files.slice(0, 1)]) {
     if (count === configs.length) break;
-    await editUntil(suite, edits, { path, what: "runner: 'lanes'" }, withRunner, (after) => {
-      const before = count;
-      count = Math.max(count, after.configs.filter(usesLanes).length);
-      return count > before;
-    });
+    const isEdited = await editUntil(
+      suite,
+      edits,
+      { path, what: "runner: 'lanes'" },
+      withRunner,
+      (after) => {
+        const before = count;
+        count = Math.max(count, after.configs.filter(usesLanes).length);
+        return count > before;
+      },
+    );
+    if (isEdited && edits.isDryRun) count = path === files[0] ? configs.length : count + 1;
   }
   if (count < configs.length) edits.undo(start);
   return count === configs.length;
@@ -112,6 +121,8 @@ async function editUntil(
       return Buffer.from(await formatted(path, edited, source), encoding);
     });
     if (edited === undefined) break;
+    // Jest cannot be asked about an edit that is not on disk.
+    if (edits.isDryRun) return true;
     const after = await showConfig(suite.argsForAnyWorkers).catch(dropError);
     if (after && hasSameOptions(suite.config, after) && isDone(after)) return true;
     edits.undo(start);

@@ -4,6 +4,7 @@ import { inspect } from 'node:util';
 import { readJson } from '../../config/read-file';
 import { workerFlagsIn } from '../../jest/worker-flags';
 import { groupBy, unique } from '../../support/collections';
+import { announce } from '../progress';
 import type { Suite } from '../suite';
 import { editedText, type MaxWorkers, type TextEdit } from './command-text';
 import type { Edits } from './edits';
@@ -30,6 +31,7 @@ export async function leaveBand(
   lanesConfig: string,
   workers: Workers | undefined,
 ): Promise<string | undefined> {
+  if (!edits.isDryRun) announce('Editing the scripts');
   const [scripts, start] = [new Scripts(suite), edits.count];
   const { detectOpenHandles, maxWorkers } = suite.config.globalConfig;
   const { max = maxWorkers, min: minWorkers } = workers ?? {};

@@ -13,6 +13,13 @@ const SEND_EVERY_MS = 25;
 /** A longer file is there for more than to pass a port on. */
 const MAX_NOTE_LENGTH = 2000;
 
+const usualGlobals = Object.getOwnPropertyNames(globalThis);
+
+/** Those that have been set since this module loaded, which was before `globalSetup`. */
+export function newGlobals(): string[] {
+  return Object.getOwnPropertyNames(globalThis).filter((name) => !usualGlobals.includes(name));
+}
+
 /** Until the first file starts. */
 export function watchChildrenToo(): void {
   Object.assign(process.env, new Preload(__filename).variablesFor(process.env));

@@ -1,7 +1,12 @@
 import { appendFileSync } from 'node:fs';
 import { hasFailed, lacksOnlySnapshots } from '../../jest/results';
 import type { Outcome } from '../../jest/types';
-import { ONLY_VARIABLE, USAGE_LOG_VARIABLE, type UsageLine } from '../../model/recording';
+import {
+  GLOBALS_VARIABLE,
+  ONLY_VARIABLE,
+  USAGE_LOG_VARIABLE,
+  type UsageLine,
+} from '../../model/recording';
 import type { FileReport } from '../../protocol/runner-worker';
 import { now } from '../../support/async';
 import { Preload } from '../../support/preload';
@@ -23,12 +28,20 @@ export function usageLog(): LogUsage | undefined {
   if (owner !== String(process.pid)) return undefined;
   // Nor is any other process that they start.
   new Preload(require.resolve('./outside')).removeFrom(env);
+  const { newGlobals } = require('./outside') as typeof import('./outside');
+  env[GLOBALS_VARIABLE] = JSON.stringify(newGlobals());
 
   const write = (line: UsageLine): void => appendFileSync(log, `${JSON.stringify(line)}\n`);
   write({ environment: env });
   const known = new Set<string>();
   return ({ test, claims, isolated }, { outcome, recording, loadedAt, cpuMs }, startedAt) => {
-    const { uses = [], logins = [], compileMs = 0, readsWorkerId = false } = recording ?? {};
+    const {
+      uses = [],
+      logins = [],
+      compileMs = 0,
+      readsWorkerId = false,
+      globals = [],
+    } = recording ?? {};
     const modules = (recording?.modules ?? []).filter(
       (path) => !known.has(path) && known.add(path),
     );
@@ -42,7 +55,7 @@ export function usageLog(): LogUsage | undefined {
         ms: warm(now() - startedAt),
         loadMs: warm((loadedAt ?? startedAt) - startedAt),
         cpuMs: warm(cpuMs),
-        ...{ isolated, startedAt, uses, logins, modules, compileMs, readsWorkerId },
+        ...{ isolated, startedAt, uses, logins, modules, compileMs, readsWorkerId, globals },
       },
     });
   };

@@ -24,6 +24,7 @@ import { watchFiles } from '../../watch/files';
 import { type Endpoint, watchNetwork } from '../../watch/network';
 import { ownUses } from '../../watch/own-uses';
 import type { Command } from '../../watch/processes';
+import { watchGlobals } from './globals';
 import { databasesChangedIn, watchNatives } from './natives';
 
 /** Names that have turned out to stand for this machine. */
@@ -57,6 +58,7 @@ export class Recorder {
   readonly #startedAt = Date.now();
   readonly #natives = new Set<string>();
   readonly #modules = new Set<string>();
+  readonly #globals = new Set<string>();
   #onNative: (addon: Command) => void = ignore;
   #rootDir = process.cwd();
   #compileMs = 0;
@@ -89,6 +91,7 @@ export class Recorder {
     const ofSecondWorker = JSON.parse(process.env[SECOND_WORKER_VARIABLE] ?? '[]') as string[];
     if (ofSecondWorker.includes(args[6])) args[1].global.process.env.JEST_WORKER_ID = '2';
     timeCompiling(args, (ms) => (this.#compileMs += ms));
+    watchGlobals(args[1].global, (name) => this.#globals.add(name));
     watchModules(args, (path) => this.#modules.add(path));
   }
 
@@ -135,6 +138,7 @@ export class Recorder {
       logins: [...this.#logins.values()],
       modules,
       readsWorkerId,
+      globals: [...this.#globals],
       compileMs: this.#compileMs,
     };
   }
