@@ -5,6 +5,7 @@ import { debug } from '../../support/debug';
 import { override } from '../../support/patch';
 import { Refusal } from '../refusal';
 import { MessageStream, type Reader } from './messages';
+import { takeTurn } from './server-wide';
 import type { SlotDatabase } from './stand-ins';
 
 export type DatabaseOfSlot = SlotDatabase & { slot: Slot };
@@ -21,6 +22,10 @@ export interface Wire {
   /** Shows the client an original's name where it expects that. Nothing if they cannot be read. */
   replies(session: Session, login: Buffer): Reader | undefined;
   goodbye: string;
+  /** SQL that reads or changes roles, or anything else that all databases of a server share. */
+  serverWide: RegExp;
+  /** Whether a session has no statement or transaction under way, once these bytes have come. */
+  isIdleAfter(reply: Buffer): boolean;
 }
 
 /** One connection of a client, from its login on. An environment's may outlive a file. */
@@ -35,17 +40,37 @@ export class Session {
   onMove: (database: string) => void = ignore;
   /** Each copy that the client has asked for by its original's name, which it then expects in replies. As latin1. */
   readonly originals = new Map<string, string>();
+  readonly #serverWide: RegExp;
+  #endTurn: (() => void) | undefined;
 
   constructor(wire: Wire, login: Login, packet: Buffer, socket: Socket) {
+    this.#serverWide = wire.serverWide;
     this.login = login;
     this.requests = new MessageStream(wire.requests(this, packet));
     const reader = wire.replies(this, packet);
     if (!reader) return;
     const replies = new MessageStream(reader);
     override(socket, 'push', (push, chunk: unknown, encoding: unknown) => {
+      if (this.#endTurn && Buffer.isBuffer(chunk) && wire.isIdleAfter(chunk)) this.#becomeIdle();
       const instead = Buffer.isBuffer(chunk) ? replies.pass(chunk) : undefined;
       return instead?.length === 0 || push(instead ?? chunk, encoding);
     });
+    // A listener would not do, since a connection that is cut off loses them all.
+    override(socket, 'destroy', (destroy, ...args: unknown[]) => {
+      this.#becomeIdle();
+      return destroy(...args);
+    });
+  }
+
+  /** Comes before the statement is sent. */
+  awaitTurnFor(sql: string): void {
+    const [main] = this.held;
+    if (main && this.#serverWide.test(sql)) this.#endTurn = takeTurn(this, main);
+  }
+
+  #becomeIdle(): void {
+    this.#endTurn?.();
+    this.#endTurn = undefined;
   }
 
   /**

@@ -44,6 +44,7 @@ export function requests(session: Session, login: Buffer): Reader {
       text,
       isSql ? statements.turn : (name, from, to) => (name === from ? to : name),
     );
+    if (isSql) session.awaitTurnFor(text);
     const turned = isSql && main ? withOwnLocks(renamed, main.name) : renamed;
     const database = isSql ? lastUseIn(turned) : turned;
     if (database !== undefined) session.onMove(Buffer.from(database, 'latin1').toString());

@@ -41,6 +41,10 @@ export const wire: Wire = {
 
   requests,
   replies,
+  serverWide:
+    /\b(?:(?:create|alter|drop|rename)\s+(?:user|role|server|tablespace)|mysql`?\.`?user)\b/i,
+  // Such a statement commits by itself.
+  isIdleAfter: () => true,
   goodbye: '\x01\0\0\0\x01',
 };
 

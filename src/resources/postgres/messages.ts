@@ -23,6 +23,7 @@ export function requests(session: Session): Reader {
       const end = message.indexOf(0, start);
       const sql = message.toString('latin1', start, end);
       const turned = session.rename(sql, turnStatements);
+      session.awaitTurnFor(sql);
       if (turned === sql) return undefined;
       return messageOf(
         message.subarray(0, start),

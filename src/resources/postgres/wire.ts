@@ -3,6 +3,8 @@ import type { Wire } from '../database/session';
 import { replies, requests } from './messages';
 
 const PARAMETERS_AT = 8;
+/** The server is ready for a query, outside any transaction. */
+const IDLE = Buffer.from('Z\0\0\0\x05I');
 
 export const wire: Wire = {
   loginIn(bytes): Login | undefined {
@@ -27,6 +29,9 @@ export const wire: Wire = {
 
   requests,
   replies,
+  serverWide:
+    /\b(?:(?:create|alter|drop)\s+(?:role|user|group|tablespace|system)|pg_(?:roles|user|authid|shadow|auth_members|tablespace)|(?:grant|revoke)\s+"?\w+"?(?:\s*,\s*"?\w+"?)*\s+(?:to|from))\b/i,
+  isIdleAfter: (reply) => reply.subarray(-IDLE.length).equals(IDLE),
   goodbye: 'x\0\0\0\x04',
 };
 

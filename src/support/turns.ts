@@ -1,0 +1,34 @@
+/** A lock between the processes of this machine, for code that cannot wait for an event. */
+import fs from 'node:fs';
+import { dirname } from 'node:path';
+import { ignore, now } from './async';
+import { attempt, codeOf } from './errors';
+import { withoutMocks } from './own-work';
+import { exists } from './system/process-tree';
+
+interface Wait {
+  /** The process that a mark names may be another by now, so no wait is for ever. */
+  until: number;
+  /** Processes of one party do not wait for each other. */
+  party?: string;
+}
+
+/** Nothing while another has the turn. Otherwise, what ends this one's. `mark` is a file. */
+export function tryTurn(mark: string, { until, party }: Wait): (() => void) | undefined {
+  const unmark = (): void => withoutMocks(() => attempt(() => fs.rmSync(mark, { force: true })));
+  return withoutMocks(() => {
+    try {
+      fs.mkdirSync(dirname(mark), { recursive: true });
+      fs.writeFileSync(mark, `${process.pid} ${party ?? ''}`, { flag: 'wx' });
+      return unmark;
+    } catch (error) {
+      if (codeOf(error) !== 'EEXIST') return ignore;
+    }
+    // It is empty for a moment, and gone when its owner is done.
+    const [, pid, owner] =
+      /^(\d+) ?(.*)/.exec(attempt(() => fs.readFileSync(mark, 'utf8')) ?? '') ?? [];
+    if (pid && !exists(Number(pid))) return unmark() ?? (now() > until ? ignore : undefined);
+    if (party && owner === party) return ignore;
+    return now() > until ? unmark : undefined;
+  });
+}
