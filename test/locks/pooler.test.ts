@@ -1,35 +1,12 @@
-import fs from 'node:fs';
-import { freePort } from '../../fixtures/free-port';
-import { requireProgram } from '../../fixtures/programs';
-import { usePostgres } from '../support/postgres';
-import { file, files, passed, Project, rival, start } from '../support/project';
-import { tempFolder, writeFiles } from '../support/resources';
+import { startPooler, usePostgres } from '../support/postgres';
+import { file, files, passed, Project, rival } from '../support/project';
 
 const postgres = usePostgres();
 
 const SUITE = { ...files('db', 2, rival('// @resource db', /db/)), 'unit.test.js': file() };
 
 async function behindPooler(settings) {
-  const port = await freePort();
-  const folder = writeFiles(tempFolder(), {
-    'users.txt': `"postgres" "${postgres.password}"`,
-    'pgbouncer.ini': [
-      '[databases]',
-      `postgres = host=127.0.0.1 port=${postgres.port} min_pool_size=2`,
-      '[pgbouncer]',
-      'listen_addr = 127.0.0.1',
-      `listen_port = ${port}`,
-      'unix_socket_dir =',
-      'auth_file = users.txt',
-      ...settings,
-    ].join('\n'),
-  });
-  fs.chmodSync(folder, 0o755);
-  // It refuses to run as root.
-  const user = process.getuid() === 0 ? { uid: 65534, gid: 65534 } : {};
-  await start(requireProgram('pgbouncer'), ['pgbouncer.ini'], { cwd: folder, ...user }).says(
-    'process up',
-  );
+  const port = await startPooler(postgres, settings);
   const url = postgres.url().replace(`:${postgres.port}/`, `:${port}/`);
   return new Project(SUITE, { env: { JEST_LANES_LOCK_URL: url } });
 }

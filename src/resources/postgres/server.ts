@@ -3,7 +3,7 @@ import type { Client } from 'pg';
 import { codeOf, dropError, messageOf } from '../../support/errors';
 import { LanesError } from '../../support/messages';
 import { advisoryKey, connect } from '../../support/postgres-client';
-import { databaseIn, urlOf } from '../../support/urls';
+import { databaseIn, describeServer, urlOf } from '../../support/urls';
 import { checkIsOurs, type Mark, markText } from '../database/names';
 import { Queries } from '../database/queries';
 import type { Server } from '../database/server';
@@ -128,6 +128,7 @@ export class PostgresServer implements Server, Sql {
   }
 
   async checkMayCopy(): Promise<void> {
+    await this.#checkIsNoPooler();
     const [role] = await this.query<{ name: string; may: boolean }>(
       `select rolname as name, rolsuper or rolcreatedb and not exists (
          select from pg_database where datname = $1 and not pg_has_role(datdba, 'usage')) as may
@@ -140,7 +141,10 @@ export class PostgresServer implements Server, Sql {
   }
 
   async copyBase(name: string, mark: Mark, signal: AbortSignal): Promise<void> {
-    await waitUntilUnused(this, this.#base, signal);
+    await waitUntilUnused(this, this.#base, signal).catch(async (error: unknown) => {
+      if (!signal.aborted) await this.#checkIsNoPooler();
+      throw error;
+    });
     await this.copy(this.#base, name, mark);
   }
 
@@ -175,6 +179,15 @@ export class PostgresServer implements Server, Sql {
 
   close(): Promise<void> {
     return this.#queries.close();
+  }
+
+  /** Only the server itself greets a client with the real pid. */
+  async #checkIsNoPooler(): Promise<void> {
+    const [row] = await this.query<{ pid: number }>('select pg_backend_pid() as pid');
+    if (row?.pid === Reflect.get(this.#client, 'processID')) return;
+    throw new LanesError(
+      `${describeServer(this.#url)} is behind a pooler such as PgBouncer, whose open connections keep PostgreSQL from copying it. Have the tests connect to the server itself`,
+    );
   }
 
   async #create(name: string, clauses: string, mark: Mark): Promise<void> {
