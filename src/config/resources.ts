@@ -7,7 +7,7 @@ import {
   resourceOf,
   type Settings,
 } from '../model/settings';
-import type { LookUp } from '../model/variables';
+import { type LookUp, unsetIn } from '../model/variables';
 import type { ResourceConfig } from '../resources/entry';
 import { resolvePort } from '../resources/ports';
 import { toList, unique, withoutUndefined } from '../support/collections';
@@ -26,7 +26,8 @@ export interface Layer {
 }
 
 /** What the layers say of one resource. */
-type Merged = Omit<ResourceConfig, 'match' | 'imports'> & Pick<Resource, 'rootDir' | 'configFile'>;
+type Merged = Omit<ResourceConfig, 'match' | 'imports'> &
+  Pick<Resource, 'rootDir' | 'configFile' | 'unsetVariable'>;
 
 export function mergeResources(
   layers: readonly Layer[],
@@ -58,7 +59,9 @@ export function mergeResources(
       }
     }
   }
-  const all = [...merged].map(([name, each]) => resolve(name, withType(name, each), variable));
+  const all = [...merged].map(([name, each]) =>
+    resolve(name, asPlainLane(each, variable) ?? withType(name, each), variable),
+  );
   const allStandIns = (): Promise<StandIns[]> => standInsOf(all);
   return {
     resources: new Map(all.map((resource) => [resource.name, { ...resource, allStandIns }])),
@@ -71,6 +74,17 @@ export function mergeResources(
 async function standInsOf(resources: readonly Resource[]): Promise<StandIns[]> {
   const found = resources.map((each) => each.standIns?.of(firstSlotOf(each)).catch(dropError));
   return (await Promise.all(found)).flatMap((standIns) => standIns ?? []);
+}
+
+/** An optional resource that lacks a variable is a plain lane, which is safe whatever the tests use in its place. */
+function asPlainLane(merged: Merged, variable: LookUp): Merged | undefined {
+  const { optional, url, path, ports = [], redirect = {}, rootDir, capacity = 1 } = merged;
+  const texts = [url, path, ...toList(ports), ...Object.keys(redirect)];
+  const [unset] = texts.flatMap((text) =>
+    typeof text === 'string' ? unsetIn(text, variable) : [],
+  );
+  if (!optional || unset === undefined) return undefined;
+  return { rootDir, leaks: 'keep', ...(capacity > 1 && { unsetVariable: unset }) };
 }
 
 /** `type` is JSON's way to call a helper such as `postgres()`. A call in a later layer takes its place. */

@@ -31,6 +31,8 @@ export interface Resource extends SlotHooks {
   variable?: LookUp;
   allStandIns?: HookContext['allStandIns'];
   followChildren?: HookContext['followChildren'];
+  /** It is `optional`, and has one slot for want of this. */
+  unsetVariable?: string;
   /** Why the files that claim it cannot run. */
   fault?: string | undefined;
   rootDir: string;

@@ -6,9 +6,8 @@ import { readText } from '../support/text';
 
 export type LookUp = (name: string) => string | undefined;
 
-const REFERENCE = /\$\{(\w+)\}/g;
-/** Within a .env file, as dotenv-expand and Docker Compose read it. */
-const INNER_REFERENCE = /\$\{(\w+)(?::-([^{}]*))?\}/g;
+/** With an optional default, as a shell, dotenv-expand and Docker Compose read it. */
+const REFERENCE = /\$\{(\w+)(?::-([^{}]*))?\}/g;
 const MAX_DEPTH = 8;
 
 /** The environment wins over the files unless they `override` it, and a later file over an earlier one. One that is missing is skipped. */
@@ -28,7 +27,7 @@ export function variablesFrom(
   const environment = { ...given };
   for (const name of override ? inFiles.keys() : []) delete environment[name];
   const expand = (text: string | undefined, depth: number): string | undefined =>
-    text?.replace(INNER_REFERENCE, (reference, name: string, fallback: string | undefined) => {
+    text?.replace(REFERENCE, (reference, name: string, fallback: string | undefined) => {
       const value = depth < MAX_DEPTH ? lookUp(name, depth + 1) : undefined;
       return value || (fallback ?? value ?? reference);
     });
@@ -41,21 +40,32 @@ export function hasVariables(text: string): boolean {
   return text.search(REFERENCE) >= 0;
 }
 
+/** The variables that have no default there, and are not set. */
+export function unsetIn(template: string, lookUp: LookUp): string[] {
+  return [...template.matchAll(REFERENCE)].flatMap(([reference, name = '', fallback]) => {
+    const value = fallback ?? lookUp(name);
+    // A password may be empty, but not the whole setting.
+    return value === undefined || (value === '' && reference === template) ? name : [];
+  });
+}
+
 /** Within a URL, each value is escaped for its place. `key` names the setting. */
 export function fillIn(template: string, lookUp: LookUp, key: string): string {
+  const [unset] = unsetIn(template, lookUp);
+  if (unset) {
+    throw new LanesError(
+      `${key} needs the variable ${unset}, which is not set. Set it, or name the file that has it in envFile.`,
+    );
+  }
   let filled = '';
   let end = 0;
-  for (const { 0: reference, 1: name = '', index } of template.matchAll(REFERENCE)) {
+  for (const { 0: reference, 1: name = '', 2: fallback = '', index } of template.matchAll(
+    REFERENCE,
+  )) {
     const value = lookUp(name);
-    // A password may be empty, but not the whole setting.
-    if (value === undefined || (value === '' && reference === template)) {
-      throw new LanesError(
-        `${key} needs the variable ${name}, which is not set. Set it, or name the file that has it in envFile.`,
-      );
-    }
     filled += template.slice(end, index);
     end = index + reference.length;
-    filled += escape(value, filled, template.slice(end));
+    filled += value ? escape(value, filled, template.slice(end)) : fallback;
   }
   return filled + template.slice(end);
 }

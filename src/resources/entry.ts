@@ -59,6 +59,8 @@ const COMMON_OPTIONS = {
   preload: FLAG,
   /** Whether what a holder leaves open is cut off when its file ends. Default: 'cut'. */
   leaks: oneOf('cut', 'keep'),
+  /** Where a `${VARIABLE}` of this resource is not set, its files take turns on the original, with no copy and no guard. */
+  optional: FLAG,
   /** A file that uses one of these ports without a claim fails. Text may be a URL, and have `${VARIABLE}` in it. */
   ports: option(
     'a port from 1 to 65535, a URL or a ${VARIABLE} that has one, or a list of them',

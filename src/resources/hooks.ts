@@ -5,7 +5,7 @@ import { settlesWithin, unlessAborted } from '../support/async';
 import { debug } from '../support/debug';
 import type { Variables } from '../support/environment';
 import { dropError, messageOf } from '../support/errors';
-import { LanesError, warn } from '../support/messages';
+import { LanesError, warn, warnOnce } from '../support/messages';
 import { asOwnWork } from '../support/own-work';
 import { inStartFolder } from '../support/start';
 import { plural } from '../support/text';
@@ -57,7 +57,8 @@ export async function tightestLimit(
 
 /** Lowers it to the slots that there is room for. */
 export async function fitCapacity(resource: Resource): Promise<void> {
-  const { name, capacity } = resource;
+  const { name, capacity, unsetVariable } = resource;
+  if (unsetVariable) warnOnce(`${unsetVariable} is not set, so the files of "${name}" take turns.`);
   const limit = await tightestLimit(resource);
   if (!limit) return;
   const { slots, reason } = limit;

@@ -62,9 +62,14 @@ export async function variablesWith<Own extends Record<string, string>>(
         return typeof value === 'string' ? withoutEnding(value, ending) : whole;
       },
     );
-  const more = Object.entries(env ?? {}).map(([name, value]) => [
-    name,
-    typeof value === 'string' ? fill(value, `resources.${resource}.env.${name}`) : value,
-  ]);
+  // A variable that leads nowhere here needs no leading to the slot.
+  const isSet = ([name, value]: [string, unknown]): boolean =>
+    value !== `{url:${name}}` || Boolean(variable(name));
+  const more = Object.entries(env ?? {})
+    .filter(isSet)
+    .map(([name, value]) => [
+      name,
+      typeof value === 'string' ? fill(value, `resources.${resource}.env.${name}`) : value,
+    ]);
   return { ...main, ...Object.fromEntries(more) };
 }
