@@ -1,12 +1,10 @@
 import type { Socket } from 'node:net';
-import { bytesOf } from '../../support/sockets';
 import type { Endpoint } from '../../watch/network';
 import type { Reach } from '../kind';
+import { commandIn, HEADER_BYTES, OP_MSG } from './messages';
 
-const OP_MSG = 2013;
 /** The server is to send no reply. */
 const MORE_TO_COME = 2;
-const HEADER_BYTES = 16;
 /** After the flags, the kind of section, the length of its document and the type of its first field. */
 const COMMAND_AT = HEADER_BYTES + 10;
 /** In BSON, a field starts with its type and its name. A session's id is a document with one UUID. */
@@ -21,8 +19,8 @@ export class Transactions implements Reach {
   readonly #open = new Map<string, Socket>();
 
   write(data: unknown, _: Endpoint, socket: Socket): void {
-    const bytes = bytesOf(data);
-    if (!bytes || bytes.length < 2 * HEADER_BYTES || bytes.readInt32LE(12) !== OP_MSG) return;
+    const bytes = commandIn(data);
+    if (!bytes) return;
     const starts = bytes.includes(STARTS);
     const ends =
       this.#open.size > 0 && ENDS.test(bytes.toString('latin1', COMMAND_AT, COMMAND_AT + 20));
