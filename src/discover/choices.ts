@@ -1,5 +1,4 @@
 /** What `discover` would declare for each resource. A proof may take some of it back. */
-import { openersIn } from '../model/recording';
 import type { Settings } from '../model/settings';
 import type { Widening } from '../resources/kind';
 import { unique } from '../support/collections';
@@ -14,6 +13,7 @@ export interface Choice {
   /** Modules and packages through which the files were seen to use it. */
   openers: string[];
   ports: (number | string)[];
+  envFiles: string[];
   preload: boolean;
   /** Its files hand on what they have opened. */
   keepsLeaks?: boolean;
@@ -25,15 +25,16 @@ export interface Choice {
 }
 
 export function choiceFor(found: FoundResource, settings: Settings): Choice {
-  const { name, files, ports, preload, shared } = found;
+  const { name, files, ports, envFiles, preload, shared } = found;
   const known = settings.resources.get(name);
   const uses = shared.flatMap(({ sightings }) => sightings.map(({ use }) => use));
   return {
     name,
     files: unique(files.map(({ path }) => path)),
     missing: unique(files.filter(({ declared }) => !declared).map(({ path }) => path)),
-    openers: openersIn(uses),
+    openers: unique(uses.flatMap((use) => ('by' in use && use.by) || [])),
     ports,
+    envFiles,
     // Whoever has a resource in the config has had the chance to turn it on, or has turned it off.
     preload: preload && (!known || known.preload === true),
   };

@@ -114,7 +114,7 @@ async function declare(
   if (!proof.holds || outcome.gains || force || !staysInBand) return { choices, outcome };
 
   const narrow = choices.map((choice) =>
-    withoutCopies(choice, 'in band. --keep-scripts writes them all the same'),
+    withoutCopies(choice, 'in band. --force writes them all the same'),
   );
   await writer.write(narrow);
   return {

@@ -5,7 +5,7 @@ import type { FoundResource } from './findings/resource';
 import type { Proof } from './prove/prover';
 import type { Change } from './write/edits';
 
-export interface Lane extends Omit<FoundResource, 'shared'> {
+export interface Lane extends Omit<FoundResource, 'shared' | 'envFiles'> {
   capacity: number;
   /** Why it has one slot, and what would change that. */
   whyNarrow?: string | undefined;

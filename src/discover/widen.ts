@@ -25,7 +25,7 @@ export async function widen(
   const way =
     known && (known.setup ?? known.reset ?? known.teardown ?? known.env ?? known.redirect[0])
       ? `it has hooks of its own, so set resources.${choice.name}.capacity yourself`
-      : await wayToWiden(shared, capacity, project);
+      : await wayToWiden(shared, capacity, { ...project, ports });
   if (
     typeof way !== 'string' &&
     way.entry.url &&
@@ -69,7 +69,7 @@ async function withinLimits(
 async function wayToWiden(
   shared: readonly Shared[],
   capacity: number,
-  project: Project,
+  project: Project & Pick<RecordedLane, 'ports'>,
 ): Promise<Widening | string> {
   const [{ target, sightings, files }] = shared as [Shared];
   if (shared.length > 1) return 'it stands for several things, each of which needs its own name';
@@ -80,7 +80,7 @@ async function wayToWiden(
   if (use && 'port' in use) {
     return (
       `its files call the server on ${use.host}:${use.port}, which runs outside Jest and would not use a copy. ` +
-      `Start it in each file or, if it has no use for the database, list port-${use.port} in discover.ignore`
+      `Start it in each file or, if it has no use for the database, give it a lane of its own: add "port-${use.port}": { "ports": ${use.port} } to resources in the lanes config`
     );
   }
 
@@ -99,7 +99,10 @@ export function withoutIdleCopies(choices: readonly Choice[], settings: Settings
     const other = narrow.find(({ files }) => choice.files.every((path) => files.includes(path)));
     if (!other || !choice.widening?.entry.type) return choice;
     return {
-      ...withoutCopies(choice, `while its files wait for "${other.name}"`),
+      ...withoutCopies(
+        choice,
+        `while its files wait for "${other.name}". Give that lane slots or, if its files do not get in each other's way there, add "${other.name}" to discover.ignore. Then run this again`,
+      ),
       waitsFor: other.name,
     };
   });

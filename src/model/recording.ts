@@ -22,8 +22,10 @@ export type Action =
       port: number;
       /** The project's module and the package that did it. */
       by?: string[];
-      /** Nothing was there to connect to. */
-      isUnanswered?: boolean;
+      /** Those that the file had read, and that have this port in them. */
+      variables?: Record<string, string>;
+      /** It spoke as to a mail server or to AWS, and so not as to the application. */
+      isService?: boolean;
     }
   | {
       kind: 'connect-socket' | 'listen-socket' | 'write' | 'append' | 'read' | 'list';
@@ -35,6 +37,8 @@ export type Use = Action & {
   whileLoading: boolean;
   /** The resources that the file or its test held. */
   under?: string[];
+  /** For a connection that reached no server. */
+  answeredBy?: 'nothing' | 'a mock';
 };
 
 /** Something that files can share. */
@@ -46,6 +50,10 @@ export interface SeenLogin extends Login {
   port: number;
   /** Those that may have led there. */
   variables: Record<string, string>;
+  /** Those of them that only another program could have read. */
+  unread?: string[];
+  /** Those that the file looked for, and that another machine may set. */
+  unset?: string[];
 }
 
 export interface Recording {
@@ -89,8 +97,3 @@ export type UsageLine =
   | { outside: OutsideUse }
   /** After `globalSetup`. */
   | { environment: Record<string, string | undefined> };
-
-/** The modules and packages that opened these connections and listeners. */
-export function openersIn(uses: readonly Use[]): string[] {
-  return unique(uses.flatMap((use) => ('by' in use && use.by) || []));
-}

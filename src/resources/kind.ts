@@ -46,6 +46,8 @@ export interface Service {
   socket?: RegExp;
   /** The names of variables that may lead to it. */
   variables?: RegExp;
+  /** Those that its client library falls back on, for the host, the port or the account. */
+  clientVariables?: RegExp;
   /** Programs and native drivers that may use it. */
   foreignClients?: RegExp;
   /** The database of a URL that names none. */
@@ -127,6 +129,8 @@ export interface RecordedLane {
   target: Target;
   uses: readonly { file: FileUsage; use: Use }[];
   files: readonly FileUsage[];
+  /** As the config is to have them: each a number or a `${VARIABLE}`. */
+  ports: readonly (number | string)[];
   /** The project's own modules that any test has loaded. */
   modules: readonly string[];
   /** Without `--slots`, nothing may log in to a server, or look for a password. */

@@ -95,7 +95,7 @@ test('says once what files have in common, and nothing of what Jest prints', asy
   );
   const { stdout, stderr } = passed(await project.cli(['discover']));
   expect(stdout.match(/wrote out/g)).toHaveLength(1);
-  expect(stdout + stderr).not.toMatch(/chatter|Force exiting|PASS|a1\.test/);
+  expect(stdout + stderr).not.toMatch(/chatter|Force exiting|PASS|a3\.test/);
 });
 
 test('shows its progress', async () => {

@@ -5,6 +5,8 @@ import { portTarget } from './group';
 
 /** The servers that `globalSetup` started, and the variables that it set. */
 export class GlobalSetup {
+  /** All variables, as it has left them. */
+  readonly environment: NodeJS.ProcessEnv;
   readonly #servers: OutsideUse[];
   /** What its processes sent while the files ran. A migration that came before ties nothing. */
   readonly #sent: OutsideUse[];
@@ -16,6 +18,7 @@ export class GlobalSetup {
     files,
     environment,
   }: Pick<SuiteRecord, 'outside' | 'files' | 'environment'>) {
+    this.environment = environment;
     const firstFileAt = files[0]?.startedAt ?? 0;
     this.#servers = outside.filter(({ kind }) => kind === 'listen');
     this.#sent = outside.filter(({ kind, at }) => kind === 'send' && at >= firstFileAt);

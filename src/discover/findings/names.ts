@@ -1,11 +1,13 @@
 import { basename } from 'node:path';
 import type { FileUsage, Target } from '../../model/recording';
 import { resourceOf, type Settings } from '../../model/settings';
+import { kindOf } from '../../resources/kinds';
 import { serviceOn } from '../../resources/ports';
-import { groupBy } from '../../support/collections';
+import { groupBy, unique } from '../../support/collections';
 import { isInside, portablePath } from '../../support/paths';
 import { copiersOf, type Shared } from './group';
 import { claimsOn, declares, type Project } from './resource';
+import { variableOfPort } from './spelling';
 
 /**
  * Those that two files share, or that belong to a resource of the project. They come out under its name.
@@ -21,17 +23,57 @@ export function byResourceName(
   const taken = new Set<string>();
   const named = all
     .filter(({ target, files }) => files.length > 1 || ownersOf(target, settings).length > 0)
+    .filter(
+      (shared) => !hasDatabaseForEachFile(shared) || ownersOf(shared.target, settings).length > 0,
+    )
     .map((shared) => {
       const { target } = shared;
       const [natural, kind] = [baseName(target, project), databaseOn(shared)];
-      const wanted = namesDatabases && natural.startsWith('port-') ? (kind ?? natural) : natural;
+      const wanted = lastingName(shared, natural, project, namesDatabases);
       const name = knownName(shared, natural, project) ?? newName(wanted, taken);
-      const aliases = [name, natural, kind, target.kind === 'port' && `port-${target.port}`];
+      const aliases = [
+        name,
+        wanted,
+        natural,
+        kind,
+        target.kind === 'port' && `port-${target.port}`,
+      ];
       return { shared, name, isIgnored: ignored.some((entry) => aliases.includes(entry)) };
     })
     .filter(({ isIgnored }) => !isIgnored);
   const groups = groupBy(named, ({ name }) => name);
   return new Map([...groups].map(([name, group]) => [name, group.map(({ shared }) => shared)]));
+}
+
+/** One that has no port, host or process id in it that may be another on the next machine. */
+function lastingName(
+  shared: Shared,
+  natural: string,
+  project: Project,
+  namesDatabases: boolean,
+): string {
+  const { target } = shared;
+  if (target.kind !== 'port') return natural.replace(/-?\d{4,}/g, '');
+  if (project.setup.variableFor(target.port)) return natural;
+  const [variable, kind] = [variableOfPort(target.port, project), databaseOn(shared)];
+  if (variable) return serviceOn(target.port) ?? kind ?? slug(variable.name);
+  return (namesDatabases && natural.startsWith('port-') && kind) || natural;
+}
+
+/** A file that makes a database of its own also logs in to one of the server's, and shares nothing there. */
+function hasDatabaseForEachFile({ target, files, sightings }: Shared): boolean {
+  const used = files.map(({ logins }) => {
+    const here = logins.filter(({ port }) => target.kind === 'port' && port === target.port);
+    const builtIn = kindOf(here[0]?.type)?.service?.ownDatabases;
+    const names = builtIn ? unique(here.map(({ database }) => database)).filter(Boolean) : [];
+    const made = names.filter((name) => !builtIn?.includes(name));
+    return made.length > 0 ? made : names;
+  });
+  return (
+    !sightings.some(({ through }) => through) &&
+    used.every((names) => names.length > 0) &&
+    unique(used.flat()).length === used.flat().length
+  );
 }
 
 function databaseOn({ target, files }: Shared): string | undefined {
@@ -82,13 +124,15 @@ function newName(base: string, taken: Set<string>): string {
   return name;
 }
 
+function slug(text: string): string {
+  return text
+    .toLowerCase()
+    .replace(/[^a-z0-9]+/g, '-')
+    .slice(-60)
+    .replace(/^-|-$/g, '');
+}
+
 function baseName(target: Target, { settings: { rootDir }, setup }: Project): string {
-  const slug = (text: string): string =>
-    text
-      .toLowerCase()
-      .replace(/[^a-z0-9]+/g, '-')
-      .slice(-60)
-      .replace(/^-|-$/g, '');
   const known = serviceOn(target.kind === 'port' ? target.port : target.path);
   if (target.kind === 'port') {
     // Its number may be another one next time.

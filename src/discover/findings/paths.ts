@@ -6,8 +6,9 @@ import { getOrCreate } from '../../support/collections';
 import { foldersUpFrom, isInside, realPath } from '../../support/paths';
 import { foldedPath } from '../../support/system';
 
+/** Devices, snapshots, caches, and the pipe through which tsx talks to its parent process. */
 const NEVER_CONFLICTS =
-  /^\/dev\/|^\\\\\.\\nul$|[\\/]__snapshots__[\\/]|\.snap(\.\d+)?$|[\\/]node_modules[\\/]\.cache[\\/]/i;
+  /[\\/]tsx-[^\\/]*[\\/]\d+\.pipe$|^\/dev\/|^\\\\\.\\nul$|[\\/]__snapshots__[\\/]|\.snap(\.\d+)?$|[\\/]node_modules[\\/]\.cache[\\/]/i;
 
 /** One file's uses, with links followed, and without those of paths that are not to count. */
 export function usesThatCount(

@@ -5,25 +5,35 @@ import { serviceOn } from '../../resources/ports';
 import { isLocalHost } from '../../support/hosts';
 import { portTarget } from './group';
 
-/** Mail servers and stand-ins for AWS, which keep no data in the tests' database either. */
-const OTHER_SERVICES = [25, 465, 587, 1025, 4566, 8025, 9324];
+/** Mail catchers and stand-ins for AWS, which keep no data in the tests' database either. */
+const OTHER_SERVICES = [25, 465, 587, 1025, 1080, 4566, 8025, 9324];
+const NAMES_A_SERVICE = /(^|_)(S3|MINIO|AWS|SMTP|MAIL(HOG|PIT|DEV|CATCHER))(_|$)/i;
 /** From here on, the system may have picked it for a child of the test. */
 const FIRST_EPHEMERAL_PORT = 32_768;
 
-/** Where nothing ever answered, there is nothing to share. A file that has failed may have missed its server. */
+/** Where no server ever answered, there is nothing to share. */
 export function withoutProbes(usages: readonly FileUsage[]): FileUsage[] {
-  const keyOf = (use: { host: string; port: number }): string => JSON.stringify(portTarget(use));
+  const keyOf = (use: Use): string =>
+    'port' in use ? JSON.stringify(portTarget(use)) : 'path' in use ? use.path : '';
   const answered = usages.flatMap(({ uses, failed }) =>
-    uses.flatMap((use) => ('port' in use && (failed || !use.isUnanswered) ? use : [])),
+    uses.filter((use) => !use.answeredBy || (failed && mayHaveMissedItsServer(use))),
   );
   const alive = new Set(answered.map(keyOf));
+  const hostOf = new Map(answered.flatMap((use) => ('port' in use ? [[use.port, use.host]] : [])));
   const counted = (use: Use): Use[] => {
-    if (!('port' in use) || alive.has(keyOf(use))) return [use];
+    if (!use.answeredBy || alive.has(keyOf(use))) return [use];
     // The guard goes by the number alone, so it would stop a file that tries a wrong host.
-    const host = answered.find(({ port }) => port === use.port)?.host;
-    return host === undefined ? [] : [{ ...use, host }];
+    const host = 'port' in use && use.answeredBy === 'nothing' && hostOf.get(use.port);
+    return host ? [{ ...use, host }] : [];
   };
   return usages.map((file) => ({ ...file, uses: file.uses.flatMap(counted) }));
+}
+
+/** A database that was down will be shared once it is up. */
+function mayHaveMissedItsServer(use: Use): boolean {
+  if (use.answeredBy !== 'nothing') return false;
+  if ('port' in use) return isLocalHost(use.host) || serviceOn(use.port) !== undefined;
+  return 'path' in use && serviceOn(use.path) !== undefined;
 }
 
 /** Nobody sees into a server that was started before Jest. It may use any database that its callers use. */
@@ -40,6 +50,7 @@ export function databasesBehind(
   const mayBeTheApplication =
     !serviceOn(port) &&
     !OTHER_SERVICES.includes(port) &&
+    !callers.some(({ uses }) => uses.some((use) => isOnIt(use) && isOfService(use))) &&
     (isLocalHost(host) || ![80, 443].includes(port)) &&
     (callers.length > 1 || port < FIRST_EPHEMERAL_PORT) &&
     !logins.some(isOnIt) &&
@@ -51,4 +62,11 @@ export function databasesBehind(
     );
   if (!mayBeTheApplication || isSettled) return [];
   return [...new Map(logins.map((login) => [login.port, portTarget(login)])).values()];
+}
+
+function isOfService(use: Use): boolean {
+  if (!('port' in use)) return false;
+  return (
+    use.isService || Object.keys(use.variables ?? {}).some((name) => NAMES_A_SERVICE.test(name))
+  );
 }

@@ -5,11 +5,14 @@ import { unique } from '../../support/collections';
 import { isInside, portablePath } from '../../support/paths';
 import type { GlobalSetup } from './global-setup';
 import type { Shared, Sighting } from './group';
+import { variableOfPort } from './spelling';
 
 export interface FoundResource {
   name: string;
-  /** For the guard. One that `globalSetup` exports is there as `${VARIABLE}`. */
+  /** For the guard. One that the tests take from a variable is there as `${VARIABLE}`. */
   ports: (number | string)[];
+  /** Those that have these variables. */
+  envFiles: string[];
   /** No file used it while loading. */
   preload: boolean;
   files: { path: string; declared: boolean; evidence: string[] }[];
@@ -39,8 +42,9 @@ const SERVERS = {
 export function toResource(
   name: string,
   shared: readonly Shared[],
-  { usages, settings, setup }: Project,
+  project: Project,
 ): FoundResource {
+  const { usages, settings, setup } = project;
   const sightings = shared.flatMap((each) => each.sightings);
   const users = new Set(shared.flatMap(({ files }) => files));
   const lane = new Set(usages.filter((file) => users.has(file) || declares(file, name)));
@@ -54,9 +58,10 @@ export function toResource(
   ])
     // The guard goes by the number alone, and must not stop a file that uses it on another host.
     .filter((port) => !usedOutside(port));
-  const spelt = (port: number): (number | string)[] => {
-    const variable = setup.variableFor(port);
-    return variable ? [`\${${variable}}`] : setup.isRandom(port) ? [] : [port];
+  const variables = guarded.map((port) => variableOfPort(port, project));
+  const spelt = (port: number, index: number): (number | string)[] => {
+    const variable = variables[index];
+    return variable ? [`\${${variable.name}}`] : setup.isRandom(port) ? [] : [port];
   };
   const evidenceOf = (file: FileUsage): string[] =>
     sightings.filter((each) => each.file === file).map((each) => describe(each, settings.rootDir));
@@ -66,6 +71,7 @@ export function toResource(
   return {
     name,
     ports: guarded.flatMap(spelt),
+    envFiles: variables.flatMap((variable) => variable?.envFiles ?? []),
     preload: !sightings.some(({ use }) => use.whileLoading) && [...lane].every(isFullySeen),
     files: [...users].map((file) => ({
       path: file.path,

@@ -130,7 +130,15 @@ export function stepsToTry(
 function unseenLane(paths: readonly string[]): Step[] {
   if (paths.length < 2) return [];
   const apply = (choices: readonly Choice[]): Choice[] => {
-    const empty = { name: UNSEEN, files: [], missing: [], openers: [], ports: [], preload: false };
+    const empty = {
+      name: UNSEEN,
+      files: [],
+      missing: [],
+      openers: [],
+      ports: [],
+      envFiles: [],
+      preload: false,
+    };
     const lane = choices.find(({ name }) => name === UNSEEN) ?? {
       ...empty,
       whyNarrow: 'what its files share could not be seen, and so cannot be copied',

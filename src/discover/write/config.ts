@@ -30,7 +30,10 @@ export async function configWith(
 ): Promise<Buffer | undefined> {
   const before = (existsSync(path) ? readJson(path) : {}) as LanesConfig;
   const config = structuredClone(before);
-  const envFiles = choices.flatMap(({ widening }) => widening?.envFiles ?? []);
+  const envFiles = choices.flatMap((choice) => [
+    ...choice.envFiles,
+    ...(choice.widening?.envFiles ?? []),
+  ]);
   if (envFiles.length > 0) {
     const added = envFiles.map((file) => portablePath(dirname(path), file));
     const all = unique([...toList(config.envFile ?? []), ...added]);
@@ -65,8 +68,14 @@ function entryFor(
   if (added.length > 0) entry.ports = unique([...toList(entry.ports ?? []), ...added]);
   if (preload && !known && !widening) entry.preload = true;
   if (!preload && entry.preload) delete entry.preload;
+  if (needsVariable({ ...wide, ports: added })) entry.optional = true;
   if (keepsLeaks) entry.leaks = 'keep';
   return entry;
+}
+
+/** Another script may run the same files without that variable, on SQLite for example. */
+function needsVariable(added: object): boolean {
+  return /\$\{\w+\}/.test(JSON.stringify(added));
 }
 
 function isGuarded(port: number | string, known: Resource | undefined): boolean {

@@ -4,7 +4,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { isAbsolute, join, posix } from 'node:path';
 import ignore from 'ignore';
 import { listFiles } from '../../project/list-files';
-import { orElse } from '../../support/errors';
+import { attempt, orElse } from '../../support/errors';
 import { globMatcher, literal } from '../../support/globs';
 import { portablePath } from '../../support/paths';
 import { readText } from '../../support/text';
@@ -40,8 +40,9 @@ export async function importsFor(
   suite: Suite,
   folder: string,
 ): Promise<Map<string, string>> {
+  const modules = suite.first.files.flatMap((file) => file.modules ?? []);
   const candidates = choices.flatMap((choice) =>
-    choice.openers
+    connectors(choice.openers, modules)
       .filter((opener) => !choice.files.includes(opener))
       .map((opener) => (isAbsolute(opener) ? `./${portablePath(folder, opener)}` : opener))
       .map((entry) => ({ choice, entry })),
@@ -67,6 +68,20 @@ export async function importsFor(
     );
   });
   return new Map(exact.reverse().map(({ choice, entry }) => [choice.name, entry]));
+}
+
+/**
+ * The client's package, or else a module that imports it. The module that was on the stack may only have
+ * sent the first query, and the next test file need not import it.
+ */
+function connectors(openers: readonly string[], modules: readonly string[]): readonly string[] {
+  const packages = openers.filter((opener) => !isAbsolute(opener));
+  const importsOne = (path: string): boolean => {
+    const text = attempt(() => readFileSync(path, 'utf8')) ?? '';
+    const names = [...text.matchAll(/\b(?:from|require\()\s*['"]([^'"]+)/g)];
+    return names.some(([, name]) => packages.some((each) => `${name}/`.startsWith(`${each}/`)));
+  };
+  return packages.length > 0 ? [...packages, ...modules.filter(importsOne)] : openers;
 }
 
 /** Globs that match `files` and none of the `others`: one pattern with its exceptions, or else a list. */

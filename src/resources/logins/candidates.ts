@@ -2,12 +2,11 @@ import type { SeenLogin } from '../../model/recording';
 import { unique } from '../../support/collections';
 import { accountIn, portIn } from '../../support/urls';
 import type { RecordedLane, Service } from '../kind';
+import { Sources } from '../sources';
+import { type Part, Parts } from './parts';
 import { passwordsInCode } from './passwords';
-import { Sources } from './sources';
-import { DATABASE_NAME, isUrlOf, type Seen } from './variables';
+import { isUrlOf, type Seen } from './variables';
 
-export const PASSWORD = /PASS|PWD/i;
-const USER = /USER|ROLE/i;
 /** For each role. A server may lock one out after many wrong tries. */
 const MAX_PASSWORDS = 3;
 
@@ -17,6 +16,8 @@ interface Candidate {
   sources: Sources;
   /** A password that it spells out. */
   spelt?: string;
+  /** Why it may be wrong on another machine, although it works here. */
+  doubt?: string | undefined;
 }
 
 /** Those that refer to variables come first, since a run reads them anew. */
@@ -28,74 +29,92 @@ export function* candidatesFor(
   seen: Seen,
 ): Iterable<Candidate> {
   const newSources = (): Sources => new Sources(lane.files, lane.environment, lane.settings);
-  for (const [name] of seen.filter(([, value]) => isUrlOf(service, value, main))) {
-    const sources = newSources();
-    if (sources.use(name, new Map(seen).get(name) ?? '')) {
-      yield { template: `\${${name}}`, sources };
-    }
-  }
-
-  const users = unique([main, ...logins].map(({ user }) => user));
-  const inVariables = seen.filter(([name, value]) => PASSWORD.test(name) && value !== '');
-  for (const user of users) {
-    // Of several passwords, first the one whose name begins as the user's does.
-    const prefix =
-      seen.find(([name, value]) => USER.test(name) && value === user)?.[0].split(USER)[0] ?? '';
-    const likeliest = inVariables.toSorted(
-      ([a], [b]) => Number(b.startsWith(prefix)) - Number(a.startsWith(prefix)),
+  const urls = seen.filter(([, value]) => isUrlOf(service, value, main));
+  const isRead = (name: string): boolean =>
+    logins.some(
+      ({ variables, unread, isForeign }) =>
+        name in variables && (isForeign || !unread?.includes(name)),
     );
-    for (const [name, value] of likeliest.slice(0, MAX_PASSWORDS)) {
+  function* wholeUrls(areRead: boolean): Iterable<Candidate> {
+    for (const [name, value] of urls.filter(([name]) => isRead(name) === areRead)) {
       const sources = newSources();
-      if (sources.use(name, value)) {
-        yield {
-          template: urlFor(service, { ...main, user }, `\${${name}}`, seen, sources),
-          sources,
-        };
-      }
+      if (sources.use(name, value)) yield { template: `\${${name}}`, sources };
     }
-    const sources = newSources();
-    yield { template: urlFor(service, { ...main, user }, '', seen, sources), sources };
+  }
+  const roles = unique([main, ...logins].map(({ user }) => user)).map((user) => {
+    const login = { ...main, user };
+    return { login, parts: new Parts(service, login, { seen, logins, modules: lane.modules }) };
+  });
+
+  yield* wholeUrls(true);
+  for (const [name, url] of roles[0]?.parts.unsetUrls ?? []) {
+    if (!isUrlOf(service, url, main)) continue;
+    yield {
+      template: `\${${name}:-${url}}`,
+      sources: newSources(),
+      spelt: accountIn(url).password,
+    };
   }
 
-  for (const user of users) {
+  for (const { login, parts } of roles) {
+    const unset = parts.unsetFor('password', '');
+    const inVariables = parts
+      .setFor('password')
+      .filter(([name]) => !unset || !parts.isLikelier(unset, name));
+    for (const [name, value] of inVariables.slice(0, MAX_PASSWORDS)) {
+      const sources = newSources();
+      if (sources.use(name, value)) yield urlFor(service, login, `\${${name}}`, parts, sources);
+    }
+    yield urlFor(service, login, unset ? `\${${unset}:-}` : '', parts, newSources());
+  }
+
+  for (const { login, parts } of roles) {
     const inUrls = seen.filter(
-      ([, value]) => portIn(value, service.ports) === main.port && accountIn(value).user === user,
+      ([, value]) =>
+        portIn(value, service.ports) === main.port && accountIn(value).user === login.user,
     );
     const passwords = [
       ...inUrls.map(([, value]) => accountIn(value).password),
-      ...inVariables.map(([, value]) => value),
-      ...passwordsInCode({ ...main, user }, lane),
+      ...parts.setFor('password').map(([, value]) => value),
+      ...passwordsInCode(login, lane),
     ];
     for (const spelt of unique(passwords.filter(Boolean)).slice(0, MAX_PASSWORDS)) {
-      const sources = newSources();
-      yield {
-        template: urlFor(service, { ...main, user }, encodeURIComponent(spelt), seen, sources),
-        sources,
-        spelt,
-      };
+      const password = orDefault(parts.unsetFor('password', spelt), encodeURIComponent(spelt));
+      yield { ...urlFor(service, login, password, parts, newSources()), spelt };
     }
   }
+  // The tests may have got it through a test environment, whose reading is not seen.
+  yield* wholeUrls(false);
 }
 
 /** It refers to a variable wherever a run can read one. */
 function urlFor(
   { ports }: Service,
-  { user, host, port, database }: SeenLogin,
+  login: SeenLogin,
   password: string,
-  seen: Seen,
+  parts: Parts,
   sources: Sources,
-): string {
-  const part = (pattern: RegExp, actual: string): string | undefined => {
-    const found = seen.find(
-      ([name, value]) => pattern.test(name) && value === actual && sources.use(name, value),
-    );
-    return found && `\${${found[0]}}`;
+): Candidate {
+  const { user, host, port, database } = login;
+  const spell = (part: Exclude<Part, 'password'>, literal: string): string => {
+    const [name, value = ''] = parts.setFor(part)[0] ?? [];
+    const unset = parts.unsetFor(part, String(login[part]));
+    const isSet = name && !(unset && parts.isLikelier(unset, name)) && sources.use(name, value);
+    return isSet ? `\${${name}}` : orDefault(unset, literal);
   };
-  const account =
-    (user && (part(USER, user) ?? encodeURIComponent(user))) + (password && `:${password}`);
-  return (
+  const account = (user && spell('user', encodeURIComponent(user))) + (password && `:${password}`);
+  const template =
     `${Object.keys(ports)[0]}://${account && `${account}@`}` +
-    `${part(/HOST/i, host) ?? (host.includes(':') ? `[${host}]` : host)}:${part(/PORT/i, String(port)) ?? port}` +
-    `/${part(DATABASE_NAME, database) ?? encodeURI(database)}`
-  );
+    `${spell('host', host.includes(':') ? `[${host}]` : host)}:${spell('port', String(port))}` +
+    `/${spell('database', encodeURI(database))}`;
+  const [first, second] = parts.setFor('host').map(([name]) => name);
+  const doubt =
+    first && second && parts.areTied(first, second)
+      ? `its host could come from ${first} or from ${second}. Spell one of them differently, as 127.0.0.1 and localhost, and run this again`
+      : undefined;
+  return { template, sources, doubt };
+}
+
+function orDefault(variable: string | undefined, literal: string): string {
+  return variable ? `\${${variable}:-${literal}}` : literal;
 }

@@ -2,10 +2,10 @@
 import type { SeenLogin } from '../../model/recording';
 import { fillIn } from '../../model/variables';
 import { messageOf } from '../../support/errors';
+import { isTrackedByGit } from '../../support/git';
 import { accountIn, databaseIn } from '../../support/urls';
 import type { RecordedLane, Service, Widening } from '../kind';
-import { candidatesFor, PASSWORD } from './candidates';
-import { isTrackedByGit } from './passwords';
+import { candidatesFor } from './candidates';
 import { type Seen, variablesIn, variablesToSet } from './variables';
 
 export interface ServerPlan {
@@ -38,18 +38,31 @@ export async function resourceOnServer(
   const { service, main, logins, usualVariable } = plan;
   const seen = variablesIn(logins);
   const problems: string[] = [];
-  for (const { template, sources, spelt } of candidatesFor(service, lane, main, logins, seen)) {
+  let isSecret = false;
+  for (const { template, sources, spelt, doubt } of candidatesFor(
+    service,
+    lane,
+    main,
+    logins,
+    seen,
+  )) {
     const url = fillIn(template, (name) => new Map(seen).get(name), 'url');
     const problem = lane.mayLogIn
       ? await plan.check(url).then(() => undefined, messageOf)
       : undefined;
     // A server that the script or globalSetup starts is gone by now, so the proof has to tell.
-    if (problem !== undefined && !(problem.includes('ECONNREFUSED') && isComplete(url, seen))) {
+    if (
+      problem !== undefined &&
+      !(problem.includes('ECONNREFUSED') && isComplete(url, seen, service))
+    ) {
       problems.push(problem);
       continue;
     }
-    if (spelt && !isTrackedByGit(spelt, lane.settings.rootDir)) {
-      return 'its password is set in a file that git does not track. Put it in a variable, or in a .env file that the tests load';
+    if (doubt) return doubt;
+    // The config is going to be committed.
+    if (spelt && !isTrackedByGit([spelt, encodeURIComponent(spelt)], lane.settings.rootDir)) {
+      isSecret = true;
+      continue;
     }
 
     // Code may add the database to a URL that names none, and only other programs need the variable.
@@ -62,7 +75,7 @@ export async function resourceOnServer(
     if (!usual && Object.keys(env).length === 0 && logins.some(({ isForeign }) => isForeign)) {
       return 'another program or a native driver uses it, with a URL that is in no variable. Read it from one';
     }
-    const port = /^\$\{\w+\}$/.test(template) ? template : /:(\$\{\w+\})\//.exec(template)?.[1];
+    const port = /^\$\{[^}]+\}$|(?<=:)\$\{[^}]+\}(?=\/)/.exec(template)?.[0];
     const more = {
       url: template,
       ...(usual !== '{url}' && { envVar: false }),
@@ -75,15 +88,21 @@ export async function resourceOnServer(
       envOverride: sources.overrides,
     };
   }
+  if (isSecret) {
+    return 'its password is set in a file that git does not track. Put it in a variable, or in a .env file that the tests load';
+  }
   // That a login worked, and lacks a right, says more than a wrong password.
   const problem = problems.find((each) => !each.startsWith('Could not connect')) ?? problems[0];
   return `no login of the tests can make slots: ${problem?.replace(/\. Check that.*/s, '')}`;
 }
 
 /** Without a server to ask, a URL that lacks a password will do only if the tests have none either. */
-function isComplete(url: string, seen: Seen): boolean {
+function isComplete(url: string, seen: Seen, { variables }: Service): boolean {
   return (
     accountIn(url).password !== '' ||
-    !seen.some(([name, value]) => PASSWORD.test(name) || accountIn(value).password)
+    !seen.some(
+      ([name, value]) =>
+        variables?.test(name) && (/PASS|PWD/i.test(name) || accountIn(value).password),
+    )
   );
 }

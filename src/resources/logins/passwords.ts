@@ -1,5 +1,4 @@
 /** The passwords that a project's own files give for its test server. */
-import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import type { SeenLogin } from '../../model/recording';
 import { unique } from '../../support/collections';
@@ -46,14 +45,4 @@ export function passwordsInCode(
       return [...inUrls, ...literals].filter(({ password, rank }) => password && rank > 0);
     });
   return unique(found.sort((a, b) => b.rank - a.rank).map(({ password }) => password));
-}
-
-/** Only such a password may be written into the config, which is committed too. */
-export function isTrackedByGit(password: string, rootDir: string): boolean {
-  // Not as an argument, which other processes can see.
-  const input = `${password}\n${encodeURIComponent(password)}\n`;
-  return (
-    !/[\r\n]/.test(password) &&
-    spawnSync('git', ['grep', '-qF', '-f', '-', '--', ':/'], { cwd: rootDir, input }).status === 0
-  );
 }

@@ -2,7 +2,7 @@
 import type { SeenLogin } from '../../model/recording';
 import { databaseIn, portIn } from '../../support/urls';
 import type { Service } from '../kind';
-import type { Sources } from './sources';
+import type { Sources } from '../sources';
 
 export const DATABASE_NAME = /(DATABASE|_DB|DB_?NAME|DATABASE_NAME)$/i;
 /** Their value may be the same as the database's name by chance. */

@@ -4,7 +4,7 @@ import { wire } from './wire';
 export const kind = databaseKind({
   type: 'mysql',
   ports: { mysql: 3306, mysql2: 3306, mariadb: 3306 },
-  variables: /DB|DATABASE|SQL|MARIA|TYPEORM/i,
+  variables: /^(?!.*(POSTGRES|MONGO|REDIS)).*(DB|DATABASE|SQL|MARIA|TYPEORM)/i,
   ownDatabases: ['mysql'],
   foreignClients: /^(mysql|mariadb)(-?dump)?$|prisma|query.engine/,
   wire,

@@ -6,7 +6,7 @@ import { Redirects } from './redirects';
 export const kind: Kind = { widen, reach: (holder) => new Redirects(holder) };
 
 async function widen(
-  { target, uses, files }: RecordedLane,
+  { target, uses, files, ports }: RecordedLane,
   capacity: number,
 ): Promise<Widening | string | undefined> {
   if (target.kind !== 'port') return undefined;
@@ -22,5 +22,5 @@ async function widen(
   if (spawner) {
     return `${shown(spawner.path)} starts another program than Node, whose use of port ${target.port} would not be redirected`;
   }
-  return { entry: { capacity, redirect: { [target.port]: 'auto' } }, envFiles: [] };
+  return { entry: { capacity, redirect: { [ports[0] ?? target.port]: 'auto' } }, envFiles: [] };
 }

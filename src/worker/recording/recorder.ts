@@ -1,4 +1,3 @@
-import { errorMonitor, type EventEmitter } from 'node:events';
 import type { Server, Socket } from 'node:net';
 import { isAbsolute, resolve, sep } from 'node:path';
 import type { RuntimeArguments } from '../../jest/runtime';
@@ -12,10 +11,11 @@ import {
   type SeenLogin,
   type Use,
 } from '../../model/recording';
-import { isGoodbye, kindOf } from '../../resources/kinds';
+import { isGoodbye } from '../../resources/kinds';
+import { variablesOfLogin, variablesWithPort } from '../../resources/variables';
 import { ignore } from '../../support/async';
 import { callSites, fileOf, siteToShow } from '../../support/call-sites';
-import { getOrCreate, unique } from '../../support/collections';
+import { unique } from '../../support/collections';
 import { OWN_FOLDER } from '../../support/errors';
 import { isLocalHost } from '../../support/hosts';
 import { isFromElsewhere, isOwnWork } from '../../support/own-work';
@@ -24,6 +24,7 @@ import { watchFiles } from '../../watch/files';
 import { type Endpoint, watchNetwork } from '../../watch/network';
 import { ownUses } from '../../watch/own-uses';
 import type { Command } from '../../watch/processes';
+import { Answers } from './answers';
 import { watchGlobals } from './globals';
 import { databasesChangedIn, watchNatives } from './natives';
 
@@ -49,8 +50,7 @@ export class Recorder {
   readonly #undo: (() => void)[];
   readonly #uses = new Map<string, Use>();
   readonly #logins = new Map<string, SeenLogin>();
-  /** For each host and port, whether any attempt to connect there got through, or may yet. */
-  readonly #attempts = new Map<string, { isAnswered: boolean }[]>();
+  readonly #answers = new Answers();
   readonly #ownPorts = new Set<number>();
   /** Servers on a port that the system picks. */
   readonly #ownServers = new Set<Server>();
@@ -62,6 +62,8 @@ export class Recorder {
   #onNative: (addon: Command) => void = ignore;
   #rootDir = process.cwd();
   #compileMs = 0;
+  /** Jest then reads each global, to clean it up. */
+  #isTornDown = false;
 
   constructor(subject: Subject) {
     this.#subject = subject;
@@ -75,6 +77,9 @@ export class Recorder {
           isGoodbye,
         ),
       ),
+      watchNetwork({
+        write: (data, to, socket) => this.#answers.hear(data, addressOf(to), socket),
+      }),
       watchFiles(
         (kind, path) => this.#note({ kind, path }),
         (folder) => this.#ownFolders.push(folder),
@@ -91,7 +96,7 @@ export class Recorder {
     const ofSecondWorker = JSON.parse(process.env[SECOND_WORKER_VARIABLE] ?? '[]') as string[];
     if (ofSecondWorker.includes(args[6])) args[1].global.process.env.JEST_WORKER_ID = '2';
     timeCompiling(args, (ms) => (this.#compileMs += ms));
-    watchGlobals(args[1].global, (name) => this.#globals.add(name));
+    watchGlobals(args[1].global, (name) => this.#isTornDown || this.#globals.add(name));
     watchModules(args, (path) => this.#modules.add(path));
   }
 
@@ -102,6 +107,7 @@ export class Recorder {
 
   /** Has to come while the file has its variables. */
   beforeTeardown(): void {
+    this.#isTornDown = true;
     const env = Object.fromEntries(this.#subject.variables().values);
     for (const program of this.#natives) this.#onNative({ program, words: [], env });
   }
@@ -123,7 +129,7 @@ export class Recorder {
 
   soFar(): Recording {
     const uses = [...this.#uses.values()]
-      .map((use) => (this.#isUnanswered(use) ? { ...use, isUnanswered: true } : use))
+      .map((use) => this.#answers.addTo(use))
       .map((use) => ('host' in use && aliases.has(use.host) ? { ...use, host: 'localhost' } : use))
       .filter(
         (use) => !('path' in use && this.#ownFolders.some((folder) => isInside(folder, use.path))),
@@ -155,26 +161,9 @@ export class Recorder {
   #connect(to: Endpoint, socket: Socket): void {
     for (const server of this.#ownServers) this.#noteOwnPort(server);
     if (!socket.remotePort) socket.once('lookup', noteAlias);
+    this.#answers.follow(addressOf(to), socket);
     if (to.path !== undefined) this.#note({ kind: 'connect-socket', path: absolute(to.path) });
-    else if (!this.#ownPorts.has(to.port)) {
-      this.#follow(to, socket);
-      this.#note({ kind: 'connect', ...to, by: openers() });
-    }
-  }
-
-  /** This machine refuses at once, so a file that ends sooner counts as answered. Another may just stay silent. */
-  #follow({ host, port }: { host: string; port: number }, socket: Socket): void {
-    let isConnected = socket.remotePort !== undefined;
-    const attempt = { isAnswered: isConnected || isLocalHost(host) };
-    getOrCreate(this.#attempts, `${host}:${port}`, () => []).push(attempt);
-    if (isConnected) return;
-    socket.once('connect', () => (attempt.isAnswered = isConnected = true));
-    (socket as EventEmitter).once(errorMonitor, () => (attempt.isAnswered = isConnected));
-  }
-
-  #isUnanswered(use: Use): boolean {
-    const attempts = use.kind === 'connect' && this.#attempts.get(`${use.host}:${use.port}`);
-    return attempts ? !attempts.some(({ isAnswered }) => isAnswered) : false;
+    else if (!this.#ownPorts.has(to.port)) this.#note({ kind: 'connect', ...to, by: openers() });
   }
 
   #listen(on: Endpoint, server: Server): void {
@@ -188,15 +177,11 @@ export class Recorder {
     const key = JSON.stringify([login, to]);
     if (to.path !== undefined || isFromElsewhere() || this.#logins.has(key)) return;
     if (login.isForeign) this.#note({ kind: 'connect', ...to });
-    const { read, values } = this.#subject.variables();
-    const mayLeadThere = (name: string): boolean =>
-      kindOf(login.type)?.service?.variables?.test(name)
-        ? read.has(name) || /:\/\//.test(values.get(name) ?? '')
-        : read.has(name) &&
-          login.database !== '' &&
-          values.get(name)?.includes(login.database) === true;
-    const variables = Object.fromEntries([...values].filter(([name]) => mayLeadThere(name)));
-    this.#logins.set(key, { ...login, ...to, variables });
+    this.#logins.set(key, {
+      ...login,
+      ...to,
+      ...variablesOfLogin(login, this.#subject.variables()),
+    });
     this.#subject.onNews?.();
   }
 
@@ -215,7 +200,11 @@ export class Recorder {
     const use = { ...action, under: this.#subject.slots().map(({ resource }) => resource) };
     const key = JSON.stringify(use);
     if (this.#uses.has(key)) return;
-    this.#uses.set(key, { ...use, whileLoading: this.#subject.isLoading() });
+    this.#uses.set(key, {
+      ...use,
+      whileLoading: this.#subject.isLoading(),
+      ...('port' in use && { variables: variablesWithPort(use.port, this.#subject.variables()) }),
+    });
     this.#subject.onNews?.();
   }
 }
@@ -225,6 +214,10 @@ function openers(): string[] {
   const sites = callSites();
   const files = [siteToShow(sites), sites.find((site) => isAbsolute(fileOf(site)))].map(fileOf);
   return unique(files.filter(Boolean).map((file) => packageOf(file)?.name ?? file));
+}
+
+function addressOf(to: Endpoint): { host: string; port: number } | { path: string } {
+  return to.path === undefined ? { host: to.host, port: to.port } : { path: absolute(to.path) };
 }
 
 /** An abstract socket's name starts with a NUL, and is no path. */

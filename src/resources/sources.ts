@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
-import type { FileUsage } from '../../model/recording';
-import type { Settings } from '../../model/settings';
-import { variablesFrom } from '../../model/variables';
-import { unique } from '../../support/collections';
+import type { FileUsage } from '../model/recording';
+import type { Settings } from '../model/settings';
+import { variablesFrom } from '../model/variables';
+import { unique } from '../support/collections';
 
 /** Where a run would find a variable: in its environment, or in a .env file that the tests have read. */
 export class Sources {
