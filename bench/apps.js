@@ -15,7 +15,7 @@ function measureApp(name) {
   return withFolder({}, async (outer) => {
     const cwd = path.join(outer, name);
     fs.symlinkSync(MODULES[30], path.join(outer, 'node_modules'), 'junction');
-    const stop = await copyApp(name, cwd);
+    const { stop } = await copyApp(name, cwd);
     // The application's own .env file names its database.
     const env = { ...process.env, DATABASE_URL: undefined, TMPDIR: outer };
     const node = async (args, more) => {

@@ -1,48 +1,44 @@
 import fs from 'node:fs';
-import { copyApp, PASSWORD } from '../../fixtures/apps/copy';
+import { cloneApp, copyApp, PASSWORD } from '../../fixtures/apps/copy';
 import { passed, Project } from '../support/project';
-import { startRedis } from '../support/redis';
-import { afterTest } from '../support/resources';
+import { afterTest, tempFolder } from '../support/resources';
 
 jest.setTimeout(300_000);
 
-/** Runs the one command, and then the script. Whether that leaves the band depends on this machine's load. */
+/** Runs the one command and commits its edits. The script then runs as in CI: in a clone, on new servers and a cold cache. */
 async function moveOver(
   name,
-  { env = {}, script = 'test', hasPasswordInCode = false, isProved = true } = {},
+  { hasPasswordInCode = false, isProved = true, script = 'test' } = {},
 ) {
-  const project = new Project(
-    {},
-    { version: '30', jest: false, env: { DATABASE_URL: undefined, ...env } },
-  );
-  const cwd = project.path('app');
-  project.env.TMPDIR = project.path('tmp');
-  fs.mkdirSync(project.env.TMPDIR);
-  afterTest(await copyApp(name, cwd));
+  const project = new Project({}, { version: '30', jest: false, env: { DATABASE_URL: undefined } });
+  const [cwd, clone] = [project.path('app'), project.path('ci', 'checkout')];
+  const laptop = await copyApp(name, cwd);
+  afterTest(laptop.stop);
+  // Whether it would gain depends on this machine's load.
+  const args = [
+    'discover',
+    '--write',
+    '--slots=4',
+    '--force',
+    ...(isProved ? [] : ['--no-verify']),
+  ];
   const { stdout, stderr } = passed(
-    await project.cli(
-      [
-        'discover',
-        '--write',
-        '--slots',
-        '4',
-        '--script',
-        script,
-        '--keep-scripts',
-        ...(isProved ? [] : ['--no-verify']),
-      ],
-      { cwd },
-    ),
+    await project.cli(args, { cwd, env: { ...laptop.env, TMPDIR: tempFolder() } }),
   );
   expect(stderr.split('Running on')).toHaveLength(isProved ? 2 : 1);
   const config = project.read(`app/${/\S*jest-lanes\.config\.json/.exec(stdout)[0]}`);
   for (const spelling of [PASSWORD, encodeURIComponent(PASSWORD)]) {
     expect((hasPasswordInCode ? '' : config) + stdout + stderr).not.toContain(spelling);
   }
-  // For the larger ones, this run stands in for the proof.
-  const { stderr: summary } = isProved
-    ? passed(await project.npm(['run', script], { cwd }))
-    : await project.pass(['-w3', '--forceExit'], { cwd });
+  expect(config).not.toContain(project.dir);
+
+  await laptop.stop();
+  const ci = await cloneApp(name, cwd, clone);
+  afterTest(ci.stop);
+  fs.rmSync(cwd, { recursive: true });
+  const env = { ...ci.env, CI: 'true', TMPDIR: tempFolder() };
+  const { stderr: summary } = passed(await project.npm(['run', script], { cwd: clone, env }));
+  expect(summary).toMatch(/^Lanes: .* on \d+ workers[^]* over 4 slots/m);
   return { ...JSON.parse(config), summary };
 }
 
@@ -52,7 +48,7 @@ test('NestJS on TypeORM and MariaDB, with a query log and a .env.test', async ()
     '.env.test',
     {
       mysql: {
-        ...{ type: 'mysql', copy: true, fresh: 'run', capacity: 4, envVar: false },
+        ...{ type: 'mysql', copy: true, fresh: 'run', capacity: 4, envVar: false, optional: true },
         url: 'mysql://${DB_USERNAME}:${DB_PASSWORD}@${DB_HOST}:${DB_PORT}/${DB_DATABASE}',
         env: { DB_DATABASE: '{database}' },
         ports: ['${DB_PORT}'],
@@ -70,8 +66,7 @@ test('Express on PostgreSQL, with a pool that is never closed and a globalSetup 
 });
 
 test('a workspace of two projects, with a fixed port and ioredis at import', async () => {
-  const env = { REDIS_URL: `redis://127.0.0.1:${await startRedis()}` };
-  const { resources, summary } = await moveOver('shortener', { env });
+  const { resources, summary } = await moveOver('shortener');
   expect(resources.redis).toMatchObject({ type: 'redis', url: '${REDIS_URL}' });
   expect(summary).toMatch(/redis +\d+ files, .* over 4 slots/);
   expect(summary).toMatch(/port-\d+ +3 files, .* over 4 slots/);
