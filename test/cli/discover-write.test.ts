@@ -104,6 +104,20 @@ test.each([
         "module.exports = { projects: [{ testMatch: ['**/a.test.js'] }, { testMatch: ['**/b.test.js'] }] };",
     },
   ],
+  [
+    'one that is passed on',
+    {
+      'jest.config.mjs': "export { default } from './base.mjs';\n",
+      'base.mjs': 'export default { transform: {} };',
+    },
+  ],
+  [
+    'or required',
+    {
+      'jest.config.js': "module.exports = require('./base.json');",
+      'base.json': { transform: {} },
+    },
+  ],
   ['ESM', { 'jest.config.mjs': 'const config = {};\nexport default config;\n' }],
 ])('turns the runner on: %s', async (_, contents) => {
   const project = new Project({ ...sharing, ...contents }, { jest: false });
@@ -111,15 +125,18 @@ test.each([
   expect((await project.pass()).stderr).toMatch(/file-out +2 files/);
 });
 
-test('leaves a Jest config alone that it cannot edit, and says what to add', async () => {
-  const source = "module.exports = JSON.parse('{}');";
-  const project = new Project({ ...sharing, 'jest.config.js': source }, { jest: false });
-  const { stdout } = passed(await project.cli(['discover', '--write', '--no-verify']));
-  expect(stdout).toMatch(
-    /--runner=lanes[^]*In jest\.config\.js, set runner: 'lanes' in the object that it exports\.\n\n/,
-  );
-  expect(project.read('jest.config.js')).toBe(source);
-});
+test.each(["module.exports = JSON.parse('{}');", "module.exports = require('./base');"])(
+  'leaves %j alone, which it cannot edit, and says what to add',
+  async (source) => {
+    const base = { 'base.js': 'module.exports = async () => ({ clearMocks: true });' };
+    const project = new Project({ ...sharing, ...base, 'jest.config.js': source }, { jest: false });
+    const { stdout } = passed(await project.cli(['discover', '--write', '--no-verify']));
+    expect(stdout).toMatch(
+      /--runner=lanes[^]*In jest\.config\.js, set runner: 'lanes' in the object that it exports\.\n\n/,
+    );
+    expect(project.read('jest.config.js')).toBe(source);
+  },
+);
 
 test('a client that is made at import rules preload out, and one that was taken out stays out', async () => {
   const [early, late] = [await startServer(), await startServer()];

@@ -70,12 +70,28 @@ function withSetting(path: string, source: string, key: string, value: string | 
   const endsOf = (pattern: RegExp): number[] =>
     [...source.matchAll(pattern)].map((match) => match.index + match[0].length);
   if (!path.endsWith('.json')) {
-    return OPENINGS.flatMap(endsOf).map((at) => insert(source, at, property));
+    const inserted = OPENINGS.flatMap(endsOf).map((at) => insert(source, at, property));
+    return [...inserted, ...extended(source, property)];
   }
   const [top = 0] = endsOf(/\{/g);
   if (basename(path) !== 'package.json') return [insert(source, top, property)];
   const inJest = endsOf(/"jest"\s*:\s*\{/g).map((at) => insert(source, at, property));
   return inJest.length > 0 ? inJest : [insert(source, top, `"jest": { ${property} }`)];
+}
+
+/** For a config that only passes on another, as those of a workspace's packages often do. */
+function extended(source: string, property: string): string[] {
+  const lineEnd = /\r?\n/.exec(source)?.[0] ?? '\n';
+  return [
+    source.replace(
+      /^export\s*\{\s*default\s*\}\s*from\s*(['"].+?['"])(;?)/m,
+      `import base from $1$2${lineEnd.repeat(2)}export default { ...base, ${property} }$2`,
+    ),
+    source.replace(
+      /^(module\.exports\s*=|export\s+default)\s*([\w.]+|require\(['"][^'"]+['"]\))(?=;?\s*$)/m,
+      `$1 { ...$2, ${property} }`,
+    ),
+  ].filter((text) => text !== source);
 }
 
 function spelt(path: string, source: string, key: string, value: string | number): string {

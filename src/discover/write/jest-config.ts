@@ -103,6 +103,15 @@ function hasSameOptions(...both: [JestConfig, JestConfig]): boolean {
   return String(before) === String(after);
 }
 
+/** Spreading a function or a promise would lose all that it gives. */
+function hasSameSettings(...both: [JestConfig | undefined, JestConfig]): boolean {
+  const mayDiffer = /^(id|seed|runner|displayName|maxWorkers|detectOpenHandles)$/;
+  const [before, after] = both.map((config) =>
+    JSON.stringify(config, (key, value: unknown) => (mayDiffer.test(key) ? undefined : value)),
+  );
+  return before === after;
+}
+
 async function editUntil(
   suite: Suite,
   edits: Edits,
@@ -111,20 +120,30 @@ async function editUntil(
   isDone: (after: JestConfig) => boolean,
 ): Promise<boolean> {
   const [{ path }, start] = [change, edits.count];
+  const ask = (): Promise<JestConfig | undefined> =>
+    showConfig(suite.argsForAnyWorkers).catch(dropError);
   for (let guess = 0; guess < MAX_TRIES; guess++) {
     let edited: string | undefined;
+    let unedited: JestConfig | undefined;
+    let addsSpread = false;
     await edits.edit(change, async (bytes = Buffer.alloc(0)) => {
       const encoding = isUtf8(bytes) ? 'utf8' : 'latin1';
       const source = bytes.toString(encoding);
       edited = guesses(path, source)[guess];
       if (edited === undefined || edited === source) return undefined;
+      addsSpread = edited.split('...').length > source.split('...').length;
+      if (addsSpread && !edits.isDryRun) unedited = await ask();
       return Buffer.from(await formatted(path, edited, source), encoding);
     });
     if (edited === undefined) break;
     // Jest cannot be asked about an edit that is not on disk.
     if (edits.isDryRun) return true;
-    const after = await showConfig(suite.argsForAnyWorkers).catch(dropError);
-    if (after && hasSameOptions(suite.config, after) && isDone(after)) return true;
+    const after = await ask();
+    const isIntact =
+      after &&
+      hasSameOptions(suite.config, after) &&
+      (!addsSpread || hasSameSettings(unedited, after));
+    if (isIntact && isDone(after)) return true;
     edits.undo(start);
   }
   return false;
