@@ -1,42 +1,29 @@
 /** What keeps a project in band, or off the runner, each with its place. */
 import { existsSync, readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { basename, join } from 'node:path';
-import { jestConfigFolder } from '../config/locate';
+import { basename } from 'node:path';
 import { usesLanes, usesStockRunner } from '../jest/project';
-import { workerFlagsIn } from '../jest/worker-flags';
 import { unique } from '../support/collections';
 import { shown } from '../support/paths';
 import { aFew } from '../support/text';
 import { jestCommandLine } from './commands';
 import type { Suite } from './suite';
+import { outOfBand } from './write/command-text';
 import { jestConfigFiles } from './write/jest-config';
+import type { JestRun } from './write/jest-runs';
+import { Scripts } from './write/scripts';
 
 const IN_CONFIG = /\b(detectOpenHandles|maxWorkers)['"]?\s*:\s*(true|['"]?1['"]?(?![\w%]))/;
-/** In a line of JSON, the arguments of each command that calls Jest. */
-const JEST_ARGUMENTS = /(?<=\bjest\b\S*\s)[^&|;"]*/g;
 
 export function stepsToLeaveBand(suite: Suite, workers: number): string[] {
-  const { configs, globalConfig } = suite.config;
+  const { globalConfig } = suite.config;
   const flag = `--maxWorkers=${workers}`;
   const inConfigs = placesIn(jestConfigFiles(suite), (line) => {
     const [, key, value] = IN_CONFIG.exec(line) ?? [];
     return key && !/^\s*\/\//.test(line) ? [`Remove ${key}: ${value}`] : [];
   });
-  const folders = [
-    process.cwd(),
-    jestConfigFolder(suite.args),
-    ...configs.map(({ rootDir }) => rootDir),
-  ];
-  const inScripts = placesIn(
-    unique(folders).map((folder) => join(folder, 'package.json')),
-    (line) => {
-      const isScript = /^\s*"[^"]+"\s*:\s*".*\bjest\b|"scripts".*\bjest\b/.test(line);
-      const calls = (isScript && !line.includes('--inspect') && line.match(JEST_ARGUMENTS)) || [];
-      return calls.flatMap((call) => stepsFor(call.split(/\s+/), flag));
-    },
-  );
-  const steps = [...inConfigs, ...inScripts];
+  const inScripts = new Scripts(suite).ofSuite.flatMap((run) => stepsFor(run, flag));
+  const steps = unique([...inConfigs, ...inScripts]);
   if (globalConfig.detectOpenHandles && !steps.some((step) => step.includes('detectOpenHandles'))) {
     steps.push('Turn detectOpenHandles off, since it keeps Jest in band.');
   }
@@ -46,15 +33,15 @@ export function stepsToLeaveBand(suite: Suite, workers: number): string[] {
   return steps;
 }
 
-function stepsFor(args: readonly string[], instead: string): string[] {
-  return workerFlagsIn(args)
-    .filter(({ keepsInBand }) => keepsInBand)
-    .map(({ name, indexes }) => {
-      const found = indexes.map((index) => args[index]).join(' ');
-      return name === 'detectOpenHandles'
-        ? `Remove ${found}`
-        : `Put ${instead} in place of ${found}`;
-    });
+function stepsFor(run: JestRun, instead: string): string[] {
+  return outOfBand(run, [], false).map(({ place, start, removed = '' }) => {
+    const step = /detect/i.test(removed)
+      ? `Remove ${removed}`
+      : `Put ${instead} in place of ${removed}`;
+    const text = readFileSync(place.file, 'utf8');
+    const at = place.name === undefined ? start : text.indexOf(JSON.stringify(place.text));
+    return `${step} in ${shown(place.file)}, line ${text.slice(0, at).split('\n').length}.`;
+  });
 }
 
 export function stepToSetRunner(suite: Suite): string {

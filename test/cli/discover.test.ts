@@ -314,7 +314,7 @@ test('names what would keep the run in band, each with its place', async () => {
     'jest.config.js':
       'module.exports = {\n  // maxWorkers: 1,\n  detectOpenHandles: true,\n  maxWorkers: 1,\n};',
     'package.json':
-      '{\n"scripts": {\n"lint": "sed -i x",\n"test": "jest --runInBand",\n"debug": "node --inspect jest -i"\n}\n}',
+      '{\n"scripts": {\n"lint": "sed -i x",\n"test": "jest --runInBand",\n"debug": "node --inspect jest -i",\n"other": "DB=other jest -i"\n}\n}',
   });
   rmSync(project.path('jest.config.json'));
   const original = snapshot(project);

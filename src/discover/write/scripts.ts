@@ -42,6 +42,11 @@ export class Scripts {
     this.#others = this.runs.filter((run) => !this.#followed.includes(run));
   }
 
+  /** Those of the script that was followed. If Jest was started directly, any script may be meant. */
+  get ofSuite(): JestRun[] {
+    return this.#suite.script ? this.#followed : this.#others.filter((run) => !isForDebugging(run));
+  }
+
   /** The edits that take the followed script out of band, or else why there are none. */
   editsOfFollowed(instead: readonly string[], anyNumber: boolean): TextEdit[] | string {
     const edits = this.#followed.flatMap((run) => outOfBand(run, instead, anyNumber));
@@ -61,12 +66,7 @@ export class Scripts {
   /** For those that run the same files, or some of them, in the same way. */
   get editsOfAlike(): TextEdit[] {
     return this.#others
-      .filter(
-        (run) =>
-          !IS_FOR_DEBUGGING.test(run.script.name ?? '') &&
-          !run.script.text.includes('--inspect') &&
-          this.#isProved(run),
-      )
+      .filter((run) => !isForDebugging(run) && this.#isProved(run))
       .map((run) => outOfBand(run, [], false).filter(({ place }) => place === run.script))
       .filter((edits) => this.#others.every((run) => this.#isIndifferent(run, edits, false)))
       .flat();
@@ -126,6 +126,10 @@ export class Scripts {
     const isKnown = existsSync(configOption(args) ?? '.');
     return isKnown && jestConfigFile(args) === jestConfigFile(this.#suite.args);
   }
+}
+
+function isForDebugging({ script }: JestRun): boolean {
+  return IS_FOR_DEBUGGING.test(script.name ?? '') || script.text.includes('--inspect');
 }
 
 function isTouchedBy(edits: readonly TextEdit[], { program, args }: JestRun): boolean {
