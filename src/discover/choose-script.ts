@@ -2,7 +2,7 @@
 import { dirname, resolve } from 'node:path';
 import { createInterface } from 'node:readline/promises';
 import { globSync } from 'tinyglobby';
-import { configFileAbove, configOption, isWorkspace, jestConfigFile } from '../config/locate';
+import { configOption, isWorkspace, jestConfigFile } from '../config/locate';
 import { readJson } from '../config/read-file';
 import { keepsInBand } from '../jest/worker-flags';
 import { attempt } from '../support/errors';
@@ -23,15 +23,15 @@ const PACKAGE_DEPTH = 4;
 /** The one that runs Jest in band. Nothing if that is `test`, or if none does by its arguments. */
 export async function chooseScript(signal: AbortSignal): Promise<string | undefined> {
   const file = nearestPackageFile();
-  const runs = file ? testRunsIn(file) : [];
   // An earlier run may have taken a script out of band, and the same command has to stay with it.
-  const moved = runs.filter(hasRunner);
-  const inBand = configFileAbove(process.cwd()) ? [] : runs.filter(isInBand);
-  const names = (moved.length > 0 ? moved : inBand).map(nameOf);
-  if (names.length === 0 || names.includes('test')) return undefined;
-  const name = names.length === 1 ? (names[0] as string) : await ask(names, signal);
-  const why = moved.length > 0 ? 'uses this runner' : 'runs Jest in band';
-  console.error(`Following the script "${name}", which ${why}.`);
+  const runs = (file ? testRunsIn(file) : []).filter((run) => isInBand(run) || hasRunner(run));
+  const test = runs.find((run) => nameOf(run) === 'test');
+  const names = runs
+    .filter((run) => !test || run === test || configOf(run) !== configOf(test))
+    .map(nameOf);
+  const name = names.length > 1 ? await ask(names, signal) : names[0];
+  if (name === 'test') return undefined;
+  if (name) console.error(`Following the script "${name}".`);
   return name;
 }
 
@@ -95,8 +95,12 @@ function isInBand(run: JestRun): boolean {
   return keepsInBand(argsOf(run));
 }
 
+function configOf(run: JestRun): string | undefined {
+  return jestConfigFile(['--config', resolve(run.folder, configOption(argsOf(run)) ?? '.')]);
+}
+
 function hasRunner(run: JestRun): boolean {
-  const file = jestConfigFile(['--config', resolve(run.folder, configOption(argsOf(run)) ?? '.')]);
+  const file = configOf(run);
   return file !== undefined && /\brunner['"]?\s*:[\s[]*['"][\w-]*lanes['"]/.test(readText(file));
 }
 
@@ -116,7 +120,11 @@ async function ask(names: readonly string[], signal: AbortSignal): Promise<strin
   const several = 'Several scripts could be the one that you mean.';
   const commands = names.map((name) => discoverCommandLine(givenArgsWith(name)));
   const refusal = new LanesError(listed(`${several} Run one of these:`, commands));
-  if (!process.stdin.isTTY || !process.stderr.isTTY) throw refusal;
+  if (!process.stdin.isTTY || !process.stderr.isTTY) {
+    if (!names.includes('test')) throw refusal;
+    console.error(listed(`${several} Following "test". The command for each is:`, commands));
+    return 'test';
+  }
 
   // Without `terminal`, Ctrl-C stays a signal.
   const lines = createInterface({ input: process.stdin, output: process.stderr, terminal: false });

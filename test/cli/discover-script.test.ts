@@ -50,12 +50,7 @@ test('one command makes the script the parallel run, and leaves alone what it ha
     /package.json: no -i or --detectOpenHandles or --runInBand in "test", "coverage"\n[^]*run: npm test\n\nTo take these edits back, run: .*--undo\n$/,
   );
   expect(stdout.split('\n').length).toBeLessThan(26);
-  expect(
-    stderr
-      .replace(/\d+ workers/, 'workers')
-      .trim()
-      .split('\n'),
-  ).toEqual([
+  expect(stderr.replace(/\d+ workers/, 'workers').match(/.* \(.*run.*\)/g)).toEqual([
     'Recording one file at a time (run 1)',
     'Setting the runner in the Jest config (1 run so far)',
     'Compiling the edited files (1 run so far)',
@@ -282,6 +277,17 @@ describe('with no --script', () => {
     expect([scriptsOf(project).e2e, (await discover(project)).files]).toEqual([
       'jest -c e2e/jest.json',
       2,
+    ]);
+  });
+
+  test('beside a test script that runs in band too, it gives the command for one with another config', async () => {
+    const scripts = { test: 'jest -i', coverage: 'jest -i --coverage', e2e: 'jest -i -c e2e.json' };
+    const project = create(scripts);
+    project.write({ 'e2e.json': {} });
+    const { stdout, stderr } = passed(await project.cli(['discover', '--json']));
+    expect([JSON.parse(stdout).files, stderr.match(/--script \w+/g)]).toEqual([
+      3,
+      ['--script test', '--script e2e'],
     ]);
   });
 

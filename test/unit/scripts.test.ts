@@ -21,6 +21,7 @@ test.each([
   ['npm run lint && npm test -- --coverage', false],
   ['DB=staging npm test -- --runInBand', false],
   ['DB=staging jest -i', false],
+  ['FORCE_COLOR=1 npm test -- --ci', false],
 ])('whether %j keeps the script in band: %s', (other, isKept) => {
   expect(
     scriptsOf({ test: 'npm run jest --', jest: 'jest -i', other }).editsOfFollowed([], false),
@@ -94,4 +95,9 @@ test('a script that only starts and stops servers around the proved one keeps no
     ...{ 'db:up': 'docker compose up -d', 'db:down': 'docker compose down' },
   });
   expect(scripts.editsOfFollowed(['--maxWorkers=100%'], true)).toMatchObject([{ removed: '-i' }]);
+});
+
+test('each call that concurrently makes is seen', () => {
+  const scripts = scriptsOf({ test: 'concurrently "npm run a" "jest -i b"', a: 'jest -i a' });
+  expect(scripts.editsOfFollowed([], false)).toContain('several calls');
 });

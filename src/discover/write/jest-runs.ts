@@ -20,7 +20,7 @@ const NEUTRAL = new RegExp(
   `^(${[
     'node|npx|npm|pnpm|yarn|bunx?|exec|run|run-script|cross-env|env|export|set|time|nyc|c8|sh|bash|call|then|else|do',
     '-[cs-]|-[eux]+o?|pipefail|--silent|--(experimental|expose|no-|max.old|inspect|trace|enable|unhandled|harmony).*',
-    'NODE_ENV=test|CI=.*|NODE_OPTIONS=(?!.*(-r\\b|--require|--import|--env-file)).*',
+    'NODE_ENV=test|(CI|FORCE_COLOR|NO_COLOR|NODE_NO_WARNINGS)=.*|NODE_OPTIONS=(?!.*(-r\\b|--require|--import|--env-file)).*',
   ].join('|')})$`,
 );
 
@@ -103,7 +103,7 @@ export class JestRuns {
 
   #inCommand(words: readonly PlacedWord[], outer: Way): JestRun[] {
     for (const [index, word] of words.entries()) {
-      const { value, place } = word;
+      const { value } = word;
       const way = { ...withSettings(outer, words.slice(0, index)), args: words.slice(index + 1) };
       const script = PACKAGE_MANAGER.test(value) && this.#scriptCalledBy(value, way);
       if (script) return this.#inPlace(...script);
@@ -114,12 +114,17 @@ export class JestRuns {
       if (ofNamed.length > 0) return ofNamed;
       if (JEST.test(value) && !value.includes('=')) return [{ ...way, program: word }];
       const file = SHELL_SCRIPT.test(value) && resolve(way.folder, value);
-      const inner = commandsWithin(word).map((each) => each.map((part) => ({ ...part, place })));
+      const inQuotes = (each: PlacedWord): JestRun[] =>
+        this.#inCommands(
+          commandsWithin(each).map((inner) =>
+            inner.map((part) => ({ ...part, place: each.place })),
+          ),
+          way,
+        );
       const runs =
-        file && existsSync(file)
-          ? this.#inPlace(this.#shellScript(file), way)
-          : this.#inCommands(inner, way);
-      if (runs.length > 0) return runs;
+        file && existsSync(file) ? this.#inPlace(this.#shellScript(file), way) : inQuotes(word);
+      // A program such as concurrently runs each of its arguments.
+      if (runs.length > 0) return file ? runs : [...runs, ...way.args.flatMap(inQuotes)];
     }
     return [];
   }
