@@ -8,6 +8,7 @@ import type { FileResult } from './results-reporter';
 /** Without a terminal, a line for each of this many parts. */
 const STEPS = 4;
 const MIN_FILES_FOR_STEPS = 8;
+const SHOWN_FAILURES = 8;
 
 export function hasFailed({ tests }: FileResult): boolean {
   return Object.values(tests).includes('failed');
@@ -32,6 +33,7 @@ export function announce(phase: string): void {
 export class Progress {
   #done = 0;
   #total = 0;
+  #failed = 0;
 
   constructor(title: string) {
     this.#say(`${title} (run ${++runs})`);
@@ -43,8 +45,9 @@ export class Progress {
     const step = (): number => Math.floor((STEPS * this.#done) / this.#total);
     const before = step();
     this.#done++;
-    if (hasFailed(line)) this.#say(`  FAIL ${shown(line.path)}: ${causeOf(line)}`);
-    const count = `  ${this.#done} of ${this.#total} files`;
+    if (hasFailed(line) && ++this.#failed <= SHOWN_FAILURES)
+      this.#say(`  FAIL ${shown(line.path)}: ${causeOf(line)}`);
+    const count = `  ${this.#done} of ${this.#total} files${this.#failed > SHOWN_FAILURES ? `, ${this.#failed} failed` : ''}`;
     if (process.stderr.isTTY) process.stderr.write(`\r${count}`);
     else if (step() > before && this.#total >= MIN_FILES_FOR_STEPS) this.#say(count);
   }
