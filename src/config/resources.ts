@@ -78,13 +78,22 @@ async function standInsOf(resources: readonly Resource[]): Promise<StandIns[]> {
 
 /** An optional resource that lacks a variable is a plain lane, which is safe whatever the tests use in its place. */
 function asPlainLane(merged: Merged, variable: LookUp): Merged | undefined {
-  const { optional, url, path, ports = [], redirect = {}, rootDir, capacity = 1 } = merged;
+  const {
+    optional,
+    url,
+    path,
+    ports = [],
+    redirect = {},
+    rootDir,
+    leaks = 'cut',
+    capacity = 1,
+  } = merged;
   const texts = [url, path, ...toList(ports), ...Object.keys(redirect)];
   const [unset] = texts.flatMap((text) =>
     typeof text === 'string' ? unsetIn(text, variable) : [],
   );
   if (!optional || unset === undefined) return undefined;
-  return { rootDir, leaks: 'keep', ...(capacity > 1 && { unsetVariable: unset }) };
+  return { rootDir, leaks, ...(capacity > 1 && { unsetVariable: unset }) };
 }
 
 /** `type` is JSON's way to call a helper such as `postgres()`. A call in a later layer takes its place. */
