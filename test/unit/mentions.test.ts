@@ -10,7 +10,10 @@ const titled = (statements) => statements.map((sql) => [sql.slice(0, 70), sql]);
 
 /** Gives what a holder's connection sends for each chunk. */
 function connect(wire) {
-  const session = new Session(wire, { database: 'app' }, Buffer.alloc(40), { push() {} });
+  const session = new Session(wire, { database: 'app' }, Buffer.alloc(40), {
+    push() {},
+    destroy() {},
+  });
   session.held = [{ base: 'app', name: 'copy' }];
   return (bytes) => session.requests.pass(bytes) ?? bytes;
 }

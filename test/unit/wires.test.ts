@@ -215,3 +215,18 @@ describe('Redis', () => {
     expect(inUse().send(command(given))).toContain(cause);
   });
 });
+
+test.each([
+  ['CREATE ROLE web NOLOGIN', true],
+  ['-- The role.\n  alter user web set search_path = app', true],
+  ['select 1; grant reader, "writer" to web', true],
+  ["do $$ begin if not found then execute 'create role web'; end if; end $$", true],
+  ["do $$ begin execute format('drop role %I', name); end $$", true],
+  ["insert into audit values (1, 'create user')", false],
+  ['grant select on items to web', false],
+  ['create table users (role text)', false],
+])('whether %j changes the whole PostgreSQL server: %s', (sql, expected) => {
+  expect(require('../../src/resources/postgres/wire').wire.serverWide.changes.test(sql)).toBe(
+    expected,
+  );
+});

@@ -35,6 +35,12 @@ function waitFor(mark: string, party: string): () => void {
   debug.wait?.(`a statement of "${party}" on the whole server takes its turn`);
   for (const until = now() + LONGEST_WAIT_MS; ; block(POLL_MS)) {
     const end = tryTurn(mark, { until, party });
-    if (end) return end;
+    if (!end) continue;
+    // A migration's own process ends before its grace does.
+    process.once('exit', end);
+    return () => {
+      process.off('exit', end);
+      end();
+    };
   }
 }

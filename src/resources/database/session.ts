@@ -7,6 +7,7 @@ import { Refusal } from '../refusal';
 import { MessageStream, type Reader } from './messages';
 import { takeTurn } from './server-wide';
 import type { SlotDatabase } from './stand-ins';
+import { asItIs, type StandIn, withStandIn } from './tokens';
 
 export type DatabaseOfSlot = SlotDatabase & { slot: Slot };
 
@@ -22,10 +23,10 @@ export interface Wire {
   /** Shows the client an original's name where it expects that. Nothing if they cannot be read. */
   replies(session: Session, login: Buffer): Reader | undefined;
   goodbye: string;
-  /** SQL that reads or changes roles, or anything else that all databases of a server share. */
-  serverWide: RegExp;
-  /** Whether a session has no statement or transaction under way, once these bytes have come. */
-  isIdleAfter(reply: Buffer): boolean;
+  /** SQL on roles, or on anything else that all databases of a server share. */
+  serverWide: { reads: RegExp; changes: RegExp };
+  /** What these bytes from the server bring to its end, if anything. */
+  endedBy(reply: Buffer): 'statement' | 'transaction' | undefined;
 }
 
 /** One connection of a client, from its login on. An environment's may outlive a file. */
@@ -40,8 +41,10 @@ export class Session {
   onMove: (database: string) => void = ignore;
   /** Each copy that the client has asked for by its original's name, which it then expects in replies. As latin1. */
   readonly originals = new Map<string, string>();
-  readonly #serverWide: RegExp;
+  readonly #serverWide: Wire['serverWide'];
   #endTurn: (() => void) | undefined;
+  /** Others see such a change only once its transaction has ended. */
+  #hasChangedServer = false;
 
   constructor(wire: Wire, login: Login, packet: Buffer, socket: Socket) {
     this.#serverWide = wire.serverWide;
@@ -51,7 +54,8 @@ export class Session {
     if (!reader) return;
     const replies = new MessageStream(reader);
     override(socket, 'push', (push, chunk: unknown, encoding: unknown) => {
-      if (this.#endTurn && Buffer.isBuffer(chunk) && wire.isIdleAfter(chunk)) this.#becomeIdle();
+      const ended = this.#endTurn && Buffer.isBuffer(chunk) && wire.endedBy(chunk);
+      if (ended === 'transaction' || (ended && !this.#hasChangedServer)) this.#becomeIdle();
       const instead = Buffer.isBuffer(chunk) ? replies.pass(chunk) : undefined;
       return instead?.length === 0 || push(instead ?? chunk, encoding);
     });
@@ -65,12 +69,16 @@ export class Session {
   /** Comes before the statement is sent. */
   awaitTurnFor(sql: string): void {
     const [main] = this.held;
-    if (main && this.#serverWide.test(sql)) this.#endTurn = takeTurn(this, main);
+    if (!main) return;
+    const changes = this.#serverWide.changes.test(sql);
+    this.#hasChangedServer ||= changes;
+    if (changes || this.#serverWide.reads.test(sql)) this.#endTurn = takeTurn(this, main);
   }
 
   #becomeIdle(): void {
     this.#endTurn?.();
     this.#endTurn = undefined;
+    this.#hasChangedServer = false;
   }
 
   /**
@@ -79,11 +87,13 @@ export class Session {
    */
   rename(
     text: string,
-    turn: (text: string, from: string, to: string) => string | undefined,
+    turn: (text: string, from: string, to: string, standIn: StandIn) => string | undefined,
   ): string {
     let renamed = text;
     for (const held of this.held) {
-      const turned = turn(renamed, asLatin1(held.base), held.name);
+      // A parameter may name any of them, and is no longer known as one once it is wrapped.
+      const standIn = held === this.held.at(-1) ? this.#standIn : asItIs;
+      const turned = turn(renamed, asLatin1(held.base), held.name, standIn);
       if (turned === undefined) {
         throw new Refusal(
           `sent a statement that names "${held.base}" where that cannot be turned to its copy. Have it take the name from a variable`,
@@ -97,6 +107,12 @@ export class Session {
     }
     return renamed;
   }
+
+  readonly #standIn: StandIn = (parameter) =>
+    this.held.reduce((inner, held) => {
+      this.noteAskedFor(held);
+      return withStandIn(inner, asLatin1(held.base), held.name);
+    }, parameter);
 
   /** A client that has logged in with the copy's name knows that name. */
   noteAskedFor({ name, base }: SlotDatabase): void {

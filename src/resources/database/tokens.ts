@@ -150,6 +150,10 @@ export function withEdits(sql: string, edits: readonly Edit[]): string {
   return result + sql.slice(at);
 }
 
+/** What to send in place of a parameter that is compared with the name of a database. */
+export type StandIn = (parameter: string) => string;
+export const asItIs: StandIn = (parameter) => parameter;
+
 /** For a parameter, whose value the server learns only later: that value, but `to` in place of `from`. */
 export function withStandIn(parameter: string, from: string, to: string): string {
   return `coalesce(nullif(${parameter}, '${from.replaceAll("'", "''")}'), '${to}')`;

@@ -1,11 +1,11 @@
 /** Where SQL names a database. In MySQL, any statement can reach into any database so. */
 import {
   patternsOfNames,
+  type StandIn,
   type Token,
   Tokens,
   unquote,
   withEdits,
-  withStandIn,
 } from '../database/tokens';
 import { Clauses } from './clauses';
 import { lexicon } from './lexicon';
@@ -190,14 +190,14 @@ function newStatement(): Statement {
 export function withMentionsTurned(
   sql: string,
   mentions: readonly Mention[],
-  from: string,
   to: string,
+  standIn: StandIn,
 ): string {
-  const texts = { name: `\`${to}\``, schema: `'${to}'`, parameter: withStandIn('?', from, to) };
+  const texts = { name: `\`${to}\``, schema: `'${to}'` };
   return withEdits(
     sql,
     mentions.flatMap(({ start, end, as }) =>
-      as === 'text' ? [] : { start, end, text: texts[as] },
+      as === 'text' ? [] : { start, end, text: as === 'parameter' ? standIn('?') : texts[as] },
     ),
   );
 }

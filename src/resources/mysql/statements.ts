@@ -1,4 +1,4 @@
-import { patternsOfNames, Tokens } from '../database/tokens';
+import { patternsOfNames, type StandIn, Tokens } from '../database/tokens';
 import { lexicon } from './lexicon';
 import { Reading, withMentionsTurned } from './mentions';
 
@@ -9,7 +9,7 @@ export class Statements {
   readonly #namesInVariables = new Set<string>();
 
   /** The same SQL, for the database `to`. Nothing if it may reach `from` all the same. */
-  readonly turn = (sql: string, from: string, to: string): string | undefined => {
+  readonly turn = (sql: string, from: string, to: string, standIn: StandIn): string | undefined => {
     if (!mayMatter(from).test(sql)) return sql;
     const { mentions, keepsName, runsVariable } = new Reading(sql, from);
     if (keepsName) this.#namesInVariables.add(from);
@@ -22,7 +22,7 @@ export class Statements {
     const showsMore = other?.mentions.some(({ start }) => !known.has(start));
     return other?.tokens.isWellFormed && showsMore
       ? undefined
-      : withMentionsTurned(sql, mentions, from, to);
+      : withMentionsTurned(sql, mentions, to, standIn);
   };
 }
 

@@ -41,10 +41,12 @@ export const wire: Wire = {
 
   requests,
   replies,
-  serverWide:
-    /\b(?:(?:create|alter|drop|rename)\s+(?:user|role|server|tablespace)|mysql`?\.`?user)\b/i,
-  // Such a statement commits by itself.
-  isIdleAfter: () => true,
+  serverWide: {
+    reads: /\bmysql`?\.`?user\b/i,
+    changes: /\b(create|alter|drop|rename)\s+(user|role|server|tablespace)\b/i,
+  },
+  // Such a change commits by itself.
+  endedBy: () => 'transaction',
   goodbye: '\x01\0\0\0\x01',
 };
 

@@ -5,10 +5,10 @@
 import {
   type Edit,
   patternsOfNames,
+  type StandIn,
   type Token,
   Tokens,
   withEdits,
-  withStandIn,
 } from '../database/tokens';
 import { insideOf, lexicon } from './lexicon';
 import { leadsTo } from './links';
@@ -28,16 +28,26 @@ const BEFORE_TABLE =
   /^(from|join|into|update|table|truncate|references|only|exists|copy|view|sequence)$/;
 
 /** The same SQL, for the database `to`. Nothing if it may reach `from` all the same. */
-export function turnStatements(sql: string, from: string, to: string): string | undefined {
+export function turnStatements(
+  sql: string,
+  from: string,
+  to: string,
+  standIn: StandIn,
+): string | undefined {
   if (!mayMatter(from).test(sql)) return sql;
-  const { edits, isInDoubt } = new Reading(sql, from, to, {});
+  const { edits, parameters, isInDoubt } = new Reading(sql, from, to, {});
   if (isInDoubt) return undefined;
 
   // Which way the server reads a backslash is a setting. That matters if the other way shows more.
   const other = sql.includes("\\'") ? new Reading(sql, from, to, { hasEscapes: true }) : undefined;
   const known = new Set(edits.map(({ start }) => start));
   const showsMore = other?.isInDoubt || other?.edits.some(({ start }) => !known.has(start));
-  return other?.tokens.isWellFormed && showsMore ? undefined : withEdits(sql, edits);
+  if (other?.tokens.isWellFormed && showsMore) return undefined;
+  const wrapped = parameters.map((token) => ({ ...token, text: standIn(token.key) }));
+  return withEdits(
+    sql,
+    [...edits, ...wrapped].sort((a, b) => a.start - b.start),
+  );
 }
 
 interface Statement {
@@ -50,6 +60,8 @@ interface Statement {
 
 class Reading {
   readonly edits: Edit[] = [];
+  /** Those that are compared with the name of a database. */
+  readonly parameters: Token[] = [];
   readonly tokens: Tokens;
   isInDoubt = false;
   readonly #sql: string;
@@ -84,7 +96,7 @@ class Reading {
       // Such a name may be spelt with escapes.
       this.isInDoubt ||= this.#isPlaceOfDatabase();
     } else if (/^\$\d/.test(key) && this.#isAskedAbout()) {
-      this.edits.push({ ...token, text: withStandIn(key, this.#from, this.#to) });
+      this.parameters.push(token);
     }
 
     const statement = this.#statement;
@@ -111,6 +123,9 @@ class Reading {
       this.isInDoubt ||= inner.isInDoubt;
       for (const edit of inner.edits) {
         this.edits.push({ start: start + edit.start, end: start + edit.end, text: edit.text });
+      }
+      for (const each of inner.parameters) {
+        this.parameters.push({ ...each, start: start + each.start, end: start + each.end });
       }
     } else if (hasCode || callsDblink || this.#isCode) {
       this.#inTexts.command ||= COMMAND_ON_DATABASE.test(text);

@@ -3,8 +3,15 @@ import type { Wire } from '../database/session';
 import { replies, requests } from './messages';
 
 const PARAMETERS_AT = 8;
-/** The server is ready for a query, outside any transaction. */
-const IDLE = Buffer.from('Z\0\0\0\x05I');
+/** The server is ready for a query. One more letter says whether a transaction is open. */
+const READY = 'Z\0\0\0\x05';
+/** The same words may be in a row's text, so they count only where a statement can start. */
+const AT_START = String.raw`(?<=(?:^|;|\*/|\b(?:then|else|begin|loop|execute)|format\()[\s'$]{0,40}\w+)`;
+const CHANGES_SERVER = new RegExp(
+  String.raw`\b(?:(?:create|alter|drop)${AT_START}\s+(?:role|user|group|tablespace|system)|` +
+    String.raw`(?:grant|revoke)${AT_START}\s+"?\w+"?(?:\s*,\s*"?\w+"?)*\s+(?:to|from))\b`,
+  'im',
+);
 
 export const wire: Wire = {
   loginIn(bytes): Login | undefined {
@@ -29,9 +36,15 @@ export const wire: Wire = {
 
   requests,
   replies,
-  serverWide:
-    /\b(?:(?:create|alter|drop)\s+(?:role|user|group|tablespace|system)|pg_(?:roles|user|authid|shadow|auth_members|tablespace)|(?:grant|revoke)\s+"?\w+"?(?:\s*,\s*"?\w+"?)*\s+(?:to|from))\b/i,
-  isIdleAfter: (reply) => reply.subarray(-IDLE.length).equals(IDLE),
+  serverWide: {
+    reads: /\bpg_(roles|user|authid|shadow|auth_members|tablespace)\b/i,
+    changes: CHANGES_SERVER,
+  },
+  endedBy(reply) {
+    const end = reply.toString('latin1', Math.max(0, reply.length - READY.length - 1));
+    if (!end.startsWith(READY)) return undefined;
+    return end.endsWith('I') ? 'transaction' : 'statement';
+  },
   goodbye: 'x\0\0\0\x04',
 };
 
