@@ -11,6 +11,7 @@ import { shown } from '../support/paths';
 import { readText } from '../support/text';
 import { givenArgsWith, commandLine, discoverCommandLine } from './commands';
 import { nearestPackageFile, placesIn, type Script } from './launch/script';
+import { KEEPS_IN_BAND } from './write/config-text';
 import { argsOf, type JestRun, JestRuns } from './write/jest-runs';
 
 /** Such a script runs in band for a reason of its own, or never ends. */
@@ -20,15 +21,22 @@ const TASK_RUNNER = /(^|[\s;&])(turbo|nx)\s/;
 const RUNS_EACH_PACKAGE = /\b(lerna|workspaces)\b|\s(-ws|--recursive)\b|\bpnpm\s+-r\b/;
 const PACKAGE_DEPTH = 4;
 
-/** The one that runs Jest in band. Nothing if that is `test`, or if none does by its arguments. */
-export async function chooseScript(signal: AbortSignal): Promise<string | undefined> {
+/** Those that run Jest in band. One that has the same Jest config as `test` is taken to be a variant of that. */
+export function likelyScripts(): string[] {
   const file = nearestPackageFile();
   // An earlier run may have taken a script out of band, and the same command has to stay with it.
   const runs = (file ? testRunsIn(file) : []).filter((run) => isInBand(run) || hasRunner(run));
   const test = runs.find((run) => nameOf(run) === 'test');
-  const names = runs
+  return runs
     .filter((run) => !test || run === test || configOf(run) !== configOf(test))
     .map(nameOf);
+}
+
+/** Nothing stands for `test`, if there is one. */
+export async function chooseScript(
+  names: readonly string[],
+  signal: AbortSignal,
+): Promise<string | undefined> {
   const name = names.length > 1 ? await ask(names, signal) : names[0];
   if (name === 'test') return undefined;
   if (name) console.error(`Following the script "${name}".`);
@@ -40,6 +48,8 @@ export function checkRunsJestItself(script: Script | undefined): void {
   const file = nearestPackageFile();
   if (!file || !isWorkspace(dirname(file))) return;
   const text = script?.text ?? '';
+  // It may use such a tool to build, and then start Jest itself.
+  if (script && new JestRuns(placesIn(file)).of(script).length > 0) return;
   const hasNoJest = !script && !hasJestConfig(file);
   if (!hasNoJest && !TASK_RUNNER.test(text) && !RUNS_EACH_PACKAGE.test(text)) return;
   const commands = commandsInPackages(dirname(file));
@@ -92,16 +102,20 @@ function likeliest(runs: readonly JestRun[]): JestRun[] {
 }
 
 function isInBand(run: JestRun): boolean {
-  return keepsInBand(argsOf(run));
+  return keepsInBand(argsOf(run)) || KEEPS_IN_BAND.test(textOfConfig(run));
 }
 
 function configOf(run: JestRun): string | undefined {
   return jestConfigFile(['--config', resolve(run.folder, configOption(argsOf(run)) ?? '.')]);
 }
 
-function hasRunner(run: JestRun): boolean {
+function textOfConfig(run: JestRun): string {
   const file = configOf(run);
-  return file !== undefined && /\brunner['"]?\s*:[\s[]*['"][\w-]*lanes['"]/.test(readText(file));
+  return file === undefined ? '' : readText(file);
+}
+
+function hasRunner(run: JestRun): boolean {
+  return /\brunner['"]?\s*:[\s[]*['"][\w-]*lanes['"]/.test(textOfConfig(run));
 }
 
 function nameOf({ script }: JestRun): string {

@@ -1,7 +1,7 @@
 import { MAX_CAPACITY } from '../model/claim';
 import { exitCodeOf } from '../support/exit-code';
 import { LanesError, warn } from '../support/messages';
-import { checkRunsJestItself, chooseScript, otherWaysThan } from './choose-script';
+import { checkRunsJestItself, chooseScript, likelyScripts, otherWaysThan } from './choose-script';
 import { Discovery } from './discovery';
 import { ORDER_VARIABLE } from './launch/order';
 import { NotFollowed, Script } from './launch/script';
@@ -91,7 +91,11 @@ async function openSuite(
 ): Promise<Suite> {
   if (script === undefined && jestArgs.length > 0) return Suite.open(jestArgs, undefined, signal);
   // A check in CI goes on following the script that it always has.
-  const found = Script.find(script ?? (check ? undefined : await chooseScript(signal)));
+  const likely = likelyScripts();
+  const found = Script.find(
+    script ?? (check ? undefined : await chooseScript(likely, signal)),
+    likely,
+  );
   try {
     if (!check) checkRunsJestItself(found);
     return await Suite.open(jestArgs, found, signal);

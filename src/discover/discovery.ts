@@ -224,9 +224,12 @@ async function checkThatAnyPassed(
     results.some(({ tests }) => Object.values(tests).some((each) => /passed|retried/.test(each)));
   const failure = record.results.find(hasFailed);
   if (!failure || anyPassed(record)) return;
-  const problem =
-    runsOnStock(settings) && anyPassed(await suite.runBaseline({ isStock: true, workers: 1 }))
-      ? 'Tests pass on stock Jest, and none under this runner, even one file at a time. Please report that.'
-      : 'No test passed, so it learned nothing. Start what the suite needs, and see that it passes with --runInBand.';
+  const passesOnStock =
+    runsOnStock(settings) && anyPassed(await suite.runBaseline({ isStock: true, workers: 1 }));
+  const problem = !passesOnStock
+    ? 'No test passed, so it learned nothing. Start what the suite needs, and see that it passes with --runInBand.'
+    : anyPassed(await suite.record('Repeating all files one at a time', {}))
+      ? 'No test passed in the first run, but some do now. A server may still have been starting, so run this again.'
+      : 'Tests pass on stock Jest, and none in two runs under this runner, even one file at a time. Please report that.';
   throw new LanesError(`${problem}\n${shown(failure.path)}: ${causeOf(failure)}`);
 }

@@ -1,7 +1,7 @@
 /** `discover --write`: from the project as it is to one whose own command is the fast run. */
 import { unique } from '../support/collections';
 import type { Choice } from './choices';
-import { commandLine, jestCommandLine, scriptWords } from './commands';
+import { commandLine, discoverCommandLine, jestCommandLine, scriptWords } from './commands';
 import { Discovery } from './discovery';
 import type { Outcome } from './outcome';
 import { prove } from './prove';
@@ -86,6 +86,7 @@ async function move(
     changes,
     written: unique(changes.map(({ path }) => path)),
     command: hasLeft || needsScript ? ownCommand : parallelCommandLine(suite, workers, isOn),
+    undoCommand: changes.length > 0 ? discoverCommandLine(['--undo']) : undefined,
     stepsLeft: [
       ...(obstacle ? [`Take ${ownCommand} out of band yourself, since ${obstacle}.`] : []),
       ...(isWorthIt && !hasLeft ? stepsToLeaveBand(suite, workers) : []),

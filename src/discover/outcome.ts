@@ -39,5 +39,7 @@ export interface Outcome extends Pick<Findings, 'incomplete'> {
   wouldWrite?: Pick<Outcome, 'changes' | 'stepsLeft'>;
   /** What to run next. */
   command: string;
+  /** What takes the edits back, if there are any. */
+  undoCommand?: string | undefined;
   stepsLeft: string[];
 }

@@ -52,7 +52,7 @@ export function render(outcome: Outcome, options: RenderOptions): string {
     wrote && (gains || force || !proof) && `From now on, run: ${command}`,
     wouldWrite && renderChanges('With --write, it would change:', wouldWrite.changes, verbose),
     list(`${stepsLeft.length === 1 ? 'One step' : 'These steps'} ${toBe} left:`, steps),
-    changes.length > 0 && `To take these edits back, run: ${discoverCommandLine(['--undo'])}`,
+    outcome.undoCommand && `To take these edits back, run: ${outcome.undoCommand}`,
   ]
     .filter(Boolean)
     .join('\n\n');

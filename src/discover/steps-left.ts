@@ -9,17 +9,16 @@ import { aFew } from '../support/text';
 import { jestCommandLine } from './commands';
 import type { Suite } from './suite';
 import { outOfBand } from './write/command-text';
+import { KEEPS_IN_BAND } from './write/config-text';
 import { jestConfigFiles } from './write/jest-config';
 import type { JestRun } from './write/jest-runs';
 import { Scripts } from './write/scripts';
-
-const IN_CONFIG = /\b(detectOpenHandles|maxWorkers)['"]?\s*:\s*(true|['"]?1['"]?(?![\w%]))/;
 
 export function stepsToLeaveBand(suite: Suite, workers: number): string[] {
   const { globalConfig } = suite.config;
   const flag = `--maxWorkers=${workers}`;
   const inConfigs = placesIn(jestConfigFiles(suite), (line) => {
-    const [, key, value] = IN_CONFIG.exec(line) ?? [];
+    const [, key, value] = KEEPS_IN_BAND.exec(line) ?? [];
     return key && !/^\s*\/\//.test(line) ? [`Remove ${key}: ${value}`] : [];
   });
   const inScripts = new Scripts(suite).ofSuite.flatMap((run) => stepsFor(run, flag));

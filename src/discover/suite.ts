@@ -87,8 +87,7 @@ export class Suite {
 
   /** What `--script` has to be for a command to follow the same script, if that needs saying. */
   get scriptOption(): string | undefined {
-    const name = this.script?.name;
-    return name === 'test' && this.ownArgs.length === 0 ? undefined : name;
+    return this.script?.isDefault && this.ownArgs.length === 0 ? undefined : this.script?.name;
   }
 
   async record(

@@ -4,11 +4,12 @@ import http from 'node:http';
 import net from 'node:net';
 import path from 'node:path';
 import { freePort } from '../../fixtures/free-port';
-import { requireProgram } from '../../fixtures/programs';
 import { POOL, SCHEMA, usePostgresApps } from '../support/databases';
 import { before, connect, discover, entriesOf, listen } from '../support/discover';
+import { startMongoDb } from '../support/mongodb';
 import { startPooler } from '../support/postgres';
-import { file, files, passed, requireTool, rival, start, TOOLS } from '../support/project';
+import { file, files, passed, requireTool, rival, TOOLS } from '../support/project';
+import { PASSWORD, startRedis } from '../support/redis';
 import { onLoopback, tempFolder } from '../support/resources';
 
 const postgres = usePostgresApps();
@@ -37,6 +38,18 @@ describe('on another machine', () => {
     });
     project.write({ '.env': `API_PORT=${there}` });
     await project.pass(['-w2', '--no-cache'], { env: { MEET: '1' } });
+  });
+
+  test('Redis is found by its own variables, also by one that was not set here', async () => {
+    const client = `const { DB_HOST, REDIS_HOST, REDIS_PORT, REDIS_PASSWORD } = process.env;
+      const redis = new (require('ioredis'))({ host: REDIS_HOST, port: REDIS_PORT, password: REDIS_PASSWORD });
+      afterAll(() => redis.quit());`;
+    const env = { DB_HOST: '127.0.0.1', REDIS_HOST: '127.0.0.1', REDIS_PORT: await startRedis() };
+    const project = before(files('a', 2, file(client, "await redis.set('key', name);")), { env });
+    await discover(project, ...WIDEN);
+    const REDIS_PORT = await startRedis('--requirepass', PASSWORD);
+    const inCi = { DB_HOST: '127.0.0.2', REDIS_PORT, REDIS_PASSWORD: PASSWORD };
+    expect((await project.pass(['-w2'], { env: inCi })).stderr).toContain('over 2 slots');
   });
 
   test('a script that has no URL for the database runs its files in turn', async () => {
@@ -145,17 +158,7 @@ describe('no lane is needed for', () => {
   });
 
   test('nor for such a MongoDB server', async () => {
-    const port = await freePort();
-    const options = [
-      '--bind_ip',
-      '127.0.0.1',
-      '--port',
-      port,
-      '--dbpath',
-      tempFolder(),
-      '--nounixsocket',
-    ];
-    await start(requireProgram('mongod'), options).says('Waiting for connections');
+    const port = await startMongoDb();
     const using = (database) =>
       file(
         `const client = new (require(${JSON.stringify(path.join(TOOLS, 'mongodb'))}).MongoClient)(process.env.MONGO_URL);`,

@@ -1,5 +1,14 @@
 import fs from 'node:fs';
-import { before, discover, entriesOf, scriptsOf, snapshot, write } from '../support/discover';
+import {
+  advice,
+  paste,
+  before,
+  discover,
+  entriesOf,
+  scriptsOf,
+  snapshot,
+  write,
+} from '../support/discover';
 import { file, files, passed, PROBE, Project } from '../support/project';
 
 const withScripts = (scripts) => ({ 'package.json': { name: 'project', scripts } });
@@ -139,6 +148,7 @@ test('--keep-scripts lists the steps, also for a script that watches', async () 
   });
   const { stdout } = passed(await project.cli(['discover', '--write', '--keep-scripts']));
   expect(stdout).toMatch(/run: npx jest --maxWorkers=\d+\n[^]*in place of -i in package.json/);
+  passed(await paste(project, `${advice(stdout)[0]} --forceExit`));
   expect(scriptsOf(project)).toEqual(scripts);
 });
 
@@ -200,16 +210,32 @@ test.each([
   ['no-such-tool run jest', 'before it had started Jest'],
   ['node --inspect-brk node_modules/.bin/jest', 'it waits for a debugger'],
 ])('it says why it cannot follow %j, and how to call it', async (test, why) => {
-  const project = before({
-    ...withScripts({ test, e2e: 'jest e2e' }),
-    'first.test.js': file('', "throw new Error('this hides no later call');"),
-    'second.test.js': file(),
-  });
+  const project = before(
+    {
+      ...withScripts({ test, e2e: 'jest e2e' }),
+      'first.test.js': file('', "throw new Error('this hides no later call');"),
+      'second.test.js': file(),
+    },
+    { jest: { maxWorkers: undefined } },
+  );
   const original = snapshot(project);
   const { code, stderr } = await project.cli(['discover', '--write']);
   expect([code, snapshot(project), project.markers()]).toEqual([1, original, []]);
   expect(stderr).toContain(why);
   expect(stderr).toContain('\n  npx jest-lanes discover --write --script e2e');
+});
+
+test('with no other script, it advises starting Jest directly', async () => {
+  const project = before({ ...withScripts({ test: 'mocha' }), 'a.test.js': file() });
+  const [command] = advice((await project.cli(['discover'])).stderr).slice(-1);
+  expect(passed(await paste(project, command)).stdout).toContain('Of 1 file');
+});
+
+test('a suite that fails as a whole only once is not blamed on the runner', async () => {
+  const project = before({
+    'a.test.js': file('', "mark('run', name); expect(seen('run')).not.toBe(1);"),
+  });
+  expect((await project.cli(['discover'])).stderr).toContain('in the first run, but some do now');
 });
 
 test('--check then starts Jest directly', async () => {
@@ -254,7 +280,13 @@ test('the runner is set in projects that are given as paths, although nothing is
 
 describe('with no --script', () => {
   const create = (scripts) =>
-    before({ ...withScripts(scripts), 'unit.test.js': file(), ...files('e2e', 2, file()) });
+    before(
+      {
+        ...{ ...withScripts(scripts), 'unit.test.js': file(), ...files('e2e', 2, file()) },
+        'serial.json': { maxWorkers: 1, testRegex: 'e2e\\d' },
+      },
+      { jest: { maxWorkers: undefined } },
+    );
   const NEST = {
     test: 'jest unit',
     'test:watch': 'jest -i --watch',
@@ -264,6 +296,7 @@ describe('with no --script', () => {
 
   test.each([
     ['beside the unit tests', NEST],
+    ['by its config', { ...NEST, 'test:e2e': 'jest -c serial.json' }],
     ['as one step of test', { ...NEST, unit: NEST.test, test: 'npm run unit && npm run test:e2e' }],
   ])('it follows the one that runs in band, %s', async (_, scripts) => {
     const { files: count, command } = await discover(create(scripts));
@@ -291,8 +324,13 @@ describe('with no --script', () => {
     ]);
   });
 
-  test('a check still follows test', async () => {
-    expect((await discover(create(NEST), '--check')).files).toBe(1);
+  test('a check still follows test, and so does the command that it advises', async () => {
+    const project = create(NEST);
+    project.write(files('unit', 2, file('', write('out'))));
+    const { code, stdout } = await project.cli(['discover', '--check']);
+    expect([code, stdout.match(/unit\d/g)]).toEqual([1, ['unit1', 'unit2']]);
+    passed(await paste(project, `${advice(stdout)[0]} --no-verify`));
+    passed(await project.cli(['discover', '--check']));
   });
 
   test('it gives a command for each of several, which works', async () => {

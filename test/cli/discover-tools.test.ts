@@ -102,6 +102,18 @@ test("at a workspace's root it runs nothing, and says where to run", async () =>
   expect(JSON.parse(passed(await paste(project, advice(stderr)[1])).stdout).files).toBe(1);
 });
 
+test('but it follows a script there that builds its packages and then starts Jest', async () => {
+  const project = before({
+    ...SHARING,
+    'package.json': {
+      workspaces: ['packages/*'],
+      scripts: { test: 'echo turbo run build && jest' },
+    },
+    'packages/api/package.json': { scripts: { test: 'jest' } },
+  });
+  expect((await discover(project)).files).toBe(2);
+});
+
 test('it follows start-server-and-test around next dev, and its advice keeps the server', async () => {
   const port = await freePort();
   const scripts = {

@@ -1,24 +1,9 @@
 import path from 'node:path';
-import { requireProgram } from '../../fixtures/programs';
-import { freePort } from '../../fixtures/free-port';
-import { file, files, passed, Project, start, TOOLS } from '../support/project';
-import { tempFolder } from '../support/resources';
+import { startMongoDb } from '../support/mongodb';
+import { file, files, passed, Project, TOOLS } from '../support/project';
 
 test("a transaction that a file leaves open does not keep the next file's writes waiting", async () => {
-  const port = await freePort();
-  const options = [
-    '--bind_ip',
-    '127.0.0.1',
-    '--port',
-    port,
-    '--dbpath',
-    tempFolder(),
-    '--replSet',
-    'rs',
-  ];
-  await start(requireProgram('mongod'), [...options, '--nounixsocket']).says(
-    'Waiting for connections',
-  );
+  const port = await startMongoDb('--replSet', 'rs');
   const connect = `const { MongoClient } = require(${JSON.stringify(path.join(TOOLS, 'mongodb'))});
     const client = new MongoClient('mongodb://127.0.0.1:${port}/shop?directConnection=true');
     const items = client.db().collection('items');`;

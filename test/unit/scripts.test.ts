@@ -21,6 +21,8 @@ test.each([
   ['npm run lint && npm test -- --coverage', false],
   ['DB=staging npm test -- --runInBand', false],
   ['DB=staging jest -i', false],
+  ['concurrently --names a,b "yarn test" "DB=staging jest -i"', false],
+  ['DB=staging concurrently "yarn test"', true],
   ['FORCE_COLOR=1 npm test -- --ci', false],
 ])('whether %j keeps the script in band: %s', (other, isKept) => {
   expect(

@@ -21,22 +21,30 @@ export class Script {
   readonly name: string;
   /** Its package.json. */
   readonly file: string;
+  /** `discover` follows it unasked, and could mean no other. */
+  readonly isDefault: boolean;
   readonly #all: Record<string, string>;
 
   /** The one that was asked for, or else `test` if there is one. */
-  static find(wanted: string | undefined): Script | undefined {
+  static find(wanted: string | undefined, likely: readonly string[]): Script | undefined {
     const file = nearestPackageFile();
     const all = file ? scriptsIn(file) : {};
     const name = wanted ?? 'test';
     if (file && Object.hasOwn(all, name) && !PLACEHOLDER.test(all[name] as string)) {
-      return new Script(name, file, all);
+      return new Script(
+        name,
+        file,
+        all,
+        [name, ...likely].every((each) => each === 'test'),
+      );
     }
     if (wanted === undefined) return undefined;
     const names = aFew(Object.keys(all), 12) || 'none';
     throw new LanesError(`package.json has no script "${wanted}". It has: ${names}.`);
   }
 
-  private constructor(name: string, file: string, all: Record<string, string>) {
+  private constructor(name: string, file: string, all: Record<string, string>, isDefault: boolean) {
+    this.isDefault = isDefault;
     this.name = name;
     this.file = file;
     this.#all = all;

@@ -10,6 +10,9 @@ const OPENINGS = [
   /(?:=>\s*\(|\breturn\b|\bcreateJestConfig\()\s*\{/g,
 ];
 
+export const KEEPS_IN_BAND =
+  /\b(detectOpenHandles|maxWorkers)['"]?\s*:\s*(true|['"]?1['"]?(?![\w%]))/;
+
 const LITERAL = /^(true|\d+|(['"])\d+%?\2)$/;
 
 export function withRunner(path: string, source: string): string[] {

@@ -102,9 +102,12 @@ export class JestRuns {
   }
 
   #inCommand(words: readonly PlacedWord[], outer: Way): JestRun[] {
+    // It sets no variable, whatever its options are.
+    const concurrently = words.findIndex(({ value }) => value === 'concurrently');
     for (const [index, word] of words.entries()) {
+      const before = words.slice(0, concurrently < 0 ? index : Math.min(index, concurrently));
       const { value } = word;
-      const way = { ...withSettings(outer, words.slice(0, index)), args: words.slice(index + 1) };
+      const way = { ...withSettings(outer, before), args: words.slice(index + 1) };
       const script = PACKAGE_MANAGER.test(value) && this.#scriptCalledBy(value, way);
       if (script) return this.#inPlace(...script);
       const named = scriptsNamedIn(value, argsOf(way)).flatMap(
