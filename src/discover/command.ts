@@ -123,8 +123,9 @@ async function preview(suite: Suite, move: MoveOptions, isCheck = false): Promis
 function checkOptions(jestArgs: readonly string[], options: DiscoverOptions): void {
   const { check, write, force, slots, script } = options;
   if (check && write) throw new LanesError('--check writes nothing. Leave out --check or --write.');
-  if (force && !write)
+  if (force && !write) {
     throw new LanesError('--force goes with --write. Add that, or leave it out.');
+  }
   if (options.undo && (check || write || slots || script || jestArgs.length > 0)) {
     throw new LanesError('--undo runs no tests. Leave out --undo or the other arguments.');
   }

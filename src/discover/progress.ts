@@ -45,8 +45,9 @@ export class Progress {
     const step = (): number => Math.floor((STEPS * this.#done) / this.#total);
     const before = step();
     this.#done++;
-    if (hasFailed(line) && ++this.#failed <= SHOWN_FAILURES)
+    if (hasFailed(line) && ++this.#failed <= SHOWN_FAILURES) {
       this.#say(`  FAIL ${shown(line.path)}: ${causeOf(line)}`);
+    }
     const count = `  ${this.#done} of ${this.#total} files${this.#failed > SHOWN_FAILURES ? `, ${this.#failed} failed` : ''}`;
     if (process.stderr.isTTY) process.stderr.write(`\r${count}`);
     else if (step() > before && this.#total >= MIN_FILES_FOR_STEPS) this.#say(count);

@@ -1,5 +1,4 @@
 /** What a run tells `jest-lanes discover`, one JSON line after another in a file. */
-import { unique } from '../support/collections';
 import type { Claim, Login } from './claim';
 
 /** Names the file. It also turns recording on. */
