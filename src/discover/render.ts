@@ -4,16 +4,14 @@ import { shown } from '../support/paths';
 import { aFew, formatDuration, plural } from '../support/text';
 import { discoverCommandLine, givenArgsWith } from './commands';
 import type { Lane, Outcome } from './outcome';
-import type { Counts } from './prove/compare';
 import type { Proof } from './prove/prover';
+import { renderSpeed } from './render-speed';
 import type { Change } from './write/edits';
 
 const SHOWN = 3;
 const SHOWN_FILES = 5;
 const SHOWN_LANES = 4;
 const FLAKY = 'These are flaky, since they have failed and passed with nothing changed:';
-/** Two runs of the same thing differ by this much. */
-const NOISE = 0.05;
 const UNPROVEN =
   'So the parallel run proves nothing about them. If they need a fresh database, reset it before the next run.';
 
@@ -38,7 +36,7 @@ export function render(outcome: Outcome, options: RenderOptions): string {
   const toBe = wouldWrite ? 'would be' : stepsLeft.length === 1 ? 'is' : 'are';
   const steps = verbose ? stepsLeft : fewOf(stepsLeft, SHOWN_FILES);
   return [
-    wrote && renderSpeed(outcome, options),
+    wrote && renderSpeed(outcome, force, options.script),
     renderLanes(outcome, verbose),
     proof && !verbose
       ? gaps.length > 0 &&
@@ -70,65 +68,12 @@ export function renderMissing({ resources, files, command }: Outcome): string {
     : `${table('These files lack a claim:', rows, true)}\n\nTo add them, run: ${command}`;
 }
 
-function renderSpeed(outcome: Outcome, { force, script }: RenderOptions): string {
-  const { proof, speed, coldSpeed, gains, gainsOnMoreCores, bound } = outcome;
-  const consequence = force ? 'but --force goes ahead' : 'so the scripts are left alone';
-  const ratio = `${times(speed)} as fast`;
-  const cold = coldSpeed ? ` With a cold cache, as in CI, expect about ${times(coldSpeed)}.` : '';
-  const forced = discoverCommandLine(givenArgsWith(script, '--force'));
-  const offer =
-    gainsOnMoreCores &&
-    !gains &&
-    !force &&
-    `More cores would give a gain. If your CI has them, run: ${forced}`;
-  const lines = proof
-    ? [
-        gains
-          ? `The suite is ${ratio}.${cold}`
-          : `Nothing is gained: it is ${Math.abs(speed - 1) < NOISE ? 'about as fast as before' : speed < 1 ? `slower, at ${times(speed)} the speed` : `only ${ratio}`}, ${consequence}.`,
-        renderTimes(proof),
-      ]
-    : [
-        `It has not been run in parallel yet. ${gains ? `Expect it to be ${ratio}.${cold}` : `Expect no gain, ${consequence}.`}`,
-      ];
-  const steps = proof?.steppedBack.join(', and ');
-  return [...lines, bound.text, offer, steps && `The tests pass with ${steps}.`]
-    .filter(Boolean)
-    .join('\n');
-}
-
-/** Near 1, a single decimal would make a small difference look like a gain or a loss. */
-function times(factor: number): string {
-  return `${factor.toFixed(Math.abs(factor - 1) < 0.1 ? 2 : 1)}x`;
-}
-
-function renderTimes(proof: Proof): string {
-  const { inBandMs = 0, counts, isAgainstStock, baselineWorkers, flaky, nowPassing } = proof;
-  const inBand = isAgainstStock ? 'With stock Jest in band' : 'In band';
-  const before = baselineWorkers > 1 ? `As it was, on ${baselineWorkers} workers` : inBand;
-  const exceptions = [
-    flaky.length > 0 && 'the flaky tests',
-    nowPassing.length > 0 &&
-      `${plural(nowPassing.length, 'file')} that failed only ${baselineWorkers > 1 ? 'before' : 'in band'}`,
-  ].filter(Boolean);
-  return (
-    `${before}, the suite took ${formatDuration(inBandMs)} (${renderCounts(counts.inBand)}). ` +
-    `On ${plural(proof.workers, 'worker')} it took ${formatDuration(proof.ms)} (${renderCounts(counts.parallel)}), ` +
-    `with the same results${exceptions.length > 0 ? ` but for ${exceptions.join(' and ')}` : ''}.`
-  );
-}
-
 function aboutGlobals(lead: string, names: readonly string[]): string {
   const all = aFew(
     names.map((name) => `global.${name}`),
     SHOWN,
   );
   return `${lead} ${all}, which globalSetup sets. Jest passes such a global on to tests only in band. Put it in process.env, or set it in a file of setupFiles.`;
-}
-
-function renderCounts({ passed, retried, failed }: Counts): string {
-  const more = [retried > 0 && `${retried} more on a retry`, failed > 0 && `${failed} failed`];
-  return [`${passed} passed`, ...more].filter(Boolean).join(', ');
 }
 
 function renderLanes({ resources, files }: Outcome, verbose: boolean): string {
