@@ -38,6 +38,8 @@ export interface Login {
   database: string;
   /** It is that of another program or a native driver, which only a variable can lead to a slot. */
   isForeign?: boolean;
+  /** Its session has read or changed what all databases of the server share, such as roles. */
+  isServerWide?: boolean;
 }
 
 /** Which of a resource's guarded ports are this slot's, and which are those of other slots. */

@@ -153,7 +153,9 @@ describe('no lane is needed for', () => {
       );
     const project = await app(files('a', 3, owning('name')));
     expect((await discover(project)).lanes).toEqual({});
-    project.write({ 'b.test.js': owning("'a1'") });
+    project.write(files('a', 3, owning('name').replace("'select 1'", "'select from pg_roles'")));
+    expect((await discover(project)).lanes).toEqual({ postgres: ['a1', 'a2', 'a3'] });
+    project.write({ ...files('a', 3, owning('name')), 'b.test.js': owning("'a1'") });
     expect((await discover(project)).lanes).toEqual({ postgres: ['a1', 'a2', 'a3', 'b'] });
   });
 

@@ -69,7 +69,10 @@ function hasDatabaseForEachFile({ target, files, sightings }: Shared): boolean {
     const made = names.filter((name) => !builtIn?.includes(name));
     return made.length > 0 ? made : names;
   });
+  // On a new server, two of them might both create a role that is missing.
+  const onRoles = files.filter(({ logins }) => logins.some(({ isServerWide }) => isServerWide));
   return (
+    onRoles.length < 2 &&
     !sightings.some(({ through }) => through) &&
     used.every((names) => names.length > 0) &&
     unique(used.flat()).length === used.flat().length

@@ -77,6 +77,9 @@ export class DatabaseReach implements Reach {
     if (known.toldOf !== this.#held) {
       known.toldOf = this.#held;
       session.held = this.#onServer(to);
+      const { recognise } = this.#holder;
+      session.onServerWide =
+        recognise && (() => recognise({ ...session.login, isServerWide: true }, to));
       session.onMove = (database) => {
         this.#holder.recognise?.({ ...session.login, database }, to);
         this.#note(session, database, socket);

@@ -39,6 +39,8 @@ export class Session {
   held: readonly DatabaseOfSlot[] = [];
   /** Hears of a database that a later message picks. */
   onMove: (database: string) => void = ignore;
+  /** Hears of each statement on the whole server. Only a recording wants to. */
+  onServerWide: (() => void) | undefined;
   /** Each copy that the client has asked for by its original's name, which it then expects in replies. As latin1. */
   readonly originals = new Map<string, string>();
   readonly #serverWide: Wire['serverWide'];
@@ -69,10 +71,12 @@ export class Session {
   /** Comes before the statement is sent. */
   awaitTurnFor(sql: string): void {
     const [main] = this.held;
-    if (!main) return;
+    if (!main && !this.onServerWide) return;
     const changes = this.#serverWide.changes.test(sql);
+    if (!changes && !this.#serverWide.reads.test(sql)) return;
+    this.onServerWide?.();
     this.#hasChangedServer ||= changes;
-    if (changes || this.#serverWide.reads.test(sql)) this.#endTurn = takeTurn(this, main);
+    this.#endTurn = main && takeTurn(this, main);
   }
 
   #becomeIdle(): void {

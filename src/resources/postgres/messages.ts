@@ -16,7 +16,9 @@ const FRAMING = {
 export function requests(session: Session): Reader {
   return {
     ...FRAMING,
-    wants: (bytes, at) => session.held.length > 0 && (bytes[at] === QUERY || bytes[at] === PARSE),
+    wants: (bytes, at) =>
+      (session.held.length > 0 || session.onServerWide !== undefined) &&
+      (bytes[at] === QUERY || bytes[at] === PARSE),
     translate(message) {
       // A statement that is to be prepared has its name first.
       const start = message[0] === PARSE ? message.indexOf(0, HEADER_BYTES) + 1 : HEADER_BYTES;
