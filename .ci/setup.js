@@ -92,11 +92,15 @@ function installSelf(project) {
   for (const name of ['dist', 'package.json', 'schema.json']) {
     fs.cpSync(path.join(root, name), path.join(target, name), { recursive: true });
   }
-  // The tests paste the commands that discover advises.
-  const [program, link] = [path.join(target, 'dist/cli/main.js'), '../.bin/jest-lanes'];
-  fs.chmodSync(program, 0o755);
-  fs.rmSync(path.join(target, link), { force: true });
-  if (process.platform !== 'win32') fs.symlinkSync(program, path.join(target, link));
+  // The tests paste the commands that discover advises. Windows would need a batch file.
+  if (process.platform !== 'win32' && project !== inFixtures('windows')) {
+    const [program, link] = ['dist/cli/main.js', '../.bin/jest-lanes'].map((name) =>
+      path.join(target, name),
+    );
+    fs.chmodSync(program, 0o755);
+    fs.rmSync(link, { force: true });
+    fs.symlinkSync(program, link);
+  }
   // Jest 29 brings other versions of some of these.
   fs.mkdirSync(path.join(target, 'node_modules'));
   for (const name of Object.keys(require('../package.json').dependencies)) {
