@@ -19,7 +19,13 @@ test.each(VERSIONS)(
   'on Jest %s, it makes the next run safe, and changes nothing the second time',
   async (version) => {
     const [port, early] = [await freePort(), await startServer()];
-    const serves = file('', listen(port, 'if (process.env.TRACE) await span(name, linger);'));
+    // jsdom can take longer to start than `linger` waits, so that comes only once both files have loaded.
+    const waitsForRival = `await span(name, async () => {
+      for (let tries = 0; tries < 1500 && seen('loaded') < 2; tries++) await sleep(10);
+      await linger();
+    });`;
+    const serves = `${file('', listen(port, `if (process.env.TRACE) ${waitsForRival}`))}
+      if (process.env.TRACE) mark('loaded', name);`;
     const project = before(
       {
         'a.test.js': `#!/usr/bin/env node\n${serves}`,
