@@ -1,6 +1,6 @@
 // Windows Node under Wine, with Windows' own cmd.exe and cscript.exe as Wine has them. `npm run test:windows` runs it.
 import path from 'node:path';
-import { envFor, nodeExe, startWine, stopWine } from '../../fixtures/windows/wine';
+import { envFor, nodeExe, startWine, stopWine, WINE } from '../../fixtures/windows/wine';
 import { config, file, passed, Project, ROOT, start } from '../support/project';
 import { BEAT, HEARS_NO_BEAT, kill, testCore } from './core';
 
@@ -44,8 +44,8 @@ class WindowsProject extends Project {
     const words = args.map((arg) => (path.isAbsolute(arg) ? onDriveZ(arg) : arg));
     // Wine gives a Windows program no pipe of the host's that libuv can use.
     const script =
-      'out=$(mktemp) err=$(mktemp); wine "$@" </dev/null >"$out" 2>"$err"; code=$?; cat "$out"; cat "$err" >&2; rm "$out" "$err"; exit $code';
-    return start('sh', ['-c', script, 'sh', nodeExe(this.nodeVersion), ...words], {
+      'out=$(mktemp) err=$(mktemp); "$@" </dev/null >"$out" 2>"$err"; code=$?; cat "$out"; cat "$err" >&2; rm "$out" "$err"; exit $code';
+    return start('sh', ['-c', script, 'sh', ...WINE, nodeExe(this.nodeVersion), ...words], {
       cwd: this.dir,
       env: variables,
       ...options,
