@@ -38,6 +38,8 @@ export interface Login {
   database: string;
   /** It is that of another program or a native driver, which only a variable can lead to a slot. */
   isForeign?: boolean;
+  /** It has only logged in or asked for the server's state, as a client does with each member of a cluster. */
+  isIdle?: boolean;
   /** Its session has read or changed what all databases of the server share, such as roles. */
   isServerWide?: boolean;
 }

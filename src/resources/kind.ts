@@ -52,6 +52,8 @@ export interface Service {
   foreignClients?: RegExp;
   /** The database of a URL that names none. */
   defaultDatabase?: string;
+  /** A connection can use any database, so a URL need not name the one that the tests use. */
+  namesDatabaseLater?: boolean;
   /** Those that come with the server. A client logs in to one to make or drop its own. */
   ownDatabases?: readonly string[];
 }

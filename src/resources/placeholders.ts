@@ -46,6 +46,7 @@ export async function variablesWith<Own extends Record<string, string>>(
   own: Own,
   { envVar, env }: { envVar: string | false; env: VariablesOf<Own> | undefined },
   context: SlotContext,
+  urlTo = urlOf,
 ): Promise<SlotVariables> {
   const main = envVar ? { [envVar]: Object.values(own)[0] } : {};
   if (typeof env === 'function') return { ...main, ...(await env({ ...context, ...own })) };
@@ -57,7 +58,7 @@ export async function variablesWith<Own extends Record<string, string>>(
       (whole, part: string, other?: string, ending: string = '') => {
         const value = other
           ? part === 'url' &&
-            urlOf(fillIn(`\${${other}}`, variable, key), values.get('database') ?? '')
+            urlTo(fillIn(`\${${other}}`, variable, key), values.get('database') ?? '')
           : values.get(part);
         return typeof value === 'string' ? withoutEnding(value, ending) : whole;
       },

@@ -71,3 +71,10 @@ export function unlessEnded<T>(work: Promise<T>, hasEnded: () => boolean): Promi
     (error: unknown) => (hasEnded() ? never : Promise.reject(error)),
   );
 }
+
+/** Works on all of them at once. None is still at work when a failure is reported. */
+export async function onAll<T>(all: readonly T[], work: (each: T) => unknown): Promise<void> {
+  for (const ended of await Promise.allSettled(all.map(work))) {
+    if (ended.status === 'rejected') throw ended.reason;
+  }
+}

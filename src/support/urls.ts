@@ -28,6 +28,16 @@ export function portIn(text: string, defaults: DefaultPorts): number | undefined
   return isPort(port) ? port : undefined;
 }
 
+/** The URL of a cluster may list several hosts. This gives one URL for each. */
+export function urlsOfHosts(url: string): string[] {
+  const { server = '', address = '' } = partsOf(url);
+  const [start, end] = [
+    server.slice(0, server.length - address.length),
+    url.trim().slice(server.length),
+  ];
+  return address.split(',').map((host) => start + host + end);
+}
+
 export function hasSchemeOf(defaults: DefaultPorts, text: string): boolean {
   return Object.keys(defaults).some((scheme) => text.toLowerCase().startsWith(`${scheme}://`));
 }

@@ -62,19 +62,22 @@ function lastingName(
 
 /** A file that makes a database of its own also logs in to one of the server's, and shares nothing there. */
 function hasDatabaseForEachFile({ target, files, sightings }: Shared): boolean {
-  const used = files.map(({ logins }) => {
+  const used = files.flatMap(({ logins }): string[][] => {
     const here = logins.filter(({ port }) => target.kind === 'port' && port === target.port);
+    const busy = here.filter(({ isIdle }) => !isIdle);
+    if (here.length > 0 && busy.length === 0) return [[]];
     const builtIn = kindOf(here[0]?.type)?.service?.ownDatabases;
-    const names = builtIn ? unique(here.map(({ database }) => database)).filter(Boolean) : [];
+    const names = builtIn ? unique(busy.map(({ database }) => database)).filter(Boolean) : [];
     const made = names.filter((name) => !builtIn?.includes(name));
-    return made.length > 0 ? made : names;
+    // Nothing is known of a file that names no database.
+    return names.length === 0 ? [] : [made.length > 0 ? made : names];
   });
   // On a new server, two of them might both create a role that is missing.
   const onRoles = files.filter(({ logins }) => logins.some(({ isServerWide }) => isServerWide));
   return (
     onRoles.length < 2 &&
     !sightings.some(({ through }) => through) &&
-    used.every((names) => names.length > 0) &&
+    used.length === files.length &&
     unique(used.flat()).length === used.flat().length
   );
 }

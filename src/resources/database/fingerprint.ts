@@ -6,7 +6,10 @@ import type { Engine, Inspector } from './server';
 /** Reading rows is exact, but takes time. So it is done for the smallest tables, up to this much in all. */
 const MAX_SCANNED_BYTES = 32 * 2 ** 20;
 
-export async function fingerprintOf(engine: Engine, url: string): Promise<Fingerprint> {
+export async function fingerprintOf(
+  engine: Pick<Engine, 'inspect'>,
+  url: string,
+): Promise<Fingerprint> {
   const database = `the database "${databaseIn(url)}"`;
   // The choice stays the same for the second look, although a table's size may change by itself.
   let scanned: Set<string> | undefined;

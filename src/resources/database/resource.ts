@@ -1,4 +1,5 @@
 import type { SlotContext, SlotHooks, SlotVariables, StandInHooks } from '../../model/hooks';
+import { onAll } from '../../support/async';
 import { getOrCreate, toList } from '../../support/collections';
 import { orElse } from '../../support/errors';
 import { databaseIn, urlOf } from '../../support/urls';
@@ -115,11 +116,4 @@ export function databaseResource(engine: Engine, options: DatabaseConfig): SlotH
       await onAll(all, (each) => each.tearDown(context));
     },
   };
-}
-
-/** None is still at work when a failure is reported. */
-async function onAll<T>(all: readonly T[], work: (each: T) => unknown): Promise<void> {
-  for (const ended of await Promise.allSettled(all.map(work))) {
-    if (ended.status === 'rejected') throw ended.reason;
-  }
 }

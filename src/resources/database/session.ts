@@ -3,8 +3,8 @@ import type { Login, Slot } from '../../model/claim';
 import { ignore } from '../../support/async';
 import { debug } from '../../support/debug';
 import { override } from '../../support/patch';
+import { MessageStream, type Reader, translateReplies } from '../messages';
 import { Refusal } from '../refusal';
-import { MessageStream, type Reader } from './messages';
 import { takeTurn } from './server-wide';
 import type { SlotDatabase } from './stand-ins';
 import { asItIs, type StandIn, withStandIn } from './tokens';
@@ -54,12 +54,9 @@ export class Session {
     this.requests = new MessageStream(wire.requests(this, packet));
     const reader = wire.replies(this, packet);
     if (!reader) return;
-    const replies = new MessageStream(reader);
-    override(socket, 'push', (push, chunk: unknown, encoding: unknown) => {
-      const ended = this.#endTurn && Buffer.isBuffer(chunk) && wire.endedBy(chunk);
+    translateReplies(socket, reader, (chunk) => {
+      const ended = this.#endTurn && wire.endedBy(chunk);
       if (ended === 'transaction' || (ended && !this.#hasChangedServer)) this.#becomeIdle();
-      const instead = Buffer.isBuffer(chunk) ? replies.pass(chunk) : undefined;
-      return instead?.length === 0 || push(instead ?? chunk, encoding);
     });
     // A listener would not do, since a connection that is cut off loses them all.
     override(socket, 'destroy', (destroy, ...args: unknown[]) => {

@@ -13,8 +13,8 @@ export interface ServerPlan {
   /** The one whose database is to be in `url`. */
   main: SeenLogin;
   logins: readonly SeenLogin[];
-  /** The variable that the type sets unless it is told not to. */
-  usualVariable: string;
+  /** The variable that the type sets unless it is told not to. Without one, only other programs get variables. */
+  usualVariable?: string;
   /** Rejects if the runner could not make slots with this URL. */
   check(url: string): Promise<void>;
 }
@@ -35,7 +35,7 @@ export async function resourceOnServer(
   plan: ServerPlan,
   entry: Widening['entry'],
 ): Promise<Widening | string> {
-  const { service, main, logins, usualVariable } = plan;
+  const { service, main, logins, usualVariable = '' } = plan;
   const seen = variablesIn(logins);
   const problems: string[] = [];
   let isSecret = false;
@@ -67,7 +67,9 @@ export async function resourceOnServer(
 
     // Code may add the database to a URL that names none, and only other programs need the variable.
     const isNeeded =
-      databaseIn(url) !== '' || lane.files.some(({ uses }) => uses.some((use) => 'command' in use));
+      (usualVariable !== '' && databaseIn(url) !== '') ||
+      logins.some(({ isForeign }) => isForeign && !usualVariable) ||
+      lane.files.some(({ uses }) => uses.some((use) => 'command' in use));
     const { [usualVariable]: usual, ...others } = isNeeded
       ? variablesToSet(service, main, seen, url, sources)
       : {};
@@ -78,7 +80,7 @@ export async function resourceOnServer(
     const port = /^\$\{[^}]+\}$|(?<=:)\$\{[^}]+\}(?=\/)/.exec(template)?.[0];
     const more = {
       url: template,
-      ...(usual !== '{url}' && { envVar: false }),
+      ...(usualVariable && usual !== '{url}' && { envVar: false }),
       ...(Object.keys(env).length > 0 && { env }),
       ports: [port ?? main.port],
     };

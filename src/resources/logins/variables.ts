@@ -1,6 +1,6 @@
 /** Which of a suite's variables lead to its server. */
 import type { SeenLogin } from '../../model/recording';
-import { databaseIn, portIn } from '../../support/urls';
+import { databaseIn, portIn, urlsOfHosts } from '../../support/urls';
 import type { Service } from '../kind';
 import type { Sources } from '../sources';
 
@@ -17,7 +17,11 @@ export function variablesIn(logins: readonly SeenLogin[]): Seen {
 
 export function isUrlOf(service: Service, value: string, { database, port }: SeenLogin): boolean {
   const named = databaseIn(value) || service.defaultDatabase;
-  return value.includes('://') && named === database && portIn(value, service.ports) === port;
+  return (
+    value.includes('://') &&
+    (named === database || service.namesDatabaseLater === true) &&
+    urlsOfHosts(value).some((url) => portIn(url, service.ports) === port)
+  );
 }
 
 /**

@@ -1,4 +1,4 @@
-import type { Reader } from '../database/messages';
+import type { Reader } from '../messages';
 import type { Session } from '../database/session';
 import { withoutOwnLocks } from './named-locks';
 import { FRAMING, HEADER_BYTES, isCompressed, packetOf, valueAt } from './packets';

@@ -1,4 +1,4 @@
-import type { Reader } from '../database/messages';
+import type { Reader } from '../messages';
 import type { Session } from '../database/session';
 import { Refusal } from '../refusal';
 import { withOwnLocks } from './named-locks';

@@ -1,5 +1,5 @@
 /** Each message after the login has a letter for its type, and then its length. */
-import type { Reader } from '../database/messages';
+import type { Reader } from '../messages';
 import type { Session } from '../database/session';
 import { turnStatements } from './statements';
 

@@ -1,3 +1,6 @@
+import type { Socket } from 'node:net';
+import { override } from '../support/patch';
+
 /** One direction of a protocol whose messages start with their length. */
 export interface Reader {
   headerBytes: number;
@@ -48,4 +51,19 @@ export class MessageStream {
     else if (pieces.length === 0) return bytes === chunk ? undefined : bytes;
     return Buffer.concat([...pieces, bytes.subarray(sent, at)]);
   }
+}
+
+/** Has the client read the server's messages as the reader translates them. `onChunk` sees the bytes first. */
+export function translateReplies(
+  socket: Socket,
+  reader: Reader,
+  onChunk?: (chunk: Buffer) => void,
+): void {
+  const replies = new MessageStream(reader);
+  override(socket, 'push', (push, chunk: unknown, encoding: unknown) => {
+    if (!Buffer.isBuffer(chunk)) return push(chunk, encoding);
+    onChunk?.(chunk);
+    const instead = replies.pass(chunk);
+    return instead?.length === 0 || push(instead ?? chunk, encoding);
+  });
 }
