@@ -6,7 +6,6 @@ import path from 'node:path';
 import { freePort } from '../../fixtures/free-port';
 import { POOL, SCHEMA, usePostgresApps } from '../support/databases';
 import { before, connect, discover, entriesOf, listen } from '../support/discover';
-import { startMongoDb } from '../support/mongodb';
 import { startPooler } from '../support/postgres';
 import { file, files, passed, requireTool, rival, TOOLS } from '../support/project';
 import { PASSWORD, startRedis } from '../support/redis';
@@ -157,21 +156,6 @@ describe('no lane is needed for', () => {
     expect((await discover(project)).lanes).toEqual({ postgres: ['a1', 'a2', 'a3'] });
     project.write({ ...files('a', 3, owning('name')), 'b.test.js': owning("'a1'") });
     expect((await discover(project)).lanes).toEqual({ postgres: ['a1', 'a2', 'a3', 'b'] });
-  });
-
-  test('nor for such a MongoDB server', async () => {
-    const port = await startMongoDb();
-    const using = (database) =>
-      file(
-        `const client = new (require(${JSON.stringify(path.join(TOOLS, 'mongodb'))}).MongoClient)(process.env.MONGO_URL);`,
-        `await client.db(${database}).collection('items').insertOne({ $db: 'text' }); await client.close();`,
-      );
-    const project = before(files('a', 2, using('name')), {
-      env: { MONGO_URL: `mongodb://127.0.0.1:${port}` },
-    });
-    expect((await discover(project)).lanes).toEqual({});
-    project.write(files('a', 2, using("'shop'")));
-    expect((await discover(project)).lanes).toEqual({ mongodb: ['a1', 'a2'] });
   });
 });
 

@@ -1,8 +1,10 @@
+import { startMongoDb } from '../../fixtures/mongodb-server';
 import { mysqlAppsOn, SCHEMA, usePostgresApps } from '../support/databases';
+import { copiesOf, withDriver } from '../support/mongodb';
 import { useMariaDb } from '../support/mysql';
 import { ROOT } from '../support/project';
 import { startGuardedRedis } from '../support/redis';
-import { isRunning } from '../support/resources';
+import { isRunning, useServer } from '../support/resources';
 import { conforms } from './conformance';
 
 /** A project on Jest 29 has no clients of its own. */
@@ -49,7 +51,27 @@ function keyspaceOn(server) {
   };
 }
 
+function documentsOn(server) {
+  let count = 0;
+  return async () => {
+    const name = `shop${++count}`;
+    const items = server.client.db(name).collection('items');
+    await items.insertOne({ _id: 'seed' });
+    return {
+      entry: { type: 'mongodb', url: server.url(name), copy: true },
+      env: withDriver(),
+      client: `const client = new (require('mongodb').MongoClient)('${server.url(name)}');
+        const items = client.db().collection('items');
+        afterAll(() => client.close());
+        const [add, all] = [(_id) => items.insertOne({ _id }), () => items.distinct('_id')];`,
+      original: () => items.distinct('_id'),
+      leftovers: () => copiesOf(server, name),
+    };
+  };
+}
+
 conforms('postgres', databaseOn(usePostgresApps()));
 conforms('mysql', databaseOn(mysqlAppsOn(useMariaDb())));
 conforms('redis', keyspaceOn('shared'));
 conforms('redis on servers of their own', keyspaceOn('own'));
+conforms('mongodb', documentsOn(useServer(startMongoDb)));

@@ -83,3 +83,11 @@ export function keeperOf(pid) {
 /** mock-fs does not load on Node 26, with any runner. */
 export const HAS_MOCK_FS = Number.parseInt(process.versions.node) < 26;
 export const testWithMockFs = HAS_MOCK_FS ? test : test.skip;
+
+/** A server for the tests of this file or block. Its fields are there once they run. */
+export function useServer(start) {
+  const server = {};
+  beforeAll(async () => void Object.assign(server, await start()));
+  afterAll(() => server.stop());
+  return server;
+}

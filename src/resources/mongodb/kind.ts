@@ -1,24 +1,13 @@
-import type { Kind } from '../kind';
-import { databaseIn } from './messages';
-import { Transactions } from './transactions';
+import type { KindWithCopies } from '../kind';
+import type { SERVER_OPTIONS, ServerConfig } from '../options';
+import { MongoReach } from './reach';
+import { MONGODB } from './service';
 
-/** It has no slots. `discover` tells its databases apart, and a holder's transaction ends with its file. */
-export const kind: Kind = {
-  service: {
-    type: 'mongodb',
-    ports: { mongodb: 27017 },
-    ownDatabases: ['admin', 'config', 'local'],
-  },
-  widen: async () => undefined,
-  reach({ recognise }) {
-    const transactions = new Transactions();
-    return {
-      write(data, to, socket) {
-        transactions.write(data, to, socket);
-        const database = recognise && databaseIn(data);
-        if (database) recognise({ type: 'mongodb', user: '', database }, to);
-      },
-      lastWords: (socket) => transactions.lastWords(socket),
-    };
-  },
+export const kind: KindWithCopies<typeof SERVER_OPTIONS> = {
+  service: MONGODB,
+  widen: (lane, capacity) => (require('./widen') as typeof import('./widen')).widen(lane, capacity),
+  options: () => require('../options').SERVER_OPTIONS,
+  resource: (options: ServerConfig) =>
+    (require('./resource') as typeof import('./resource')).mongoResource(options),
+  reach: (holder) => new MongoReach(holder),
 };

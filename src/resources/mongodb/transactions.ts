@@ -1,7 +1,5 @@
 import type { Socket } from 'node:net';
-import type { Endpoint } from '../../watch/network';
-import type { Reach } from '../kind';
-import { commandIn, HEADER_BYTES, OP_MSG } from './messages';
+import { HEADER_BYTES, OP_MSG, opCodeOf } from './messages';
 
 /** The server is to send no reply. */
 const MORE_TO_COME = 2;
@@ -14,13 +12,12 @@ const STARTS = '\x08startTransaction\0';
 const ENDS = /^(commit|abort)Transaction/;
 
 /** A transaction outlives its connection, and would keep its locks against the next file for a minute. */
-export class Transactions implements Reach {
+export class Transactions {
   /** By the id of their session, each with the connection that began it. */
   readonly #open = new Map<string, Socket>();
 
-  write(data: unknown, _: Endpoint, socket: Socket): void {
-    const bytes = commandIn(data);
-    if (!bytes) return;
+  note(bytes: Buffer, socket: Socket): void {
+    if (bytes.length < 2 * HEADER_BYTES || opCodeOf(bytes) !== OP_MSG) return;
     const starts = bytes.includes(STARTS);
     const ends =
       this.#open.size > 0 && ENDS.test(bytes.toString('latin1', COMMAND_AT, COMMAND_AT + 20));

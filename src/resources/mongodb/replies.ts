@@ -1,0 +1,33 @@
+/** Shows a client the names that it would see without slots. */
+import { isCopy } from '../copies/names';
+import type { Copy } from '../copies/stand-ins';
+import { type Edit, type Field, stringsIn } from './messages';
+
+/** A database in `listDatabases`, or that of an event in a change stream on the whole server. */
+const OWNER = /^(databases)\.name$|^(cursor\.(?:first|next)Batch)\.ns\.db$/;
+
+/** Each copy's name is unique, so it can be replaced wherever it occurs. */
+export function withOriginals(reply: Buffer, copies: Iterable<Copy>): Edit[] {
+  const edits = new Map<number, [Field, string]>();
+  for (const { name, original } of copies) {
+    for (const field of stringsIn(reply, name)) {
+      const value = edits.get(field.start)?.[1] ?? field.value;
+      edits.set(field.start, [field, value.replaceAll(name, () => original)]);
+    }
+  }
+  return [...edits.values()];
+}
+
+/** Removes the originals and the copies of other slots from what the whole server reports. */
+export function withoutOthers(reply: Buffer, held: readonly Copy[]): Edit[] {
+  const isHidden = (database: string): boolean =>
+    held.some(({ original }) => original === database) ||
+    (isCopy(database) && !held.some(({ name }) => name === database));
+  return stringsIn(reply, '').flatMap((field): Edit[] => {
+    const [, ofList, list = ofList] = OWNER.exec(field.path) ?? [];
+    if (!list || !isHidden(field.value)) return [];
+    let item: Field = field;
+    while (item.parent && item.path !== list) item = item.parent;
+    return [[item, undefined]];
+  });
+}
