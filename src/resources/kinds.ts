@@ -7,6 +7,7 @@ export const KINDS = {
   mysql: (): typeof import('./mysql/kind').kind => require('./mysql/kind').kind,
   redis: (): typeof import('./redis/kind').kind => require('./redis/kind').kind,
   mongodb: (): typeof import('./mongodb/kind').kind => require('./mongodb/kind').kind,
+  rabbitmq: (): typeof import('./rabbitmq/kind').kind => require('./rabbitmq/kind').kind,
   path: (): typeof import('./path/kind').kind => require('./path/kind').kind,
   port: (): typeof import('./port/kind').kind => require('./port/kind').kind,
 };

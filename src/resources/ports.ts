@@ -10,7 +10,6 @@ const WEB_PORTS = { http: 80, ws: 80, https: 443, wss: 443 };
 /** They have no slots, but `discover` names a lane after them. */
 const WITHOUT_KIND: Service[] = [
   { type: 'mssql', ports: { mssql: 1433 } },
-  { type: 'rabbitmq', ports: { amqp: 5672, amqps: 5671 } },
   { type: 'kafka', ports: { kafka: 9092 } },
   { type: 'elasticsearch', ports: { elasticsearch: 9200 } },
   { type: 'memcached', ports: { memcached: 11211 } },

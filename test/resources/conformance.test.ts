@@ -42,7 +42,7 @@ conforms('port', async () => {
 });
 
 test('every type that a config can name is tested for conformance', () => {
-  const text = ['conformance', 'conformance-servers']
+  const text = ['conformance', 'conformance-servers', 'rabbitmq']
     .map((name) => fs.readFileSync(path.join(__dirname, `${name}.test.ts`), 'utf8'))
     .join();
   expect(typeNames().filter((type) => !text.includes(`conforms('${type}`))).toEqual([]);
