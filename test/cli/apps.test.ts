@@ -95,3 +95,10 @@ test('Sequelize on one SQLite file, with an uploads folder and a shell script', 
     'file-uploads': { type: 'path', path: 'uploads', capacity: 4 },
   });
 });
+
+test('Express on Mongoose, which adds an ending to the name in its URL', async () => {
+  const { resources } = await moveOver('recipes');
+  expect(resources.mongodb).toMatchObject({
+    ...{ type: 'mongodb', url: '${MONGODB_URL}', databases: ['recipes-test'], capacity: 4 },
+  });
+});
