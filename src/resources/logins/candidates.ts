@@ -106,7 +106,7 @@ function urlFor(
   const template =
     `${Object.keys(ports)[0]}://${account && `${account}@`}` +
     `${spell('host', host.includes(':') ? `[${host}]` : host)}:${spell('port', String(port))}` +
-    `/${spell('database', encodeURI(database))}`;
+    `/${spell('database', encodeURI(database).replaceAll('/', '%2F'))}`;
   const [first, second] = parts.setFor('host').map(([name]) => name);
   const doubt =
     first && second && parts.areTied(first, second)
