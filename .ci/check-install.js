@@ -30,17 +30,55 @@ function check({ manager, source, jest, project, typed = false }) {
   const bin = (name) => path.join(dir, 'node_modules', '.bin', name);
   fs.cpSync(fixture(project), dir, { recursive: true });
   const types = typed ? ['typescript@5', '@types/node@20'] : [];
-  run(dir, ...INSTALL[manager], source, `jest@${jest}`, ...types);
+  run(dir, ...INSTALL[manager], source, `jest@${jest}`, `jest-environment-jsdom@${jest}`, ...types);
   // Neither the optional peers nor what the fixtures need.
   const lockFile = manager === 'npm' ? 'package-lock.json' : 'pnpm-lock.yaml';
   assert.doesNotMatch(
     fs.readFileSync(path.join(dir, lockFile), 'utf8'),
-    /node_modules\/(pg|mysql2|typeorm|express|ioredis)"|^ {2}(pg|mysql2|typeorm|express|ioredis)@/m,
+    /node_modules\/(pg|mysql2|mongodb|typeorm|express|ioredis)"|^ {2}(pg|mysql2|mongodb|typeorm|express|ioredis)@/m,
   );
 
   assert.match(run(dir, bin('jest-lanes'), 'list'), /folder: 2 files/);
+  assert.match(run(dir, 'npx', '--no', 'jest-runner-lanes', 'list'), /folder: 2 files/);
+  checkEntryPoints(dir);
+  checkLinks(path.join(dir, 'node_modules', 'jest-runner-lanes'));
   assert.match(run(dir, 'npm', 'test', '--', '--maxWorkers=3'), /folder +3 files/);
   if (typed) run(dir, bin('tsc'));
+}
+
+/** Each has the same exports from both module systems, and a default export is a class in both. */
+function checkEntryPoints(dir) {
+  const entries = Object.keys(require('../package.json').exports).filter(
+    (entry) => !entry.endsWith('.json'),
+  );
+  const script = `import assert from 'node:assert';
+    import { createRequire } from 'node:module';
+    for (const entry of ${JSON.stringify(entries)}) {
+      const name = 'jest-runner-lanes' + entry.slice(1);
+      const [imported, required] = [await import(name), createRequire(import.meta.url)(name)];
+      for (const [key, value] of Object.entries(required)) assert.equal(imported[key], value, name + ' ' + key);
+      if (required.default) assert.equal(imported.default.default, required.default);
+    }`;
+  fs.writeFileSync(path.join(dir, 'entry-points.mjs'), script);
+  run(dir, process.execPath, 'entry-points.mjs');
+}
+
+/** The manual is read where it is installed. */
+function checkLinks(installed) {
+  const pages = fs.readdirSync(path.join(installed, 'docs'), { recursive: true });
+  for (const page of ['README.md', 'CONTRIBUTING.md', ...pages.map((name) => `docs/${name}`)]) {
+    const text = page.endsWith('.md') ? fs.readFileSync(path.join(installed, page), 'utf8') : '';
+    for (const [, link] of text.matchAll(/\]\((?!https:)([^)#]+)/g)) {
+      assert.ok(fs.existsSync(path.join(installed, page, '..', link)), `${page} links to ${link}`);
+    }
+  }
+}
+
+function checkPackage(tarball) {
+  console.log('publint and attw');
+  const tool = (name) => path.join(root, 'fixtures', 'tools', 'node_modules', '.bin', name);
+  run(root, tool('publint'), '--strict', tarball);
+  run(root, tool('attw'), tarball);
 }
 
 function checkStryker(source) {
@@ -75,7 +113,8 @@ function checkStryker(source) {
 function gitUrl() {
   const repository = path.join(scratch, 'repository');
   const ofBuild = ['tsconfig.json', '.ci/write-schema.js', 'src'];
-  for (const name of ['.gitignore', 'package.json', 'package-lock.json', ...ofBuild]) {
+  const manual = ['README.md', 'CONTRIBUTING.md', 'LICENSE', 'docs'];
+  for (const name of ['.gitignore', 'package.json', 'package-lock.json', ...ofBuild, ...manual]) {
     fs.cpSync(path.join(root, name), path.join(repository, name), { recursive: true });
   }
   const git = (...args) =>
@@ -92,6 +131,7 @@ try {
     scratch,
     fs.readdirSync(scratch).find((name) => name.endsWith('.tgz')),
   );
+  checkPackage(tarball);
   check({ manager: 'pnpm', source: tarball, jest: 30, project: 'esm', typed: true });
   check({ manager: 'pnpm', source: tarball, jest: 29, project: 'commonjs' });
   check({ manager: 'npm', source: gitUrl(), jest: 30, project: 'commonjs' });

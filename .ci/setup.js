@@ -48,7 +48,7 @@ function install(project) {
 function build() {
   const sources = fs
     .readdirSync(path.join(root, 'src'), { recursive: true })
-    .filter((name) => name.endsWith('.ts'));
+    .filter((name) => /\.m?ts$/.test(name));
   const inputs = [
     'tsconfig.json',
     'package-lock.json',

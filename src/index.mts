@@ -1,0 +1,8 @@
+import commonJs from './index.js';
+
+export * from './index.js';
+
+/** From ESM, the default export of a CommonJS file is the whole module. This one is the class, and also has the module's keys. */
+const Class: typeof commonJs.default & typeof commonJs = Object.assign(commonJs.default, commonJs);
+
+export default Class;
