@@ -15,7 +15,8 @@ interface Manager {
 
 /** Of two lock files in one folder, the first counts. */
 const MANAGERS: Record<string, Manager> = {
-  npm: { lockFiles: ['package-lock.json'], exec: ['npx'] },
+  // Without --no, npx would install a package of that name where the program is missing.
+  npm: { lockFiles: ['package-lock.json'], exec: ['npx', '--no'] },
   pnpm: { lockFiles: ['pnpm-lock.yaml'], exec: ['pnpm', 'exec'] },
   yarn: { lockFiles: ['yarn.lock'], exec: ['yarn'] },
   bun: { lockFiles: ['bun.lock', 'bun.lockb'], exec: ['bun', 'run'] },
@@ -69,7 +70,9 @@ export function scriptWords(script: string, args: readonly string[] = []): strin
 }
 
 export function jestCommandLine(args: readonly string[]): string {
-  return commandLine([...execWords('jest', userFolder), 'jest', ...args]);
+  // After --no, npx would take Jest's options for its own.
+  const words = execWords('jest', userFolder).filter((word) => word !== '--no');
+  return commandLine([...words, 'jest', ...args]);
 }
 
 export function discoverCommandLine(args: readonly string[], folder = userFolder): string {

@@ -178,7 +178,7 @@ describe('a database', () => {
     const project = await create(() => POOL);
     const { stdout } = passed(await project.cli(['discover']));
     expect(stdout).toMatch(
-      /npx jest-lanes discover --write --slots 4\nWith --maxWorkers=\d+, expect about \d/,
+      /npx --no jest-lanes discover --write --slots 4\nWith --maxWorkers=\d+, expect about \d/,
     );
     expect(await project.databases()).toEqual([]);
   });

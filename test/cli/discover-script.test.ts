@@ -222,7 +222,7 @@ test.each([
   const { code, stderr } = await project.cli(['discover', '--write']);
   expect([code, snapshot(project), project.markers()]).toEqual([1, original, []]);
   expect(stderr).toContain(why);
-  expect(stderr).toContain('\n  npx jest-lanes discover --write --script e2e');
+  expect(stderr).toContain('\n  npx --no jest-lanes discover --write --script e2e');
 });
 
 test('with no other script, it advises starting Jest directly', async () => {
@@ -300,7 +300,7 @@ describe('with no --script', () => {
     ['as one step of test', { ...NEST, unit: NEST.test, test: 'npm run unit && npm run test:e2e' }],
   ])('it follows the one that runs in band, %s', async (_, scripts) => {
     const { files: count, command } = await discover(create(scripts));
-    expect([count, command]).toEqual([2, 'npx jest-lanes discover --write --script test:e2e']);
+    expect([count, command]).toEqual([2, 'npx --no jest-lanes discover --write --script test:e2e']);
   });
 
   test('it stays with that script once it is out of band', async () => {
@@ -336,7 +336,9 @@ describe('with no --script', () => {
   test('it gives a command for each of several, which works', async () => {
     const project = create({ ...NEST, 'test:all': 'jest -w 1' });
     const { code, stderr } = await project.cli(['discover', '--json']);
-    const commands = [...stderr.matchAll(/^ {2}npx jest-lanes (.*)/gm)].map(([, words]) => words);
+    const commands = [...stderr.matchAll(/^ {2}npx --no jest-lanes (.*)/gm)].map(
+      ([, words]) => words,
+    );
     expect([code, commands]).toEqual([
       1,
       ['discover --json --script test:e2e', 'discover --json --script test:all'],

@@ -78,7 +78,7 @@ test('npm stands in for a package manager that is not installed', async () => {
   project.env.PATH = project.env.PATH.split(path.delimiter)
     .filter((folder) => !fs.existsSync(path.join(folder, 'bun')))
     .join(path.delimiter);
-  expect((await discover(project)).command).toBe('npx jest-lanes discover --write');
+  expect((await discover(project)).command).toBe('npx --no jest-lanes discover --write');
 });
 
 test("at a workspace's root it runs nothing, and says where to run", async () => {
@@ -95,8 +95,8 @@ test("at a workspace's root it runs nothing, and says where to run", async () =>
     1,
     [],
     [
-      'cd packages/api && npx jest-lanes discover --json --script e2e',
-      "cd 'packages/web app' && npx jest-lanes discover --json --script test",
+      'cd packages/api && npx --no jest-lanes discover --json --script e2e',
+      "cd 'packages/web app' && npx --no jest-lanes discover --json --script test",
     ],
   ]);
   expect(JSON.parse(passed(await paste(project, advice(stderr)[1])).stdout).files).toBe(1);
