@@ -3,7 +3,8 @@ import { normalizeName } from '../model/claim';
 import type { Settings } from '../model/settings';
 import { variablesFrom } from '../model/variables';
 import { toList, unique, withoutUndefined } from '../support/collections';
-import { LanesError } from '../support/messages';
+import { LanesError, warnOnce } from '../support/messages';
+import { readText } from '../support/text';
 import { configFileAbove, configFilesDownTo, discoveredFilesIn, jestConfigFolder } from './locate';
 import { readConfigFile } from './read-file';
 import { type Layer, mergeResources } from './resources';
@@ -77,6 +78,12 @@ export async function loadResources(file: string): Promise<Settings['resources']
 
 async function fileLayer(file: string): Promise<Layer> {
   const [config, folder] = [validate(await readConfigFile(file), file), dirname(file)];
+  // Somebody who writes `{}` means it.
+  if (Object.keys(config).length === 0 && !/\{\s*\}/.test(readText(file))) {
+    warnOnce(
+      `${file} is empty or exports nothing, so it has no effect. Add your config to it, or delete it.`,
+    );
+  }
   return { config, folder, file, isDiscovered: discoveredFilesIn(folder).includes(file) };
 }
 

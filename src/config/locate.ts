@@ -34,7 +34,8 @@ function hasOnlyFindings(file: string): boolean {
   const keys = attempt(() => Object.keys(readJson(file) as object)) ?? [];
   const isFinding = (key: string): boolean => /^(resources|minWorkers)$/.test(key);
   return (
-    keys.some(isFinding) && keys.every((key) => isFinding(key) || /^env(File|Override)$/.test(key))
+    keys.some(isFinding) &&
+    keys.every((key) => isFinding(key) || /^(envFile|envOverride|\$schema)$/.test(key))
   );
 }
 

@@ -64,7 +64,7 @@ export function problemsIn(expected: Option, value: unknown, at: readonly string
     return Object.entries(value).flatMap(([name, inner]) => {
       const ofKey = known.includes(name) && options[name];
       if (ofKey) return inner === undefined ? [] : problemsIn(ofKey, inner, [...at, name]);
-      return `${[...at, name].join('.')}: unknown key. Did you mean "${nearest(name, known)}"? Allowed: ${known.join(', ')}.`;
+      return `${[...at, name].join('.')}: unknown key. Did you mean "${meantBy(name, known)}"? Allowed: ${known.join(', ')}.`;
     });
   }
   // Bytes of another encoding would make a glob match nothing, or a path lead elsewhere.
@@ -74,6 +74,12 @@ export function problemsIn(expected: Option, value: unknown, at: readonly string
   }
   const isRight = !options && expected.accepts(value);
   return isRight ? [] : [`${key}: found ${show(value, key)}, but it must be ${allowed}.`];
+}
+
+/** The manual and the command line speak of slots, so people try that word as a key. */
+function meantBy(name: string, known: readonly string[]): string | undefined {
+  if (!/^slots?$/i.test(name)) return nearest(name, known);
+  return known.includes('capacity') ? 'capacity' : 'resources.<name>.capacity';
 }
 
 function show(value: unknown, key: string): string {

@@ -45,6 +45,7 @@ test.each(VERSIONS)(
     expect((await discover(project, ...WRITE_LANES)).incomplete).toEqual([]);
 
     expect(JSON.parse(project.read('jest-lanes.config.json'))).toEqual({
+      $schema: './node_modules/jest-runner-lanes/schema.json',
       resources: {
         [`port-${port}`]: { ports: [port], preload: true },
         [`port-${early}`]: { ports: [early] },

@@ -26,6 +26,11 @@ test.each([
     'resources.db.capcity: unknown key. Did you mean "capacity"? Allowed: match, imports, capacity',
   ],
   [{ resource: {} }, 'resource: unknown key. Did you mean "resources"?'],
+  [
+    { resources: { db: { slots: 4 } } },
+    'resources.db.slots: unknown key. Did you mean "capacity"?',
+  ],
+  [{ slots: 4 }, 'Did you mean "resources.<name>.capacity"?'],
   [{ resources: ['db'] }, "resources: found [ 'db' ], but it must be an object"],
   [{ resources: { db: null } }, 'resources.db: found null'],
   [{ resources: { db: {}, DB: {} } }, '"DB" and "db" are one resource'],
@@ -48,6 +53,18 @@ test.each([{ locks: { url: 'mysql://u:secret@host' } }, { locks: 'postgres://u:s
     expect(() => validateConfig(config, 'x')).toThrow(/^(?![^]*secret)[^]*locks/);
   },
 );
+
+test.each([
+  ['jest-lanes.config.json', '\n', 1],
+  ['jest-lanes.config.js', '', 1],
+  ['jest-lanes.config.js', 'module.export = { strict: true };', 1],
+  ['jest-lanes.config.json', '{}', 0],
+])('%s with %j is called empty %i times', async (name, text, count) => {
+  const write = jest.spyOn(process.stderr, 'write').mockReturnValue(true);
+  afterTest(() => write.mockRestore());
+  await load({ [name]: text });
+  expect(write.mock.calls.filter(([line]) => /is empty/.test(line))).toHaveLength(count);
+});
 
 const JSON_TEXT = '{\r\n\t// why\r\n\t"resources": { "DB": { "capacity": 3, }, },\r\n}';
 test.each([

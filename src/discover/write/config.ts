@@ -8,7 +8,7 @@ import type { ResourceConfig } from '../../resources/entry';
 import { resolvePort } from '../../resources/ports';
 import { toList, unique } from '../../support/collections';
 import { attempt } from '../../support/errors';
-import { portablePath } from '../../support/paths';
+import { foldersUpFrom, portablePath } from '../../support/paths';
 import type { Choice } from '../choices';
 import { formatted, jsonLike } from './format';
 
@@ -21,6 +21,16 @@ export function configPathFor({ configFile }: Settings, jestFolder: string): str
     : join(jestFolder, FIRST_CONFIG_FILE);
 }
 
+/** A new one names the schema, so that editors can complete and check it. */
+export function configSoFar(path: string): LanesConfig {
+  if (existsSync(path)) return readJson(path) as LanesConfig;
+  // Not the real path, which under pnpm has the version in it.
+  const schema = foldersUpFrom(dirname(path))
+    .map((folder) => join(folder, 'node_modules', 'jest-runner-lanes', 'schema.json'))
+    .find(existsSync);
+  return schema ? { $schema: portablePath(dirname(path), schema).replace(/^\w/, './$&') } : {};
+}
+
 /** Its new content, if that differs. `rulesFor` gets what the file has for the resource so far. */
 export async function configWith(
   path: string,
@@ -28,7 +38,7 @@ export async function configWith(
   rulesFor: (choice: Choice, entry: Rules) => Rules,
   settings: Settings,
 ): Promise<Buffer | undefined> {
-  const before = (existsSync(path) ? readJson(path) : {}) as LanesConfig;
+  const before = configSoFar(path);
   const config = structuredClone(before);
   const envFiles = choices.flatMap((choice) => [
     ...choice.envFiles,

@@ -1,12 +1,11 @@
 /** Makes the project's own command the parallel run. */
-import { existsSync } from 'node:fs';
 import { inspect } from 'node:util';
-import { readJson } from '../../config/read-file';
 import { workerFlagsIn } from '../../jest/worker-flags';
 import { groupBy, unique } from '../../support/collections';
 import { announce } from '../progress';
 import type { Suite } from '../suite';
 import { editedText, type MaxWorkers, type TextEdit } from './command-text';
+import { configSoFar } from './config';
 import type { Edits } from './edits';
 import { formatted, jsonLike } from './format';
 import { setMaxWorkers } from './jest-config';
@@ -107,7 +106,7 @@ async function withMinWorkers(
   bytes: Buffer | undefined,
   minWorkers: number,
 ): Promise<Buffer | undefined> {
-  const config = (existsSync(path) ? readJson(path) : {}) as { minWorkers?: number };
+  const config = configSoFar(path);
   if (config.minWorkers === minWorkers) return undefined;
   return Buffer.from(
     await formatted(path, jsonLike(String(bytes ?? ''), { ...config, minWorkers })),
