@@ -2,6 +2,9 @@ import os from 'node:os';
 import { config, file, passed, Project } from '../support/project';
 import { eventually, isRunning } from '../support/resources';
 
+/** On Windows, one process cannot send another a signal that it can catch. */
+const testWithSignals = process.platform === 'win32' ? test.skip : test;
+
 const node = (source) => ['--', process.execPath, '-e', source];
 
 describe('status', () => {
@@ -87,7 +90,7 @@ describe('exec', () => {
     expect(writer.stderr).toContain(`pid ${reader.pid}`);
   });
 
-  test('forwards a signal, and holds until the command has ended', async () => {
+  testWithSignals('forwards a signal, and holds until the command has ended', async () => {
     const project = new Project({});
     const run = project.startCli([
       'exec',
@@ -106,7 +109,7 @@ describe('exec', () => {
     expect(await project.status()).toEqual([]);
   });
 
-  test('exits as a shell does when a signal ends the command', async () => {
+  testWithSignals('exits as a shell does when a signal ends the command', async () => {
     const { run } = await new Project({}).hold('db');
     run.child.kill('SIGINT');
     expect((await run.done).code).toBe(130);
