@@ -41,6 +41,8 @@ export class MessageStream {
       if (reader.wants(bytes, at, length)) {
         if ((this.#missing = at + length - bytes.length) > 0) break;
         const instead = reader.translate(bytes.subarray(at, at + length));
+        // Most chunks are one message, which then need not be copied again.
+        if (instead && at === 0 && length === bytes.length) return instead;
         if (instead) pieces.push(bytes.subarray(sent, at), instead);
         if (instead) sent = at + length;
       }

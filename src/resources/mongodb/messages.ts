@@ -1,4 +1,5 @@
 /** Finds and replaces the strings in a message of MongoDB's protocol, without decoding the rest of it. */
+import { getOrCreate } from '../../support/collections';
 
 export const OP_MSG = 2013;
 export const OP_COMPRESSED = 2012;
@@ -25,6 +26,11 @@ const UNCOUNTED_BYTES: Record<number, number> = {
   14: 4,
   15: 0,
 };
+
+const DATABASE_KEY = Buffer.from('$db\0').readInt32LE();
+
+/** The same few names are looked for in every message. */
+const encoded = new Map<string, Buffer>();
 
 /** A field of a document, or an item of an array. */
 export interface Field {
@@ -63,14 +69,28 @@ export function oldNamespaceOf(message: Buffer): string {
 
 /** The name of a request's first field. */
 export function commandOf(message: Buffer): string {
-  const body = sectionsOf(message).find(({ path }) => path === '');
-  return body ? nameAt(message, body.at + 5) : '';
+  return nameAt(message, bodyOf(message) + 5);
 }
 
-/** Those that contain `part`. With `isShallow`, only the command's own fields are looked at. */
-export function stringsIn(message: Buffer, part: string, isShallow = false): StringField[] {
+/** A request's `$db` field. Every request has one, so this allocates as little as it can. */
+export function databaseOf(message: Buffer): StringField | undefined {
+  const at = bodyOf(message);
+  for (let start = at + 4; message[start];) {
+    const valueAt = valueOfField(message, start);
+    const end = endOf(message, message[start] as number, valueAt);
+    if (message[start] === STRING && message.readInt32LE(start + 1) === DATABASE_KEY) {
+      const value = message.toString('utf8', valueAt + 4, end - 1);
+      return { path: '$db', parent: undefined, start, valueAt, end, lengthsAt: [0, at], value };
+    }
+    start = end;
+  }
+  return undefined;
+}
+
+/** Each string in the message that contains `part`. */
+export function stringsIn(message: Buffer, part: string): StringField[] {
   const found: StringField[] = [];
-  const wanted = Buffer.from(part);
+  const wanted = getOrCreate(encoded, part, () => Buffer.from(part));
   // A field that ends before the next place where the bytes occur is not worth a look.
   let next = message.indexOf(wanted);
 
@@ -78,24 +98,24 @@ export function stringsIn(message: Buffer, part: string, isShallow = false): Str
     const isArray = parent !== undefined && message[parent.start] === ARRAY;
     for (let start = at + 4; next >= 0 && message[start];) {
       const type = message[start] as number;
-      let valueAt = start + 1;
-      while (message[valueAt++]);
+      const valueAt = valueOfField(message, start);
       const end = endOf(message, type, valueAt);
       if (next < valueAt) next = message.indexOf(wanted, valueAt);
-      const hasText = type === STRING || (!isShallow && (type === DOCUMENT || type === ARRAY));
+      const hasText = type === STRING || type === DOCUMENT || type === ARRAY;
       if (hasText && next >= 0 && next < end) {
         const name = message.toString('utf8', start + 1, valueAt - 1);
         const own = isArray ? path : path ? `${path}.${name}` : name;
-        const field = { path: own, parent, start, valueAt, end, lengthsAt };
-        if (type !== STRING) visit(valueAt, own, [...lengthsAt, valueAt], field);
-        else found.push({ ...field, value: message.toString('utf8', valueAt + 4, end - 1) });
+        const value = type === STRING ? message.toString('utf8', valueAt + 4, end - 1) : '';
+        const field = { path: own, parent, start, valueAt, end, lengthsAt, value };
+        if (type === STRING) found.push(field);
+        else visit(valueAt, own, [...lengthsAt, valueAt], field);
       }
       start = end;
     }
   }
 
   for (const { at, path, lengthsAt } of sectionsOf(message)) {
-    if (!isShallow || path === '') visit(at, path, [0, ...lengthsAt, at]);
+    visit(at, path, [0, ...lengthsAt, at]);
   }
   return found;
 }
@@ -111,13 +131,9 @@ export function edited(message: Buffer, edits: Edit[]): Buffer | undefined {
   for (const [field, value] of edits.sort(([a], [b]) => a.start - b.start)) {
     if (field.start < read) continue;
     for (const at of field.lengthsAt) if (at >= read) moved.set(at, written - read);
-    written += message.copy(
-      result,
-      written,
-      read,
-      value === undefined ? field.start : field.valueAt,
-    );
-    const before = written - (value === undefined ? field.start : field.valueAt);
+    const cut = value === undefined ? field.start : field.valueAt;
+    written += message.copy(result, written, read, cut);
+    const before = written - cut;
     if (value !== undefined) {
       const bytes = result.write(`${value}\0`, written + 4);
       written = result.writeInt32LE(bytes, written) + bytes;
@@ -156,8 +172,22 @@ function sectionsOf(message: Buffer): { at: number; path: string; lengthsAt: num
   return documents;
 }
 
+/** Where the command starts. Drivers put it first. */
+function bodyOf(message: Buffer): number {
+  const first = HEADER_BYTES + FLAGS_BYTES;
+  if (opCodeOf(message) === OP_MSG && message[first] === 0) return first + 1;
+  return sectionsOf(message).find(({ path }) => path === '')?.at ?? message.length;
+}
+
+/** A field has its type, then its name with a zero at the end, and then its value. */
+function valueOfField(message: Buffer, start: number): number {
+  let at = start + 1;
+  while (message[at]) at++;
+  return at + 1;
+}
+
 function nameAt(message: Buffer, at: number): string {
-  return message.toString('utf8', at, message.indexOf(0, at));
+  return message.toString('utf8', at, valueOfField(message, at - 1) - 1);
 }
 
 function endOf(message: Buffer, type: number, valueAt: number): number {

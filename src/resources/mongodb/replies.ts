@@ -3,19 +3,17 @@ import { isCopy } from '../copies/names';
 import type { Copy } from '../copies/stand-ins';
 import { type Edit, type Field, stringsIn } from './messages';
 
+/** The name of every copy has this in it. */
+const MARK = '_lanes_';
 /** A database in `listDatabases`, or that of an event in a change stream on the whole server. */
 const OWNER = /^(databases)\.name$|^(cursor\.(?:first|next)Batch)\.ns\.db$/;
 
 /** Each copy's name is unique, so it can be replaced wherever it occurs. */
-export function withOriginals(reply: Buffer, copies: Iterable<Copy>): Edit[] {
-  const edits = new Map<number, [Field, string]>();
-  for (const { name, original } of copies) {
-    for (const field of stringsIn(reply, name)) {
-      const value = edits.get(field.start)?.[1] ?? field.value;
-      edits.set(field.start, [field, value.replaceAll(name, () => original)]);
-    }
-  }
-  return [...edits.values()];
+export function withOriginals(reply: Buffer, copies: readonly Copy[]): Edit[] {
+  return stringsIn(reply, MARK).map((field) => [
+    field,
+    copies.reduce((text, { name, original }) => text.replaceAll(name, () => original), field.value),
+  ]);
 }
 
 /** Removes the originals and the copies of other slots from what the whole server reports. */

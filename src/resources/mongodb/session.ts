@@ -6,6 +6,7 @@ import { MessageStream, translateReplies } from '../messages';
 import { Refusal } from '../refusal';
 import {
   commandOf,
+  databaseOf,
   type Edit,
   edited,
   hasChecksum,
@@ -41,17 +42,17 @@ export class Session {
   onUse: ((login: Login) => void) | undefined;
   #user = '';
   /** The copies that the client has asked for by the name of the original, which it then expects in replies. */
-  readonly #renamed = new Map<string, HeldCopy>();
+  readonly #renamed: HeldCopy[] = [];
   #listsOthers = false;
 
   constructor(socket: Socket) {
     translateReplies(socket, {
       ...FRAMING,
-      wants: () => this.#renamed.size > 0,
+      wants: () => this.#renamed.length > 0,
       translate: (reply) =>
         edited(reply, [
           ...(this.#listsOthers ? withoutOthers(reply, this.held) : []),
-          ...withOriginals(reply, this.#renamed.values()),
+          ...withOriginals(reply, this.#renamed),
         ]),
     });
   }
@@ -60,25 +61,32 @@ export class Session {
     const command = commandOf(message);
     if (LOGS_IN.test(command)) return this.#editsOfLogin(message);
     const database =
-      opCodeOf(message) === OP_MSG && !hasChecksum(message)
-        ? stringsIn(message, '', true).find(({ path }) => path === '$db')
-        : undefined;
+      opCodeOf(message) === OP_MSG && !hasChecksum(message) ? databaseOf(message) : undefined;
     if (!database) return this.#checkUnreadable(message);
 
-    const isIdle = IS_IDLE.test(command);
-    this.onUse?.({ type: 'mongodb', user: this.#user, database: database.value, isIdle });
+    this.onUse?.({
+      type: 'mongodb',
+      user: this.#user,
+      database: database.value,
+      isIdle: IS_IDLE.test(command),
+    });
     if (this.held.length === 0) return [];
     const request: Request = { message, command, database };
     checkIsNoOtherSlot(database.value, this.held);
     this.#listsOthers = isOnServer(request) && LISTS_OTHERS.test(command);
-    return this.held.flatMap((copy) => {
+    const all: Edit[] = [];
+    for (const copy of this.held) {
       const edits = editsTo(copy, request);
-      if ((edits.length > 0 || this.#listsOthers) && !this.#renamed.has(copy.name)) {
+      if (
+        (edits.length > 0 || this.#listsOthers) &&
+        !this.#renamed.some(({ name }) => name === copy.name)
+      ) {
         debug.redirect?.(`commands on "${copy.original}" go to "${copy.name}"`);
-        this.#renamed.set(copy.name, copy);
+        this.#renamed.push(copy);
       }
-      return edits;
-    });
+      all.push(...edits);
+    }
+    return all;
   }
 
   /** A compressed request could not be read, so the client offers no method that the server knows. */

@@ -8,7 +8,7 @@ const COMMAND_AT = HEADER_BYTES + 10;
 /** In BSON, a field starts with its type and its name. A session's id is a document with one UUID. */
 const SESSION = Buffer.from('\x03lsid\0\x1e\0\0\0', 'latin1');
 const SESSION_BYTES = 30;
-const STARTS = '\x08startTransaction\0';
+const STARTS = Buffer.from('\x08startTransaction\0');
 const ENDS = /^(commit|abort)Transaction/;
 
 /** A transaction outlives its connection, and would keep its locks against the next file for a minute. */
