@@ -84,7 +84,9 @@ function inTurnOn(suites, runs = {}) {
 
 const lanes = () =>
   withServers(async (servers) => {
-    const suites = Object.entries({ ...servers, 'a path': A_PATH }).map(
+    // Each file loads MongoDB's driver, and this shows what that alone costs.
+    const withoutCopies = { 'MongoDB with no copies': { ...servers.MongoDB, resource: {} } };
+    const suites = Object.entries({ ...servers, ...withoutCopies, 'a path': A_PATH }).map(
       ([name, { resource, client }]) => [
         name,
         wide('it', resource, () => fileWith(client, `await send('a'); ${WAIT}`)),
@@ -105,34 +107,27 @@ const sending = (calls, megabytes) => `const start = performance.now();
   await send(Buffer.alloc(${megabytes} * 2 ** 20, 'a'));
   process.stderr.write('took ' + JSON.stringify({ ms, MB: process.resourceUsage().maxRSS / 1024 }));`;
 
-const traffic = () =>
-  withServers(async ({ Redis, PostgreSQL, MongoDB }) => {
-    const loads = [
-      ['Redis', Redis, SMALL_CALLS, LARGE_MB, 1.05],
-      ['PostgreSQL', PostgreSQL, SMALL_CALLS, LARGE_MB, 1.05],
-      // A document cannot be that large.
-      ['MongoDB', MongoDB, MONGO_CALLS, 0, 1.1],
-    ];
-    for (const [name, { resource, client }, calls, megabytes, atMost] of loads) {
+const traffic = (names, calls, megabytes, atMost) => () =>
+  withServers(async (servers) => {
+    for (const name of names) {
+      const { resource, client } = servers[name];
       const [slot, claim] = [resource, {}].map((entry) => wide('it', entry, () => ''));
-      await withSuite(
-        { files: { 'a.test.js': fileWith(client, sending(calls, megabytes)) } },
-        async (jest) => {
-          const run = (args, suite) => async () =>
-            JSON.parse(/took (\{.*?\})/.exec((await jest(args, suite)).stderr)[1]);
-          const { ours, claimed, stock } = await inTurn({
-            ours: run(['--runner=lanes'], slot),
-            claimed: run(['--runner=lanes'], claim),
-            stock: run([], slot),
-          });
-          for (const [rival, runs] of Object.entries({ 'a plain claim': claimed, stock })) {
-            figure(`${name}: calls against ${rival}`, speedUp(runs, ours), 'x', { atMost });
-          }
-          if (megabytes === 0) return;
-          const more = median(ours.map(({ MB }, round) => MB - stock[round].MB));
-          figure(`${name}: more memory for ${LARGE_MB} MB`, more, ' MB', { atMost: LARGE_MB + 10 });
-        },
-      );
+      const files = { 'a.test.js': fileWith(client, sending(calls, megabytes)) };
+      await withSuite({ files }, async (jest) => {
+        const run = (args, suite) => async () =>
+          JSON.parse(/took (\{.*?\})/.exec((await jest(args, suite)).stderr)[1]);
+        const { ours, claimed, stock } = await inTurn({
+          ours: run(['--runner=lanes'], slot),
+          claimed: run(['--runner=lanes'], claim),
+          stock: run([], slot),
+        });
+        for (const [rival, runs] of Object.entries({ 'a plain claim': claimed, stock })) {
+          figure(`${name}: calls against ${rival}`, speedUp(runs, ours), 'x', { atMost });
+        }
+        if (megabytes === 0) return;
+        const more = median(ours.map(({ MB }, round) => MB - stock[round].MB));
+        figure(`${name}: more memory for ${megabytes} MB`, more, ' MB', { atMost: megabytes + 10 });
+      });
     }
   });
 
@@ -165,4 +160,9 @@ async function mongoResets() {
   }
 }
 
-module.exports = { 'stand-ins': lanes, traffic, 'mongodb-resets': mongoResets };
+module.exports = {
+  'stand-ins': lanes,
+  traffic: traffic(['Redis', 'PostgreSQL'], SMALL_CALLS, LARGE_MB, 1.05),
+  'mongodb-traffic': traffic(['MongoDB'], MONGO_CALLS, 0, 1.1),
+  'mongodb-resets': mongoResets,
+};
