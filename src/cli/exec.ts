@@ -38,7 +38,7 @@ export async function exec(
       mode: read ? ('read' as const) : ('write' as const),
     })),
   );
-  // Other processes show the label to their users.
+  // `status` shows this label to other users, so it must not contain a secret.
   const label = labelOf(command).slice(0, MAX_LABEL_LENGTH);
 
   const stopping = new AbortController();
@@ -84,7 +84,7 @@ async function run(
   const roots = child.pid === undefined ? [] : [child.pid];
   for (const pid of roots) holder.processes.note(pid, true);
 
-  // Once npm or a shell has gone, nothing leads to what it started.
+  // Once npm or a shell has exited, its children can no longer be traced, so they are noted at each signal.
   const seenAtSignals: ProcessId[] = [];
   let wasKilled = false;
   const forward = async (signal: NodeJS.Signals): Promise<void> => {

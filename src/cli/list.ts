@@ -43,7 +43,7 @@ export async function list(jestArgs: readonly string[], json: boolean): Promise<
   return files.some(({ errors }) => errors.length > 0) ? 1 : 0;
 }
 
-/** Where a run would differ from the list. */
+/** Warns where a real run would behave differently from what the list shows. */
 function warnAboutJestConfig({ configs }: JestConfig): void {
   // An environment of the project's own may well be made with `withLanes`.
   for (const project of configs.filter((each) => !usesLanes(each) && usesStockEnvironment(each))) {
@@ -80,7 +80,7 @@ function render(files: readonly Listed[], settings: Settings): string {
       ].join('\n'),
     );
   }
-  // One beside the Jest config goes without saying.
+  // A config file beside the Jest config is the usual case, and is not worth listing.
   if (settings.configFiles.some((file) => file !== settings.configFile)) {
     sections.unshift(`Config: ${settings.configFiles.map(shown).join(', then ')}`);
   }

@@ -23,7 +23,7 @@ function withSeparator(given: string[]): string[] {
     index > 2 && !arg.startsWith('-') && !/^(-c|--config)$/.test(given[index - 1] as string);
   const [, start] = [...given.keys()].filter((index) => isWord(given[index] as string, index));
   const separator = given.indexOf('--');
-  // The one in `npm test -- --watch` is the command's own.
+  // The `--` in `npm test -- --watch` belongs to the command, and not to `exec`.
   const hasOurs =
     separator >= 0 &&
     (separator < (start ?? 0) || isWord(given[separator + 1] ?? '', separator + 1));

@@ -8,7 +8,8 @@ import { settingsFor, showConfig } from '../project/ask-jest';
 export async function settingsHere(jestConfig: string | undefined): Promise<Settings> {
   const args = jestConfig === undefined ? [] : ['--config', jestConfig];
   const file = jestConfigFile(args);
-  // Asking Jest takes most of a second, so only when its config may hold or lead to settings of ours.
+  // Asking Jest takes most of a second, so it is asked only if its config may contain or lead to
+  // our settings.
   const mayMatter =
     file !== undefined &&
     existsSync(file) &&

@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { isWindows } from '../support/system';
 
-/** The ones that a terminal sends to every process of the job. */
+/** The signals that a terminal sends to every process of the job. */
 const FROM_KEYS: NodeJS.Signals[] = ['SIGINT', 'SIGQUIT'];
 const SAW_SIGNAL = 7;
 
@@ -20,7 +20,7 @@ export class SignalWitness {
 
   async reachedGroup(signal: NodeJS.Signals): Promise<boolean> {
     if (!FROM_KEYS.includes(signal)) return false;
-    // On Windows they come from the console alone.
+    // On Windows, these signals only ever come from the console.
     if (!this.#watch) return true;
     const { sawSignal } = this.#watch;
     this.end();

@@ -10,12 +10,12 @@ import { capacityOf, type Choice } from './choices';
 import { Forecast } from './estimate';
 
 const CLEARLY_LESS = 0.85;
-/** From this share of the cores on, other programs have a say in the times. */
+/** If other programs use this share of the cores, the measured times are unreliable. */
 const BUSY_LOAD = 0.3;
 
 export interface Bound {
   by: 'lane' | 'file' | 'cores' | 'workers' | 'start';
-  /** No run can take less for it. */
+  /** The shortest time that a run could take because of it. */
   ms: number;
   text: string;
   /** What to expect on four times as many cores. */
@@ -24,7 +24,7 @@ export interface Bound {
 
 type Limit = Omit<Bound, 'onMoreCoresMs'>;
 
-/** A run that was measured, or else estimated. `startMs` is what Jest takes besides the files. */
+/** A measured or estimated run. `startMs` is the time that Jest takes apart from the test files. */
 interface Run {
   workers: number;
   ms: number;
@@ -87,7 +87,7 @@ export function boundOf(
   };
 }
 
-/** A file that waits for a server on this machine takes a core all the same. */
+/** A server on this machine uses a core while a file waits for it, so its work is added to the file's. */
 function withWorkOfServers(
   files: readonly FileUsage[],
   run: Run,

@@ -1,4 +1,4 @@
-/** What `discover` would declare for each resource. A proof may take some of it back. */
+/** What `discover` would declare for each resource. If the parallel run fails, some of it may be taken back. */
 import type { Settings } from '../model/settings';
 import type { Widening } from '../resources/kind';
 import { unique } from '../support/collections';
@@ -8,19 +8,19 @@ export interface Choice {
   name: string;
   /** All files of the lane. */
   files: string[];
-  /** Those that have yet to get their claim. */
+  /** The files that do not have the claim yet. */
   missing: string[];
   /** Modules and packages through which the files were seen to use it. */
   openers: string[];
   ports: (number | string)[];
   envFiles: string[];
   preload: boolean;
-  /** Its files hand on what they have opened. */
+  /** Its files pass open connections or servers on to each other. */
   keepsLeaks?: boolean;
   widening?: Widening | undefined;
   /** Why it has one slot, and what would change that. */
   whyNarrow?: string | undefined;
-  /** It could have slots, if this other lane had. */
+  /** The name of another lane with one slot, which makes slots for this lane pointless. */
   waitsFor?: string;
 }
 
@@ -35,7 +35,8 @@ export function choiceFor(found: FoundResource, settings: Settings): Choice {
     openers: unique(uses.flatMap((use) => ('by' in use && use.by) || [])),
     ports,
     envFiles,
-    // Whoever has a resource in the config has had the chance to turn it on, or has turned it off.
+    // If the resource is already in the config, the user has decided about `preload`, and that
+    // decision stays.
     preload: preload && (!known || known.preload === true),
   };
 }

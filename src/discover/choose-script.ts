@@ -21,10 +21,14 @@ const TASK_RUNNER = /(^|[\s;&])(turbo|nx)\s/;
 const RUNS_EACH_PACKAGE = /\b(lerna|workspaces)\b|\s(-ws|--recursive)\b|\bpnpm\s+-r\b/;
 const PACKAGE_DEPTH = 4;
 
-/** Those that run Jest in band. One that has the same Jest config as `test` is taken to be a variant of that. */
+/**
+ * The scripts that run Jest in band. A script with the same Jest config as `test` counts as a
+ * variant of `test`.
+ */
 export function likelyScripts(): string[] {
   const file = nearestPackageFile();
-  // An earlier run may have taken a script out of band, and the same command has to stay with it.
+  // An earlier run may have removed --runInBand from a script, and running the same command again
+  // has to pick the same script.
   const runs = (file ? testRunsIn(file) : []).filter((run) => isInBand(run) || hasRunner(run));
   const test = runs.find((run) => nameOf(run) === 'test');
   return runs
@@ -32,7 +36,7 @@ export function likelyScripts(): string[] {
     .map(nameOf);
 }
 
-/** Nothing stands for `test`, if there is one. */
+/** Returns undefined to mean `test`, if the project has that script. */
 export async function chooseScript(
   names: readonly string[],
   signal: AbortSignal,
@@ -86,7 +90,7 @@ function commandsInPackages(root: string): string[] {
   );
 }
 
-/** Of each script that runs Jest once, to its end. */
+/** The Jest run of each script that starts Jest once and lets it finish. */
 function testRunsIn(file: string): JestRun[] {
   const scripts = placesIn(file);
   const finder = new JestRuns(scripts);

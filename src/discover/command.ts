@@ -63,7 +63,7 @@ async function run(
   const slots = slotsIn(options);
   const { force = false } = options;
   const suite = await openSuite(jestArgs, options, signal);
-  // What was proved with arguments of the user's own may not be what a script runs.
+  // A run that was checked with the user's own arguments may not be the one that a script makes.
   const keepScripts = options.keepScripts === true || jestArgs.length > 0;
   const move = { slots, rules, verify, keepScripts, force };
   const outcome = write
@@ -90,7 +90,7 @@ async function openSuite(
   signal: AbortSignal,
 ): Promise<Suite> {
   if (script === undefined && jestArgs.length > 0) return Suite.open(jestArgs, undefined, signal);
-  // A check in CI goes on following the script that it always has.
+  // `--check` keeps following the same script as before, so that a CI job does not change its meaning.
   const likely = likelyScripts();
   const found = Script.find(
     script ?? (check ? undefined : await chooseScript(likely, signal)),

@@ -29,12 +29,12 @@ const WORTHWHILE_SPEED = 1.1;
 /** A run in which fewer of the files had anything to compile says nothing about a cold cache. */
 const COLD_SHARE = 0.9;
 
-/** One recorded run of a suite, and what can be made of it. */
+/** One recorded run of a suite, and the conclusions that can be drawn from it. */
 export class Discovery {
   readonly suite: Suite;
   readonly record: SuiteRecord;
   readonly settings: Settings;
-  /** Each JEST_WORKER_ID has something for itself, which may not reach for any number of workers. */
+  /** Each JEST_WORKER_ID has its own database or port, and there may not be enough of those for more workers. */
   readonly isPerWorker: boolean;
   readonly #slots: number | undefined;
   readonly #findings: Findings;
@@ -76,7 +76,7 @@ export class Discovery {
     this.#warnAboutPreload();
   }
 
-  /** What writing would give. It changes nothing. */
+  /** Returns what `--write` would do, and changes nothing. */
   async preview(): Promise<Outcome> {
     const { scriptOption, ownArgs } = this.suite;
     const commandWith = (slots: number | undefined): string =>
@@ -100,7 +100,10 @@ export class Discovery {
 
   readonly choices = lazy(() => this.#choices(this.#slots));
 
-  /** The script as it was. A number of workers that was given to `discover` is for the proof alone. */
+  /**
+   * How the script ran before any edit. A number of workers that was given to `discover` applies
+   * only to the parallel run.
+   */
   get baseline(): Baseline {
     const { configs, globalConfig } = this.suite.config;
     const [hadLanes, canBeStock] = [configs.some(usesLanes), runsOnStock(this.settings)];
@@ -122,7 +125,7 @@ export class Discovery {
     return choices.map((choice) => this.#laneOf(choice));
   }
 
-  /** But for what is written, and what to do next. */
+  /** The outcome, except for what was written and what to do next. */
   outcome(choices: readonly Choice[], proof?: Proof): Outcome {
     const { files, ms } = this.record;
     const forecast = this.forecastFor(choices);
@@ -207,7 +210,10 @@ export class Discovery {
   }
 }
 
-/** Stock Jest would run the tests without their hooks, and on the originals of their copies. */
+/**
+ * Whether stock Jest can run the suite. With hooks or copies in the config, it would skip the hooks
+ * and use the originals.
+ */
 function runsOnStock({ resources, plugins, childRunner }: Settings): boolean {
   const isGiven = [...resources.values()].some(
     ({ setup, reset, env, standIns, redirect }) => setup ?? reset ?? env ?? standIns ?? redirect[0],

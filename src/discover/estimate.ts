@@ -9,7 +9,10 @@ import { capacityOf, type Choice } from './choices';
 
 const FEWEST_CORES = 2;
 const USUAL_MOST_WORKERS = 8;
-/** A worker also costs memory, and what the servers compute is not in the times. */
+/**
+ * Another worker has to bring the time below this share. It also costs memory, and the times leave
+ * out what the servers compute.
+ */
 const WORTH_ANOTHER_WORKER = 0.94;
 
 export interface Estimate {
@@ -39,8 +42,8 @@ export class Forecast {
   }
 
   /**
-   * How many workers pay even on a small machine, since files that wait need no core of their own. A
-   * warm and a cold run count alike.
+   * How many workers are worth having even on a small machine, since files that wait need no core.
+   * A warm and a cold run count equally.
    */
   get minWorkers(): number {
     const widths = this.#choices.map((each) => capacityOf(each, this.#settings));
@@ -54,12 +57,12 @@ export class Forecast {
     return best;
   }
 
-  /** That of a lanes config which stays as wide as it is. */
+  /** The `minWorkers` for a lanes config whose capacities stay as they are. */
   get settledMinWorkers(): number | undefined {
     return this.#choices.some(({ widening }) => widening) ? undefined : this.#settings.minWorkers;
   }
 
-  /** For this machine. The project's own number stays, unless a lane is wider. */
+  /** The number of workers for this machine. The project's own number stays, unless a lane has more slots. */
   workers(own: number | undefined): number {
     const widths = this.#choices.map((each) =>
       Math.min(capacityOf(each, this.#settings), each.files.length),

@@ -1,4 +1,4 @@
-/** `discover --write`: from the project as it is to one whose own command is the fast run. */
+/** `discover --write`: edits the project so that its own test command runs in parallel. */
 import { unique } from '../support/collections';
 import type { Choice } from './choices';
 import { commandLine, discoverCommandLine, jestCommandLine, scriptWords } from './commands';
@@ -22,7 +22,7 @@ export interface MoveOptions {
   force: boolean;
 }
 
-/** Unless it comes to its end and the proof holds, every file is put back. */
+/** Every file is put back unless this finishes and the tests pass in parallel. */
 export async function moveOver(
   suite: Suite,
   edits: Edits,
@@ -41,7 +41,7 @@ export async function moveOver(
   }
 }
 
-/** What `--write` would do if its proof held and showed a gain. */
+/** What `--write` would do if the tests passed in parallel and ran faster. */
 export async function rehearse(
   discovery: Discovery,
   options: MoveOptions,
@@ -124,7 +124,7 @@ async function declare(
   };
 }
 
-/** Nothing where the project has the number of workers that it needs. */
+/** Returns undefined if the project already has as many workers as it needs. */
 function workersFor(
   discovery: Discovery,
   choices: readonly Choice[],

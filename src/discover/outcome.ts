@@ -18,19 +18,19 @@ export interface Outcome extends Pick<Findings, 'incomplete'> {
   /** How long the first run took, without compiling. */
   firstRunMs: number;
   estimate: Estimate;
-  /** What `--slots` would give, where it was not used and would widen a lane. */
+  /** What `--slots` would give, if it was not used and would give a lane more slots. */
   wide?: (Estimate & { command: string }) | undefined;
   proof?: Proof | undefined;
-  /** Against the baseline, or else as estimated. */
+  /** The speed compared with the baseline, or an estimate if that has not run. */
   speed: number;
-  /** As estimated for an empty cache on both sides, if the first run had one. */
+  /** The estimated speed with an empty cache on both sides, if the first run had an empty cache. */
   coldSpeed: number | undefined;
-  /** It is fast enough to leave the band for. */
+  /** The parallel run is fast enough to justify removing --runInBand. */
   gains: boolean;
-  /** As estimated for four times as many. */
+  /** The same, estimated for four times as many cores. */
   gainsOnMoreCores: boolean;
   bound: Bound;
-  /** Those of `globalSetup` that a test has read. */
+  /** The globals that `globalSetup` sets and that a test has read. */
   globals: string[];
   blindSpots: string;
   written: string[];

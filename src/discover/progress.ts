@@ -5,7 +5,7 @@ import { plural } from '../support/text';
 import type { Answer } from './launch/order';
 import type { FileResult } from './results-reporter';
 
-/** Without a terminal, a line for each of this many parts. */
+/** Without a terminal, progress is printed this many times in a run. */
 const STEPS = 4;
 const MIN_FILES_FOR_STEPS = 8;
 const SHOWN_FAILURES = 8;

@@ -19,9 +19,9 @@ interface RenderOptions {
   wrote: boolean;
   verbose: boolean;
   force?: boolean;
-  /** For `--script`, in a command that it advises. */
+  /** The value for `--script` in the commands that are advised. */
   script?: string | undefined;
-  /** An edit that was to be taken back has had to stay. */
+  /** An edit that should have been taken back had to stay. */
   hasLeftAny?: boolean;
 }
 
@@ -56,7 +56,7 @@ export function render(outcome: Outcome, options: RenderOptions): string {
     .join('\n\n');
 }
 
-/** For `--check`. */
+/** The output of `--check`. */
 export function renderMissing({ resources, files, command }: Outcome): string {
   const rows = resources.flatMap(({ name, files: users }) =>
     users

@@ -3,7 +3,7 @@ import { lacksOnlySnapshots } from '../jest/results';
 import type { Test, TestResult } from '../jest/types';
 import type { Blame } from '../support/messages';
 
-/** Stands for a failure that is no test's. */
+/** The name for a failure of the file itself, outside any test. */
 const WHOLE_FILE = '(the file itself)';
 const MAX_MESSAGE_LENGTH = 4000;
 
@@ -15,7 +15,7 @@ export interface FileResult {
   tests: Record<string, string>;
   /** What Jest would print of its failures. */
   message: string;
-  /** Where the runner itself has failed it. */
+  /** Set if the runner itself has failed the file. */
   blame?: Blame | undefined;
   from: number;
   to: number;

@@ -1,4 +1,4 @@
-/** What keeps a project in band, or off the runner, each with its place. */
+/** Lists what still keeps a project in band or off the runner, and where each such setting is. */
 import { existsSync, readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { basename } from 'node:path';
@@ -78,7 +78,7 @@ function placesIn(files: readonly string[], stepsIn: (line: string) => string[])
   );
 }
 
-/** For a project whose own command is not the parallel run. */
+/** The command for a parallel run, for a project whose own script still runs in band. */
 export function parallelCommandLine(suite: Suite, workers: number, hasRunner: boolean): string {
   return jestCommandLine([
     `--maxWorkers=${workers}`,

@@ -22,10 +22,10 @@ export type SuiteRecord = SuiteRun & Usage;
 
 /** How a later recording differs from the first. */
 export interface Repeat {
-  /** It picks from the files that the arguments select. */
+  /** Only these files run, if the arguments select them too. */
   only?: readonly string[] | undefined;
   ofSecondWorker?: readonly string[];
-  /** Those that `globalSetup` has set, which a worker would not have either. */
+  /** Hide the globals that `globalSetup` has set, which a worker would not have either. */
   hidesGlobals?: boolean;
 }
 
@@ -37,22 +37,22 @@ interface Origin {
 }
 
 export class Suite {
-  /** Jest's arguments, but for watch mode. */
+  /** Jest's arguments, without those for watch mode. */
   readonly args: readonly string[];
-  /** And but for those that set the number of workers. */
+  /** The same, also without those that set the number of workers. */
   readonly argsForAnyWorkers: readonly string[];
   readonly ownWorkers: number | undefined;
-  /** As it was before any edit. */
+  /** Jest's config before any edit. */
   readonly config: JestConfig;
   readonly script: Script | undefined;
-  /** Those that were given to `discover`. */
+  /** The Jest arguments that were given to `discover`. */
   readonly ownArgs: readonly string[];
-  /** The run in which it was opened. */
+  /** The first recorded run. */
   readonly first: SuiteRecord;
   readonly #command: Command;
   readonly #signal: AbortSignal;
 
-  /** Records it once, and learns from that same run how Jest is called. */
+  /** Records the suite once, and learns from that same run how Jest is called. */
   static async open(
     args: readonly string[],
     script: Script | undefined,
@@ -67,7 +67,7 @@ export class Suite {
     );
     const invocation = script?.invocationIn(launched) ?? invocationIn(launched);
     if (script) adopt(invocation);
-    // A faulty lanes config has stopped the run, and is to be named as the cause.
+    // If a faulty lanes config has stopped the run, this throws the error that names it.
     await settingsFor(invocation.config, invocation.args);
     const first = { ...runIn(launched), ...usage };
     return new Suite(invocation, first, { script, args, command, signal });
@@ -85,7 +85,7 @@ export class Suite {
     this.#signal = origin.signal;
   }
 
-  /** What `--script` has to be for a command to follow the same script, if that needs saying. */
+  /** The value of `--script` that makes a command follow the same script, if it needs one. */
   get scriptOption(): string | undefined {
     return this.script?.isDefault && this.ownArgs.length === 0 ? undefined : this.script?.name;
   }

@@ -46,7 +46,7 @@ export async function widen(
     : { ...choice, widening: fitted };
 }
 
-/** With only as many slots as there is room for here. */
+/** Lowers the number of slots to what there is room for on this machine. */
 async function withinLimits(
   name: string,
   way: Widening,

@@ -8,7 +8,7 @@ export const LIST_VARIABLE = 'JEST_LANES_LIST';
 
 export interface ListRequest {
   output: string;
-  /** The project's own sequencer, which has every say. */
+  /** The project's own sequencer, which makes all the decisions. */
   sequencer: string;
   importRules: readonly ImportRule[];
 }
@@ -41,7 +41,7 @@ export default class ListSequencer {
     return this.#record('allFailedTests', tests);
   }
 
-  /** What the last step leaves is the list. */
+  /** The files that are left after the last step are the list. */
   async #record(step: Step, given: Test[], options?: unknown): Promise<Test[]> {
     const tests = await (await this.#own)[step](given, options);
     const { output, importRules } = this.#request;

@@ -5,10 +5,13 @@ import { portTarget } from './group';
 
 /** The servers that `globalSetup` started, and the variables that it set. */
 export class GlobalSetup {
-  /** All variables, as it has left them. */
+  /** All environment variables, as `globalSetup` has left them. */
   readonly environment: NodeJS.ProcessEnv;
   readonly #servers: OutsideUse[];
-  /** What its processes sent while the files ran. A migration that came before ties nothing. */
+  /**
+   * What its processes sent while the test files ran. A migration that ran earlier does not link a
+   * server to a database.
+   */
   readonly #sent: OutsideUse[];
   readonly #saved: OutsideUse[];
   readonly #variables: [name: string, value: string][];
@@ -28,7 +31,7 @@ export class GlobalSetup {
     );
   }
 
-  /** What the server on this port uses in the end, through any others. */
+  /** Everything that the server on this port uses, directly or through other servers. */
   tiesOf(target: Target, passed: readonly number[] = []): Target[] {
     const { pid } = this.#serverOn(target) ?? {};
     if (pid === undefined || passed.includes(pid)) return [];
@@ -47,7 +50,7 @@ export class GlobalSetup {
     return this.#variables.find(([, value]) => portOf(value) === port)?.[0];
   }
 
-  /** A port that it passes on in a file is taken to be another one next time. */
+  /** A port that `globalSetup` passes on in a file is assumed to be different in the next run. */
   isRandom(port: number): boolean {
     const picked = [...this.#servers.filter(({ isRandom }) => isRandom), ...this.#saved];
     return !serviceOn(port) && picked.some((use) => use.port === port);

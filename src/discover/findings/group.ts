@@ -9,7 +9,7 @@ import { conflictsAmong } from './paths';
 export interface Sighting {
   file: FileUsage;
   use: Use;
-  /** The file has only called a server that uses the target. This is where that was started. */
+  /** Set if the file has only called a server that uses the target. It says where that server was started. */
   through?: 'globalSetup' | 'outside' | undefined;
 }
 
@@ -32,7 +32,7 @@ export function copiersOf(target: Target, { resources }: Settings): string[] {
   return [...resources.values()].filter(copies).map(({ name }) => name);
 }
 
-/** `tiesOf` gives what the server on a port uses in its turn. */
+/** Groups the uses by what they use. `tiesOf` gives what the server on a port uses in turn. */
 export function byTarget(
   usages: readonly FileUsage[],
   tiesOf: (target: Target) => { through: Sighting['through']; targets: Target[] },

@@ -12,7 +12,7 @@ import { type FoundResource, gapsOf, toResource } from './resource';
 
 export interface Findings {
   resources: FoundResource[];
-  /** Files whose record may lack something. */
+  /** Files that may use something that the recording could not see. */
   incomplete: { path: string; reasons: string[] }[];
 }
 

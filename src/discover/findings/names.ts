@@ -10,8 +10,8 @@ import { claimsOn, declares, type Project } from './resource';
 import { variableOfPort } from './spelling';
 
 /**
- * Those that two files share, or that belong to a resource of the project. They come out under its name.
- * With `namesDatabases`, a server on an unusual port is called after its kind.
+ * Names each thing that two files share, or that belongs to one of the project's resources. With
+ * `namesDatabases`, a server on an unusual port is named after its kind.
  */
 export function byResourceName(
   all: readonly Shared[],
@@ -45,7 +45,7 @@ export function byResourceName(
   return new Map([...groups].map(([name, group]) => [name, group.map(({ shared }) => shared)]));
 }
 
-/** One that has no port, host or process id in it that may be another on the next machine. */
+/** A name without a port, host or process id, since those may be different on the next machine. */
 function lastingName(
   shared: Shared,
   natural: string,
@@ -104,7 +104,7 @@ function knownName(
   const owners = ownersOf(target, settings);
   const common = claimsOn(sightings, files[0] as FileUsage)
     .filter((name) => files.every((file) => claimsOn(sightings, file).includes(name)))
-    // A resource with several slots keeps its files apart only if it stands for this very target.
+    // A resource with several slots keeps its files apart only if its slots replace this very target.
     .filter((name) => {
       const { capacity, standIns, redirect } = resourceOf(settings, name);
       if (capacity === 1 || owners.includes(name)) return true;
@@ -141,7 +141,7 @@ function slug(text: string): string {
 function baseName(target: Target, { settings: { rootDir }, setup }: Project): string {
   const known = serviceOn(target.kind === 'port' ? target.port : target.path);
   if (target.kind === 'port') {
-    // Its number may be another one next time.
+    // The port's number may be different in the next run.
     const variable = setup.variableFor(target.port);
     if (!known && variable) return slug(variable);
     if (setup.isRandom(target.port)) return 'global-setup';

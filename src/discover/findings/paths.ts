@@ -10,14 +10,15 @@ import { foldedPath } from '../../support/system';
 const NEVER_CONFLICTS =
   /[\\/]tsx-[^\\/]*[\\/]\d+\.pipe$|^\/dev\/|^\\\\\.\\nul$|[\\/]__snapshots__[\\/]|\.snap(\.\d+)?$|[\\/]node_modules[\\/]\.cache[\\/]/i;
 
-/** One file's uses, with links followed, and without those of paths that are not to count. */
+/** One file's uses with links resolved, leaving out the ignored paths. */
 export function usesThatCount(
   uses: readonly Use[],
   isIgnored: (path: string) => boolean,
   rootDir: string,
   spellings: Map<string, string>,
 ): Use[] {
-  // A path that is gone by now cannot be asked for its case, so the first spelling of each folder counts.
+  // The file system cannot tell the letter case of a deleted path, so the first spelling of each
+  // folder is used.
   const spelt = (path: string): string =>
     getOrCreate(spellings, foldedPath(path), () =>
       dirname(path) === path || path.startsWith('@')
@@ -30,7 +31,7 @@ export function usesThatCount(
   const filled = new Set(real.flatMap((use) => (use.kind === 'write' ? dirname(use.path) : [])));
   const isEverybodys = (folder: string): boolean =>
     isInside(folder, realPath(rootDir)) || folder === realPath(tmpdir());
-  // To list a folder and change what is in it, as in emptying it, is to rely on all of it.
+  // A file that lists a folder and changes its contents, as in emptying it, depends on the whole folder.
   return real.flatMap((use): Use[] => {
     if (use.kind !== 'list') return [use];
     return filled.has(use.path) && !isEverybodys(use.path) ? [{ ...use, kind: 'write' }] : [];

@@ -16,8 +16,9 @@ interface Place {
 }
 
 /**
- * Code also reads the variable just to know that it is under Jest, and a name may be new in each run.
- * So two files of each place run again: one as worker 2, which has to go elsewhere, and one that has to stay.
+ * Leaves out what each worker has for itself. Code may read JEST_WORKER_ID just to detect Jest, and
+ * a name may be new in each run. So two files of each place run again: one as worker 2, which has
+ * to use another place, and one as worker 1, which has to use the same.
  */
 export async function withoutThoseOfEachWorker(
   resources: readonly FoundResource[],
@@ -52,7 +53,10 @@ export async function withoutThoseOfEachWorker(
   return resources.filter((each) => !apart.some(({ resource }) => resource === each));
 }
 
-/** Whatever copies process.env has read it too. A server between the files and their database has not. */
+/**
+ * Code that copies process.env counts as reading JEST_WORKER_ID. A server between the files and
+ * their database cannot have read it.
+ */
 function mayDependOnWorker({ files, shared }: FoundResource, places: readonly Place[]): boolean {
   return (
     !files.some(({ declared }) => declared) &&
@@ -88,7 +92,7 @@ function allPlacesOf(file: FileUsage): string[] {
   );
 }
 
-/** The databases that it logs in to there, or else the port itself. */
+/** The databases that the file logs in to on this port, or else the port itself. */
 function placesOnPort({ logins }: FileUsage, port: number): string[] {
   const databases = logins
     .filter((login) => login.port === port && login.database !== '')
@@ -97,7 +101,7 @@ function placesOnPort({ logins }: FileUsage, port: number): string[] {
   return databases.length > 0 ? databases : [`:${port}`];
 }
 
-/** Its path, and then each folder above. */
+/** The path of this use, followed by each folder above it. */
 function placesAround(use: Use): string[] {
   return 'path' in use ? foldersUpFrom(foldedPath(realPath(use.path))) : [];
 }

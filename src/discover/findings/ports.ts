@@ -8,7 +8,7 @@ import { portTarget } from './group';
 /** Mail catchers and stand-ins for AWS, which keep no data in the tests' database either. */
 const OTHER_SERVICES = [25, 465, 587, 1025, 1080, 4566, 8025, 9324];
 const NAMES_A_SERVICE = /(^|_)(S3|MINIO|AWS|SMTP|MAIL(HOG|PIT|DEV|CATCHER))(_|$)/i;
-/** From here on, the system may have picked it for a child of the test. */
+/** A port from this number on may have been picked by the system for a child process of the test. */
 const FIRST_EPHEMERAL_PORT = 32_768;
 
 /** Where no server ever answered, there is nothing to share. */
@@ -22,7 +22,8 @@ export function withoutProbes(usages: readonly FileUsage[]): FileUsage[] {
   const hostOf = new Map(answered.flatMap((use) => ('port' in use ? [[use.port, use.host]] : [])));
   const counted = (use: Use): Use[] => {
     if (!use.answeredBy || alive.has(keyOf(use))) return [use];
-    // The guard goes by the number alone, so it would stop a file that tries a wrong host.
+    // The port guard goes by the number alone, so it would stop a file that tries the wrong host.
+    // That file needs the claim too.
     const host = 'port' in use && use.answeredBy === 'nothing' && hostOf.get(use.port);
     return host ? [{ ...use, host }] : [];
   };
@@ -36,7 +37,7 @@ function mayHaveMissedItsServer(use: Use): boolean {
   return 'path' in use && serviceOn(use.path) !== undefined;
 }
 
-/** Nobody sees into a server that was started before Jest. It may use any database that its callers use. */
+/** We cannot see inside a server that was started before Jest, so it may use any database that its callers use. */
 export function databasesBehind(
   target: Target,
   usages: readonly FileUsage[],

@@ -9,14 +9,14 @@ import { variableOfPort } from './spelling';
 
 export interface FoundResource {
   name: string;
-  /** For the guard. One that the tests take from a variable is there as `${VARIABLE}`. */
+  /** The ports to guard. A port that the tests take from a variable is written as `${VARIABLE}`. */
   ports: (number | string)[];
-  /** Those that have these variables. */
+  /** The .env files that define those variables. */
   envFiles: string[];
   /** No file used it while loading. */
   preload: boolean;
   files: { path: string; declared: boolean; evidence: string[] }[];
-  /** What it was made from. */
+  /** The shared things that this finding was made from. */
   shared: readonly Shared[];
 }
 
@@ -65,7 +65,8 @@ export function toResource(
   };
   const evidenceOf = (file: FileUsage): string[] =>
     sightings.filter((each) => each.file === file).map((each) => describe(each, settings.rootDir));
-  // A file that was declared by hand and never seen to use it does so in a way that we cannot see.
+  // A file that has a hand-written claim, but was never seen to use the resource, must use it in a
+  // way that we cannot see.
   const isFullySeen = (file: FileUsage): boolean => users.has(file) && gapsOf(file).length === 0;
 
   return {

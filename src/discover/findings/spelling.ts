@@ -6,7 +6,7 @@ import type { GlobalSetup } from './global-setup';
 
 export interface PortVariable {
   name: string;
-  /** Those in which a run finds it. */
+  /** The .env files in which a run finds the variable. */
   envFiles: string[];
 }
 

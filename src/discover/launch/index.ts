@@ -1,4 +1,4 @@
-/** Starts a command that leads to Jest, and gives that Jest an order. */
+/** Starts a command that leads to Jest, and tells that Jest process what to do. */
 import { once } from 'node:events';
 import { closeSync, existsSync, openSync, readFileSync } from 'node:fs';
 import spawn from 'cross-spawn';
@@ -14,13 +14,13 @@ export interface Command {
   words: readonly string[];
   cwd: string;
   env: NodeJS.ProcessEnv;
-  /** It may set NODE_OPTIONS anew, as many scripts do. */
+  /** The command may overwrite NODE_OPTIONS, as many scripts do. */
   mayDropPreload?: boolean;
 }
 
 export interface Launched {
   answers: Answer[];
-  /** The end of what it printed. */
+  /** The end of the command's output. */
   said: string;
 }
 
@@ -38,7 +38,7 @@ export function launch(
 ): Promise<Launched> {
   signal.throwIfAborted();
   return withScratchFile(async (log) => {
-    // A file, since a server that outlives Jest would keep a pipe open.
+    // The output goes to a file, since a server that outlives Jest would keep a pipe open.
     const output = openSync(`${log}.txt`, 'w');
     const answers: Answer[] = [];
     const catchUp = (): void => {
@@ -60,7 +60,7 @@ export function launch(
       },
       stdio: ['ignore', output, output],
     });
-    // A script does not pass a signal on, and Jest is to wind its run down.
+    // A script does not pass a signal on, so Jest is signalled directly and can end its run in good order.
     const stop = (): void => {
       catchUp();
       const last = answers.findLast((answer) => 'pid' in answer || 'ms' in answer);
@@ -81,7 +81,7 @@ export function launch(
   });
 }
 
-/** The last one may still be on its way. */
+/** Reads the complete lines only, since the last one may be half written. */
 export function linesOf<T>(log: string, skip = 0): T[] {
   const lines = existsSync(log) ? readFileSync(log, 'utf8').split('\n').slice(skip, -1) : [];
   return lines.map((line) => JSON.parse(line) as T);

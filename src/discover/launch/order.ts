@@ -4,9 +4,9 @@ import type { ResultLine } from '../results-reporter';
 
 export const ORDER_VARIABLE = 'JEST_LANES_ORDER';
 
-/** The run that a proof is compared with. */
+/** The run that the parallel run is compared with. */
 export interface Baseline {
-  /** It has Jest's own runner. */
+  /** The run uses Jest's own runner. */
   isStock: boolean;
   workers: number;
 }
@@ -20,7 +20,7 @@ export type Task =
 
 export interface Order {
   task: Task;
-  /** The file for its answers, one JSON line after another. */
+  /** The file to which Jest's process writes its answers, one line of JSON each. */
   log: string;
 }
 

@@ -1,4 +1,4 @@
-/** Loaded into each Node process of a script. In Jest's, it carries out the order. */
+/** Loaded into each Node process of a script. In Jest's process, it carries out what `discover` has asked for. */
 import { appendFileSync, mkdirSync } from 'node:fs';
 import {
   isJestBin,
@@ -40,10 +40,10 @@ function carryOut({ task, log }: Order): void {
     if (task.kind !== 'record' || !task.isFirst) return prepareRun(task, invocation, log);
 
     answer({ invocation });
-    // A script that starts Jest again is refused, so the later calls need not run.
+    // `discover` refuses a script that starts Jest more than once, so the later calls need not run.
     if (!mkdirSync(`${log}.first`, { recursive: true })) process.exit(0);
     const named = { ...invocation, config: await asIfRunnerWereSet(config, readWith) };
-    // The script is to get as far as such a call, whatever becomes of the tests.
+    // The script has to carry on even if tests fail, so that a second call of Jest is noticed.
     return prepareRun(task, named, log, { testFailureExitCode: 0, passWithNoTests: true });
   });
 }
@@ -72,7 +72,8 @@ function prepareRun(
   if (isBaseline && task.isStock) useStockRunnerFor(runners);
   if ('env' in task) setVariables(env, task.env);
   if (task.kind === 'record') {
-    // From the copy of this package that Jest is going to load, since the two share their state.
+    // This is loaded from the copy of the package that Jest is going to load, since the two share
+    // their state.
     const outside = require.resolve(`${runners[0]}/../runner/recording/outside.js`);
     (require(outside) as { watchChildrenToo(): void }).watchChildrenToo();
   }
@@ -94,7 +95,7 @@ function prepareRun(
 }
 
 function workersFor(task: Task, invocation: Invocation): number {
-  // A globalSetup may make something for each worker.
+  // The number of workers is set early, since a globalSetup may create something for each worker.
   return 'workers' in task ? task.workers : (ownWorkersIn(invocation) ?? 2);
 }
 
@@ -110,7 +111,7 @@ function withOurRunner(
   return { configs: changed.map((config) => Object.freeze(config)), globalConfig };
 }
 
-/** A file that does not compile says so when it runs. */
+/** Errors are ignored here, since a file that does not compile reports that when it runs. */
 async function compileAll(
   files: readonly string[],
   { configs, globalConfig }: JestConfig,

@@ -14,7 +14,7 @@ import type { Task, Timing } from './order';
 
 export interface SuiteRun extends Timing {
   results: FileResult[];
-  /** The load just before and after it, which is that of other programs. */
+  /** The load of other programs, measured just before and after the run. */
   loadOfOthers?: number;
 }
 
@@ -37,7 +37,7 @@ export function launchRun(
   );
 }
 
-/** One file at a time, with no guard. */
+/** Runs the suite one file at a time, with no port guard, and records what each file uses. */
 export function launchRecording(
   title: string,
   command: Command,
@@ -57,7 +57,7 @@ export function launchRecording(
   });
 }
 
-/** It throws unless Jest has come to its end. */
+/** Reads the results of a run, and throws if Jest did not finish. */
 export function runIn({ answers, said }: Launched): SuiteRun {
   const results = answers.filter((answer) => 'path' in answer);
   const total = answers.find((answer) => 'total' in answer)?.total ?? 0;

@@ -19,13 +19,13 @@ export class NotFollowed extends LanesError {}
 
 export class Script {
   readonly name: string;
-  /** Its package.json. */
+  /** The path of the package.json that has the script. */
   readonly file: string;
-  /** `discover` follows it unasked, and could mean no other. */
+  /** `discover` picks this script without being asked, and there is no other candidate. */
   readonly isDefault: boolean;
   readonly #all: Record<string, string>;
 
-  /** The one that was asked for, or else `test` if there is one. */
+  /** Finds the script that was asked for, or else `test` if there is one. */
   static find(wanted: string | undefined, likely: readonly string[]): Script | undefined {
     const file = nearestPackageFile();
     const all = file ? scriptsIn(file) : {};
@@ -54,7 +54,7 @@ export class Script {
     return this.#all[this.name] as string;
   }
 
-  /** It does nothing before, beside or after Jest. */
+  /** Whether the script does nothing before, beside or after Jest. */
   get isJestAlone(): boolean {
     const hasHooks = ['pre', 'post'].some((when) => Object.hasOwn(this.#all, when + this.name));
     return !hasHooks && /^(npx )?jest(\s[^&|;$]*)?$/.test(this.text);
@@ -64,7 +64,8 @@ export class Script {
     if (/--inspect-(brk|wait)/.test(this.text)) throw this.#notFollowed('it waits for a debugger');
     const texts = Object.values(this.#all).join('\n');
     return {
-      // A batch file that calls another, as our `node` is on Windows, does not go on afterwards.
+      // On Windows our `node` is a batch file, and a batch file that calls another never continues
+      // afterwards.
       mayDropPreload:
         !isWindows || (texts.includes('NODE_OPTIONS') && !/\.(cmd|bat)\b/i.test(this.text)),
       words: scriptWords(this.name, args),
@@ -73,7 +74,7 @@ export class Script {
     };
   }
 
-  /** The one way in which it has called Jest. */
+  /** How the script has called Jest. It has to have done so exactly once. */
   invocationIn({ answers, said }: Launched): Invocation {
     const all = answers.flatMap((answer) => ('invocation' in answer ? answer.invocation : []));
     if (all.length === 1) return all[0] as Invocation;

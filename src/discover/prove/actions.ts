@@ -1,7 +1,10 @@
 import type { Choice } from '../choices';
 import type { Repeat, SuiteRun } from '../suite';
 
-/** What the prover needs done. `restore` takes back what was written, and `repeat` runs one file at a time. */
+/**
+ * What the prover asks to have done. `restore` takes back what was written, and `repeat` runs one
+ * file at a time.
+ */
 export type Action =
   | { type: 'write'; choices: readonly Choice[] }
   | { type: 'compile' | 'restore' | 'run baseline' }
@@ -9,5 +12,5 @@ export type Action =
   | { type: 'run in parallel'; title: string; workers: number }
   | ({ type: 'repeat'; title: string } & Repeat);
 
-/** It yields one action at a time, and is resumed with the results of each that runs tests. */
+/** A generator that yields one action at a time. If the action runs tests, it is resumed with their results. */
 export type Acting<T> = Generator<Action, T, SuiteRun>;

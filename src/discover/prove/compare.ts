@@ -47,7 +47,7 @@ export function countsOf(results: readonly FileResult[]): Counts {
   return { passed: count('passed'), retried: count('retried'), failed: count('failed') };
 }
 
-/** One for each file. */
+/** Merges the differences, so that there is one for each file. */
 export function merged(found: readonly Difference[]): Difference[] {
   return [...groupBy(found, ({ result }) => result)].map(([result, group]) => ({
     result,

@@ -8,9 +8,12 @@ import { type Difference, differences } from './compare';
 export class FlakyTests {
   readonly #first: SuiteRun;
   readonly #repeated = new Set<string>();
-  /** As keys of a file and a test. They count as flaky only once a parallel run has failed them too. */
+  /**
+   * Each key names a file and a test. Such a test counts as flaky only once it has failed in a
+   * parallel run too.
+   */
   readonly #failByThemselves = new Set<string>();
-  /** They passed in two runs in a row, and failed first after a parallel one. */
+  /** Tests that passed in two runs in a row, and first failed after a parallel run. */
   readonly #metLeftovers = new Set<string>();
   readonly #found = new Map<string, Set<string>>();
 
@@ -29,12 +32,18 @@ export class FlakyTests {
     }
   }
 
-  /** If such a test never passes again, that is no fault of its own. */
+  /**
+   * If such a test never passes again, the parallel run has left something behind, and the test is
+   * not to blame.
+   */
   noteAfterParallelRun({ result, tests }: Difference): void {
     for (const name of tests) this.#metLeftovers.add(keyOf(result.path, name));
   }
 
-  /** It first has the project put back as it was, so that none of our choices is to blame in a repeat. */
+  /**
+   * Repeats the failures, and leaves out the flaky ones. The project is put back first, so that
+   * none of our choices can cause a failure.
+   */
   *without(worse: readonly Difference[]): Acting<Difference[]> {
     const paths = unique(worse.map(({ result }) => result.path));
     const unknown = paths.filter((path) => !this.#repeated.has(path));
@@ -49,7 +58,7 @@ export class FlakyTests {
     return this.besides(worse);
   }
 
-  /** Without those that it has found so far. */
+  /** Leaves out the flaky tests that have been found so far. */
   besides(worse: readonly Difference[]): Difference[] {
     return worse.flatMap((difference) => {
       const known = this.#found.get(difference.result.path);
@@ -62,7 +71,7 @@ export class FlakyTests {
     const round = (): Acting<string[]> =>
       this.#differing(`Repeating ${plural(paths.length, 'file')}`, paths);
     const rounds = [yield* round(), yield* round()];
-    // The first may have met what the parallel run left behind.
+    // The first repeat may have met what the parallel run left behind.
     if (rounds[0]?.some((key) => !rounds[1]?.includes(key))) rounds[0] = yield* round();
     const differing = unique(rounds.flat());
     // One that never passes alone may need what the files before it have left, as rows or an upload.

@@ -4,8 +4,8 @@ import type { Acting } from './actions';
 import { type Difference, differences } from './compare';
 
 /**
- * A global that `globalSetup` sets reaches a test only in band. Many files read one and can do without it,
- * so this gives only those of a file that fails with them hidden, and passes with them.
+ * A global that `globalSetup` sets reaches a test only in band. Many files read one without needing
+ * it, so this returns only the globals of a file that fails without them and passes with them.
  */
 export function* globalsNeededBy(
   failures: readonly Difference[],

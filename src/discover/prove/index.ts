@@ -6,7 +6,7 @@ import type { Writer } from '../write';
 import type { Action } from './actions';
 import { type ProofOptions, Prover, type Verdict } from './prover';
 
-/** It leaves the choices written that it gives back, or nothing if none hold. */
+/** Leaves the returned choices written to disk. If no choices work, nothing stays written. */
 export async function prove(
   suite: Suite,
   writer: Writer,

@@ -1,6 +1,7 @@
 /**
- * Looks for a set-up in which each test's result is that of the script as it was. It is a state machine
- * that touches no file and starts no process: it asks for actions, and decides by their results alone.
+ * Looks for a configuration under which each test has the same result as before. It is a state
+ * machine that touches no file and starts no process: it asks for actions, and decides by their
+ * results alone.
  */
 import { shown } from '../../support/paths';
 import { plural } from '../../support/text';
@@ -16,10 +17,13 @@ import { globalsNeededBy } from './globals';
 import { Search } from './search';
 
 const MAX_SET_UPS = 7;
-/** Once anything has failed, it takes this many failures to drop a set-up, and as many passes in a row to keep it. */
+/**
+ * Once anything has failed, it takes this many failures to drop a configuration, and as many passes
+ * in a row to keep it.
+ */
 const TO_BE_SURE = 2;
 
-/** The timing is that of the last parallel run. */
+/** The result of checking a configuration. Its timing is that of the last parallel run. */
 export interface Proof extends Timing {
   holds: boolean;
   workers: number;
@@ -27,22 +31,25 @@ export interface Proof extends Timing {
   loadOfOthers: number;
   /** One, unless the script was parallel already. */
   baselineWorkers: number;
-  /** Of the baseline, if it came to that. */
+  /** The time of the baseline, if that has run. */
   inBandMs: number | undefined;
-  /** Of the tests, in the baseline and in the last parallel run. */
+  /** How many tests passed and failed, in the baseline and in the last parallel run. */
   counts: { inBand: Counts; parallel: Counts };
   /** The baseline had Jest's own runner. */
   isAgainstStock: boolean;
-  /** In parallel. */
+  /** How many parallel runs there were. */
   runs: number;
   /** What was taken back or added on the way. */
   steppedBack: string[];
   /** Files that fail in the baseline, and pass in parallel. */
   nowPassing: string[];
   flaky: { path: string; tests: string[] }[];
-  /** Those of `globalSetup` without which a file fails. */
+  /** The globals of `globalSetup` without which a file fails. */
   neededGlobals: string[];
-  /** `evenAlone` ones fail under this runner one file at a time too. */
+  /**
+   * The files whose results still differ. Those with `evenAlone` also fail under this runner one
+   * file at a time.
+   */
   disagreeing: { path: string; tests: string[]; cause: string; evenAlone: boolean }[];
 }
 
@@ -120,7 +127,7 @@ export class Prover {
     }
   }
 
-  /** What one set-up is to blame for. */
+  /** The failures that this configuration has caused. */
   *#failuresOf(search: Search, workers: number): Acting<Difference[]> {
     yield { type: 'write', choices: search.choices };
     yield { type: 'compile' };
@@ -130,21 +137,24 @@ export class Prover {
       const isCertain = search.isExplained(resultsOf(worse)) || this.#neededGlobals.length > 0;
       const left = isCertain ? worse : yield* this.#flaky.without(worse);
       if (left.length > 0) return left;
-      // All of them are flaky, so the set-up stands.
+      // All failures were flaky, so the configuration stays.
       yield { type: 'write', choices: search.choices };
       if (!this.#baseline) {
         yield* this.#passesAfterwards(search);
         return this.#worse();
       }
     }
-    // One that has failed under an earlier set-up may have met what that left behind.
+    // A test that failed under an earlier configuration may have met what that run left behind.
     for (const each of failed.filter(({ result }) => !search.hasSeenFail(result))) {
       this.#flaky.note(each);
     }
     return [];
   }
 
-  /** Repeats one set-up unchanged. `worse` is of the last run, and `failed` of all. */
+  /**
+   * Repeats one configuration unchanged. `worse` has the failures of the last run, and `failed`
+   * those of all runs.
+   */
   *#runUntilSure(
     search: Search,
     workers: number,
@@ -182,10 +192,13 @@ export class Prover {
     }
   }
 
-  /** The baseline comes after a parallel run. So it is warm, and meets whatever that has left behind. */
+  /**
+   * The baseline runs after a parallel run, so its cache is warm, and it meets whatever that run
+   * has left behind.
+   */
   *#passesAfterwards({ choices }: Search): Acting<boolean> {
     const { isStock, workers } = this.#options.baseline;
-    // This runner would act on the edits, which the script did not have.
+    // This runner would act on our edits, which the original script did not have.
     const needsOldConfig = !isStock && workers > 1;
     if (needsOldConfig) yield { type: 'restore' };
     this.#baseline = yield { type: 'run baseline' };
@@ -199,7 +212,10 @@ export class Prover {
     return passes;
   }
 
-  /** What the last parallel run failed that the first run or the baseline did not, but for flaky tests. */
+  /**
+   * The tests that failed in the last parallel run but not in the first run or the baseline, except
+   * for flaky ones.
+   */
   #worse(): Difference[] {
     const found = [this.#first, this.#baseline].flatMap((run) =>
       run ? differences(run.results, this.#last.results) : [],
@@ -207,7 +223,7 @@ export class Prover {
     return this.#flaky.besides(merged(found.filter(({ isWorse }) => isWorse)));
   }
 
-  /** Under an earlier set-up, the baseline may have met what that left behind. */
+  /** If an earlier configuration was tried, the baseline may have failed because of what that run left behind. */
   #nowPassing(isFirstSetUp: boolean): string[] {
     const failedIn = (run: SuiteRun | undefined): string[] =>
       (run?.results ?? []).filter(hasFailed).map(({ path }) => path);
@@ -217,7 +233,7 @@ export class Prover {
     );
   }
 
-  /** It has failed in the recording too, so only the baseline has passed it. */
+  /** Whether it has failed in the recording too, so that only the baseline has passed it. */
   #failsAlone({ result, tests }: Difference): boolean {
     const [toFirst] = differences(this.#first.results, [result]);
     return tests.some((name) => !toFirst?.tests.includes(name));

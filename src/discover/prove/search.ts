@@ -4,13 +4,16 @@ import type { FileResult } from '../results-reporter';
 import type { SuiteRecord } from '../suite';
 import { type Step, stepsNamedIn, stepsToTry } from './step-back';
 
-/** Looks for choices that hold. A step that a message calls for stays. A guess is tried alone, and at last with all others. */
+/**
+ * Looks for choices with which the tests pass. A step that an error message calls for is kept. Each
+ * guess is tried alone, and finally all are tried together.
+ */
 export class Search {
   readonly #wanted: readonly Choice[];
   readonly #first: SuiteRecord;
   readonly #certain: Step[] = [];
   readonly #tried = new Map<string, Step>();
-  /** The last one of each file. */
+  /** The last failure of each file. */
   readonly #failures = new Map<string, FileResult>();
   #guesses: Step[] = [];
 
@@ -41,7 +44,7 @@ export class Search {
     return failures.some(isOfOriginal) || stepsNamedIn(failures, this.choices).length > 0;
   }
 
-  /** Whether it has taken the steps that they call for. */
+  /** Takes the steps that the error messages call for, and returns whether there were any. */
   followMessages(failures: readonly FileResult[]): boolean {
     const named = stepsNamedIn(failures, this.choices);
     this.#certain.push(...named);
@@ -50,7 +53,7 @@ export class Search {
 
   /** Whether there is anything left to try. `all` are the results of the run with these failures. */
   guess(failures: readonly FileResult[], all: readonly FileResult[]): boolean {
-    // The slots that let a test through are the user's own, so no choice of ours can help.
+    // A test has reached an original through slots from the user's own config, so no choice of ours can help.
     if (failures.some(isOfOriginal)) return false;
     for (const failure of failures) this.#failures.set(failure.path, failure);
     const partlySeen = this.#first.files

@@ -10,7 +10,7 @@ import type { FileResult } from '../results-reporter';
 const UNSEEN = 'unseen';
 
 export interface Step {
-  /** For the user. */
+  /** A description for the user. */
   what: string;
   apply(choices: readonly Choice[]): Choice[];
 }

@@ -1,9 +1,12 @@
-/** The edits to scripts that take one run of Jest out of band. */
+/** The edits that make one Jest run in a script parallel. */
 import { workerFlagsIn } from '../../jest/worker-flags';
 import { unique } from '../../support/collections';
 import { argsOf, type JestRun, type Place } from './jest-runs';
 
-/** Such an option takes the words up to the next flag, also a path that the user adds later. So an idle flag takes the place of the last one. */
+/**
+ * Such an option takes every word up to the next flag, including a path that the user adds later.
+ * So a harmless flag replaces the one that is removed.
+ */
 const TAKES_MORE =
   /(--(setup-?files\S*|reporters|roots|projects|\S+(patterns|reporters|paths|projects|match|regex))(\s+[^-\s]\S*)+|(^| )(--bail|-b))$/i;
 const IDLE_FLAG = '--detectOpenHandles=false';
@@ -21,7 +24,7 @@ export interface TextEdit {
   removed?: string;
 }
 
-/** `instead` are flags to add. With `anyNumber`, any number of workers goes. */
+/** `instead` has the flags to add. With `anyNumber`, every flag that sets a number of workers is removed. */
 export function outOfBand(
   run: JestRun,
   instead: readonly string[],

@@ -22,7 +22,7 @@ export function withRunner(path: string, source: string): string[] {
   return [projects.reduceRight((text, at) => insert(text, at, property), source)];
 }
 
-/** With `turnsHandlesOff`, it also takes out what would keep Jest in band all the same. */
+/** With `turnsHandlesOff`, this also removes `detectOpenHandles`, which would keep Jest in band anyway. */
 export function withMaxWorkers(
   path: string,
   source: string,
@@ -37,7 +37,10 @@ export function withMaxWorkers(
   ];
 }
 
-/** One text for each such key that has a plain value, the outermost first. The others may be in `globals`. */
+/**
+ * Returns one edited text for each such key with a plain value, the outermost first. An inner one
+ * may be in `globals`.
+ */
 function withValue(source: string, key: string, value: string): string[] {
   const found: { depth: number; text: string }[] = [];
   const recent: { value: string; start: number }[] = [];
@@ -82,7 +85,7 @@ function withSetting(path: string, source: string, key: string, value: string | 
   return inJest.length > 0 ? inJest : [insert(source, top, `"jest": { ${property} }`)];
 }
 
-/** For a config that only passes on another, as those of a workspace's packages often do. */
+/** Wraps a config that only re-exports another, as those of a workspace's packages often do. */
 function extended(source: string, property: string): string[] {
   const lineEnd = /\r?\n/.exec(source)?.[0] ?? '\n';
   return [
@@ -126,7 +129,7 @@ export function projectsIn(source: string): { paths: string[]; objects: number[]
   return found;
 }
 
-/** Adds a first property, spaced as the one that was first. */
+/** Adds a property at the start of an object, with the spacing of the one that was first. */
 function insert(source: string, at: number, property: string): string {
   const rest = source.slice(at);
   const space = /^\s*/.exec(rest)?.[0].replace(/^\s*?(?=\r?\n[ \t]*$)/, '') ?? '';

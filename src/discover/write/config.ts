@@ -31,7 +31,10 @@ export function configSoFar(path: string): LanesConfig {
   return schema ? { $schema: portablePath(dirname(path), schema).replace(/^\w/, './$&') } : {};
 }
 
-/** Its new content, if that differs. `rulesFor` gets what the file has for the resource so far. */
+/**
+ * The config's new content, or undefined if it stays the same. `rulesFor` gets what the file has
+ * for the resource so far.
+ */
 export async function configWith(
   path: string,
   choices: readonly Choice[],

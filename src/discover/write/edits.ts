@@ -7,29 +7,29 @@ import { reverted } from './revert';
 
 export interface Change {
   path: string;
-  /** For the user. */
+  /** A description for the user. */
   what: string;
 }
 
 export interface Edit extends Change {
-  /** It lets files run in parallel. For as long as it stays, so must the edits before it. */
+  /** This edit lets files run in parallel. As long as it stays, the edits before it have to stay too. */
   needsLanes?: boolean;
-  /** None for a file that we have made. */
+  /** The earlier content, or undefined for a file that we created. */
   before: Buffer | undefined;
   after: Buffer;
 }
 
 interface EditsOptions {
-  /** Those of an earlier run. */
+  /** The edits of an earlier run. */
   made?: readonly Edit[];
-  /** It only lists the edits, and touches no file. */
+  /** Only list the edits, and touch no file. */
   isDryRun?: boolean;
   onChange?(edits: readonly Edit[]): void;
 }
 
 /** Changes to the project's files, in order. The user may be at work on the same files, and loses nothing. */
 export class Edits {
-  /** An edit that was to be taken back has had to stay. */
+  /** An edit that should have been taken back had to stay. */
   hasLeftAny = false;
   readonly isDryRun: boolean;
   readonly #edits: Edit[];
@@ -50,7 +50,7 @@ export class Edits {
     return this.#edits.map(({ path, what }) => ({ path, what }));
   }
 
-  /** Writes what `make` makes of the file as it is at that very moment, if anything. */
+  /** Passes the file's current content to `make`, and writes the result if there is one. */
   async edit(
     change: Omit<Edit, 'before' | 'after'>,
     make: (before: Buffer | undefined) => Buffer | undefined | Promise<Buffer | undefined>,
@@ -64,7 +64,10 @@ export class Edits {
     this.#onChange(this.#edits);
   }
 
-  /** Takes back all but the first `count` edits, and nothing that the user has written since. It gives those that are gone. */
+  /**
+   * Takes back all but the first `count` edits, and keeps what the user has written since. Returns
+   * the edits that were taken back.
+   */
   undo(count = 0): Change[] {
     const undone: Change[] = [];
     for (const edit of this.#edits.slice(count).reverse()) {

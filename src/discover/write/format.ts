@@ -10,7 +10,10 @@ interface Prettier {
   format(text: string, options: object): string | Promise<string>;
 }
 
-/** As the project's Biome or Prettier would have it. A file that did not follow them before is left to its own style. */
+/**
+ * Formats the text with the project's Biome or Prettier. A file that did not follow them before
+ * keeps its own style.
+ */
 export async function formatted(path: string, text: string, before?: string): Promise<string> {
   const format = async (source: string): Promise<string | undefined> =>
     byBiome(path, source) ?? byPrettier(path, source).catch(dropError);

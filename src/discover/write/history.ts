@@ -11,17 +11,17 @@ import { nearestPackageFile } from '../launch/script';
 import { type Edit, Edits } from './edits';
 import { replaceFile } from './replace-file';
 
-/** Its path is relative to the package, and its contents are in base64. */
+/** The path is relative to the package, and the contents are in base64. */
 type StoredEdit = Omit<Edit, 'before' | 'after'> & { before?: string | undefined; after: string };
 
 export class History {
   readonly #folder = dirname(nearestPackageFile() ?? resolve('package.json'));
   readonly #file = fileFor(this.#folder);
-  /** The oldest first. */
+  /** The edits of each run, oldest first. */
   readonly #runs = (attempt(() => readJson(this.#file)) ?? []) as StoredEdit[][];
   #saving: NodeJS.Immediate | undefined;
 
-  /** They are saved as they are made, so that those of a run that was killed can be taken back too. */
+  /** Edits are saved as they are made, so that those of a killed run can be taken back too. */
   newRun(): Edits {
     return new Edits({ onChange: (edits) => this.#saveSoon(edits) });
   }
@@ -36,7 +36,7 @@ export class History {
     return made && new Edits({ made, onChange: (edits) => this.#saveSoon(edits) });
   }
 
-  /** Once for all the files that are edited in a row. */
+  /** Saves once for all the files that are edited in a row. */
   #saveSoon(edits: readonly Edit[]): void {
     clearImmediate(this.#saving);
     this.#saving = setImmediate(() => {

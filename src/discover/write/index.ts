@@ -19,7 +19,7 @@ const NEARLY_ALL = 0.9;
 /** Records choices in pragmas and config. */
 export class Writer {
   readonly #edits: Edits;
-  /** The number of edits that came before its own. */
+  /** The number of edits that were made before this writer's. */
   readonly #start: number;
   readonly #suite: Suite;
   readonly #settings: Settings;
@@ -38,7 +38,7 @@ export class Writer {
     this.configPath = configPathFor(settings, jestConfigFolder(suite.args));
   }
 
-  /** In place of what it has written before. */
+  /** Writes the choices, replacing whatever this writer has written before. */
   async write(choices: readonly Choice[]): Promise<void> {
     this.undo();
     const folder = dirname(this.configPath);
@@ -77,7 +77,7 @@ export class Writer {
     this.#edits.undo(this.#start);
   }
 
-  /** Those that have got a pragma. */
+  /** The test files that were given a pragma. */
   get editedTests(): string[] {
     return this.#edits.changes.map(({ path }) => path).filter((path) => this.#files.includes(path));
   }

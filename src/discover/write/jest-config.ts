@@ -30,7 +30,7 @@ export function jestConfigFiles({ args, config: { configs, globalConfig } }: Sui
   const listed = (main ? projectsIn(readFileSync(main, 'utf8')).paths : []).map((path) =>
     path.replace(/^<rootDir>\/?/, './'),
   );
-  // Despite its type, it also has the projects that are written out.
+  // Despite its type, this also contains the projects that are written out as objects.
   const given = (globalConfig.projects ?? []).filter((project) => typeof project === 'string');
   const named = globSync([...listed, ...given], {
     cwd: globalConfig.rootDir,
@@ -49,7 +49,7 @@ export async function setRunner(suite: Suite, edits: Edits): Promise<boolean> {
   if (!configs.every((each) => usesLanes(each) || usesStockRunner(each))) return false;
   if (count < configs.length && !edits.isDryRun) announce('Setting the runner in the Jest config');
   const [files, start] = [jestConfigFiles(suite), edits.count];
-  // Beside `projects` that are all paths, it would do nothing.
+  // `runner` in the root config has no effect if all of its `projects` are paths.
   for (const path of [...files.slice(1), ...files.slice(0, 1)]) {
     if (count === configs.length) break;
     const isEdited = await editUntil(
@@ -103,7 +103,7 @@ function hasSameOptions(...both: [JestConfig, JestConfig]): boolean {
   return String(before) === String(after);
 }
 
-/** Spreading a function or a promise would lose all that it gives. */
+/** Checks that the edit lost no setting, as it would by spreading a config that is a function or a promise. */
 function hasSameSettings(...both: [JestConfig | undefined, JestConfig]): boolean {
   const mayDiffer = /^(id|seed|runner|displayName|maxWorkers|detectOpenHandles)$/;
   const [before, after] = both.map((config) =>

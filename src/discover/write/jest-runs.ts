@@ -6,7 +6,7 @@ import { commandsIn, commandsWithin, type Word } from './shell';
 
 const JEST = /(^|[\\/]|^\$\(.* )jest(\.js|\.cmd)?\)?$/;
 const PACKAGE_MANAGER = /^(npm|pnpm|yarn|bun)$/;
-/** Their arguments may be the names of scripts. */
+/** Programs whose arguments may be the names of scripts. */
 const SCRIPT_RUNNER = /^(run-[sp]|npm-run-all2?|start-server-and-test|(start|server)-test)$/;
 /** How concurrently is told to run a script. */
 const SHORT_CALL = /(?<=^(npm|pnpm|yarn|bun):).+/;
@@ -37,10 +37,10 @@ export interface JestRun {
   /** The script that is started. */
   script: Place;
   program: PlacedWord;
-  /** Each may come from another place on the way. */
+  /** Each argument may come from a different script along the way. */
   args: PlacedWord[];
   folder: string;
-  /** Whatever on the way may set a variable, or tell a shell script what to do. */
+  /** Every word along the way that may set a variable, or tell a shell script what to do. */
   settings: string[];
 }
 
@@ -49,7 +49,7 @@ type Way = Omit<JestRun, 'program'> & { through: Place[] };
 
 export class JestRuns {
   readonly #scripts: readonly Place[];
-  /** Each is read once, so that two runs through one word have the same place. */
+  /** Each shell script is read once, so that two runs through the same word share one place. */
   readonly #shellScripts = new Map<string, Place>();
 
   constructor(scripts: readonly Place[]) {
@@ -102,7 +102,7 @@ export class JestRuns {
   }
 
   #inCommand(words: readonly PlacedWord[], outer: Way): JestRun[] {
-    // It sets no variable, whatever its options are.
+    // concurrently sets no variable, whatever its options are.
     const concurrently = words.findIndex(({ value }) => value === 'concurrently');
     for (const [index, word] of words.entries()) {
       const before = words.slice(0, concurrently < 0 ? index : Math.min(index, concurrently));

@@ -23,7 +23,10 @@ export interface Workers {
   min?: number | undefined;
 }
 
-/** Nothing once the script is out of band, or else why it is not. With no `workers`, the project's own number of workers stays. */
+/**
+ * Makes the script run in parallel, or returns why it cannot. Without `workers`, the project's own
+ * number of workers stays.
+ */
 export async function leaveBand(
   suite: Suite,
   edits: Edits,
@@ -62,7 +65,7 @@ export async function leaveBand(
   return obstacle;
 }
 
-/** Nothing if the edits can stay, or else why not. */
+/** Returns undefined if the edits can stay, or else the reason why not. */
 async function editScripts(
   suite: Suite,
   edits: Edits,

@@ -8,7 +8,10 @@ interface Hunk {
   at: number;
 }
 
-/** `now`, without what `after` has changed in `before`. Nothing if the user has changed that very text. */
+/**
+ * Returns `now` without the changes that turned `before` into `after`, or undefined if the user has
+ * changed that same text.
+ */
 export function reverted(before: Buffer, after: Buffer, now: Buffer): Buffer | undefined {
   // As latin1, each byte is one character.
   const edited = after.toString('latin1');
@@ -45,7 +48,7 @@ function hunksOf(before: string, after: string): Hunk[] {
 /** `upToHunk` is the edited file as far as the hunk's end. */
 function without({ ours, old }: Hunk, upToHunk: string, text: string): string | undefined {
   const replaced = (wanted: string, instead: string): string | undefined => {
-    // The same line may be in each of several projects, and the later ones are gone by now.
+    // The same line may be in each of several projects, and the later ones have already been taken back.
     const [found, count] = [placesOf(wanted, text), placesOf(wanted, upToHunk).length];
     const at = found.length === count ? found.at(-1) : undefined;
     return at === undefined ? at : text.slice(0, at) + instead + text.slice(at + wanted.length);

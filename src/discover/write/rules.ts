@@ -11,7 +11,7 @@ import { readText } from '../../support/text';
 import type { Choice } from '../choices';
 import type { Suite } from '../suite';
 
-/** Those in which a pragma would not last. */
+/** The files in which a pragma would not last, since they are generated or ignored by git. */
 export function generatedAmong(paths: readonly string[], folder: string): string[] {
   const git = spawnSync('git', ['check-ignore', '-z', '--stdin'], {
     cwd: folder,

@@ -1,4 +1,4 @@
-/** Which of a project's scripts run the suite that was proved. Any other has to stay as it is. */
+/** Finds which of a project's scripts run the suite that was checked. Every other script has to stay as it is. */
 import { existsSync, readFileSync } from 'node:fs';
 import { basename, dirname, resolve } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
@@ -13,7 +13,7 @@ import { outOfBand, type TextEdit } from './command-text';
 import { argsOf, type JestRun, JestRuns } from './jest-runs';
 
 const IS_FOR_DEBUGGING = /debug|inspect|handle|leak|serial|sequential|band/i;
-/** With one of these, a call has other files than the config gives. */
+/** With one of these flags, Jest runs other files than the config selects. */
 const PICKS_FILES =
   /(^|\s)(-[tof]|--(test-?(match|regex|name|path)\S*|roots|root-?dir|\S*projects|shard|filter|only\S*|changed\S*|last\S*|find\S*))(?=[=\s]|$)/i;
 const ADDS_FILES = /--(test-?(match|regex|path-?ignore)|roots|root-?dir|projects)/i;
@@ -42,12 +42,12 @@ export class Scripts {
     this.#others = this.runs.filter((run) => !this.#followed.includes(run));
   }
 
-  /** Those of the script that was followed. If Jest was started directly, any script may be meant. */
+  /** The runs of the script that was followed. If Jest was started directly, any script may be meant. */
   get ofSuite(): JestRun[] {
     return this.#suite.script ? this.#followed : this.#others.filter((run) => !isForDebugging(run));
   }
 
-  /** The edits that take the followed script out of band, or else why there are none. */
+  /** The edits that make the followed script parallel, or the reason why there are none. */
   editsOfFollowed(instead: readonly string[], anyNumber: boolean): TextEdit[] | string {
     const edits = this.#followed.flatMap((run) => outOfBand(run, instead, anyNumber));
     const isFound =
@@ -63,7 +63,7 @@ export class Scripts {
       : edits;
   }
 
-  /** For those that run the same files, or some of them, in the same way. */
+  /** The edits for other scripts that run the same files, or some of them, in the same way. */
   get editsOfAlike(): TextEdit[] {
     return this.#others
       .filter((run) => !isForDebugging(run) && this.#isProved(run))
@@ -72,7 +72,7 @@ export class Scripts {
       .flat();
   }
 
-  /** Whether no run that was not proved takes its workers from the Jest config. */
+  /** Whether every run that takes its workers from the Jest config has been checked. */
   get ownTheConfig(): boolean {
     const stem = basename(jestConfigFile(this.#suite.args) ?? '').replace(/\.\w+$/, '');
     const mayRead = (args: string[]): boolean => {
@@ -89,7 +89,10 @@ export class Scripts {
     );
   }
 
-  /** It does not go through these edits, was proved, or stays in band by a flag of its own. */
+  /**
+   * Whether the edits cannot harm this run: it does not go through them, it was checked, or a flag
+   * of its own keeps it in band.
+   */
   #isIndifferent(run: JestRun, edits: readonly TextEdit[], addsWorkers: boolean): boolean {
     if (!isTouchedBy(edits, run)) return true;
     const kept = run.args.filter((word) => !edits.some((edit) => covers(edit, word)));
@@ -97,7 +100,7 @@ export class Scripts {
     return keepsInBand(kept.map(({ value }) => value)) ? !addsWorkers : this.#isProved(run);
   }
 
-  /** One with fewer variables is another run too: it may use another database. */
+  /** A run with fewer variables counts as a different run too, since it may use another database. */
   #isProved(run: JestRun): boolean {
     const direct = this.#suite.script ? undefined : { settings: [], folder: resolve('.') };
     // What a program of the project's own does before it starts Jest is not known.
@@ -122,7 +125,7 @@ export class Scripts {
   }
 
   #hasSameConfig(args: string[]): boolean {
-    // It may also be given as JSON, or by a variable.
+    // The config may also be given as JSON, or through a variable.
     const isKnown = existsSync(configOption(args) ?? '.');
     return isKnown && jestConfigFile(args) === jestConfigFile(this.#suite.args);
   }
@@ -136,7 +139,7 @@ function isTouchedBy(edits: readonly TextEdit[], { program, args }: JestRun): bo
   return edits.some((edit) => [program, ...args].some((word) => covers(edit, word)));
 }
 
-/** Or adds something right after it. */
+/** Whether the edit replaces this word, or adds something right after it. */
 function covers({ place, start, end }: TextEdit, word: JestRun['program']): boolean {
   return place === word.place && start <= word.end && word.end <= end;
 }

@@ -1,7 +1,7 @@
 /** Splits a shell's text into commands and words, each with its place. It expands nothing. */
 
 export interface Word {
-  /** Without its quotes. */
+  /** The word without its quotes. */
   value: string;
   start: number;
   end: number;
@@ -13,7 +13,7 @@ const TOKEN = new RegExp(
   String.raw`#[^\n]*|\\\r?\n|(?<word>${WORD})|(?<separator>[\n&|;()])`,
   'gs',
 );
-/** With its target, unless that is the next word. */
+/** A redirection, with its target unless that is the next word. */
 const REDIRECTION = /^\d?[<>]+/;
 const SAYS_SOMETHING = /^(@?echo|printf|@?rem|::.*)$/i;
 
@@ -34,7 +34,7 @@ export function commandsIn(text: string, offset = 0): Word[][] {
   return commands.filter(([first]) => first && !SAYS_SOMETHING.test(first.value));
 }
 
-/** For a word in quotes that another program may run, as in `sh -c "jest"`. */
+/** Splits a quoted word that another program may run, as in `sh -c "jest"`. */
 export function commandsWithin({ value, start, end }: Word): Word[][] {
   const isQuotedWhole = value.length === end - start - 2;
   return isQuotedWhole && /\s/.test(value) ? commandsIn(value, start + 1) : [];
