@@ -1,7 +1,10 @@
 /** What the fingerprints of all kinds have in common. */
 import type { Fingerprint } from '../model/hooks';
 
-/** A digest of each part of an original, by a name for the user. It is missing where the server does not know. */
+/**
+ * A digest of each part of an original, keyed by its name in messages. It is undefined where the
+ * server does not know.
+ */
 export type Digests = ReadonlyMap<string, string | undefined>;
 
 export function changesBetween(before: Digests, after: Digests): string[] {

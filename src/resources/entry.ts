@@ -53,20 +53,29 @@ const COMMON_OPTIONS = {
   teardown: hook<'teardown'>(),
   /** Also run `reset` before a reader, if the slot is new or was written to. */
   cleanReads: FLAG,
-  /** For each hook, in ms. Default: 60,000. */
+  /** The time limit for each hook, in ms. Default: 60,000. */
   hookTimeout: DURATION,
   /** Load the file first, and take the slot just before its first hook or test. */
   preload: FLAG,
-  /** Whether what a holder leaves open is cut off when its file ends. Default: 'cut'. */
+  /**
+   * Whether connections, servers and timers that a test file leaves open are closed when it ends.
+   * Default: 'cut'.
+   */
   leaks: oneOf('cut', 'keep'),
-  /** Where a `${VARIABLE}` of this resource is not set, its files take turns on the original, with no copy and no guard. */
+  /**
+   * If a `${VARIABLE}` of this resource is not set, run its test files one at a time on the
+   * original instead of failing them.
+   */
   optional: FLAG,
-  /** A file that uses one of these ports without a claim fails. Text may be a URL, and have `${VARIABLE}` in it. */
+  /**
+   * A test file that uses one of these ports without a claim fails. A string may be a URL, and may
+   * contain `${VARIABLE}`.
+   */
   ports: option(
     'a port from 1 to 65535, a URL or a ${VARIABLE} that has one, or a list of them',
     oneOrMany(PORT),
   ),
-  /** Where a holder's use of a local port goes: to a free port, or to that of its slot. */
+  /** Sends a test file's use of a local port to a free port, or to the port of its slot. */
   redirect: option<Record<number | string, 'auto' | (number | string)[] | PortOfSlot>>(
     "an object that leads each port to 'auto', to a list with a port for each slot, or to a function",
     v.record(v.string(), v.union([v.literal('auto'), v.array(PORT), callback<PortOfSlot>()])),
@@ -80,7 +89,7 @@ const COMMON_OPTIONS = {
 };
 
 export interface ResourceConfig extends ValuesOf<typeof COMMON_OPTIONS & OptionsOfKinds> {
-  /** Gives each slot a copy of a database, a keyspace or a path, with no hooks to write. */
+  /** Gives each slot its own copy of a database, a message broker or a path, with no hooks to write. */
   type?: TypeName;
 }
 

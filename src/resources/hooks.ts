@@ -46,7 +46,7 @@ export async function takeFingerprint(
   return hook && runTimed(resource, 'fingerprint', slot, hook, stopping);
 }
 
-/** Nothing if there is room for all slots. A server that cannot tell will say why in `setup`. */
+/** Returns undefined if there is room for all slots. If the server cannot be asked, `setup` reports why. */
 export async function tightestLimit(
   resource: Pick<Resource, 'name' | 'rootDir' | 'variable' | 'capacity' | 'standIns'>,
 ): Promise<Limit | undefined> {
@@ -55,7 +55,7 @@ export async function tightestLimit(
   return limits.filter(({ slots }) => slots < capacity).sort((a, b) => a.slots - b.slots)[0];
 }
 
-/** Lowers it to the slots that there is room for. */
+/** Lowers the capacity to the number of slots that there is room for. */
 export async function fitCapacity(resource: Resource): Promise<void> {
   const { name, capacity, unsetVariable } = resource;
   if (unsetVariable) warnOnce(`${unsetVariable} is not set, so the files of "${name}" take turns.`);

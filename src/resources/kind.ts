@@ -12,25 +12,31 @@ import type { Command } from '../watch/processes';
 
 /** All that the runner, a worker and `discover` know of one kind of resource. */
 export interface Kind {
-  /** For a kind that lives on a server. */
+  /** Set for a kind that lives on a server. */
   service?: Service;
-  /** The last bytes of a client that closes, in lower case. */
+  /** The last bytes that a client sends before it closes, in lower case. */
   goodbye?: string;
-  /** How `discover` gives slots to a lane, or why it cannot. Nothing for a lane of another kind. */
+  /**
+   * The config with which `discover` gives a lane slots, or the reason why it cannot. Undefined for
+   * a lane of another kind.
+   */
   widen(lane: RecordedLane, capacity: number): Promise<Widening | string | undefined>;
-  /** Installs the patches that have to stay for the life of a process that may hold it. It can be repeated. */
+  /**
+   * Installs the patches that have to stay for the life of a process that may use this kind. It is
+   * safe to call twice.
+   */
   patch?(): void;
   /** Closes what test files have left open on its slots, when a run in Jest's own process ends. */
   disconnect?(): void;
-  /** With these, the variables of a file that holds it are watched. */
+  /** If these rules are set, changes that a test file makes to its slot's variables are watched. */
   variables?: VariableRules;
-  /** How it is recognised, and how a holder reaches its slot. It is called for each file that is watched. */
+  /** Recognises uses of this kind, and sends a holder to its slot. It is called for each file that is watched. */
   reach(holder: HolderView): Reach;
 }
 
-/** One that a config can name as a `type`. */
+/** A kind that a config can name as a `type`. */
 export interface KindWithCopies<O extends Options = Options> extends Kind {
-  /** Beside those of any resource. A key that two kinds have means the same in both. */
+  /** Its options, in addition to those of any resource. A key that two kinds have means the same in both. */
   options(): O;
   /** How a slot is made, reset and removed. The options have been checked. */
   resource(options: object): SlotHooks;
@@ -46,7 +52,7 @@ export interface Service {
   socket?: RegExp;
   /** The names of variables that may lead to it. */
   variables?: RegExp;
-  /** Those that its client library falls back on, for the host, the port or the account. */
+  /** The variables that its client library falls back on for the host, the port or the account. */
   clientVariables?: RegExp;
   /** Programs and native drivers that may use it. */
   foreignClients?: RegExp;
@@ -54,11 +60,11 @@ export interface Service {
   defaultDatabase?: string;
   /** A connection can use any database, so a URL need not name the one that the tests use. */
   namesDatabaseLater?: boolean;
-  /** Those that come with the server. A client logs in to one to make or drop its own. */
+  /** The databases that come with the server. A client logs in to one of them to create or drop its own. */
   ownDatabases?: readonly string[];
 }
 
-/** For a variable that a slot has set to `given`, and that the file then changes. */
+/** Rules for a variable that a slot has set to `given`, and that the test file then changes. */
 export interface VariableRules {
   /** What to store in place of a value that would lead to an original. */
   instead(assigned: string, given: string, standIns: StandIns | undefined): string | undefined;
@@ -67,17 +73,20 @@ export interface VariableRules {
 
 /** A file, or a migration, as a kind sees it. */
 export interface HolderView {
-  /** Those that it holds at this moment. */
+  /** The slots that it holds at this moment. */
   slots(): readonly Slot[];
-  /** None if it cannot have a child that is watched. */
+  /** Undefined if its child processes are not watched. */
   notes?: Notes | undefined;
   /** Whether it could come to hold a resource of this type. */
   mayHold(type: string): boolean;
-  /** Fails it, and gives the error for its client. Nothing if the use is to go ahead all the same. */
+  /**
+   * Fails the holder, and returns the error for its client. Returns undefined if the use should go
+   * ahead anyway.
+   */
   refuse(problem: string, blame: Blame): Error | undefined;
   /** Tells the user of what cannot be prevented, before it happens. The text follows the holder's name. */
   warn(problem: string): void;
-  /** Tells `discover` what kind of server is there. None unless it is recorded. */
+  /** Tells `discover` what kind of server is there. It is set only during a recording. */
   recognise?: ((login: Login, to: Endpoint) => void) | undefined;
 }
 
@@ -87,7 +96,7 @@ export interface Notes {
   set(name: string, value: unknown): void;
 }
 
-/** Holds nothing, and hears nothing. */
+/** A view of code that holds no slot and is not recorded. */
 export const BYSTANDER: HolderView = {
   slots: () => [],
   mayHold: () => false,
@@ -110,7 +119,10 @@ export function refuseUse(
 export interface Reach extends NetworkWatcher {
   /** The holder has got slots, and has yet to use them. */
   enter?(): void;
-  /** A block, a test or the file has ended. What it has left at work may still use its slots until this resolves. */
+  /**
+   * A block, a test or the file has ended. Work that it has left running may still use its slots
+   * until this resolves.
+   */
   settle?(): Promise<void>;
   /** Whether a connection that was opened while this slot was held will lead to it for as long as it lasts. */
   isBoundTo?(slot: Slot): boolean;
@@ -131,7 +143,7 @@ export interface RecordedLane {
   target: Target;
   uses: readonly { file: FileUsage; use: Use }[];
   files: readonly FileUsage[];
-  /** As the config is to have them: each a number or a `${VARIABLE}`. */
+  /** The ports as they are to be written to the config: each a number or a `${VARIABLE}`. */
   ports: readonly (number | string)[];
   /** The project's own modules that any test has loaded. */
   modules: readonly string[];
@@ -146,7 +158,7 @@ export interface RecordedLane {
 
 /** How a lane gets its slots. */
 export interface Widening {
-  /** For the config, with any other keys that the kind has. */
+  /** The resource's entry for the config, with any other keys that the kind has. */
   entry: {
     capacity: number;
     type?: string;

@@ -1,7 +1,7 @@
 import { lazy } from '../support/lazy';
 import type { Kind, KindWithCopies } from './kind';
 
-/** Each kind of resource, by its folder. Of two that could widen a lane, the first does. */
+/** Each kind of resource, by its folder. If two could give a lane slots, the first one does. */
 export const KINDS = {
   postgres: (): typeof import('./postgres/kind').kind => require('./postgres/kind').kind,
   mysql: (): typeof import('./mysql/kind').kind => require('./mysql/kind').kind,
@@ -35,7 +35,10 @@ export const allKinds = lazy((): Kind[] => Object.values(KINDS).map((load) => lo
 const LOWER_CASE = 0x20;
 const goodbyes = lazy(() => allKinds().flatMap(({ goodbye }) => goodbye ?? []));
 
-/** Whether a client is telling its server that it closes. It is asked at each write, so most make no text. */
+/**
+ * Whether a client is telling its server that it is closing. This runs for each write, so it avoids
+ * making a string where it can.
+ */
 export function isGoodbye(data: unknown): boolean {
   if (typeof data !== 'string' && !Buffer.isBuffer(data)) return false;
   const first = (typeof data === 'string' ? data.charCodeAt(0) : (data[0] ?? 0)) | LOWER_CASE;

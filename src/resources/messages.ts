@@ -4,11 +4,11 @@ import { override } from '../support/patch';
 /** One direction of a protocol whose messages start with their length. */
 export interface Reader {
   headerBytes: number;
-  /** Of the whole message that starts here. */
+  /** The length of the whole message that starts here. */
   lengthAt(bytes: Buffer, at: number): number;
-  /** Any other passes as it comes. */
+  /** Whether to translate this message. Any other is passed on as it arrives. */
   wants(bytes: Buffer, at: number, length: number): boolean;
-  /** What to send in place of a whole message. Nothing leaves it as it is. */
+  /** Returns what to send in place of a whole message, or undefined to leave it unchanged. */
   translate(message: Buffer): Buffer | undefined;
 }
 
@@ -24,7 +24,7 @@ export class MessageStream {
     this.#reader = reader;
   }
 
-  /** Gives what to send for this chunk. Nothing leaves it as it is. */
+  /** Returns what to send for this chunk, or undefined to leave it unchanged. */
   pass(chunk: Buffer): Buffer | undefined {
     if (this.#heldBack.length > 0 && (this.#missing -= chunk.length) > 0) {
       // The caller may use its buffer again.

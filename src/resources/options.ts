@@ -5,9 +5,12 @@ import { callback, FLAG, oneOf, oneOrMany, option, TEXT } from '../support/schem
 import type { VariablesOf } from './placeholders';
 
 export const COPY_OPTIONS = {
-  /** Start each slot from the original as it is now, and not from nothing. */
+  /** Start each slot with the contents of the original, instead of empty. */
   copy: FLAG,
-  /** A new copy for each file that writes, or one for each slot of a run. Default: 'file'. */
+  /**
+   * 'file' resets the copy before each test file that writes. 'run' makes it once for each run.
+   * Default: 'file'.
+   */
   fresh: oneOf('file', 'run'),
   /** The variable that tells a file where its copy is, or false for none. */
   envVar: option(
@@ -46,6 +49,9 @@ export type CopyConfig = ValuesOf<typeof COPY_OPTIONS>;
 
 export interface ServerConfig extends ValuesOf<typeof SERVER_OPTIONS> {
   url: ValuesOf<typeof SERVER_OPTIONS>['url'];
-  /** More variables for a file. In the object form, `{url}`, `{database}` and `{slot}` stand for its own. */
+  /**
+   * More variables for a test file. In the object form, `{url}`, `{database}` and `{slot}` stand
+   * for those of its slot.
+   */
   env?: VariablesOf<{ url: string; database: string }>;
 }

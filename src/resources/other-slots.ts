@@ -6,7 +6,7 @@ import type { Variables } from '../support/environment';
 import { orElse } from '../support/errors';
 import { slotVariables } from './hooks';
 
-/** Of a slot's variables with these names, those whose value is not the same on every slot. */
+/** Which of these variables of the slot have a different value on another slot. */
 export async function slotSpecific(
   resource: Resource,
   { slot, env }: Slot,

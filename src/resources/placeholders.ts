@@ -63,7 +63,7 @@ export async function variablesWith<Own extends Record<string, string>>(
         return typeof value === 'string' ? withoutEnding(value, ending) : whole;
       },
     );
-  // A variable that leads nowhere here needs no leading to the slot.
+  // A variable that is not set here does not need a value for the slot.
   const isSet = ([name, value]: [string, unknown]): boolean =>
     value !== `{url:${name}}` || Boolean(variable(name));
   const more = Object.entries(env ?? {})

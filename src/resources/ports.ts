@@ -7,7 +7,7 @@ import type { Service } from './kind';
 import { allKinds } from './kinds';
 
 const WEB_PORTS = { http: 80, ws: 80, https: 443, wss: 443 };
-/** They have no slots, but `discover` names a lane after them. */
+/** These services have no slots, but `discover` names a lane after them. */
 const WITHOUT_KIND: Service[] = [
   { type: 'mssql', ports: { mssql: 1433 } },
   { type: 'kafka', ports: { kafka: 9092 } },

@@ -9,7 +9,10 @@ import { formatBytes } from '../support/text';
 export const USABLE_SHARE = 0.9;
 const LARGE = { bytes: 2 ** 30, items: 100_000 };
 
-/** `shared` is what a run needs however many slots it has. Nothing if the folder is not on this machine. */
+/**
+ * `shared` is what a run needs however many slots it has. There is no limit if the folder is not on
+ * this machine.
+ */
 export function diskLimit(folder: string, bytes: { shared: number; perSlot: number }): Limit[] {
   const disk = bytes.perSlot > 0 ? attempt(() => statfsSync(folder)) : undefined;
   if (!disk) return [];

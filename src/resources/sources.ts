@@ -27,7 +27,10 @@ export class Sources {
     this.overrides = envOverride;
   }
 
-  /** Whether it has this very value there. If so, its file is among `usedFiles` from now on. */
+  /**
+   * Whether a run would find this very value for the variable. If it comes from a file, that file
+   * is added to `usedFiles`.
+   */
   use(name: string, value: string): boolean {
     for (const overrides of unique([this.overrides, true])) {
       const gives = (more: readonly string[]): boolean =>

@@ -46,7 +46,10 @@ export function changeProcesses(
 /** Gives what to set on top of the variables that a child is about to get. A thread has no `line`. */
 type Addition = (env: NodeJS.ProcessEnv, line: string) => Record<string, string> | undefined;
 
-/** Until the returned function is called. `onMissed` hears of a thread that cannot be given any. */
+/**
+ * Adds variables to each child, until the returned function is called. `onMissed` is called for a
+ * thread that cannot be given any.
+ */
 export function addToChildren(addition: Addition, onMissed: () => void): () => void {
   const extended = (env = process.env, line = ''): NodeJS.ProcessEnv | undefined => {
     const added = addition(env, line);
@@ -78,7 +81,7 @@ export function variablesOf(pairs: readonly string[]): NodeJS.ProcessEnv {
   return Object.fromEntries(pairs.map((pair) => pair.split(/=(.*)/s)));
 }
 
-/** Node passes on both. */
+/** Node passes both own and inherited properties on to a child. */
 function ownAndInherited(env: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
   const all: NodeJS.ProcessEnv = {};
   for (const name in env) all[name] = env[name];

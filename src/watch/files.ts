@@ -23,7 +23,7 @@ const ACTIONS: Record<string, Kind[]> = {
   truncate: ['write'],
   unlink: ['write'],
 };
-/** Jest reads these by the thousand. */
+/** Modules are ignored, since Jest reads them by the thousand. */
 const MODULE = /[\\/]node_modules[\\/]|\.([cm]?[jt]sx?|map|snap)$|[\\/]package\.json$/;
 
 /** Tells of each path that is used and each temporary folder that is made, until the returned function is called. */
@@ -70,7 +70,7 @@ function observeFs(name: string, see: (args: unknown[]) => unknown): (() => void
   return formsOf(name).map((form) => observe(...form, see));
 }
 
-/** By the flags of `open`, or those in a function's options. */
+/** Tells reading from writing by the flags of `open`, or those in a function's options. */
 function kindOf(given: unknown, usual: 'r' | 'w'): Kind {
   const { flag, flags = flag } = Object(given) as { flag?: unknown; flags?: unknown };
   const mode = usual === 'r' ? given : flags;

@@ -19,17 +19,18 @@ export interface NetworkWatcher {
   connect?(to: Endpoint, socket: Socket): Error | void;
   listen?(on: Endpoint, server: Server): Error | void;
   /**
-   * Also on a connection that was opened under an earlier watcher, and inside TLS. A request over
-   * HTTP/2 comes as its line in HTTP/1. Bytes that it returns are sent instead.
+   * Sees each write, also on a connection that was opened under an earlier watcher, and inside TLS.
+   * A request over HTTP/2 is shown as its HTTP/1 request line. Any bytes that it returns are sent
+   * instead.
    */
   write?(data: unknown, to: Endpoint, socket: Socket): Error | Buffer | Buffer[] | void;
-  /** For what no watcher has refused. `lookup` is the caller's own way to resolve the host. */
+  /** Redirects a connection that no watcher has refused. `lookup` is the caller's own way to resolve the host. */
   connectInstead?(to: Endpoint, socket: Socket, lookup: LookupFunction | undefined): Instead;
   listenInstead?(on: Endpoint, server: Server): Instead;
 }
 
 const watchers = new Set<NetworkWatcher>();
-/** Those with a `write`. A client may write five times for each query. */
+/** The watchers that have a `write`. They are listed apart, since a client may write five times for each query. */
 let writeWatchers: NetworkWatcher[] = [];
 const endpoints = new WeakMap<Socket, Endpoint>();
 let unpatch = ignore;
@@ -109,7 +110,7 @@ function connectWatched(connect: Call, args: unknown[], socket: Socket): unknown
       (error: Error) => setImmediate(() => socket.destroy(error)),
     );
   } else connect(...withPort(args, port));
-  // Afterwards, since connecting resets the socket's `write`.
+  // This comes afterwards, since connecting resets the socket's `write`.
   watchWrites(socket, to);
   return socket;
 }
@@ -145,7 +146,7 @@ function firstAnswer<T>(ask: (watcher: NetworkWatcher) => T | void): T | undefin
 }
 
 function watchWrites(socket: Socket, to: Endpoint): void {
-  // Its last bytes would go past `write`.
+  // Bytes that are given to `end` would bypass `write`.
   if (!endpoints.has(socket)) {
     intercept(socket, 'end', (end, [data, ...rest]) => {
       if (typeof data !== 'string' && !ArrayBuffer.isView(data)) return end(data, ...rest);
@@ -178,7 +179,7 @@ function send(socket: Socket, sent: unknown, encoding: unknown, done: unknown): 
   return result;
 }
 
-/** A session writes from native code. */
+/** An HTTP/2 session writes from native code, so its requests are watched instead. */
 function watchRequests(session: ClientHttp2Session, socket: Socket): void {
   const to = endpoints.get(socket);
   if (!to) return;

@@ -30,7 +30,7 @@ export function watchChildProcesses(
 }
 
 export interface Command {
-  /** Its name alone. The rest may hold a secret. */
+  /** Only the program's name, since the arguments may contain a secret. */
   program: string;
   words: readonly string[];
   env: NodeJS.ProcessEnv;

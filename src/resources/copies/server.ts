@@ -27,11 +27,11 @@ export interface TemplatePlan {
 export interface CopyingServer {
   /** Goes into the stand-ins, as JSON. */
   description?: object;
-  /** Of everything on the server that could be a copy. */
+  /** The names of everything on the server that could be a copy. */
   names(): Promise<string[]>;
   /** Keeps the original as it is now. */
   makeTemplate(plan: TemplatePlan): Promise<Restore>;
-  /** It may not exist. */
+  /** A copy that does not exist is no error. */
   drop(name: string): Promise<void>;
   fingerprint(original: string): Promise<Fingerprint>;
   /** What may keep it from having many copies of these. */

@@ -6,7 +6,7 @@ export interface Copy {
   type: string;
   original: string;
   name: string;
-  /** Those in the resource's `url`. */
+  /** The ports in the resource's `url`. */
   ports: number[];
   /** What else the kind knows of the server. */
   server?: object | undefined;

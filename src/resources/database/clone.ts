@@ -60,7 +60,7 @@ export class Clone {
     if (!this.#source.durable) await server.makeDisposable?.(name);
   }
 
-  /** That the server has restarted may show only at the first query. */
+  /** Retries on a new connection, since a restart of the server may show only at the first query. */
   async #withServer(work: (server: Server) => Promise<void>): Promise<void> {
     const known = this.#server;
     try {

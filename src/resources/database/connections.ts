@@ -9,7 +9,10 @@ export function noteConnection(database: string, socket: Socket): void {
   getOrCreate(byDatabase, database, () => new WeakList()).add(socket);
 }
 
-/** Dropping a database would end them with an error that a pool throws. This way it just connects anew. */
+/**
+ * Closes the connections quietly. Dropping their database would end them with an error that a pool
+ * throws, whereas this way it reconnects.
+ */
 export function hangUpOn(databases: readonly string[] = [...byDatabase.keys()]): void {
   for (const socket of databases.flatMap((name) => byDatabase.get(name)?.items ?? [])) {
     if (!socket.destroyed) hangUp(socket);

@@ -40,7 +40,7 @@ export class Databases {
     return { type: engine.type, name, base: databaseIn(url), port, template };
   }
 
-  /** A failure is shared only by those who were waiting for that very try. */
+  /** If making the template fails, only the slots that were waiting for that attempt fail. */
   async setUp(context: HookContext): Promise<Template> {
     await this.#closing;
     if (!this.#madeFrom.has(context.slot)) this.#madeFrom.set(context.slot, undefined);
@@ -88,7 +88,8 @@ export class Databases {
     const kept = (await opening?.catch(dropError))?.server;
     const server = kept && !kept.isBroken ? kept : await engine.connect(url, copy);
     try {
-      // Along with the slots: PostgreSQL ends each drop with a checkpoint, which would write the draft to disk.
+      // The draft is dropped together with the slots. PostgreSQL ends each drop with a checkpoint,
+      // which would otherwise write the draft to disk.
       await server.drop(draftOf(this.source));
       await Promise.all(this.#dropping);
       await sweep(this.source, server, (mark) => mark.kind === 'run' && mark.run !== run);

@@ -7,7 +7,7 @@ import { variableRules } from './variables';
 
 export type DatabaseKind = KindWithCopies<typeof OPTIONS>;
 
-/** What database servers have in common. A worker loads no more of it than the reach. */
+/** What database servers have in common. A worker loads only the part that redirects connections. */
 export function databaseKind(engine: Engine): DatabaseKind {
   return {
     service: engine,

@@ -13,7 +13,10 @@ import type { Source } from './server';
 
 const NEVER_THE_BASE = 'which a migration may not change. Have it use the url that it is given.';
 
-/** A migration runs in Jest's own process. This keeps it off the base, and what it leaves open from doing harm there. */
+/**
+ * A migration runs in Jest's own process. This keeps it away from the original database, and keeps
+ * what it leaves open from doing harm.
+ */
 export class MigrationWatch {
   readonly #inside = new AsyncLocalStorage<true>();
   readonly #sockets = new Set<Socket>();

@@ -7,7 +7,10 @@ import type { DatabaseConfig } from './options';
 import type { Source } from './server';
 import { ledTo } from './url';
 
-/** It finds the draft where a file would find its slot: in its arguments, and in its variables. */
+/**
+ * Runs the migration. It finds the draft database where a test file would find its slot: in its
+ * arguments and in its variables.
+ */
 export async function runMigration(
   migrate: NonNullable<DatabaseConfig['migrate']>,
   source: Source,

@@ -3,12 +3,12 @@ import { hashOf } from '../../support/hash';
 import { LanesError } from '../../support/messages';
 import { withoutEnding } from '../../support/text';
 
-/** PostgreSQL cuts a longer name off in silence, which would make two names one. */
+/** PostgreSQL silently truncates a longer name, which could make two names the same. */
 const MAX_NAME_BYTES = 63;
 const SIGNATURE_LENGTH = 6;
 const MARK_PREFIX = 'jest-runner-lanes ';
 const MARK_VERSION = 1;
-/** Many suites refuse a database whose name does not end so, or add the ending themselves. */
+/** Many suites refuse a database whose name lacks such an ending, or add the ending themselves. */
 const TEST_WORD = '(?:tests?|testing|e2e)';
 const SLOT = `\\d+(?:[_-]${TEST_WORD})?`;
 const TEST_ENDING = new RegExp(`[_-]?${TEST_WORD}$`);
@@ -19,7 +19,7 @@ const SUFFIX = new RegExp(
 /** The run, and the longest slot number and ending. */
 const LONGEST_SUFFIX = `${'0'.repeat(18)}_1024_testing`;
 
-/** What says that we made a database. */
+/** The mark that shows that we created a database. */
 export type Mark =
   /** Lives as long as a session uses `run`. */
   | { kind: 'run'; run: string }
@@ -33,7 +33,7 @@ export function derivedName(base: string, suffix: string): string {
   return start.slice(0, MAX_NAME_BYTES - ending.length) + ending;
 }
 
-/** Such as `_test`, or empty. */
+/** The name's ending, such as `_test`, or an empty string. */
 export function testEndingOf(name: string): string {
   return TEST_ENDING.exec(name)?.[0] ?? '';
 }
@@ -60,7 +60,7 @@ export function markText(mark: Mark): string {
   return MARK_PREFIX + JSON.stringify({ version: MARK_VERSION, ...mark });
 }
 
-/** For LIKE and GRANT. A long base is cut off where each name needs it. */
+/** A pattern of our names, for LIKE and GRANT. A long base name is truncated differently in each of them. */
 export function patternOfNames(base: string): string {
   const [whole, least] = ['', LONGEST_SUFFIX].map((suffix) =>
     withoutEnding(derivedName(base, suffix), `_lanes_${suffix}`),
@@ -69,8 +69,9 @@ export function patternOfNames(base: string): string {
 }
 
 /**
- * Nothing unless we have made it: it has a name that we would give, and our text or our checksum.
- * The text alone would not do, since it follows a database that somebody renames to keep it.
+ * Returns the mark only if we created the database: it has one of our names, and our text or our
+ * checksum. The text alone is not enough, since it stays on a database that somebody renames in
+ * order to keep it.
  */
 export function markOf(base: string, name: string, text?: string | null): Mark | undefined {
   const [, suffix = '', ofTemplate, id = ofTemplate ?? ''] = SUFFIX.exec(name) ?? [];
@@ -82,8 +83,9 @@ export function markOf(base: string, name: string, text?: string | null): Mark |
 }
 
 /**
- * For a database that a test has named after its slot's, as in `${DATABASE_URL}_shadow`, the run of that
- * slot. One with our text is one of ours that somebody has renamed to keep it.
+ * If a test has named this database after its slot's, as in `${DATABASE_URL}_shadow`, returns that
+ * slot's run. A database with our text is one of ours that somebody has renamed in order to keep
+ * it.
  */
 export function runNamedIn(name: string, text?: string | null): string | undefined {
   const [, run = ''] = /_lanes_([0-9a-f]{18})_\d/.exec(name) ?? [];
@@ -91,7 +93,10 @@ export function runNamedIn(name: string, text?: string | null): string | undefin
   return isDerived && signed(run.slice(0, -SIGNATURE_LENGTH)) === run ? run : undefined;
 }
 
-/** Comes before every drop. `run` is the one that drops it, if that is to take its tests' databases too. */
+/**
+ * Every drop checks this first. With `run`, the databases that this run's tests have named after
+ * their slots count as ours too.
+ */
 export function checkIsOurs(base: string, name: string, text?: string | null, run?: string): void {
   if (markOf(base, name, text) ?? (run && runNamedIn(name, text) === run)) return;
   throw new LanesError(

@@ -22,11 +22,14 @@ const sessions = new WeakMap<
 /** Each database that a file has held in this process. An environment may have kept its URL. */
 const heldBefore = new Map<string, SlotDatabase>();
 
-/** Leads what a holder does with a base to its slot's copy, and keeps it off those of other slots. */
+/**
+ * Sends a holder's use of an original database to its slot's copy, and keeps it away from the
+ * copies of other slots.
+ */
 export class DatabaseReach implements Reach {
   readonly #engine: Engine;
   readonly #holder: HolderView;
-  /** Kept, since it is asked for at each write. */
+  /** This is cached, since it is needed for each write. */
   #held: DatabaseOfSlot[] = [];
 
   constructor(engine: Engine, holder: HolderView) {

@@ -15,7 +15,7 @@ import { databasesIn, type SlotDatabase } from './stand-ins';
 
 const MIGRATION_TIMEOUT_MS = 600_000;
 
-/** The one in `url`, and then those of `databases`. */
+/** The database in `url`, followed by those of `databases`. */
 type All = [Databases, ...Databases[]];
 
 /** A resource that gives each slot databases of its own. */
@@ -111,7 +111,8 @@ export function databaseResource(engine: Engine, options: DatabaseConfig): SlotH
     reset: async (context) => onAll(await current(context), (each) => each.reset(context)),
 
     async teardown(context) {
-      // The keeper has set nothing up, and with no URL nobody has.
+      // In the keeper, no slot has been set up. If the URL is missing, no other process has set one
+      // up either.
       const all = ofSlot.get(context.slot) ?? (await current(context).catch(orElse([])));
       await onAll(all, (each) => each.tearDown(context));
     },

@@ -17,7 +17,10 @@ const GRACE_MS = 100;
 /** This process's turn on each server, with the sessions whose statement or transaction has yet to end. */
 const turns = new Map<string, { busy: Set<object>; end(): void; timer?: NodeJS.Timeout }>();
 
-/** It blocks, since the statement is being written. It gives what to call once the session is idle. */
+/**
+ * Blocks until it is this session's turn, since the statement is being written. Returns a function
+ * to call once the session is idle.
+ */
 export function takeTurn(session: object, { type, port, name }: SlotDatabase): () => void {
   const mark = join(tmpdir(), `jest-lanes-turn-${process.getuid?.() ?? ''}-${type}-${port}`);
   const turn = turns.get(mark) ?? { busy: new Set(), end: waitFor(mark, name) };
@@ -30,13 +33,13 @@ export function takeTurn(session: object, { type, port, name }: SlotDatabase): (
   };
 }
 
-/** A file may run its migration in a child process, and wait for that. So one slot is one party. */
+/** A file may run its migration in a child process and wait for it, so all processes of one slot share a turn. */
 function waitFor(mark: string, party: string): () => void {
   debug.wait?.(`a statement of "${party}" on the whole server takes its turn`);
   for (const until = now() + LONGEST_WAIT_MS; ; block(POLL_MS)) {
     const end = tryTurn(mark, { until, party });
     if (!end) continue;
-    // A migration's own process ends before its grace does.
+    // A migration's own process may exit before the grace period is over.
     process.once('exit', end);
     return () => {
       process.off('exit', end);

@@ -10,7 +10,7 @@ export interface Engine extends Service {
   wire: Wire;
   /** With `copies`, the database in `url` is going to be copied. */
   connect(url: string, copies: boolean): Promise<Server>;
-  /** Nothing if the database in `url` does not exist. */
+  /** Resolves to undefined if the database in `url` does not exist. */
   inspect(url: string): Promise<Inspector | undefined>;
 }
 
@@ -19,7 +19,7 @@ export interface Source extends Pick<DatabaseConfig, 'copy' | 'migrate' | 'input
   engine: Engine;
   url: string;
   run: string;
-  /** Those that a file would have on this database. */
+  /** The variables that a test file would have on this database. */
   variablesOn(database: string, context: HookContext): Promise<SlotVariables>;
 }
 
@@ -44,10 +44,13 @@ export interface Server {
   others(): Promise<{ name: string; text?: string | null | undefined }[]>;
   /** The owner and collation of a database, or those that `create` would give a new one. */
   traits(name?: string): Promise<string | undefined>;
-  /** An empty database that sorts as the one in `url` does. */
+  /** Creates an empty database with the collation of the one in `url`. */
   create(name: string, mark: Mark): Promise<void>;
   copy(source: string, name: string, mark: Mark): Promise<void>;
-  /** Lets its commits return before they reach the disk, where one database can be set up so. */
+  /**
+   * Lets commits in this database return before they reach the disk, if the server can do that for
+   * one database.
+   */
   makeDisposable?(name: string): Promise<void>;
   hasBase(): Promise<boolean>;
   /** How many connections this user could have in all, if nobody else opened one. */
@@ -56,15 +59,18 @@ export interface Server {
   storage(): Promise<{ bytes: number; folder: string | undefined }>;
   /** Rejects if the user is known not to be allowed to copy the base. */
   checkMayCopy(): Promise<void>;
-  /** A copy of the database in `url`, which others may be using. */
+  /** Copies the database in `url`, which others may be using. */
   copyBase(name: string, mark: Mark, signal: AbortSignal): Promise<void>;
-  /** Something in a draft that would lead its users to one of these databases, in words. */
+  /** Describes anything in the draft that would lead its users to one of these originals. */
   wayOut(draft: string, originals: readonly string[]): Promise<string | undefined>;
   /** Makes a draft the template `name`, which counts as one only once it is complete. */
   publish(draft: string, name: string, mark: Mark): Promise<void>;
   /** Renames `name` to `old`, and `next` to `name`, where the server can rename. */
   swap?(old: string, name: string, next: string): Promise<void>;
-  /** Ends any connection to it. With `run`, it may also be one that is derived from that run's. */
+  /**
+   * Drops the database, ending any connection to it. With `run`, it may also be one that this run's
+   * tests have named after a slot.
+   */
   drop(name: string, run?: string): Promise<void>;
   close(): Promise<void>;
 }

@@ -11,21 +11,24 @@ import { asItIs, type StandIn, withStandIn } from './tokens';
 
 export type DatabaseOfSlot = SlotDatabase & { slot: Slot };
 
-/** The little that we read of what clients send to it. */
+/** The small part of a server's protocol that we need to read. */
 export interface Wire {
   loginIn(bytes: Buffer): Login | undefined;
   /** The same login, to another database. */
   loginTo(bytes: Buffer, database: string): Buffer;
-  /** For a holder's connection, before the server has said anything. */
+  /** Prepares a holder's connection, before the server has sent anything. */
   prepare?(socket: Socket): void;
-  /** Turns later messages to the copies. It throws a `Refusal` for one that it cannot turn. */
+  /** Rewrites later messages for the copies. It throws a `Refusal` for a message that it cannot rewrite. */
   requests(session: Session, login: Buffer): Reader;
-  /** Shows the client an original's name where it expects that. Nothing if they cannot be read. */
+  /**
+   * Shows the client the original's name where it expects that. Returns undefined if the replies
+   * cannot be read.
+   */
   replies(session: Session, login: Buffer): Reader | undefined;
   goodbye: string;
   /** SQL on roles, or on anything else that all databases of a server share. */
   serverWide: { reads: RegExp; changes: RegExp };
-  /** What these bytes from the server bring to its end, if anything. */
+  /** Whether these bytes from the server end a statement or a transaction. */
   endedBy(reply: Buffer): 'statement' | 'transaction' | undefined;
 }
 
@@ -33,13 +36,13 @@ export interface Wire {
 export class Session {
   readonly login: Login;
   readonly requests: MessageStream;
-  /** The one that it is really on. Empty if it has none. */
+  /** The database that the session is really on, or an empty string if there is none. */
   database = '';
-  /** Those of the running holder on this server. */
+  /** The copies that the running holder has on this server. */
   held: readonly DatabaseOfSlot[] = [];
-  /** Hears of a database that a later message picks. */
+  /** Called when a later message switches to another database. */
   onMove: (database: string) => void = ignore;
-  /** Hears of each statement on the whole server. Only a recording wants to. */
+  /** Called for each statement that affects the whole server. Only a recording sets it. */
   onServerWide: (() => void) | undefined;
   /** Each copy that the client has asked for by its original's name, which it then expects in replies. As latin1. */
   readonly originals = new Map<string, string>();
@@ -58,14 +61,14 @@ export class Session {
       const ended = this.#endTurn && wire.endedBy(chunk);
       if (ended === 'transaction' || (ended && !this.#hasChangedServer)) this.#becomeIdle();
     });
-    // A listener would not do, since a connection that is cut off loses them all.
+    // A listener would not work, since a leaked connection loses all its listeners when it is cut off.
     override(socket, 'destroy', (destroy, ...args: unknown[]) => {
       this.#becomeIdle();
       return destroy(...args);
     });
   }
 
-  /** Comes before the statement is sent. */
+  /** Call this before the statement is sent. */
   awaitTurnFor(sql: string): void {
     const [main] = this.held;
     if (!main && !this.onServerWide) return;
@@ -92,7 +95,8 @@ export class Session {
   ): string {
     let renamed = text;
     for (const held of this.held) {
-      // A parameter may name any of them, and is no longer known as one once it is wrapped.
+      // A parameter may name any of the databases. Once wrapped it no longer looks like a
+      // parameter, so the last pass wraps it for all of them.
       const standIn = held === this.held.at(-1) ? this.#standIn : asItIs;
       const turned = turn(renamed, asLatin1(held.base), held.name, standIn);
       if (turned === undefined) {
@@ -127,7 +131,7 @@ export class Session {
     return false;
   }
 
-  /** For a message that may quote a copy's name. */
+  /** Puts the originals' names back into a message that may quote a copy's name. */
   withOriginals(text: string): string {
     let restored = text;
     for (const [name, base] of this.originals) restored = restored.replaceAll(name, () => base);

@@ -5,12 +5,12 @@ export interface SlotDatabase {
   /** Earlier releases tell the kinds of server apart by this. */
   type?: string | undefined;
   name: string;
-  /** The one in the resource's `url`. */
+  /** The name of the original, which is the database in the resource's `url`. */
   base: string;
   port: number | undefined;
-  /** What it is made from anew for each writer, once that exists. None with `fresh: 'run'`. */
+  /** The template from which it is recreated for each writer, once that exists. Undefined with `fresh: 'run'`. */
   template?: string | undefined;
-  /** Those for the resource's `databases`. */
+  /** The copies of the resource's `databases`. */
   more?: SlotDatabase[] | undefined;
 }
 

@@ -18,7 +18,7 @@ const CONNECTION_OPTION =
 
 /** The template is this run's to use for as long as the connection lasts. */
 export interface Template {
-  /** None for a copy of a base that does not exist, as when each file creates and drops it. */
+  /** Undefined if the original does not exist, as when each test file creates and drops it. */
   name: string | undefined;
   server: Server;
 }
@@ -32,7 +32,7 @@ export function draftOf({ url, run }: Source): string {
   return derivedName(databaseIn(url), `${run}_draft`);
 }
 
-/** Builds it unless an earlier run has, and drops what is outdated. */
+/** Builds the template unless an earlier run has, and drops what is outdated. */
 export async function openTemplate(source: Source, context: HookContext): Promise<Template> {
   const { engine, url, run, copy = false } = source;
   const server = await engine.connect(url, copy);
@@ -70,7 +70,10 @@ export async function sweep(
   }
 }
 
-/** Drops what this run's tests have named after their slots. What a crashed run left, somebody may have kept on purpose. */
+/**
+ * Drops the databases that this run's tests have named after their slots. Those of a crashed run
+ * only get a warning, since somebody may want to keep them.
+ */
 export async function sweepDerived(server: Server, ownRun: string): Promise<void> {
   for (const { name, text } of await server.others()) {
     const run = runNamedIn(name, text);
@@ -85,7 +88,10 @@ export async function sweepDerived(server: Server, ownRun: string): Promise<void
   }
 }
 
-/** The names that it may have between runs. It has none if nothing would say when it is outdated. */
+/**
+ * The names under which the template may be kept between runs. There are none if nothing would show
+ * when it is outdated.
+ */
 async function candidatesFor(
   { engine, url, copy, migrate, inputs = [] }: Source,
   server: Server,

@@ -28,7 +28,7 @@ export interface Edit {
 const NONE: Token = { start: -1, end: -1, key: '' };
 const WORD = /[\w$\x80-\uffff]+/y;
 const IN_COMPARISON = /^([=<>!(),[:]|not|i?like|in|any|array|text)$/;
-/** With no spaces, and V for each other value. */
+/** Matches a comparison, written with no spaces and with V for each other value. */
 const COMPARISON =
   /^(\(\))?(::text)?(=|<>|!=|(not)?i?like|((not)?in\(|=any\(array\[)(V,)*)$|^\((V,)*$/;
 const SPACE = 0x20;
@@ -36,7 +36,10 @@ const SPACE = 0x20;
 const MEMORY = 64;
 
 export class Tokens {
-  /** No text lacks its closing quote or runs into a word, as happens if the lexicon is not the server's. */
+  /**
+   * False if a string lacks its closing quote or runs into a word, which happens if the server
+   * reads backslashes differently.
+   */
   isWellFormed = true;
   readonly #sql: string;
   readonly #lexicon: Lexicon;
@@ -117,7 +120,7 @@ function bareAt(sql: string, start: number): Token {
   return { start, end: WORD.lastIndex, key, name: key };
 }
 
-/** Just after the quote that closes the one at `start`. Beyond the end if there is none. */
+/** The offset just after the quote that closes the one at `start`. It is beyond the end if there is none. */
 export function quotedEnd(sql: string, start: number, hasEscapes: boolean): number {
   const quote = sql[start] as string;
   for (let at = start + 1; (at = sql.indexOf(quote, at) + 1) > 0;) {
@@ -130,7 +133,7 @@ export function quotedEnd(sql: string, start: number, hasEscapes: boolean): numb
   return sql.length + 1;
 }
 
-/** Just after `closing`, or at the end if that never comes. */
+/** The offset just after `closing`, or the end if that never comes. */
 export function endOf(closing: string, sql: string, from: number): number {
   const at = sql.indexOf(closing, from);
   return at < 0 ? sql.length : at + closing.length;
@@ -154,7 +157,10 @@ export function withEdits(sql: string, edits: readonly Edit[]): string {
 export type StandIn = (parameter: string) => string;
 export const asItIs: StandIn = (parameter) => parameter;
 
-/** For a parameter, whose value the server learns only later: that value, but `to` in place of `from`. */
+/**
+ * The server learns a parameter's value only later. This is an expression that gives that value,
+ * with `to` in place of `from`.
+ */
 export function withStandIn(parameter: string, from: string, to: string): string {
   return `coalesce(nullif(${parameter}, '${from.replaceAll("'", "''")}'), '${to}')`;
 }

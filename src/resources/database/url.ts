@@ -2,7 +2,7 @@ import { databaseIn, portIn, urlOf } from '../../support/urls';
 import type { Service } from '../kind';
 import type { SlotDatabase } from './stand-ins';
 
-/** A URL of the base, with all but the name as it is. Nothing for any other text. */
+/** If the text is a URL of the original, returns the same URL with the copy's name. */
 export function ledTo(
   { ports }: Service,
   { name, base, port }: SlotDatabase,

@@ -24,7 +24,7 @@ export async function copyOfDatabase(
     logins.some(
       (login) => login.database === name && values.some((value) => isUrlOf(engine, value, login)),
     );
-  // A file may have one of its own.
+  // A database that only one file uses is that file's own, and needs no copy.
   const [first, ...more] = all
     .filter((name) => all.length === 1 || usersOf(name) > 1)
     .sort((a, b) => Number(hasUrl(b)) - Number(hasUrl(a)) || usersOf(b) - usersOf(a));

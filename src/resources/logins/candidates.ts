@@ -7,20 +7,20 @@ import { type Part, Parts } from './parts';
 import { passwordsInCode } from './passwords';
 import { isUrlOf, type Seen } from './variables';
 
-/** For each role. A server may lock one out after many wrong tries. */
+/** The most passwords to try for each role, since a server may lock a role out after many wrong ones. */
 const MAX_PASSWORDS = 3;
 
 /** One way to spell the runner's own login. */
 interface Candidate {
   template: string;
   sources: Sources;
-  /** A password that it spells out. */
+  /** A password that the URL contains in plain text. */
   spelt?: string;
   /** Why it may be wrong on another machine, although it works here. */
   doubt?: string | undefined;
 }
 
-/** Those that refer to variables come first, since a run reads them anew. */
+/** The URLs to try. Those that refer to variables come first, since each run reads the variables again. */
 export function* candidatesFor(
   service: Service,
   lane: RecordedLane,
@@ -83,11 +83,11 @@ export function* candidatesFor(
       yield { ...urlFor(service, login, password, parts, newSources()), spelt };
     }
   }
-  // The tests may have got it through a test environment, whose reading is not seen.
+  // The tests may have got the URL through a test environment, whose reads of variables are not recorded.
   yield* wholeUrls(false);
 }
 
-/** It refers to a variable wherever a run can read one. */
+/** Builds a URL that refers to a variable wherever a run can read one. */
 function urlFor(
   { ports }: Service,
   login: SeenLogin,

@@ -2,7 +2,7 @@ import { accountIn, databaseIn, hasSchemeOf, portIn } from '../../support/urls';
 import type { Command } from '../../watch/processes';
 import type { HolderView, Service } from '../kind';
 
-/** What another program or a native driver sends is not seen, but the URL that it is given is. */
+/** We cannot see what another program or a native driver sends, but we can see the URL that it is given. */
 export function recogniseForeign(
   { type, ports, foreignClients }: Service,
   { program, words, env }: Command,

@@ -10,7 +10,7 @@ import { type Seen, variablesIn, variablesToSet } from './variables';
 
 export interface ServerPlan {
   service: Service;
-  /** The one whose database is to be in `url`. */
+  /** The login whose database goes into `url`. */
   main: SeenLogin;
   logins: readonly SeenLogin[];
   /** The variable that the type sets unless it is told not to. Without one, only other programs get variables. */
@@ -50,7 +50,8 @@ export async function resourceOnServer(
     const problem = lane.mayLogIn
       ? await plan.check(url).then(() => undefined, messageOf)
       : undefined;
-    // A server that the script or globalSetup starts is gone by now, so the proof has to tell.
+    // A server that the script or globalSetup starts is gone by now, so only the parallel run can
+    // test the URL.
     if (
       problem !== undefined &&
       !(problem.includes('ECONNREFUSED') && isComplete(url, seen, service))
@@ -93,7 +94,7 @@ export async function resourceOnServer(
   if (isSecret) {
     return 'its password is set in a file that git does not track. Put it in a variable, or in a .env file that the tests load';
   }
-  // That a login worked, and lacks a right, says more than a wrong password.
+  // A login that worked but lacks a right is a more useful error than a wrong password.
   const problem = problems.find((each) => !each.startsWith('Could not connect')) ?? problems[0];
   return `no login of the tests can make slots: ${problem?.replace(/\. Check that.*/s, '')}`;
 }

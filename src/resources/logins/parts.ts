@@ -57,7 +57,7 @@ export class Parts {
     this.#code = lazy(() => modules.map((path) => attempt(() => readFileSync(path, 'utf8')) ?? ''));
   }
 
-  /** Those that are set, the likeliest first. */
+  /** The variables that are set and could have given this part, the likeliest first. */
   setFor(part: Part): Seen {
     const isIt = ([, value]: Seen[0]): boolean =>
       part === 'password' || value === String(this.#login[part]);
@@ -65,7 +65,7 @@ export class Parts {
     return this.#ranked(part, [...values.keys()]).map((name) => [name, values.get(name) ?? '']);
   }
 
-  /** One that is not set here, and in place of which the tests took this value. */
+  /** A variable that is not set here, and whose default in the code is this value. */
   unsetFor(part: Part, value: string): string | undefined {
     // A wrong database would leave the real one shared, whereas a wrong host or password fails the run.
     const isOfClient = (name: string): boolean =>
@@ -75,7 +75,7 @@ export class Parts {
     );
   }
 
-  /** Each that is not set here, with the URL that the code has for that case. */
+  /** Each variable that is not set here, with the URL that the code falls back on. */
   get unsetUrls(): Seen {
     return this.#unset.flatMap((name): Seen => {
       const url = this.#defaultOf(name, '\\w+://[^\\s\'"`{}]+');
@@ -83,7 +83,7 @@ export class Parts {
     });
   }
 
-  /** Of two that are set, whether nothing says which one is meant. */
+  /** Whether nothing shows which of two variables is meant. */
   areTied(a: string, b: string): boolean {
     return this.#likelihood(a) === this.#likelihood(b);
   }
@@ -98,7 +98,7 @@ export class Parts {
       .sort((a, b) => this.#likelihood(b) - this.#likelihood(a));
   }
 
-  /** Its own name, and each part with the same prefix, speak for it or against it. */
+  /** Scores a variable. Its name, and each variable with the same prefix, count for or against it. */
   #likelihood(name: string): number {
     const prefix = prefixOf(name);
     const vote = (part: keyof SeenLogin & Part, ifSame: number, ifOther: number): number => {
@@ -119,7 +119,7 @@ export class Parts {
     ]);
   }
 
-  /** As in `process.env.DB_HOST ?? 'localhost'`. */
+  /** Finds a default in the code, as in `process.env.DB_HOST ?? 'localhost'`. */
   #defaultOf(name: string, value: string): string | undefined {
     const pattern = new RegExp(
       `\\b${escaped(name)}\\b[^;{}]{0,${MAX_DISTANCE}}?(?:\\|\\||\\?\\?|[=(]|['"],)\\s*['"\`]?(${value})(?![\\w.-])`,

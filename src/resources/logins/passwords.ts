@@ -9,13 +9,13 @@ import type { RecordedLane } from '../kind';
 const SOURCE = /\.([cm]?[jt]sx?|json|ya?ml|toml)$/;
 const SKIPPED = /[\\/](package-lock\.json|pnpm-lock\.yaml|\.cache[\\/].*)$/;
 const URL_WITH_PASSWORD = /[a-z]+:\/\/[^\s:/'"`]*:[^\s'"`@]+@[^\s'"`/]+/g;
-/** After a key that says so, or after the user in a list of arguments. */
+/** Matches a password after a key that says so, or after the user in a list of arguments. */
 const LITERAL =
   /(?:pass|pwd)\w*['"]?\s*[:=][^\n'"`,]*(['"`])(.+?)\1|(['"])(\w+)\3\s*,\s*(['"])(.+?)\5/gi;
-/** Further from the server's other settings, it is the password of somebody in a test. */
+/** A password further than this from the server's other settings probably belongs to a user in a test. */
 const NEAR = 300;
 
-/** Only in files that the tests have loaded or read. Any other may have the passwords of production. */
+/** Looks only in files that the tests have loaded or read, since any other may have the passwords of production. */
 export function passwordsInCode(
   { user, database, port }: SeenLogin,
   { modules, files }: Pick<RecordedLane, 'modules' | 'files'>,

@@ -5,7 +5,7 @@ import type { Service } from '../kind';
 import type { Sources } from '../sources';
 
 export const DATABASE_NAME = /(DATABASE|_DB|DB_?NAME|DATABASE_NAME)$/i;
-/** Their value may be the same as the database's name by chance. */
+/** The value of such a variable may equal the database's name by chance. */
 const OTHER_PART =
   /USER|ROLE|PASS|PWD|HOST|TYPE|DIALECT|DRIVER|CLIENT|CONNECTION|^npm_|^NODE_ENV$/i;
 

@@ -55,7 +55,7 @@ export async function withClient<T>(url: string, use: (client: Client) => Promis
   return use(client).finally(() => client.close());
 }
 
-/** For a command whose results fit into one reply. */
+/** Runs a command that returns a cursor. Its results have to fit into one reply. */
 export async function resultsOf<T>(database: Database, command: object): Promise<T[]> {
   const { cursor } = await database.command<{ cursor: { id: unknown; firstBatch: T[] } }>(
     { ...command, cursor: { batchSize: 1_000_000 } },

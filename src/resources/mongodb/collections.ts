@@ -9,7 +9,7 @@ export interface Collection {
   name: string;
   type: 'collection' | 'view' | 'timeseries';
   options: Document;
-  /** By name. Those that come with the collection are left out. */
+  /** The indexes, sorted by name, without those that the server creates with the collection. */
   indexes: Document[];
 }
 

@@ -4,7 +4,7 @@ import type { Inspector } from '../database/server';
 import { connect, type Database, resultsOf } from './client';
 import { type Collection, collectionsOf, hashesOf } from './collections';
 
-/** Reads the database in `url` for the check of originals. Nothing if it has no collection. */
+/** Reads the database in `url` for the check of originals. Resolves to undefined if it has no collection. */
 export async function inspect(url: string): Promise<Inspector | undefined> {
   const client = await connect(url);
   const database = client.db(databaseIn(url));

@@ -120,7 +120,7 @@ export function stringsIn(message: Buffer, part: string): StringField[] {
   return found;
 }
 
-/** Nothing if there are no edits. One that lies in a removed field is left out. */
+/** Returns undefined if there are no edits. An edit inside a removed field is skipped. */
 export function edited(message: Buffer, edits: Edit[]): Buffer | undefined {
   if (edits.length === 0) return undefined;
   const most = edits.reduce((sum, [, value = '']) => sum + 3 * value.length, message.length);
@@ -147,7 +147,7 @@ export function edited(message: Buffer, edits: Edit[]): Buffer | undefined {
   return result.subarray(0, written + message.copy(result, written, read));
 }
 
-/** An edit would spoil it. No driver for Node asks for one. */
+/** An edit would make a checksum wrong. No driver for Node uses one. */
 export function hasChecksum(message: Buffer): boolean {
   return opCodeOf(message) === OP_MSG && (message.readInt32LE(HEADER_BYTES) & HAS_CHECKSUM) !== 0;
 }

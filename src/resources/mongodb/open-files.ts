@@ -15,7 +15,7 @@ export function filesOf(collections: readonly Collection[]): number {
   return sum(collections.map(({ type, indexes }) => (type === 'view' ? 0 : 2 + indexes.length)));
 }
 
-/** Nothing unless the user may monitor the server. */
+/** Resolves to undefined unless the user may monitor the server. */
 export async function openFilesOf(
   client: Client,
 ): Promise<{ limit: number; open: number } | undefined> {

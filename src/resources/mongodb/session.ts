@@ -38,7 +38,7 @@ export class Session {
   });
   /** The copies of the running file that this connection may lead to. */
   held: readonly HeldCopy[] = [];
-  /** Hears of each database that the client uses. Only a recording wants to. */
+  /** Called for each database that the client uses. Only a recording sets it. */
   onUse: ((login: Login) => void) | undefined;
   #user = '';
   /** The copies that the client has asked for by the name of the original, which it then expects in replies. */

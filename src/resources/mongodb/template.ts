@@ -74,7 +74,7 @@ export class Template {
     });
   }
 
-  /** Those that a test has only created, or given more indexes, can stay if they have to. */
+  /** The collections that can be emptied instead of dropped: those that a test has created, or only given more indexes. */
   #spare(changed: readonly Collection[]): Collection[] {
     warnOnce(
       `The MongoDB server of "${this.#plan.resource}" may be running out of open files. From now on, the collections and indexes that tests create are emptied between test files instead of dropped. ` +

@@ -7,7 +7,7 @@ const BEFORE_EVENT = new Set('or on before after for'.split(' '));
 
 /** What is within one pair of parentheses, or outside all. */
 interface Level {
-  /** It reads or writes rows. In any other statement, the same keywords mean other things. */
+  /** The statement reads or writes rows. In any other statement, the same keywords mean other things. */
   isQuery: boolean;
   isExpression: boolean;
   /** A comma leads to another table. */
@@ -20,7 +20,7 @@ interface Level {
  * statement fails on the copy, whereas the other mistake would let it reach the original.
  */
 export class Clauses {
-  /** It writes rows, so its texts are data. */
+  /** The statement writes rows, so its strings are data. */
   writesRows = false;
   readonly #outer: Level[] = [];
   #level: Level = { isQuery: false, isExpression: false, isInTables: false };
@@ -30,7 +30,7 @@ export class Clauses {
     return this.#level.isExpression && !this.#isAboutRights;
   }
 
-  /** For each token in turn. */
+  /** Call this for each token in turn. */
   follow(tokens: Tokens): void {
     const { key } = tokens.around(0);
     const level = this.#level;

@@ -62,8 +62,9 @@ export class Connection {
 }
 
 /**
- * Until a user has logged in once, MySQL 8 wants the password encrypted with its key. mysql2 asks for
- * that key only if told to, since somebody on the way could swap it. To this machine, nobody is on the way.
+ * Until a user has logged in once, MySQL 8 wants the password encrypted with the server's key.
+ * mysql2 fetches that key only if told to, since it could be swapped in transit. That cannot happen
+ * on this machine.
  */
 function logIn(mysql: Driver, url: string): Promise<Client> {
   const options = { uri: url, connectTimeout: CONNECT_TIMEOUT_MS, charset: 'utf8mb4' };

@@ -6,17 +6,17 @@ import { Reading } from './mentions';
 /** In a template, the table whose comment is its mark. */
 export const MARK_TABLE = '_jest_lanes_mark';
 
-/** Their tables have no rows of their own, but show those of other tables, files or servers. */
+/** Tables of these engines have no rows of their own, but show those of other tables, files or servers. */
 const WINDOW_ENGINE = /^\) ENGINE=(MRG_MyISAM|FEDERATED|CONNECT|SPIDER|SPHINX|OQGRAPH)\b/im;
 
 export interface Item {
-  /** As in SHOW CREATE. */
+  /** The kind of object, as SHOW CREATE names it. */
   kind: string;
   name: string;
   definition: string;
   /** A routine or view keeps the settings under which it was made. */
   madeUnder: { sql_mode?: string; collation_connection?: string; time_zone?: string };
-  /** It may hand its texts to a routine that runs them as SQL. */
+  /** It may pass its strings to a routine that runs them as SQL. */
   runsTexts: boolean;
 }
 

@@ -8,11 +8,14 @@ import { eventFor, type Stage } from './events';
 import { withOwnLocks } from './named-locks';
 import { retarget } from './retarget';
 
-/** An id of 0 stays 0, and a date that was let in once is let in again. */
+/** With this mode, an id of 0 stays 0, and a date that was accepted once is accepted again. */
 const COPYING_MODE = 'NO_AUTO_VALUE_ON_ZERO,ALLOW_INVALID_DATES,NO_ENGINE_SUBSTITUTION';
 const COPYING = { sql_mode: COPYING_MODE, collation_connection: 'utf8mb4_general_ci' };
 
-/** SHOW CREATE TABLE spells a column's values in three-byte UTF-8, and what has no place there as one of these. */
+/**
+ * SHOW CREATE TABLE prints a column's values in three-byte UTF-8, and replaces any other character
+ * with one of these.
+ */
 const MISSPELT = /^ {2}`.*(?: DEFAULT | (?:enum|set)\((?:'(?:[^']|'')*',)*)'(?:[^']|'')*[?\uFFFD]/m;
 const FOREIGN_KEY = /^ {2}(CONSTRAINT .* FOREIGN KEY .*?),?$/gm;
 const COUNTER = / AUTO_INCREMENT=\d+/;
@@ -38,7 +41,7 @@ export async function copyContents(sql: Connection, move: Move): Promise<void> {
     await define(sql, item, move);
   }
   await defineViews(sql, of('VIEW'), move);
-  // After the rows, which must not set them off.
+  // Triggers come after the rows, so that copying the rows does not fire them.
   for (const item of of('TRIGGER', 'EVENT')) await define(sql, item, move);
 }
 
@@ -62,7 +65,10 @@ async function define(sql: Connection, item: Item, move: Move): Promise<void> {
   }
 }
 
-/** LIKE keeps every byte, but leaves out the foreign keys and the counter, and turns nothing to the copy. */
+/**
+ * CREATE TABLE LIKE keeps every byte, but leaves out the foreign keys and the counter, and rewrites
+ * no reference to the original.
+ */
 async function cloneTable(
   sql: Connection,
   { name }: Item,

@@ -13,7 +13,7 @@ export function eventFor(stage: Stage, definition: string): string {
   });
 }
 
-/** For those that a migration has made. */
+/** Pauses the events that a migration has created. */
 export async function pauseEvents(sql: Connection, database: string): Promise<void> {
   const events = await sql.query<{ name: string }>(
     "select event_name as name from information_schema.events where event_schema = ? and status = 'ENABLED'",

@@ -1,13 +1,13 @@
 import { LanesError } from '../../support/messages';
 import { type Connection, id } from './connection';
 
-/** Without each of these, the server lists no table, trigger, routine or event, and says nothing. */
+/** Without these rights, the server silently hides tables, triggers, routines or events. */
 const NEEDED = ['SELECT', 'TRIGGER', 'EXECUTE', 'EVENT'];
 const ON_DATABASES = /^(GRANT|REVOKE) (.+?) ON (?:\*|[`"](.*?)[`"])\.\* (?:TO|FROM) /;
 
 export async function checkAllIsVisible(sql: Connection, database: string): Promise<void> {
   const granted = new Set<string>();
-  // Those of the user's active roles are among them.
+  // This includes the grants of the user's active roles.
   for (const row of await sql.query<Record<string, string>>('show grants')) {
     const [, verb, list = '', pattern = '%'] =
       ON_DATABASES.exec(String(Object.values(row)[0])) ?? [];
@@ -25,7 +25,7 @@ export async function checkAllIsVisible(sql: Connection, database: string): Prom
   );
 }
 
-/** As LIKE does. */
+/** Matches as SQL's LIKE does. */
 function matches(pattern: string, name: string): boolean {
   const source = pattern.replace(/\\?[^]/gu, (part) => {
     if (part === '%' || part === '_') return part === '%' ? '.*' : '.';

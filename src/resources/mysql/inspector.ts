@@ -16,7 +16,7 @@ export async function inspect(url: string): Promise<Inspector | undefined> {
     [base],
   );
   if (!database) return sql.close().then(() => undefined);
-  // Somebody may have locked a table for as long as they like.
+  // Somebody may keep a table locked indefinitely, so the wait is limited.
   await sql.query('set lock_wait_timeout = 5');
   await sql.refreshStatistics();
   return {

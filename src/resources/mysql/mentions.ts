@@ -1,4 +1,4 @@
-/** Where SQL names a database. In MySQL, any statement can reach into any database so. */
+/** Finds where SQL names a database. In MySQL, any statement can reach another database by naming it. */
 import {
   patternsOfNames,
   type StandIn,
@@ -12,7 +12,7 @@ import { lexicon } from './lexicon';
 
 const HOLDS_A_DATABASE =
   /^((table|constraint|referenced_table|unique_constraint|routine|specific|trigger|event|event_object|index|object|view)_schema|schema_name|databases|schemas)$/;
-/** An application's own column may be called so too. */
+/** The query has to mention the catalog too, since an application's own column may have the same name. */
 const ASKS_THE_CATALOG = /information_schema|table_schema|\bshow\s+(databases|schemas)/i;
 const anywhere = patternsOfNames((name) => name);
 const ON_SEQUENCES = ['nextval', 'lastval', 'setval'];
@@ -28,7 +28,7 @@ export interface Mention {
 }
 
 interface Options {
-  /** Its texts may be run as SQL, even if it does not do so itself. */
+  /** Its strings may be run as SQL, even if it does not do so itself. */
   runsTexts?: boolean | undefined;
   hasEscapes?: boolean;
 }
@@ -39,7 +39,7 @@ export class Reading {
   readonly tokens: Tokens;
   /** It has PREPARE or EXECUTE IMMEDIATE. */
   runsTexts = false;
-  /** And gives that a variable. */
+  /** It passes a variable to PREPARE or EXECUTE IMMEDIATE. */
   runsVariable = false;
   /** It puts the name into a variable, as or within a text, and does not run that itself. */
   keepsName = false;
@@ -47,7 +47,7 @@ export class Reading {
   readonly #database: string;
   readonly #pattern: RegExp;
   readonly #asksTheCatalog: boolean;
-  /** Those that have the name in them, and are no row's values. */
+  /** The strings that contain the name, and are not values of a row. */
   readonly #texts: Token[] = [];
   #statement = newStatement();
 
@@ -91,7 +91,7 @@ export class Reading {
     }
   }
 
-  /** Whether it is a name there. In double quotes it may be a text. */
+  /** Whether the token is a name here. In double quotes, it may be a string. */
   #readName({ start, end, isText }: Token): boolean {
     const { tokens } = this;
     const statement = this.#statement;
@@ -107,7 +107,7 @@ export class Reading {
     return true;
   }
 
-  /** For the first of several names with dots between them. */
+  /** Whether the first of several names with dots between them may be a table. */
   #mayBeTable(): boolean {
     const keyAt = (offset: number): string => this.tokens.around(offset).key;
     if (keyAt(2) === '*') return keyAt(-1) !== 'on' && keyAt(-1) !== 'table';
@@ -145,7 +145,7 @@ export class Reading {
     this.#statement = newStatement();
   }
 
-  /** As if the text were run. */
+  /** The mentions that the string would have if it were run as SQL. */
   #within(text: Token): Mention[] {
     const { start, end } = text;
     if (this.#isTheName(text)) return [{ start, end, as: 'text' }];
@@ -174,7 +174,7 @@ interface Statement {
   clauses: Clauses;
   /** A table or an alias in it has the database's name. */
   hasLocal: boolean;
-  /** Mentions that are of such a table, if it has one. */
+  /** Mentions that refer to such a table or alias, if the statement has one. */
   unlessLocal: Mention[];
   texts: Token[];
   hasVariable: boolean;

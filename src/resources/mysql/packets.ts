@@ -19,7 +19,7 @@ export function isCompressed(login: Buffer): boolean {
   return (login.readUInt32LE(HEADER_BYTES) & COMPRESSION) !== 0;
 }
 
-/** Of a value that has its length first: where it starts and ends. That may be beyond the bytes. */
+/** Where a length-prefixed value starts and ends. That may be beyond the bytes. */
 export function valueAt(bytes: Buffer, at: number): [start: number, end: number] {
   const first = bytes[at] ?? 0;
   const start = at + 1 + (WIDE_NUMBERS[first] ?? 0);
@@ -52,7 +52,7 @@ export function withTextAt(bytes: Buffer, start: number, text: string): Buffer {
   return packetOf(bytes.subarray(0, start), Buffer.from(text), bytes.subarray(end));
 }
 
-/** The first part has the header, whose length is then put right. */
+/** Joins the parts, and corrects the length in the header, which is in the first part. */
 export function packetOf(...parts: Buffer[]): Buffer {
   const packet = Buffer.concat(parts);
   packet.writeUIntLE(packet.length - HEADER_BYTES, 0, 3);

@@ -39,7 +39,7 @@ export function replies(session: Session, login: Buffer): Reader | undefined {
   };
 }
 
-/** Nothing unless the packet is a list of values, each with its length first. */
+/** Returns undefined unless the packet is a list of length-prefixed values. */
 function withValues(packet: Buffer, change: (value: string) => string): Buffer | undefined {
   const parts = [packet.subarray(0, HEADER_BYTES)];
   let at = HEADER_BYTES;

@@ -14,7 +14,7 @@ import {
 import { lastUseIn, Statements } from './statements';
 
 const COMMAND = { initDb: 0x02, query: 0x03, changeUser: 0x11, prepare: 0x16 };
-/** The bytes of a value, by its type. Any other has its length first. */
+/** The size of a value, by its type. A value of any other type has its length first. */
 const FIXED_SIZES: Record<number, number> = {
   1: 1,
   2: 2,
@@ -30,7 +30,7 @@ const FIXED_SIZES: Record<number, number> = {
 export function requests(session: Session, login: Buffer): Reader {
   if (isCompressed(login)) return unreadable(session);
   const statements = new Statements();
-  /** Those of a statement that is too long for one, while its last is still to come. */
+  /** The packets of a statement that is too long for one, collected until the last arrives. */
   const packets: Buffer[] = [];
 
   const turn = (command: Buffer): Buffer | undefined => {
@@ -82,7 +82,7 @@ function isStatement(packet: Buffer): boolean {
   return packet[HEADER_BYTES] === COMMAND.query || packet[HEADER_BYTES] === COMMAND.prepare;
 }
 
-/** Of a command's SQL, or of the database that it picks. */
+/** Where a command has its SQL, or the database that it picks. */
 function placeOfText(command: Buffer): [start: number, end: number] {
   const start = HEADER_BYTES + 1;
   const type = command[HEADER_BYTES];
@@ -95,7 +95,7 @@ function placeOfText(command: Buffer): [start: number, end: number] {
   return [hasAttributes ? afterAttributes(command, start) : start, command.length];
 }
 
-/** A bit for each that is NULL, a flag, each one's type and name, and then the values. */
+/** The attributes have a bit for each NULL, a flag, each one's type and name, and then the values. */
 function afterAttributes(command: Buffer, start: number): number {
   const [count = 0, nullsAt] = [command[start], start + 2];
   let at = count === 0 ? nullsAt : nullsAt + Math.ceil(count / 8) + 1;

@@ -21,7 +21,7 @@ export class MysqlServer implements Server {
   readonly #inUse = new Set<string>();
 
   static async connect(url: string, copies: boolean): Promise<Server> {
-    // The files may make the base themselves.
+    // The original need not exist, since the test files may create it themselves.
     return new MysqlServer(await Connection.open(copies ? urlOf(url, '') : url), databaseIn(url));
   }
 
@@ -42,7 +42,7 @@ export class MysqlServer implements Server {
   }
 
   async ifUnused(runOrTemplate: string, work: () => Promise<void>): Promise<void> {
-    // A session gets a lock again that it has already.
+    // MySQL grants a lock again to a session that already has it.
     if (this.#inUse.has(runOrTemplate)) return;
     const locks = locksOf(runOrTemplate);
     try {
@@ -95,7 +95,7 @@ export class MysqlServer implements Server {
 
   async hasBase(): Promise<boolean> {
     if (!this.#base) throw new LanesError('mysql(): with `copy`, `url` has to name a database.');
-    // The server hides one to which the user has no right.
+    // The server hides a database on which the user has no rights.
     await this.checkMayCopy();
     return (await this.#collationOf(this.#base)) !== '';
   }

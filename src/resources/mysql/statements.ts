@@ -8,7 +8,7 @@ const mayMatter = patternsOfNames((name) => `${name}|_schema|schema_name|prepare
 export class Statements {
   readonly #namesInVariables = new Set<string>();
 
-  /** The same SQL, for the database `to`. Nothing if it may reach `from` all the same. */
+  /** Rewrites the SQL for the database `to`. Returns undefined if it might still reach `from`. */
   readonly turn = (sql: string, from: string, to: string, standIn: StandIn): string | undefined => {
     if (!mayMatter(from).test(sql)) return sql;
     const { mentions, keepsName, runsVariable } = new Reading(sql, from);
@@ -16,7 +16,8 @@ export class Statements {
     if (runsVariable && this.#namesInVariables.has(from)) return undefined;
     if (mentions.some(({ as }) => as === 'text')) return undefined;
 
-    // Which way the server reads a backslash is a setting. That matters if the other way shows more.
+    // A server setting decides how a backslash is read. That matters only if the other reading
+    // finds more mentions.
     const other = /\\['"]/.test(sql) ? new Reading(sql, from, { hasEscapes: false }) : undefined;
     const known = new Set(mentions.map(({ start }) => start));
     const showsMore = other?.mentions.some(({ start }) => !known.has(start));

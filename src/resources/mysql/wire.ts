@@ -26,7 +26,7 @@ export const wire: Wire = {
   },
 
   loginIn(bytes): Login | undefined {
-    // Under TLS, the request for that has come first.
+    // Under TLS, the login is the second packet, after the request for TLS.
     const isFirst = isPacket(bytes, 1) || isPacket(bytes, 2);
     if (bytes.length <= USER_AT || !isFirst || bytes.subarray(13, 32).some(Boolean)) {
       return undefined;

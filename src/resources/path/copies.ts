@@ -19,10 +19,10 @@ type Options = Required<Pick<CopyConfig, 'copy' | 'fresh'>>;
 /** The copies of one original. Their folder has one for each slot, and a template if they are made more than once. */
 export class Copies {
   readonly folder: string;
-  /** With links followed. */
+  /** The original's path, with links resolved. */
   readonly original: string;
   readonly #spellings: string[];
-  /** From a slot's folder to its copy. */
+  /** The path of a copy, relative to its slot's folder. */
   readonly #route: string;
   readonly #options: Options;
   /** The slots in use, with whether each has its copy. */
@@ -85,7 +85,7 @@ export class Copies {
     await closing;
   }
 
-  /** So that every file starts from what `globalSetup` has left, whatever becomes of the original. */
+  /** A template lets every file start from what `globalSetup` has left, whatever happens to the original later. */
   get #template(): string | undefined {
     const { copy, fresh } = this.#options;
     return copy && fresh === 'file'

@@ -11,12 +11,18 @@ import { isWindows } from '../../support/system';
 import type { SlotCopy } from './stand-ins';
 import { entriesOf, withoutJournalEnding } from './tree';
 
-/** Jest's process has other slots to serve meanwhile. */
+/** Copying pauses after this long, since Jest's process has other slots to serve. */
 const SLICE_MS = 10;
 const LARGE_FILE_BYTES = 2 ** 22;
-/** Without it Node truncates the new file, at which ext4 writes it to the disk at once. That takes twice as long. */
+/**
+ * Without this flag Node truncates the new file, which makes ext4 write it to the disk at once.
+ * That takes twice as long.
+ */
 const NEW_FILE = fs.constants.COPYFILE_EXCL;
-/** A folder with more, such as the temporary one, is no place that a program reaches into. */
+/**
+ * A folder with more entries than this, such as the temporary folder, is not one that a program
+ * reaches into with `..`.
+ */
 const MAX_NEIGHBOURS = 1000;
 
 /** `from` is the original, or a template of it. A link that leads into `originals` then leads into the copy. */
@@ -46,14 +52,17 @@ export async function copyTree(
     }
     return undefined;
   });
-  // Last, since a folder may be read-only.
+  // The folders get their modes last, since one may be read-only.
   await inSlices(folders.reverse(), ([target, stats]) => {
     fs.chmodSync(target, stats.mode);
     keepTimes(target, stats);
   });
 }
 
-/** Puts links beside a copy to all that is beside its original, up to `top`, so that `..` works for any program. */
+/**
+ * Beside a copy, creates a link to everything that is beside its original, up to `top`. That makes
+ * `..` work for any program.
+ */
 export function linkNeighbours({ originals, path }: SlotCopy, top: string): void {
   let [real, copy] = [originals.at(-1) as string, path];
   for (; copy !== top && !isWindows; [real, copy] = [dirname(real), dirname(copy)]) {

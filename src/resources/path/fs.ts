@@ -26,7 +26,7 @@ const ROLES = new Map([
   ...all('copyFile cpSyncOverrideFile', 'target', 'target'),
   ...all('link cpSyncCheckPaths', 'entry', 'entry'),
   ...all('cp rename cpSyncCopyDir', 'tree', 'tree'),
-  // What a link points at is only a text.
+  // A link's target is only a string, so it is not redirected.
   ...all('symlink', undefined, 'entry'),
 ]);
 const GIVING_PATHS = ['realpath', 'readlink', 'mkdtemp', 'mkdir', 'readdir'];

@@ -17,7 +17,7 @@ import { setEnded, setRunning, toCopy, type User } from './users';
 import { redirectWorkingFolder } from './working-folder';
 
 const MAX_SETTLING_MS = 2000;
-// As they are before a test mocks them.
+// Saved at load time, since tests mock these.
 const [sleep, cwd] = [setTimeout, process.cwd.bind(process)];
 
 type SlotWithCopy = Slot & { copy: SlotCopy };
@@ -29,7 +29,7 @@ export const patchProcess = lazy(() => {
   redirectWorkingFolder();
 });
 
-/** Leads what a holder does with a file or a folder to its slot's copy. */
+/** Sends a holder's use of a file or a folder to its slot's copy. */
 export class CopyReach implements Reach, User {
   routes = new Routes([]);
   readonly #holder: HolderView;
@@ -65,7 +65,10 @@ export class CopyReach implements Reach, User {
     this.enter();
   }
 
-  /** The copy may be another file's by the time that later work comes, so that goes to a dead end. */
+  /**
+   * By the time that late work arrives, the copy may belong to another file. So that work is sent
+   * to an empty place.
+   */
   end(): void {
     this.#use([]);
     if (this.#held.length === 0) return;

@@ -51,7 +51,8 @@ export function copyResource(options: PathConfig): SlotHooks {
       fingerprint: async (context) => fingerprintOf(current(context).original),
       within(holders) {
         const own = copyIn(holders);
-        // Its holder has made the copy for this very run, and `globalSetup` may have written to it.
+        // The holder has made the copy for this very run, and `globalSetup` may have written to it,
+        // so it is not reset.
         return own && { env: (context) => variablesOn(own.path, context), reset: ignore };
       },
     },

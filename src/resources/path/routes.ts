@@ -4,7 +4,7 @@ import { attempt } from '../../support/errors';
 import { foldedPath } from '../../support/system';
 import type { SlotCopy } from './stand-ins';
 
-// As they are before a test mocks them.
+// Saved at load time, since tests mock these.
 const { lstatSync, readlinkSync } = fs;
 
 /** What may follow the original in a path that is part of it: SQLite keeps its journal beside the database, and some drivers a lock. */
@@ -22,8 +22,8 @@ export class Routes {
   }
 
   /**
-   * It follows links as the system would if the copies stood where their originals do. Nothing if the
-   * way touches no original, so that the path can stay as it was given.
+   * Follows links as the system would if the copies were where their originals are. Returns
+   * undefined if the path touches no original, so that it can stay as it was given.
    */
   toCopy(given: string, realCwd: string, followsLast: boolean): string | undefined {
     const cwd = this.toOriginal(realCwd);

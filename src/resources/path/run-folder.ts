@@ -16,11 +16,11 @@ const A_DAY_MS = 86_400_000;
 
 interface Owner {
   pid: number;
-  /** Where that pid means something. */
+  /** The machine and process namespace in which that pid is valid. */
   scope: string;
 }
 
-/** On the original's own device if that can be had, or a rename into the copy would fail. */
+/** The folder is on the original's own device if possible, since a rename into the copy would otherwise fail. */
 export function newRunFolder(original: string): string {
   const { existsSync, statSync } = fs;
   const existing = foldersUpFrom(dirname(original)).filter((folder) => existsSync(folder));
@@ -34,7 +34,7 @@ export function newRunFolder(original: string): string {
   return join(realPath(place ?? tmpdir()), `jest-lanes-copies-${randomId()}`);
 }
 
-/** It also removes those beside it whose run was killed along with its keeper. */
+/** This also removes the folders of other runs that were killed along with their keeper. */
 export async function createRunFolder(folder: string): Promise<void> {
   fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
   const own: Owner = { pid: process.pid, scope: pidScope() };

@@ -8,7 +8,7 @@ import { toCopy } from './users';
 const DRIVER = /^node:sqlite$|(sqlite|libsql).*\.node$/i;
 
 // The functions, classes and methods of better-sqlite3, sqlite3, libsql and node:sqlite.
-/** With the place of the path among their arguments. */
+/** Each with the position of the path among its arguments. */
 const TAKING_A_PATH = {
   ...{ Database: 0, DatabaseSync: 0, databaseOpen: 0, databaseOpenWithSync: 0, connect: 0 },
   ...{ backup: 1, Backup: 1, 'Database.backup': 2 },
@@ -19,7 +19,7 @@ const TAKING_PARAMETERS = ['bind', 'run', 'get', 'all']
   .flatMap((method) => [`Statement.${method}`, `StatementSync.${method}`])
   .concat('statementRun', 'statementGet', 'statementRowsSync', 'statementRowsAsync');
 
-/** It passes over texts and comments. */
+/** This pattern skips strings and comments. */
 const OPENS_A_FILE =
   /'[^']*'|"[^"]*"|--.*|\/\*[^]*?\*\/|\b(attach(?:\s+database)?\s*|vacuum\s+(?:\S+\s+)?into\s*)('(?:[^']|'')*'|"[^"]*"|[?:@$])/gi;
 
@@ -29,7 +29,7 @@ const patched = new WeakSet<object>();
 /** Prepared statements that get a file's name as a parameter. */
 const opening = new WeakSet<object>();
 
-/** From now on. */
+/** Patches the drivers for the rest of the process's life. */
 export function redirectSqlite(): void {
   intercept(Module, '_load', (load, args) => {
     const exported = load(...args);
@@ -99,7 +99,7 @@ const withSqlLed: Around = (call, args) => {
   return result;
 };
 
-/** They may come one by one, in a list or by name. */
+/** Parameters may be given one by one, in a list or by name. */
 function parametersLed(given: unknown): unknown {
   if (Array.isArray(given)) return given.map(parametersLed);
   if (typeof given !== 'object' || given === null) return ledToCopy(given);

@@ -2,7 +2,7 @@ import type { StandIns } from '../../model/claim';
 
 /** The copy of a file or folder that a slot has. */
 export interface SlotCopy {
-  /** Each spelling of it, before and after links are followed. */
+  /** Each spelling of the original's path, before and after links are resolved. */
   originals: readonly string[];
   path: string;
 }

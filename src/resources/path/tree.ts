@@ -6,7 +6,7 @@ import { attempt } from '../../support/errors';
 import { shown } from '../../support/paths';
 import { changesBetween, type Digests } from '../digests';
 
-/** With these, a SQLite database is whole. */
+/** The endings of the files that make up a whole SQLite database. */
 const COPIED_ENDINGS = ['', '-wal', '-journal', '.lock'];
 
 /** The database that a journal of SQLite belongs to, or else the path itself. */
@@ -19,7 +19,8 @@ export function* entriesOf(original: string): Iterable<[path: string, stats: Sta
   const paths = COPIED_ENDINGS.map((ending) => original + ending);
   for (const path of paths) {
     const stats = attempt(() => lstatSync(path, { throwIfNoEntry: false }));
-    // A folder of that name says that somebody is using the original, and nobody is using a new copy.
+    // A lock folder means that somebody is using the original. It is not copied, since nobody is
+    // using a new copy.
     if (!stats || (path === `${original}.lock` && stats.isDirectory())) continue;
     yield [path, stats];
     const names = stats.isDirectory() ? attempt(() => readdirSync(path)) : undefined;
@@ -32,7 +33,7 @@ export function fingerprintOf(original: string): Fingerprint {
   return { changes: async () => changesBetween(before, digestsOf(original)) };
 }
 
-/** No program can set the time of the last change, as it can that of the last modification. */
+/** Uses each file's ctime too, since no program can set that, as it can the mtime. */
 function digestsOf(original: string): Digests {
   const start = shown(original);
   const digests = new Map<string, string>();

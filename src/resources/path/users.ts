@@ -17,12 +17,12 @@ export interface User {
 
 const cwd = process.cwd.bind(process);
 let running: User | undefined;
-/** For what a file has set going, and is still at work after its end. */
+/** The users for work that a file has started, and that is still running after the file has ended. */
 const ended = new WeakMap<symbol, User>();
-/** Finding the way makes calls of its own. */
+/** Resolving a path calls `fs` itself, and those calls must not be redirected. */
 let isBusy = false;
 
-/** Nothing while the running file holds no copy. */
+/** Pass undefined while the running file holds no copy. */
 export function setRunning(user: User | undefined): void {
   running = user;
 }
@@ -45,7 +45,7 @@ function firstAnswer<T>(ask: (user: User) => T | undefined): T | undefined {
   }
 }
 
-/** Nothing for a path that leads through no original. */
+/** Returns undefined for a path that leads through no original. */
 export function toCopy(path: string, followsLast = true): string | undefined {
   return firstAnswer((user) => {
     // A test may delete the folder that it is in.

@@ -36,7 +36,7 @@ export function widen(lane: RecordedLane, capacity: number): Widening | string |
     : { entry: { type: 'path', path: spelt, fresh: 'run', capacity }, envFiles: [] };
 }
 
-/** A path that is wrong there would let all slots share the real file. */
+/** Spells the path so that it is right on any machine. A wrong path would let all slots share the real file. */
 function speltForAnyMachine(
   path: string,
   { settings: { rootDir }, configFolder, environment }: RecordedLane,

@@ -2,7 +2,7 @@ import { shown } from '../../support/paths';
 import type { Kind, RecordedLane, Widening } from '../kind';
 import { Redirects } from './redirects';
 
-/** A fixed port. Its slots need no making: `redirect` names a port for each, or the system picks one. */
+/** A fixed port. Its slots need not be created: `redirect` names a port for each, or the system picks one. */
 export const kind: Kind = { widen, reach: (holder) => new Redirects(holder) };
 
 async function widen(

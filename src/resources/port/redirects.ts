@@ -90,12 +90,15 @@ export class Redirects implements Reach {
     return pid && exists(pid) ? inUse : undefined;
   }
 
-  /** To the file's other processes, before the server's own code can tell them that it is ready. */
+  /**
+   * Tells the file's other processes the real port, before the server's own code can tell them that
+   * it is ready.
+   */
   #announce(port: number, server: Server): void {
     const note = (listener: Listener): void => this.#holder.notes?.set(`port-${port}`, listener);
     server.prependOnceListener('listening', () => {
       note({ pid: process.pid, port: realAddress(server)?.port });
-      // Its event comes only when the last connection has ended, and the port is free before that.
+      // The `close` event comes only when the last connection has ended, but the port is free before that.
       const restore = observe(server, 'close', () => {
         restore();
         note({});

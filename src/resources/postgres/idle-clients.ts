@@ -8,7 +8,7 @@ import type { Client as PublicClient } from 'pg';
 import { dropError } from '../../support/errors';
 import { intercept } from '../../support/patch';
 
-/** One of `pg`'s, which Knex, TypeORM, Sequelize and most others use. */
+/** A client of `pg`, which Knex, TypeORM, Sequelize and most others use. */
 type Client = PublicClient & {
   processID?: number;
   readyForQuery?: boolean;
@@ -21,7 +21,7 @@ export interface IdleSession {
   client_port: number | null;
 }
 
-/** Nothing if it has what a new session cannot be given. */
+/** Reads the session's settings. It gives no row if the session has state that a new one cannot be given. */
 const SETTINGS = `select coalesce(json_object_agg(name, setting), '{}')::text as settings
   from (select name, setting from pg_settings where source = 'session' union all select 'role', current_setting('role')) as own
   having pg_my_temp_schema() = 0
@@ -35,7 +35,7 @@ export async function disconnectIdle(sessions: readonly IdleSession[]): Promise<
   for (const socket of (handles ?? []).filter((handle) => handle instanceof Socket)) {
     const client = clientOn(socket);
     if (client && sessions.some(({ pid }) => pid === client.processID)) await park(client);
-    // It connects anew by itself.
+    // A connection of postgres.js reconnects by itself.
     const isOfPostgresJs = (each: IdleSession): boolean =>
       each.application_name === 'postgres.js' && each.client_port === socket.localPort;
     if (sessions.some(isOfPostgresJs)) socket.destroy();
@@ -61,7 +61,7 @@ async function park(client: Client): Promise<void> {
     _connecting: false,
     _connected: false,
   });
-  // As options of the login, since pg warns of a query that is queued behind another.
+  // The settings go into the login, since pg warns of a query that is queued behind another.
   const settings = Object.entries(JSON.parse(row.settings) as Record<string, string>).map(
     (setting) => `-c ${setting.join('=').replace(/[\\\s]/g, '\\$&')}`,
   );
@@ -76,7 +76,7 @@ async function park(client: Client): Promise<void> {
   });
 }
 
-/** It was made before the runner was loaded, so the way to it is from its socket. */
+/** The client was created before the runner was loaded, so it has to be found from its socket. */
 function clientOn(socket: Socket): Client | undefined {
   const listeners = socket.listeners('error');
   const connection = emitterOf(() =>
@@ -85,7 +85,7 @@ function clientOn(socket: Socket): Client | undefined {
   return emitterOf(() => connection?.listeners('notice')[0]?.({})) as Client | undefined;
 }
 
-/** On what a listener passes an event on. Nobody hears that. */
+/** Finds the emitter to which a listener passes an event on. No other listener hears that event. */
 function emitterOf(listen: () => unknown): EventEmitter | undefined {
   let emitter: EventEmitter | undefined;
   const restore = intercept(EventEmitter.prototype, 'emit', (_, __, self) => {

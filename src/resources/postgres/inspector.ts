@@ -45,7 +45,7 @@ export async function inspect(url: string): Promise<Inspector | undefined> {
     codeOf(error) === NO_SUCH_DATABASE ? undefined : Promise.reject(error),
   );
   if (!client) return undefined;
-  // Somebody may have locked a table for as long as they like.
+  // Somebody may keep a table locked indefinitely, so the wait is limited.
   await client.query("set lock_timeout = '5s'; set jit = off");
   return {
     async sizes() {

@@ -1,13 +1,13 @@
 import type { Client } from 'pg';
 
-/** All that has the address of a database: postgres_fdw's servers, and what calls dblink. */
+/** Lists everything that holds a database's address: the servers of postgres_fdw, and whatever calls dblink. */
 const LINKS = `
   select 'the foreign server ' || quote_ident(srvname) as what, array_to_string(srvoptions, ' ') as text from pg_foreign_server
   union all select 'the function ' || quote_ident(proname), prosrc from pg_proc where prosrc ~* 'dblink\\w*\\s*\\('
   union all select 'the view ' || quote_ident(viewname), definition from pg_views
     where schemaname not in ('pg_catalog', 'information_schema') and definition ~* 'dblink'`;
 
-/** Something in the client's database that connects to one of these, in words. */
+/** Describes anything in the client's database that connects to one of these databases. */
 export async function linkToAny(
   client: Client,
   databases: readonly string[],

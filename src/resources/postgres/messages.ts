@@ -66,7 +66,7 @@ function valueOf(text: string): Buffer {
   return value;
 }
 
-/** The first part has the header, whose length is then put right. */
+/** Joins the parts, and corrects the length in the header, which is in the first part. */
 function messageOf(...parts: Buffer[]): Buffer {
   const message = Buffer.concat(parts);
   message.writeUInt32BE(message.length - 1, 1);

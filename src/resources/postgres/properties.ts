@@ -15,7 +15,7 @@ export async function localeOf(
   sql: Sql,
   name: string,
 ): Promise<{ owner: string; clauses: string } | undefined> {
-  // As JSON, since the columns differ between versions.
+  // The row is read as JSON, since the columns differ between versions.
   const [row] = await sql.query<{ owner: string; encoding: string; all: Record<string, string> }>(
     `select pg_get_userbyid(datdba) as owner, pg_encoding_to_char(encoding) as encoding, to_jsonb(d) as all
      from pg_database d where datname = $1`,

@@ -1,4 +1,4 @@
-/** Other sessions on a database, while which PostgreSQL will not copy, rename or drop it. */
+/** PostgreSQL will not copy, rename or drop a database while other sessions are on it. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { now } from '../../support/async';
 import { LanesError } from '../../support/messages';
@@ -18,10 +18,10 @@ interface Session extends IdleSession {
   state: string | null;
 }
 
-/** So that each file of a lane does not wait for the same session again. */
+/** Sessions that we have waited for, so that each file of a lane does not wait for them again. */
 const waitedFor = new Set<number>();
 
-/** For a database that is not ours, of whose sessions only this process's idle ones are ended. */
+/** Waits for a database that is not ours. Only the idle sessions of this process are ended. */
 export async function waitUntilUnused(sql: Sql, name: string, signal: AbortSignal): Promise<void> {
   for (const deadline = now() + WAIT_MS; ; await sleep(50, undefined, { signal })) {
     const sessions = await sql.query<Session>(
@@ -43,7 +43,7 @@ export async function waitUntilUnused(sql: Sql, name: string, signal: AbortSigna
   }
 }
 
-/** For a database of ours. It ends those that the role may end, as DROP's FORCE would try with all. */
+/** Ends the sessions on a database of ours. Unlike DROP's FORCE, it tries only those that the role may end. */
 export async function endSessions(sql: Sql, name: string): Promise<void> {
   const end = async (): Promise<number> =>
     (

@@ -21,13 +21,13 @@ const BEFORE_DATABASE = ['create', 'alter', 'drop', 'on', 'in', 'reindex', ')'];
 const COMMAND_ON_DATABASE = /\b(create|alter|drop|on|in)\s+database\b/i;
 const HOLDS_A_DATABASE =
   /^(datname|\w+_catalog|catalog_name|current_database|pg_database_size|has_database_privilege)$/;
-/** An application's own column may be called so too. */
+/** The query has to mention the catalog too, since an application's own column may have the same name. */
 const ASKS_THE_CATALOG = /information_schema|\bpg_|current_database/i;
 const USUAL_SCHEMAS = ['public', 'pg_catalog', 'information_schema'];
 const BEFORE_TABLE =
   /^(from|join|into|update|table|truncate|references|only|exists|copy|view|sequence)$/;
 
-/** The same SQL, for the database `to`. Nothing if it may reach `from` all the same. */
+/** Rewrites the SQL for the database `to`. Returns undefined if it might still reach `from`. */
 export function turnStatements(
   sql: string,
   from: string,
@@ -38,7 +38,8 @@ export function turnStatements(
   const { edits, parameters, isInDoubt } = new Reading(sql, from, to, {});
   if (isInDoubt) return undefined;
 
-  // Which way the server reads a backslash is a setting. That matters if the other way shows more.
+  // A server setting decides how a backslash is read. That matters only if the other reading finds
+  // more mentions.
   const other = sql.includes("\\'") ? new Reading(sql, from, to, { hasEscapes: true }) : undefined;
   const known = new Set(edits.map(({ start }) => start));
   const showsMore = other?.isInDoubt || other?.edits.some(({ start }) => !known.has(start));
@@ -53,14 +54,14 @@ export function turnStatements(
 interface Statement {
   /** The word before DATABASE, for as long as more names may follow. */
   command?: string | undefined;
-  /** Its texts are run as code. */
+  /** The statement's strings are run as code. */
   hasCode?: boolean;
   callsDblink?: boolean;
 }
 
 class Reading {
   readonly edits: Edit[] = [];
-  /** Those that are compared with the name of a database. */
+  /** The parameters that are compared with the name of a database. */
   readonly parameters: Token[] = [];
   readonly tokens: Tokens;
   isInDoubt = false;
@@ -160,7 +161,10 @@ class Reading {
     );
   }
 
-  /** Three names may also be a schema, a table and a column. If it takes them for that, the server refuses. */
+  /**
+   * Three names may also be a schema, a table and a column. If we guess wrong, the server refuses
+   * the statement.
+   */
   #isBeforeSchema(): boolean {
     const { tokens } = this;
     const keyAt = (offset: number): string => tokens.around(offset).key;

@@ -20,7 +20,7 @@ const HARMLESS_PARAMETERS = ['vhost-limits', 'operator_policy'];
 
 export type Definitions = Record<(typeof PARTS)[number] | 'vhosts', Item[]>;
 
-/** Those of one virtual host, under the name `as`. Nothing if it does not exist. */
+/** The definitions of one virtual host, renamed to `as`. Returns undefined if it does not exist. */
 export function definitionsOf(all: Definitions, name: string, as = name): Definitions | undefined {
   const vhost = all.vhosts.find((each) => each.name === name);
   if (!vhost) return undefined;
@@ -34,7 +34,7 @@ export function definitionsOf(all: Definitions, name: string, as = name): Defini
   return { ...Object.fromEntries(parts), vhosts: [own] } as Definitions;
 }
 
-/** What a copy gets of them. Without `isCopied`, that is only the permissions. */
+/** The definitions that a copy gets. Without `isCopied`, that is only the permissions. */
 export function toCopy(original: Definitions, isCopied: boolean): Definitions {
   const parameters = original.parameters
     .filter(({ component }) => HARMLESS_PARAMETERS.includes(component as string))

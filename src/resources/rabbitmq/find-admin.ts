@@ -14,7 +14,7 @@ import { type Broker, RABBITMQ } from './service';
 
 const CONNECT_TIMEOUT_MS = 5000;
 
-/** If there is none, it gives the reason. Either way may lead to another server, so the names are compared. */
+/** Returns the reason if there is no way. The API or rabbitmqctl may belong to another server, so cluster names are compared. */
 export async function findAdmin(
   url: string,
   management: string | undefined,

@@ -11,6 +11,6 @@ export const RABBITMQ = {
 /** What a test file needs to know in order to recognise the resource's server. */
 export interface Broker {
   cluster: string;
-  /** None if the runner uses rabbitmqctl. */
+  /** Undefined if the runner uses rabbitmqctl. */
   managementPort?: number | undefined;
 }

@@ -33,7 +33,7 @@ export class Session {
     translateReplies(socket, { ...FRAMING, translate: (frame) => this.#reply(frame) });
   }
 
-  /** Gives what to send for these bytes. Nothing leaves them as they are. */
+  /** Returns what to send for these bytes, or undefined to leave them unchanged. */
   pass(bytes: Buffer): Buffer | undefined {
     return this.#requests.pass(bytes);
   }

@@ -21,7 +21,7 @@ export function prefixOf({ numbers }: SlotKeyspace): string {
   return `jest-lanes-db-${String(Object.values(numbers)[0]).padStart(4, '0')}:`;
 }
 
-/** Those of one connection. Names are latin1, where each character is one byte. */
+/** The channels of one connection. Names are latin1, where each character is one byte. */
 export class Channels {
   /** The database numbers that the client has named. If it knows a slot's own, it expects to see that. */
   readonly namedNumbers = new Set<number>();
@@ -52,7 +52,7 @@ export class Channels {
         push(Buffer.from(heldBack, 'latin1'));
         heldBack = '';
       };
-      // A message may end so by chance.
+      // A complete message may end this way by chance, so the bytes are not held back for long.
       if (heldBack) timer = setTimeout(flush, FLUSH_AFTER_MS);
       return ready === '' || push(Buffer.from(ready, 'latin1'));
     });
@@ -83,7 +83,10 @@ export class Channels {
     return this.#patterns.get(name) ?? name.replace(NOTIFICATIONS, withOriginal);
   }
 
-  /** A pattern such as `__key*__:*`, for the slot's numbers alone. Nothing if it is for no notifications. */
+  /**
+   * Narrows a pattern such as `__key*__:*` to the slot's numbers. Returns undefined if it is not
+   * about key notifications.
+   */
   #narrowed({ numbers }: SlotKeyspace, pattern: string): string | undefined {
     const [, head, rest = ':*'] = /^(__k[^:]*)(:.*)?$/s.exec(pattern) ?? [];
     if (!head) return undefined;

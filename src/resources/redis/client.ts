@@ -52,12 +52,12 @@ export class Client {
     return (await this.sendBytes(encode(words), 1))[0] as T;
   }
 
-  /** As a pipeline. It rejects with the first error among the replies. */
+  /** Sends the commands as a pipeline, and rejects with the first error among the replies. */
   sendAll<T extends Reply = Reply>(commands: readonly Word[][]): Promise<T[]> {
     return this.sendBytes(encodeAll(commands), commands.length) as Promise<T[]>;
   }
 
-  /** They have to bring exactly `count` replies. */
+  /** The bytes have to produce exactly `count` replies. */
   async sendBytes(bytes: Buffer, count: number): Promise<Reply[]> {
     if (this.isBroken) throw new Error('Redis closed the connection');
     if (count === 0) return [];

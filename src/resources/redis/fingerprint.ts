@@ -7,7 +7,7 @@ import { Client } from './client';
 import { batchesOf, bytesIn, dump, type DumpedKey, type Key, listKeys, measure } from './keys';
 import { Memory } from './memory';
 
-/** It reads this much of each database. Of the rest, it counts the keys that do not expire. */
+/** This much of each database is read. Of the rest, the keys that do not expire are counted. */
 const MAX_READ = { keys: 20_000, bytes: 32 * 2 ** 20 };
 /** The server's clock may run a little faster than ours. */
 const EXPIRY_MARGIN_MS = 1000;
@@ -87,14 +87,14 @@ async function contentsOf(client: Client, number: number, earlier?: Contents): P
       continue;
     }
     const ttls = await client.sendAll<number>(batch.map(({ name }) => ['PTTL', name]));
-    // -2 says that it is gone.
+    // A TTL of -2 means that the key is gone.
     batch.forEach(({ name }, at) => ttls[at] === -2 || note(name, ttls[at] as number));
   }
   const isComplete = listed.length <= MAX_READ.keys;
   return { keys, isComplete, lasting: Number(all) - Number(expiring) };
 }
 
-/** Of a large database, the second look reads the keys that the first did. */
+/** In a large database, the second fingerprint reads the same keys as the first. */
 async function keysToRead(client: Client, earlier: Contents | undefined): Promise<Key[]> {
   if (!earlier || earlier.isComplete) {
     return listKeys(client, earlier ? 2 * MAX_READ.keys : MAX_READ.keys);
@@ -108,7 +108,7 @@ async function keysToRead(client: Client, earlier: Contents | undefined): Promis
 async function digestOf(client: Client, { name, value }: DumpedKey): Promise<string | undefined> {
   const [type = 0] = value;
   if (HASHES_WITH_FIELDS_THAT_EXPIRE.includes(type)) return undefined;
-  // It ends in a checksum of all the rest.
+  // A dump ends in a checksum of all the rest.
   if (type !== LARGE_SET && type !== LARGE_HASH) return value.toString('hex', value.length - 8);
   const words = await client.send<Buffer[]>(type === LARGE_SET ? 'SMEMBERS' : 'HGETALL', name);
   const items = inBatches(words, type === LARGE_SET ? 1 : 2).map((item) =>

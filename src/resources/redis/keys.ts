@@ -7,7 +7,7 @@ import { encodeAll } from './resp';
 
 export interface Key {
   name: Buffer;
-  /** What it takes on the server. */
+  /** How much memory the key takes on the server. */
   bytes: number;
 }
 
@@ -21,7 +21,7 @@ export interface DumpedKey extends Key {
 export type Snapshot = { commands: Buffer; count: number; bytes: number }[];
 
 const BATCH = { keys: 1000, bytes: 2 ** 17 };
-/** For a user who may not ask. */
+/** The size to assume if the user may not ask for a key's memory usage. */
 const ASSUMED_BYTES = 1024;
 
 export const bytesIn = (keys: readonly { bytes: number }[]): number =>
@@ -98,7 +98,7 @@ export async function takeSnapshot(client: Client, keys: readonly Key[]): Promis
   return snapshot;
 }
 
-/** Other runs fill the same server, so it checks for room all along. */
+/** Other runs fill the same server, so this checks for room before each batch. */
 export async function restore(client: Client, snapshot: Snapshot): Promise<void> {
   for (const { commands, count, bytes } of snapshot) {
     (await Memory.of(client)).checkRoomToMove(bytes);
@@ -106,7 +106,7 @@ export async function restore(client: Client, snapshot: Snapshot): Promise<void>
   }
 }
 
-/** Not by FLUSHDB, at which the search module drops the indexes of every database. */
+/** FLUSHDB is avoided, since it makes the search module drop the indexes of every database. */
 export async function deleteKeys(client: Client): Promise<void> {
   for await (const names of scan(client)) if (names.length > 0) await client.send('DEL', ...names);
 }

@@ -8,10 +8,10 @@ export interface Keyspace {
   readonly description: SlotKeyspace;
   /** Its server has ended or restarted since it was filled. */
   readonly isLost: boolean;
-  /** Leaves nothing in it but these, by their original numbers. */
+  /** Empties the keyspace and fills it with these snapshots, which are keyed by their original numbers. */
   fill(snapshots: ReadonlyMap<number, Snapshot>, signal: AbortSignal): Promise<void>;
   remove(): Promise<void>;
 }
 
-/** What the keeper needs to remove one. */
+/** What the keeper needs in order to remove a keyspace. */
 export type Noted = { numbers: number[] } | { server: ProcessId | undefined };

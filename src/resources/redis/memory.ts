@@ -23,7 +23,7 @@ export class Memory {
     this.#limit = field('maxmemory') || field('total_system_memory') || Infinity;
   }
 
-  /** For slots of this size, whose keys are moved in batches of at most `batchBytes`. */
+  /** The limit for slots of this size, whose keys are moved in batches of at most `batchBytes`. */
   limitFor(bytes: number, batchBytes: number): Limit {
     const free = this.#limit * USABLE_SHARE - this.used - batchBytes * IN_TRANSIT;
     return {

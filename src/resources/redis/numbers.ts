@@ -18,11 +18,11 @@ const RETRY_MS = 50;
 const PING_EVERY_MS = 5000;
 
 interface Survey {
-  /** Empty, and used by no client. */
+  /** The numbers that are empty and used by no client. */
   free: number[];
-  /** Those of some run, once for each connection that claims it. */
+  /** The numbers that some run has claimed, once for each connection that claims one. */
   claimed: number[];
-  /** Those with keys that no run claims, and that are not the tests' own. */
+  /** The numbers that have keys, but that neither a run nor the tests own. */
   filled: number[];
 }
 
@@ -57,7 +57,7 @@ export class ClaimedNumber {
   readonly client: Client;
   readonly #pings: NodeJS.Timeout;
 
-  /** Waits while other runs have them all. */
+  /** Claims any free number, and waits while other runs have them all. */
   static async any(
     url: string,
     originals: readonly number[],
@@ -83,7 +83,10 @@ export class ClaimedNumber {
     }
   }
 
-  /** Nothing if another claims it too. Of two that come at once, at least the later one sees the other. */
+  /**
+   * Returns undefined if another run claims the number too. If two claim it at once, at least the
+   * later one sees the other.
+   */
   static async of(url: string, number: number): Promise<ClaimedNumber | undefined> {
     const client = await Client.open(url);
     try {
@@ -91,7 +94,7 @@ export class ClaimedNumber {
       const { claimed } = await survey(client, []);
       if (claimed.filter((each) => each === number).length > 1) return void client.close();
       await client.send('SELECT', number);
-      // As a holder's connections will.
+      // This tries the same silent commands that a holder's connections will send.
       const [reply] = await client.sendBytes(
         Buffer.concat([inSilence('SELECT', number), encode(['PING'])]),
         1,

@@ -37,7 +37,7 @@ export class Originals {
     this.#areCopied = copy;
   }
 
-  /** The numbers that other runs have count too, since they come free. */
+  /** The numbers that other runs have claimed count too, since they will become free. */
   async limits(wanted: number): Promise<Limit[]> {
     if (!this.#isShared) return [];
     return Client.with(this.url, async (client) => {
@@ -58,7 +58,7 @@ export class Originals {
     });
   }
 
-  /** By number. */
+  /** A snapshot of each original, by its number. */
   async snapshots(resource: string): Promise<Map<number, Snapshot>> {
     const snapshots = new Map<number, Snapshot>();
     if (!this.#areCopied || !(await this.#isRunning())) return snapshots;

@@ -23,7 +23,7 @@ export class KeyspaceReach implements Reach {
   readonly #holder: HolderView;
   readonly #used = new WeakList<Socket>();
   readonly #seen = new WeakSet<Socket>();
-  /** Those that lead to a slot's own server, with its port. */
+  /** The sockets that lead to a slot's own server, each with that server's port. */
   readonly #led = new WeakMap<Socket, number>();
   #held: SlotWithKeyspace[] = [];
 
@@ -51,7 +51,7 @@ export class KeyspaceReach implements Reach {
     );
   }
 
-  /** A client connects anew by itself. */
+  /** Closes the connections to the slot. A client that is still in use reconnects by itself. */
   end(): void {
     this.#hangUp((socket) => this.#led.has(socket) || sessions.get(socket)?.isOnStandIn === true);
   }

@@ -5,7 +5,7 @@ const NOTHING: Buffer = Buffer.alloc(0);
 export interface Translator {
   /** How many words of this command it has to see, the name among them. */
   wordsNeeded(name: string): number;
-  /** What to send ahead of the command, and in place of those words. Nothing leaves it as it is. */
+  /** Returns what to send ahead of the command and in place of those words, or undefined to leave it unchanged. */
   translate(
     name: string,
     words: () => Buffer[],
@@ -82,7 +82,7 @@ export class RequestStream {
     };
   }
 
-  /** The one after the mark at `start`. Nothing if its line has not ended. */
+  /** Reads the number after the mark at `start`. Returns undefined if its line has not ended. */
   #numberAt(bytes: Buffer, start: number): number | undefined {
     let value = 0;
     for (let at = start + 1; at + 1 < bytes.length; at++) {
@@ -104,7 +104,7 @@ interface Head {
   wordsLeft: number;
 }
 
-/** As a person would type it. */
+/** Reads a command in the inline form, as a person would type it. */
 function inlineAt(bytes: Buffer, start: number): Head | undefined {
   const end = bytes.indexOf(LF, start) + 1;
   if (end === 0) return undefined;

@@ -21,7 +21,7 @@ export function keyspaceResource(options: RedisConfig): SlotHooks {
   checkUrl(REDIS, url);
 
   const slots = new Map<number, { keyspace: Keyspace; isFilled: boolean }>();
-  /** Read once a run. */
+  /** The originals are read once for each run. */
   let snapshots: Promise<Map<number, Snapshot>> | undefined;
 
   const originalsNow = async (context: SlotContext): Promise<Originals> =>
@@ -33,7 +33,7 @@ export function keyspaceResource(options: RedisConfig): SlotHooks {
   ): Promise<SlotVariables> => {
     const { url: now, numbers } = await originalsNow(context);
     const [original] = numbers;
-    // One that is not set up has only to differ from the others.
+    // A slot that is not set up yet only needs a value that differs from those of the other slots.
     const database = String(keyspace ? (keyspace.numbers[original] ?? original) : -context.slot);
     const own = keyspace?.ownPort ? withPort(now, keyspace.ownPort) : urlOf(now, database);
     return variablesWith({ url: own, database }, { envVar, env }, context);
@@ -47,7 +47,8 @@ export function keyspaceResource(options: RedisConfig): SlotHooks {
       comeLate: true,
       within: (holders) => ({
         env: (context) => variablesOn(keyspaceIn(holders), context),
-        // Only its holder has the claim that makes it safe to empty.
+        // A nested run does not reset the slot, since only the holder has the claim that makes
+        // emptying it safe.
         reset: ignore,
       }),
       limits: async (context, wanted) => (await originalsNow(context)).limits(wanted),
@@ -93,7 +94,10 @@ export function keyspaceResource(options: RedisConfig): SlotHooks {
   };
 }
 
-/** For the keeper, when Jest has been killed. A number that another run has taken since is left to that. */
+/**
+ * The keeper calls this when Jest has been killed. A number that another run has taken since is
+ * left to that run.
+ */
 async function removeNoted(url: string, text: string): Promise<void> {
   const noted = JSON.parse(text) as Noted;
   if ('numbers' in noted) for (const number of noted.numbers) await giveBack(url, number);

@@ -82,7 +82,7 @@ export class Decoder {
   }
 }
 
-/** The client gets no reply that it has not asked for. */
+/** Encodes a command for which the server sends no reply, so that the client gets none that it did not ask for. */
 export function inSilence(...words: Word[]): Buffer {
   return encodeAll([['CLIENT', 'REPLY', 'SKIP'], words]);
 }

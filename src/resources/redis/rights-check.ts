@@ -4,9 +4,10 @@ import { intercept } from '../../support/patch';
 import { encode, encodeAll, inSilence } from './resp';
 
 /**
- * A connection is moved to its slot in silence, so a move that the server denies would go unnoticed, and
- * leave it on the original. For a user whose rights the runner has not tried, this tries them first.
- * Two unknown commands, which the server answers for anybody, mark the replies that are not the client's.
+ * A connection is moved to its slot without a reply, so a denied move would go unnoticed and leave
+ * it on the original. For a user whose rights the runner has not tested, this tests them first. Two
+ * unknown commands, which the server answers for anybody, mark the replies that are not the
+ * client's.
  */
 export class RightsCheck {
   readonly request: Buffer;

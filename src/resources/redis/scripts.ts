@@ -1,4 +1,7 @@
-/** A script reaches past its database number as a client does. One that may is given a `redis` that does not. */
+/**
+ * A script can reach past its database number, as a client can. Such a script is given a `redis`
+ * object that keeps it in the slot.
+ */
 import { createHash } from 'node:crypto';
 import { prefixOf } from './channels';
 import type { SlotKeyspace } from './stand-ins';
@@ -17,7 +20,7 @@ export interface Script {
   isSafe: boolean;
 }
 
-/** By their SHA-1, those that this process has sent. */
+/** The scripts that this process has sent, by their SHA-1. */
 const known = new Map<string, Script>();
 
 export function reachesPast(code: string): boolean {

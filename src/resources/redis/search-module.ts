@@ -28,7 +28,7 @@ export async function documentsAmong(client: Client, keys: readonly Key[]): Prom
   return documents;
 }
 
-/** In a list of names and values. */
+/** Looks a field up in a list of alternating names and values. */
 function fieldOf(list: Reply | undefined, name: string): Reply | undefined {
   if (!Array.isArray(list)) return undefined;
   return list.find((_, at) => at % 2 === 1 && String(list[at - 1]) === name);

@@ -11,19 +11,19 @@ import { noteScript } from './scripts';
 import type { SlotKeyspace } from './stand-ins';
 
 const setOf = (names: string): Set<string> => new Set(names.split(' '));
-/** They use no database, and may come before the login or on a connection that listens to channels. */
+/** These commands use no database, and may come before the login or on a connection that listens to channels. */
 const NEEDS_NO_DATABASE = setOf(
   'AUTH HELLO CLIENT PING ECHO INFO COMMAND CONFIG QUIT RESET SELECT SCRIPT UNSUBSCRIBE PUNSUBSCRIBE SUNSUBSCRIBE',
 );
-/** What they do still counts if a test claims a slot later. */
+/** These commands are tracked even with no slot, since their effect still matters if a test claims one later. */
 const ALWAYS_FOLLOWED = setOf('SELECT AUTH HELLO CLIENT SCRIPT');
 
 /** One connection of a client. It outlives a claim, and may outlive a file. */
 export class Session implements Translator {
-  /** That of the running holder, if it has one on this server. */
+  /** The running holder's keyspace, if it has one on this server. */
   keyspace: SlotKeyspace | undefined;
   onUse: (user: string, number: number) => void = ignore;
-  /** For what shows only in the server's reply. */
+  /** Called for a refusal that shows only in the server's reply. */
   onRefusal: (refusal: Refusal) => void = ignore;
   readonly #requests = new RequestStream(this);
   readonly #channels = new Channels();
@@ -44,7 +44,7 @@ export class Session implements Translator {
     this.#socket = new WeakRef(socket);
   }
 
-  /** It would go on using a slot when nothing watches any more. */
+  /** Whether the connection is on a slot, which it would go on using once nothing watches it any more. */
   get isOnStandIn(): boolean {
     return this.#actual !== this.#chosen || this.#hasChannels;
   }
@@ -158,7 +158,7 @@ export class Session implements Translator {
         );
       }
       this.#check = undefined;
-      // Past the watchers, which have seen it already.
+      // This bypasses the watchers, which have seen these bytes already.
       if (socket.writable) Socket.prototype.write.call(socket, Buffer.concat(check.heldBack));
     });
     return (this.#check = check).request;

@@ -14,7 +14,7 @@ import type { SlotKeyspace } from './stand-ins';
 export class SharedKeyspace implements Keyspace {
   readonly #originals: Originals;
   readonly #note: HookContext['note'];
-  /** By the original number. */
+  /** The claimed numbers, keyed by the original number. */
   readonly #claims = new Map<number, ClaimedNumber>();
   #hasUnsafeFunctions = false;
 
@@ -95,8 +95,9 @@ export async function giveBack(url: string, number: number, claim?: ClaimedNumbe
 }
 
 /**
- * Gives the claim on the empty number, which it makes again if the server has restarted. Nothing if the
- * number has another user by now, whose keys cannot be told from those of the tests.
+ * Empties the number and returns the claim on it, which is made again if the server has restarted.
+ * Returns undefined if somebody else uses the number by now, since their keys cannot be told from
+ * those of the tests.
  */
 async function emptied(
   url: string,
