@@ -12,7 +12,7 @@ import { hashOf } from '../support/hash';
 export interface Unit {
   name: string;
   config: Config.ProjectConfig;
-  /** Its place in `config.transform`. */
+  /** The entry's position in `config.transform`. */
   index: number;
   /** The folder of its outputs, each of which is named by its digest. */
   store: string;
@@ -30,14 +30,17 @@ export interface Job {
   unit: string;
   path: string;
   isEsm: boolean;
-  /** Absent if it is compiled ahead, from the disk. */
+  /** The file's text. It is absent if the file is compiled ahead, and so read from the disk. */
   text?: string;
 }
 
 export interface CompilerPlan {
   parent: number;
   units: Unit[];
-  /** In the order in which the workers will need them. Absent if it is only to answer them. */
+  /**
+   * The files to compile ahead, in the order in which the workers will need them. Absent if the
+   * compiler is only to answer requests.
+   */
   ahead: Job[] | undefined;
 }
 
@@ -45,7 +48,7 @@ export interface CompilerPlan {
 export interface Answer extends Pick<Job, 'unit' | 'path'> {
   id: string;
   output?: string;
-  /** Beside an output, only an asynchronous transform fails with it. */
+  /** If there is an output too, only an asynchronous transform fails with this error. */
   error?: { message: string };
 }
 
@@ -53,9 +56,9 @@ export interface Answer extends Pick<Job, 'unit' | 'path'> {
 export interface Input {
   unit: string;
   path: string;
-  /** Empty for a file that was looked for, and is not there. */
+  /** The digest is empty for a file that was looked for and not found. */
   digest: string;
-  /** Without these, it may bear on every output, as a tsconfig.json or a package's types do. */
+  /** An input without this list may affect every output, as a tsconfig.json or a package's types do. */
   imports?: string[];
 }
 
@@ -71,7 +74,7 @@ export function unitName(projectId: string, options: unknown): string {
   return hashOf(projectId, JSON.stringify(options ?? {})).slice(0, 16);
 }
 
-/** Jest and TypeScript each take something off the start of a file. */
+/** Jest and TypeScript each strip something from the start of a file, so the digest leaves that out. */
 export function digestOf(text: string | undefined): string {
   return text === undefined ? '' : hashOf(text.replace(/^\uFEFF?(#!.*)?/, '')).slice(0, 32);
 }

@@ -71,11 +71,11 @@ export interface PendingTeardown {
   configFile: string;
   resource: string;
   slot: number;
-  /** What `setup` has noted. */
+  /** The note that `setup` has left for `teardown`. */
   note?: string | undefined;
 }
 
-/** What the keeper has to see to before it releases the locks, should the runner die. */
+/** What the keeper has to do before it releases the locks, if the runner dies. */
 export interface CleanUp {
   processes: ProcessTree[];
   teardowns: PendingTeardown[];

@@ -40,11 +40,11 @@ export interface HolderApi {
   /** Waits for the claims of a block or test. */
   ask(request: ClaimRequest): Promise<Grant>;
   release(id: number): Promise<void>;
-  /** Those of these variables whose value is not the same on every slot. */
+  /** Which of these variables have a different value on another slot. */
   slotSpecific(slot: Slot, names: string[]): Promise<string[]>;
   /** The file is to be stopped, and to fail with this. */
   fail(error: PlainError): void;
-  /** Whether word of a stop may be waiting. It answers at once, with no turn of the event loop. */
+  /** Whether a request to stop may be waiting. It answers at once, with no turn of the event loop. */
   hasNews(): boolean;
   /** The file has started a process, or that has ended. */
   noteProcess(pid: number, isRunning: boolean): void;
@@ -67,7 +67,7 @@ export interface ClaimRequest {
   /** The id of the enclosing grant. */
   parent: number;
   title: string;
-  /** Of these resources, no other slot will do. */
+  /** For these resources, only this slot is acceptable. */
   slots: readonly (readonly [resource: string, slot: number])[];
 }
 
@@ -75,16 +75,19 @@ export interface ClaimRequest {
 export interface Grant {
   id: number;
   slots: readonly Slot[];
-  /** All that is to be set in `process.env`. */
+  /** Every variable to set in `process.env`. */
   variables: Variables;
 }
 
 /** How one file is to run. */
 export interface FilePlan extends Watched {
-  /** For messages. */
+  /** The file's name in messages. */
   name: string;
   grant: Grant;
-  /** `late`: it has to call `arrive` before its first hook or test. `could be late`: it need not, this time. */
+  /**
+   * With `late`, the file has to call `arrive` before its first hook or test. With `could be late`,
+   * `preload` is on, but the file already holds its claims.
+   */
   locking: 'early' | 'late' | 'could be late';
   /** Record what the file uses, for `jest-lanes discover`. */
   record: boolean;
@@ -104,9 +107,9 @@ export interface ChildRunnerInfo {
   argv: string[];
 }
 
-/** How it went. */
+/** How the file's run went. */
 export interface FileReport {
-  /** None if the project's own runner has filtered the file out. */
+  /** Undefined if the project's own runner has filtered the file out. */
   outcome: Outcome | undefined;
   loadedAt: number | undefined;
   connectedWhileLoading: boolean;

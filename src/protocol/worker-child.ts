@@ -7,10 +7,10 @@ import type { Watched } from '../model/settings';
 import { attempt } from '../support/errors';
 import type { Blame } from '../support/messages';
 
-// As they are before a test mocks them.
+// Saved at load time, since tests mock these.
 const { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } = fs;
 
-/** Has the `Briefing`, as JSON. */
+/** The variable that carries the `Briefing`, as JSON. */
 export const BRIEFING_VARIABLE = 'JEST_LANES_PARENT';
 
 export interface Briefing extends Pick<Watched, 'guardedPorts' | 'types'> {
@@ -30,7 +30,7 @@ export interface ChildReport {
 export const SLOTS = 'slots';
 export const REPORT = 'report-';
 
-/** Values by name. Once the file has ended it is gone, and nothing is kept any more. */
+/** Stores values by name. Once the test file has ended, the folder is gone and nothing more is stored. */
 export class SharedFolder {
   readonly #path: string;
 

@@ -18,7 +18,7 @@ export interface Progress {
   readonly holder: Holder<TestFile>;
   /** When it was reported as started. */
   from?: number;
-  /** As the interceptors saw it, once they have let it in. */
+  /** The file as the interceptors saw it, once they have let it run. */
   admitted?: HeldFile;
   report?: FileReport;
   /** Why a file that had loaded was not let in. */
@@ -89,7 +89,7 @@ export abstract class ChildRunner extends Bus {
     const from = this.run.forEveryFile.childRunner ? now() : await this.#announceStart(progress);
     const plan = async (): Promise<FilePlan> => {
       watchdog.end();
-      // What an earlier try's tests held.
+      // Releases whatever the tests of an earlier attempt still hold.
       await holder.releaseTests();
       const grant = holder.processes.mark(await getGrant());
       watchdog.start();
@@ -163,7 +163,7 @@ export abstract class ChildRunner extends Bus {
     return outcome;
   }
 
-  /** Once only. Gives when that was. */
+  /** Emits the file's start, only once, and returns when that was. */
   async #announceStart(progress: Progress): Promise<number> {
     if (progress.from !== undefined) return progress.from;
     progress.from = now();

@@ -61,7 +61,7 @@ export async function declareWithoutRun(
   return declare(files, settings, steps);
 }
 
-/** What each file claims, after the plugins have had their say. */
+/** What each file claims, after the plugins have made their changes. */
 export async function declare(
   files: readonly LocatedFile[],
   settings: Settings,

@@ -66,7 +66,7 @@ export class Ending {
     await delivery.catch(() => this.#stop.abort());
   }
 
-  /** For a file in band: with a listener, Ctrl-C could not stop a synchronous loop. */
+  /** Runs a file in band without our signal listeners, since with one, Ctrl-C could not stop a synchronous loop. */
   async withoutSignals<T>(work: () => Promise<T>): Promise<T> {
     if (!this.#wantsSignals) return work();
     await pendingEvents();

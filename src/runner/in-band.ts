@@ -7,7 +7,10 @@ import { WORTH_LEAVING_BAND_MS } from '../schedule/worker-costs';
 import { sum } from '../support/collections';
 import type { TestFile } from './test-file';
 
-/** `minWorkers` lifts a limit that stands for the whole machine, and none that somebody means as a number. */
+/**
+ * `minWorkers` raises a limit that stands for the whole machine, such as '100%'. It never raises a
+ * number that the user has chosen.
+ */
 export function withMinWorkers(
   globalConfig: Config.GlobalConfig,
   { minWorkers = 1 }: Settings,

@@ -34,7 +34,8 @@ class Runner extends EmittingTestRunner {
       globalConfig: this._globalConfig,
       context: this._context,
     };
-    // Not imported above: Jest puts whatever loads with the runner through the project's transformer.
+    // This is not imported at the top, since Jest transforms every module that loads together with
+    // the runner.
     const { planRun } = require('./plan') as typeof import('./plan');
     const { Run } = require('./run') as typeof import('./run');
     const { ParallelRunner } = require('./parallel-runner') as typeof import('./parallel-runner');
@@ -50,7 +51,10 @@ class Runner extends EmittingTestRunner {
   }
 }
 
-/** The `runner` of a Jest config. Named as its `testRunner`, it would be called as a function. */
+/**
+ * The `runner` of a Jest config. The proxy explains the mistake if it is named as `testRunner`,
+ * which Jest calls as a function.
+ */
 export const LanesRunner = new Proxy(
   Object.defineProperty(Runner, 'name', { value: 'LanesRunner' }),
   {

@@ -9,7 +9,7 @@ import { LanesError } from '../support/messages';
 export interface OwnRunner {
   info: ChildRunnerInfo;
   isSerial: boolean;
-  /** Without those that it is known to filter out. */
+  /** The tests, without those that the runner is known to filter out. */
   tests: readonly Test[];
   create(): Runner;
 }

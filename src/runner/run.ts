@@ -99,7 +99,7 @@ export class Run {
 
   async #windDown(timeline: () => Timeline): Promise<void> {
     const { stopping } = this.#ending;
-    // Workers first: a connection that a test leaked would be in a teardown's way.
+    // The workers end first, since a connection that a test leaked would be in a teardown's way.
     const [wasForced] = await Promise.all([
       this.pool.end(),
       this.compileAhead?.stop(),
@@ -115,14 +115,14 @@ export class Run {
     await this.#reportFailures(await this.plan.slots.close());
     await this.plan.bus.emit('run:end', { interrupted: stopping.aborted });
     await this.plan.plugins?.end();
-    // What `discover` runs is no run of the user's.
+    // The runs that `discover` makes write no reports.
     if (this.plan.logUsage || process.env[IN_WORKERS_VARIABLE]) return;
     const { writeReports } =
       require('./report/write-reports') as typeof import('./report/write-reports');
     writeReports(timeline(), this.plan.settings, stopping.aborted);
   }
 
-  /** Only a failed file makes a run fail, so the config stands in as one. */
+  /** Only a failed file makes a Jest run fail, so these failures are reported under the config file's name. */
   async #reportFailures(failures: readonly unknown[]): Promise<void> {
     const { files, settings } = this.plan;
     if (this.#ending.stopping.aborted) return failures.forEach((error) => warn(messageOf(error)));

@@ -23,7 +23,7 @@ export function toTestFiles(
   onlyLoads: boolean,
 ): TestFile[] {
   const sizeOf = ({ path, context }: Test): number => context.hasteFS.getSize(path) || 1;
-  // Puts a file that has not run before on the scale of those that have.
+  // Estimates the time of a file that has not run before from the files that have.
   const measured = tests.filter(({ duration }) => duration !== undefined);
   const msPerByte =
     sum(measured.map(({ duration = 0 }) => duration)) / sum(measured.map(sizeOf)) || 1;

@@ -8,7 +8,7 @@ const NOTICE_AFTER_DURATIONS = 3;
 
 export interface TimedFile {
   name: string;
-  /** Of its last run. */
+  /** How long the file took in its last run. */
   lastMs: number | undefined;
   fileTimeout: number | undefined;
   /** The resources that it holds now. */
@@ -31,7 +31,7 @@ export class Watchdog {
     this.#file = file;
   }
 
-  /** For each try of the file. */
+  /** Call this for each attempt at the file. */
   start(): void {
     this.end();
     this.#tests.clear();
@@ -46,7 +46,7 @@ export class Watchdog {
   }
 
   noteTest(title: string, isRunning: boolean): void {
-    // In band, tests that never wait leave the timer no turn.
+    // In band, tests that never wait give the timer no chance to fire.
     if (this.#timer && !isRunning) this.#look();
     if (isRunning) this.#tests.add(title);
     else this.#tests.delete(title);

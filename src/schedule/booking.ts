@@ -14,7 +14,7 @@ export interface Job {
   readonly measured: boolean;
 }
 
-/** The claims of a file, or of a block or test inside one, on their way from wanted to held. */
+/** The claims of a file, or of a block or test inside one, from when they are wanted until they are released. */
 export class Booking<J extends Job = Job> {
   readonly job: J;
   readonly claims: readonly Claim[];
@@ -38,7 +38,7 @@ export class Booking<J extends Job = Job> {
     return this.claims.find((claim) => claim.resource === resource)?.mode;
   }
 
-  /** From the parent outwards. */
+  /** The enclosing bookings, from the parent outwards. */
   ancestors(): Booking<J>[] {
     return this.parent ? [this.parent, ...this.parent.ancestors()] : [];
   }

@@ -8,11 +8,11 @@ import type { Stretch } from './simulated-machine';
 import { USUAL_WORKER_START } from './worker-costs';
 
 export interface MeasuredFile extends Pick<Job, 'claims' | 'isolated'> {
-  /** Without its waits for locks. */
+  /** The file's time, without its waits for locks. */
   ms: number;
   loadMs: number;
   cpuMs: number;
-  /** None if the files ran in Jest's own process. */
+  /** Undefined if the files ran in Jest's own process. */
   worker?: number | undefined;
 }
 
@@ -71,13 +71,13 @@ export class Estimator {
     return replay(jobs, { workers, cores, capacityOf, workerStart });
   }
 
-  /** No schedule on that many workers is shorter. An isolated file takes all of them. */
+  /** The shortest possible time on that many workers. An isolated file takes all of them. */
   boundOfWorkers(workers: number): number {
     return sum(this.#files.map(({ ms, isolated }) => (isolated ? ms : ms / workers)));
   }
 }
 
-/** No schedule with that lane is shorter. */
+/** The shortest possible time for this lane. */
 export function boundOfLane({ busyMs, capacity, files }: LaneLoad): number {
   return busyMs / Math.min(capacity, files);
 }

@@ -10,7 +10,7 @@ export class Lane<J extends Job> {
   readonly line = new Set<Booking<J>>();
   /** Files that will join the lines through this lane, in the sequencer's order. */
   readonly backlog = new Set<Booking<J>>();
-  /** Those of the backlog that only read. */
+  /** The files of the backlog that only read. */
   readonly readerBacklog = new Set<Booking<J>>();
   /** Running files and tests that wait for this resource. They go ahead of the line. */
   readonly waitingBookings = new Set<Booking<J>>();
@@ -19,7 +19,7 @@ export class Lane<J extends Job> {
   lastWorker: number | undefined;
   /** How many files have to be loading, for each slot, to keep it busy. */
   loadDepth = 1;
-  /** For each slot in use, those who hold it or are bound for it. */
+  /** For each slot in use, the bookings that hold it or are loading for it. */
   readonly #occupants = new Map<number, Set<Booking<J>>>();
 
   constructor(resource: string, capacity: number) {
@@ -48,7 +48,7 @@ export class Lane<J extends Job> {
 
   /**
    * The slot for a file that starts now, if one is left once everybody ahead has been served.
-   * Without a `hold`, the question is about a newcomer at the end of the line.
+   * Without a `booking`, the question is about a newcomer at the end of the line.
    */
   slotToStart(mode: Mode, booking?: Booking<J>): number | undefined {
     const shared = find(this.#occupants.keys(), (slot) => this.#hasOnlyReaders(slot));
@@ -83,7 +83,7 @@ export class Lane<J extends Job> {
       .sort((a, b) => queue(a) - queue(b))[0];
   }
 
-  /** Those in line with no more writers ahead of them than there are slots. Nobody else can start. */
+  /** The bookings in line that have no more writers ahead of them than there are slots. No other can start. */
   *headOfLine(): Iterable<Booking<J>> {
     let writers = 0;
     for (const booking of this.line) {

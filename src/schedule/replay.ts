@@ -13,7 +13,7 @@ export interface TimedJob extends Job {
 export interface ReplayOptions extends SchedulerOptions {
   /** What a worker's first file costs on top. */
   workerStart?: Stretch;
-  /** More files at once do not make more processors. */
+  /** The number of cores, which limits how much the workers can compute at once. */
   cores?: number;
 }
 

@@ -13,13 +13,16 @@ export interface SchedulerOptions {
 }
 
 export type Decision<J extends Job> =
-  /** Run the file. If `hold.held` is false it may only load, and must `arrive` before its first test. */
+  /**
+   * Run the file. If the booking is not held yet, the file may only load, and must `arrive` before
+   * its first test.
+   */
   | { type: 'start'; booking: Booking<J>; worker: number }
   /** A parked file has a worker again. */
   | { type: 'resume'; booking: Booking<J>; worker: number }
   /** A parked file lost its slots to a running test, and will start again later. */
   | { type: 'withdraw'; booking: Booking<J> }
-  /** One who asked or arrived now holds its claims. */
+  /** A booking that has asked or arrived now holds its claims. */
   | { type: 'grant'; booking: Booking<J> };
 
 /** Decides what runs where. It has no clock and does no I/O: report what happened, then call `decide`. */
@@ -28,7 +31,7 @@ export class Scheduler<J extends Job> {
   readonly #lanes: Lanes<J>;
   readonly #waitingFiles: WaitingFiles<J>;
   readonly #waitingBookings: WaitingBookings<J>;
-  /** The most recently used comes first. */
+  /** The idle workers, the most recently used first. */
   readonly #idle: number[];
   readonly #running = new Set<Booking<J>>();
   /** Files that keep their slots but have no worker, because another process is in their way. */
@@ -175,7 +178,7 @@ export class Scheduler<J extends Job> {
       file.worker = worker;
       for (const lane of this.#lanes.of(file)) lane.lastWorker = worker;
     };
-    // First the lanes that can stay on their warm worker, then the rest.
+    // Lanes that can stay on their warm worker are served first, and then the rest.
     for (const file of files) {
       assign(
         file,

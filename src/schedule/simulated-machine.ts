@@ -1,4 +1,4 @@
-/** It ends when both its time has passed and it has had its processor time. */
+/** A piece of work, which ends when its time has passed and it has had its processor time. */
 export interface Stretch {
   readonly ms: number;
   readonly cpuMs: number;
@@ -13,7 +13,7 @@ interface Task {
 
 const NOTHING_LEFT = 1e-6;
 
-/** A clock that only counts, and cores that the tasks which compute share equally. */
+/** A simulated clock, with cores that are shared equally among the tasks that compute. */
 export class SimulatedMachine {
   now = 0;
   readonly #cores: number;

@@ -14,7 +14,7 @@ export class WaitingBookings<J extends Job> {
     this.#lanes = lanes;
   }
 
-  /** It has to take the slots that its ancestors have, or else those in `fixed`. */
+  /** A waiter has to take the slots that its ancestors have, or else those in `fixed`. */
   add(waiter: Booking<J>, fixed?: SlotNumbers): void {
     for (const lane of this.#lanes.of(waiter)) {
       lane.waitingBookings.add(waiter);
@@ -59,7 +59,8 @@ export class WaitingBookings<J extends Job> {
 
   /** The waiters that would wait for each other for ever, starting with this one; or none. */
   cycleThrough(waiter: Booking<J>): Booking<J>[] {
-    // A booking ends by itself unless something within it is waiting. Strike off whoever that serves.
+    // A booking ends by itself unless something within it is waiting. Every waiter that such
+    // bookings would unblock is not stuck.
     const stuck = new Set(this.#waiting);
     const stuckWithin = (booking: Booking<J>): Booking<J>[] =>
       [...stuck].filter((other) => other.isWithin(booking));
@@ -100,7 +101,7 @@ export class WaitingBookings<J extends Job> {
     });
   }
 
-  /** A file that has loaded faster than one that comes before it. */
+  /** Whether the file has loaded faster than one that comes before it. */
   #isOutOfTurn(waiter: Booking<J>): boolean {
     if (!this.#keepsOrder || waiter.parent) return false;
     const comesFirst = (other: Booking<J>): boolean =>
@@ -110,7 +111,10 @@ export class WaitingBookings<J extends Job> {
       .some((lane) => lane.capacity === 1 && lane.occupantsOf(1).some(comesFirst));
   }
 
-  /** Turns are fair, but one who already holds something never queues: those ahead may wait for it. */
+  /**
+   * Turns are fair, but a booking that already holds something never queues, since those ahead may
+   * be waiting for it.
+   */
   #mustLetOthersFirst(waiter: Booking<J>, lane: Lane<J>, slot: number): boolean {
     if (waiter.ancestors().some(({ claims }) => claims.length > 0)) return false;
     for (const earlier of lane.waitingBookings) {

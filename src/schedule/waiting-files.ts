@@ -19,7 +19,7 @@ export interface Choice<J extends Job> {
 export class WaitingFiles<J extends Job> {
   readonly #lanes: Lanes<J>;
   readonly #workers: number;
-  /** Then there is no backlog: all files are in line from the start. */
+  /** With this, there is no backlog: all files are in line from the start. */
   readonly #keepsOrder: boolean;
   /** Files in no line: those with no claim, or all of them when there is only one worker. */
   readonly #inOrder = new Set<Booking<J>>();

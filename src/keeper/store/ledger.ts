@@ -1,12 +1,12 @@
 import type { Entry } from '../../protocol/runner-keeper';
 import { LanesError } from '../../support/messages';
 
-/** Of the entries, in the file and on the wire. */
+/** The format version of the entries, both in the file and in PostgreSQL's notifications. */
 export const LEDGER_VERSION = 1;
 
 export interface View {
   readonly own: readonly Entry[];
-  /** Those of other processes that are still alive. */
+  /** The entries of other processes that are still alive. */
   readonly others: readonly Entry[];
 }
 
@@ -24,10 +24,10 @@ export interface Ledger {
   readonly lossCause: string;
 }
 
-/** What was held is gone, but the next update starts afresh. */
+/** The locks that were held are gone, but the next update starts afresh. */
 export class SessionLost extends LanesError {}
 
-/** It can be reached, but would not keep two runs apart. */
+/** The store can be reached, but would not keep two runs apart. */
 export class UnsafeStore extends LanesError {}
 
 export function isEntry(value: unknown): value is Entry {

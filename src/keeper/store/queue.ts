@@ -30,7 +30,8 @@ export function ancestorsOn(entry: Entry, resource: string, entries: readonly En
 export function place(entry: Entry, entries: readonly Entry[]): Placement {
   const taken = entries.filter(({ held }) => held);
   const enclosing = entry.within.filter(({ id }) => taken.some((holder) => holder.id === id));
-  // Outsiders may be waiting for the very holder that waits for this entry, so it queues only with its kin.
+  // Other waiters may be waiting for the very holder that waits for this entry. So it queues only
+  // behind entries within the same holder.
   const isKin = (other: Entry): boolean =>
     enclosing.every(({ id }) => other.within.some((ref) => ref.id === id));
   const ahead = entries.filter(

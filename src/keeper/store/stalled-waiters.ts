@@ -3,10 +3,13 @@ import type { View } from './ledger';
 import { place } from './queue';
 
 const TAKE_TURN_WITHIN_MS = 1000;
-/** Then it gets another chance, so that one that has resumed is not starved. */
+/** A stalled waiter is passed over for this long. It then gets another chance, in case it has resumed. */
 const PASS_FOR_MS = 10_000;
 
-/** Notices other processes' waiters that could have their lock, and do not take it. They are stopped. */
+/**
+ * Notices waiters in other processes that could have their lock but do not take it, which means
+ * that their process is suspended.
+ */
 export class StalledWaiters {
   readonly #dueSince = new Map<string, number>();
 

@@ -42,7 +42,7 @@ export class CompileAhead {
 
   offer(workers: readonly number[]): void {
     this.#spare = [...workers];
-    // After the files that were just started have been sent off.
+    // This waits until the files that were just started have been sent to their workers.
     if (workers.length > 0) setImmediate(() => this.#feed());
   }
 
@@ -76,7 +76,7 @@ export class CompileAhead {
       this.#waiting.delete(test);
       this.#collect(test);
     }
-    // From the end, while a running file works through the same shared modules from the start.
+    // This works from the end, while a running file works through the same shared modules from the start.
     return this.#modules.pop();
   }
 

@@ -19,7 +19,7 @@ export class IdleCompiler {
     this.#child = startProcess(worker, (message) => this.#rpc.receive(message));
     void this.#child.exited.then((exit) => this.#rpc.close(exit));
     const { pid } = this.#child;
-    // Some sandboxes forbid it. Compiling ahead is still right then, only less considerate.
+    // Some sandboxes forbid changing a priority. Compiling ahead still works then, at the normal priority.
     attempt(() => pid && setPriority(pid, constants.priority.PRIORITY_LOW));
   }
 

@@ -1,4 +1,7 @@
-/** Who compiles besides the workers. Each loads only if the run needs it, since that comes before its first file. */
+/**
+ * Starts whatever compiles besides the workers. Each part is loaded only if the run needs it, since
+ * loading delays the first file.
+ */
 import { projectsOf } from '../../jest/project';
 import { IN_WORKERS_VARIABLE } from '../../model/recording';
 import type { Plan } from '../plan';

@@ -14,19 +14,19 @@ import { attempt } from '../../support/errors';
 import { randomId } from '../../support/hash';
 import { readText } from '../../support/text';
 
-/** One of another version is not read, which costs only a cold run. */
+/** A file of another format version is not read, which costs only a cold run. */
 const FILE = 'memo-1.json';
 
 /** What the shared compiler has answered for one unit in earlier runs, and on which files each answer rests. */
 export class Memo {
   readonly #folder: string;
   readonly #answers = new Map<string, Answer>();
-  /** Those that may bear on every answer. */
+  /** The inputs that may affect every answer. */
   readonly #general = new Map<string, Input>();
   readonly #modules = new Map<string, Input>();
   #hasChanged = false;
 
-  /** It keeps the answers whose files all have the contents that they had. */
+  /** Keeps only the answers whose input files are all unchanged. */
   constructor(folder: string) {
     this.#folder = folder;
     attempt(() => {
@@ -62,7 +62,7 @@ export class Memo {
     this.#forget(hasDiffered);
   }
 
-  /** In one step, since other runs may share the cache. */
+  /** Saves atomically, since other runs may share the cache. */
   save(): void {
     if (!this.#hasChanged) return;
     const draft = join(this.#folder, randomId());
@@ -79,7 +79,7 @@ export class Memo {
     return imports ? this.#modules : this.#general;
   }
 
-  /** And all that rests on them. */
+  /** Forgets these inputs, and everything that depends on them. */
   #forget(changed: readonly Input[]): void {
     if (changed.length === 0) return;
     this.#hasChanged = true;

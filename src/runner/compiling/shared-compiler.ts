@@ -40,13 +40,13 @@ export class SharedCompiler {
   readonly projects: Config.ProjectConfig[];
   readonly #exchange: Exchange;
   readonly #memos: Map<string, Memo>;
-  /** Taken now: in band, a running file's variables are set on the process. */
+  /** Saved now, since in band a running file's variables are set on the process. */
   readonly #env = { ...process.env };
   readonly #children: ChildProcess[] = [];
   readonly #timer: NodeJS.Timeout;
   #stopServing: (() => void) | undefined;
 
-  /** Nothing if no project has ts-jest check types. */
+  /** Returns undefined if no project has ts-jest check types. */
   static for(
     tests: readonly Test[],
     workers: number,
@@ -108,12 +108,12 @@ export class SharedCompiler {
     ).unref();
   }
 
-  /** For a run in band. */
+  /** Lets this process use the compiler, for a run in band. */
   serveThisProcess(): void {
     this.#stopServing = useSharedCompiler(this.address, () => this.start());
   }
 
-  /** It can be repeated. */
+  /** Starts the compilers. It is safe to call twice. */
   start(count = 1): void {
     if (this.#children.length > 0) return;
     const flags = process.execArgv.filter((arg) => !/^--(debug|inspect)/.test(arg));

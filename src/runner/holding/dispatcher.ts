@@ -11,7 +11,7 @@ const HAND_OVER_MS = 10;
 const WORKER_WITHIN_MS = 1000;
 
 export interface NamedJob extends Job {
-  /** For messages. */
+  /** The file's name in messages. */
   readonly name: string;
 }
 
@@ -44,7 +44,7 @@ export class Dispatcher<J extends NamedJob = NamedJob> {
     options.stopping.addEventListener('abort', () => this.#stop());
   }
 
-  /** Files start once each has somebody to run it. Settles when all have ended, or stopped. */
+  /** Runs the files as workers become free. Settles when all have ended or been stopped. */
   async run(jobs: readonly J[], runFile: RunFile<J>): Promise<void> {
     for (const job of jobs) this.#runners.set(job, runFile);
     if (this.#runners.size === this.#jobCount) this.#dispatch();
@@ -133,7 +133,8 @@ export class Dispatcher<J extends NamedJob = NamedJob> {
     const cancel = new AbortController();
     this.#started.set(file, cancel);
     try {
-      // Never at once: the file may call back while `dispatch` is still going through its decisions.
+      // This never starts synchronously, since the file may call back while `dispatch` is still
+      // going through its decisions.
       await (mayLag ? sleep(HAND_OVER_MS) : undefined);
       await this.#runners.get(file.job)?.(file, cancel.signal);
     } catch (error) {

@@ -7,7 +7,7 @@ import type { ProcessTree } from '../../support/system/process-tree';
 export class FileProcesses {
   readonly #onChange: () => void;
   readonly #notedAt = new Map<number, number>();
-  /** In the name, so that the markers of nested runs add up. */
+  /** The marker is part of the variable's name, so that nested runs each add their own. */
   readonly #marker = lazy(() => `JEST_LANES_HOLDER_${randomId()}`);
   #spared: readonly number[] = [];
 

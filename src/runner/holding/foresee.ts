@@ -4,7 +4,7 @@ import { FILE_GRANT, type Grant } from '../../protocol/runner-worker';
 import { checkResource, describeSlot } from '../../resources/hooks';
 import type { Variables } from '../../support/environment';
 
-/** What a file that loads without its claims is told of the slots that it is bound for. */
+/** The slots and variables that a preloading file is going to get, which it needs while it loads. */
 export async function foreseeGrant(
   settings: Settings,
   claims: readonly Claim[],

@@ -5,7 +5,7 @@ import { fromPlainError } from '../../support/errors';
 import type { NamedJob } from './dispatcher';
 import type { Holder } from './holder';
 
-/** Answers a running file, but for `arrive`, which depends on how the file was let in. */
+/** Answers the calls of a running file, except for `arrive`, which depends on how the file was started. */
 export function holderApi<J extends NamedJob>(
   holder: Holder<J>,
   settings: Settings,

@@ -26,7 +26,7 @@ export interface HolderContext<J extends NamedJob> {
 /** A booking with its locks. */
 interface LockedBooking<J extends NamedJob> {
   booking: Booking<J>;
-  /** Those of the enclosing bookings, and then its own. */
+  /** The slots of the enclosing bookings, followed by its own. */
   all: LockedSlot[];
   own: LockedSlot[];
   events: SlotEvent[];
@@ -79,7 +79,7 @@ export class Holder<J extends NamedJob = NamedJob> {
     return this.#stop.signal;
   }
 
-  /** Whether a turn of the event loop may bring word of a lost lock. */
+  /** Whether a turn of the event loop may reveal that a lock was lost. */
   get hasNews(): boolean {
     return this.#context.slots.locks.store.hasNews;
   }
@@ -122,7 +122,10 @@ export class Holder<J extends NamedJob = NamedJob> {
     this.timing.parkedMs = now() - parkedAt;
   }
 
-  /** Locks the claims of a file that has already loaded, on the slots that it loaded with. It can be repeated. */
+  /**
+   * Locks the claims of a file that has already loaded, on the slots that it loaded with. It is
+   * safe to call twice.
+   */
   lockLate(): Promise<void> {
     const { file } = this;
     return this.#track(async (signal) => {
@@ -173,7 +176,10 @@ export class Holder<J extends NamedJob = NamedJob> {
     return this.#track(() => this.#release(id));
   }
 
-  /** For a file that did not end by itself. Those of a file that holds nothing are left alone. */
+  /**
+   * Kills the processes of a file that did not end by itself. Those of a file that holds nothing
+   * are left alone.
+   */
   async killProcesses(): Promise<void> {
     if (this.isHolding) await asOwnWork(() => killTree(this.processes.tree));
   }

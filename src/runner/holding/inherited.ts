@@ -9,7 +9,7 @@ const HELD_VARIABLE = 'JEST_LANES_HELD';
 
 const KEYS_OF_LOCK = ['id', 'resource', 'store', 'mode', 'isSetUp'];
 
-/** It also has the keys of the slot's stand-ins. */
+/** A lock that a parent process holds. It also has the keys of the slot's stand-ins. */
 export interface InheritedLock extends LockRef {
   /** Identifies the store and the namespace. */
   readonly store: string;
@@ -29,7 +29,10 @@ export function variablesToInherit(locks: readonly InheritedLock[]): Variables {
   return locks.length === 0 ? {} : { [HELD_VARIABLE]: JSON.stringify(locks) };
 }
 
-/** Setting up or tearing down under a holder who has set the slot up would pull it from under them. */
+/**
+ * If a holder has set the slot up, a nested run must not set it up or tear it down again while the
+ * holder is using it.
+ */
 export function underHolder(resource: Resource, lock: InheritedLock | undefined): Resource {
   if (!lock?.isSetUp) return resource;
   const own = { ...resource, setup: undefined, teardown: undefined, configFile: undefined };

@@ -28,7 +28,7 @@ interface KeeperProcess {
 export class KeeperClient implements LockStore {
   readonly #events: StoreListener;
   readonly #address: () => StoreAddress;
-  /** Taken now: in band, a running file's variables are set on the process. */
+  /** Saved now, since in band a running file's variables are set on the process. */
   readonly #env = { ...process.env };
   readonly #processes = new Map<object, ProcessTree>();
   readonly #teardowns = new Set<PendingTeardown>();
@@ -39,7 +39,7 @@ export class KeeperClient implements LockStore {
     this.#address = address;
   }
 
-  /** Whether a lock may be lost, which shows here before the event loop brings word of it. */
+  /** Whether a lock may have been lost. This can be seen before the event loop delivers the message. */
   get hasNews(): boolean {
     return this.#keeper !== undefined && isAtEnd(this.#keeper.alarm);
   }

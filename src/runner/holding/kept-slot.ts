@@ -73,7 +73,10 @@ export class KeptSlot {
     return this.#closed.promise;
   }
 
-  /** One who holds something else may overstay the turn: the slot's users could be waiting for it. */
+  /**
+   * Whether the slot takes another file. One that already holds something else may exceed the turn,
+   * since the slot's users could be waiting for it.
+   */
   admits(holdsOthers: boolean): boolean {
     return !this.#isClosing && (holdsOthers || !this.#isOverdue);
   }
@@ -127,7 +130,8 @@ export class KeptSlot {
         runHook(resource, 'setup', slot, this.#note, stopping),
       );
     } catch (error) {
-      // A database's server may come back, and its migration be mended.
+      // A failed setup is tried again for a `type`, since its server may come back or its migration
+      // may be fixed.
       if (resource.standIns) this.#setUp = undefined;
       else failedSetups.set(key, error);
       throw error;
@@ -154,7 +158,7 @@ export class KeptSlot {
 
   async #close(): Promise<void> {
     this.#isClosing = true;
-    // After a failed setup too, which may have got half way.
+    // The teardown also runs after a failed setup, which may have got half way.
     if (this.#onTornDown && this.resource.teardown) {
       await asOwnWork(() => this.#tearDown()).catch((error: unknown) =>
         this.#keeping.failedTeardowns.push(error),

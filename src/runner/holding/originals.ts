@@ -64,7 +64,8 @@ function report({ name, onOriginalChange }: Resource, changes: readonly string[]
     'The runner cannot tell who changed it. If a test did so through another program or a native addon, ' +
     `give that the slot through resources.${name}.env. If it was something else, such as a development server, ` +
     `set resources.${name}.onOriginalChange to 'ignore'.`;
-  // `discover` has not proved a set-up that lets a test reach an original. It sees that as a difference from its recording.
+  // If a test has reached an original, `discover` must not accept the configuration. So the
+  // parallel run fails.
   const { [IN_WORKERS_VARIABLE]: isProof, [USAGE_LOG_VARIABLE]: isRecording } = process.env;
   if (isProof || (onOriginalChange === 'fail' && !isRecording)) {
     return [new LanesError(problem).blaming({ cause: 'original', resources: [name] })];

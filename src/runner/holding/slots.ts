@@ -21,10 +21,13 @@ import { type AcquireOptions, type Lock, Locks } from './locks';
 import { Originals } from './originals';
 import { storeAddress, storeId } from './store-address';
 
-/** A slot that holds against every process. Its variables, ports and stand-ins come when it is prepared. */
+/**
+ * A slot that is locked against every process. Its variables, ports and stand-ins are added when it
+ * is prepared.
+ */
 export interface LockedSlot extends Slot {
   readonly lock: Lock;
-  /** For a resource whose slots stay locked between files. */
+  /** Set for a resource whose slots stay locked between files. */
   readonly kept: KeptSlot | undefined;
 }
 
@@ -48,7 +51,7 @@ export class Slots implements Keeping {
   readonly #settings: Settings;
   readonly #storeId: () => string;
   readonly #inherited = inheritedLocks();
-  /** By resource and the scheduler's slot number. */
+  /** The kept slots, by resource and the scheduler's slot number. */
   readonly #kept = new Map<string, KeptSlot>();
   /** Kept slots whose lock somebody is asking for. Readers of one slot share that one request. */
   readonly #opening = new Map<string, Promise<void>>();
@@ -120,7 +123,7 @@ export class Slots implements Keeping {
     });
   }
 
-  /** Those of the slots, and one that tells a run that their holder starts what it need not wait for. */
+  /** The slots' variables, plus one that tells a nested run which locks it need not wait for. */
   variablesOf(slots: readonly LockedSlot[]): Variables {
     const locks = slots.map(({ lock, resource, mode, kept, standIns }) => ({
       store: this.#storeId(),

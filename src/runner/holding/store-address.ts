@@ -13,7 +13,8 @@ export function storeAddress({
   locks,
   rootDir,
 }: Pick<Settings, 'locks' | 'rootDir'>): StoreAddress {
-  // No path is the same on every machine, and the URL already says who belongs together.
+  // No path is the same on every machine, so the namespace does not come from one. The URL already
+  // says which runs belong together.
   if (locks.url) return { url: locks.url, namespace: locks.namespace ?? 'default' };
   const folders = foldersUpFrom(realpathSync.native(rootDir));
   return {

@@ -18,7 +18,7 @@ export class WaitTimer {
     this.#timeoutMs = timeoutMs;
   }
 
-  /** Call it again whenever the blockers change. */
+  /** Starts or updates the wait. Call it again whenever the blockers change. */
   wait(
     request: LockRequest,
     blockers: readonly Entry[],

@@ -11,9 +11,9 @@ const SCRIPT = /\.[cm]?[jt]sx?$/;
 
 /** Who imports what, from some files of a project down to the packages that they use. */
 export class ImportGraph {
-  /** By the path of the imported module. */
+  /** The files that import each module, by the module's path. */
   readonly importers = new Map<string, string[]>();
-  /** By the text of an import that is not relative. */
+  /** The files that use each import that is not relative, by its text. */
   readonly importersByName = new Map<string, string[]>();
 
   constructor(roots: readonly string[], context: TestContext) {

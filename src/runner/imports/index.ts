@@ -10,7 +10,7 @@ import { portablePath } from '../../support/paths';
 import { ImportGraph, isInstalled } from './graph';
 import { InstalledPackages, packageFolder } from './packages';
 
-/** Throws for an entry that is nothing in any of the projects. */
+/** Throws for an entry that resolves in none of the projects. */
 export function claimsByImports(
   tests: readonly Test[],
   rules: readonly ImportRule[],

@@ -40,7 +40,7 @@ export class InstalledPackages {
   }
 }
 
-/** As seen from `folder`, or anywhere in a pnpm workspace above it. */
+/** Finds a package as seen from `folder`, or anywhere in a pnpm workspace above it. */
 export function packageFolder(name: string, folder: string): string | undefined {
   const manifest = foldersUpFrom(folder)
     .flatMap((each) => [

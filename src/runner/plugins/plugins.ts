@@ -36,7 +36,7 @@ export class Plugins {
     this.#steps = steps;
     this.#disconnect = bus.onAny((name, data) => {
       const copy = copyOf(name, data);
-      // Jest's reporters go first.
+      // Plugins hear of an event only after Jest's reporters have.
       setImmediate(() => {
         for (const subscriber of [...this.#subscribers]) subscriber.receive(name, copy);
         void this.#copies.emit(name, copy as never);

@@ -52,7 +52,7 @@ export class PluginSteps {
     return reason;
   }
 
-  /** Each gets its turn to clean up, and the first error is thrown afterwards. */
+  /** Every interceptor gets its turn to clean up, and the first error is thrown afterwards. */
   async after(file: HeldFile, outcome: Outcome): Promise<void> {
     const errors: unknown[] = [];
     const ended = { ...file, ...outcome, failed: hasFailed(outcome) };

@@ -28,7 +28,7 @@ export type MessageListener = (message: unknown) => void;
 
 /** A worker process or thread. */
 export interface Child {
-  /** A thread has none. */
+  /** Undefined for a thread. */
   readonly pid: number | undefined;
   readonly exited: Promise<WorkerExit>;
   send(message: object): void;
@@ -78,7 +78,7 @@ export function startProcess(id: number, onMessage: MessageListener, filesPerWor
     send: (message) =>
       child.connected && postAnyhow((sent) => child.send([TO_WORKER, sent], ignore), message),
     kill: async () => {
-      // As in jest-worker. What the worker started is left alone.
+      // This does what jest-worker does, and leaves the processes that the worker started alone.
       child.kill('SIGTERM');
       if (!(await settlesWithin(exit.promise, SIGKILL_AFTER_MS))) child.kill('SIGKILL');
       return exit.promise;
@@ -135,7 +135,7 @@ function processExit(
   );
 }
 
-// Not `pipe`, which adds listeners to the parent's streams for every worker.
+// `pipe` is avoided, since it adds listeners to the parent's streams for every worker.
 function forwardOutput({
   stdout,
   stderr,

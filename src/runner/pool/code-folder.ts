@@ -15,7 +15,10 @@ export function codeFolderOf({ jest, settings }: Plan): string | null {
   return folder && hasLasted(folder) ? folder : null;
 }
 
-/** Many CI jobs start with no cache, and would write for nothing. So a first run only leaves the folder. */
+/**
+ * Many CI jobs start with no cache, and would write bytecode for nothing. So a first run only
+ * creates the folder.
+ */
 function hasLasted(folder: string): boolean {
   return attempt(() => mkdirSync(folder, { recursive: true }) === undefined) ?? false;
 }

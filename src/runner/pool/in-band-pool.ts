@@ -38,7 +38,7 @@ export class InBandPool implements Pool {
   }
 
   async end(): Promise<boolean> {
-    // A worker would have taken its connections with it, before the teardown.
+    // A worker's connections end with the worker. In band, they have to be closed before the teardown.
     for (const type of this.#types) kindOf(type)?.disconnect?.();
     return false;
   }

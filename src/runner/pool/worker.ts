@@ -68,7 +68,7 @@ export class Worker {
   async end(): Promise<boolean> {
     if (!this.#live) return false;
     const { child, rpc } = this.#live;
-    // One that has had no file may still be starting. Neither that nor its exit is a test's fault.
+    // A worker that has had no file may still be starting. Neither that nor its exit is a test's fault.
     await settlesWithin(rpc.call('end'), OWN_WORK_MS);
     const graceMs = this.#jest.globalConfig.workerGracefulExitTimeout ?? DEFAULT_EXIT_MS;
     const isGone =
@@ -85,7 +85,7 @@ export class Worker {
       this.#jest.globalConfig,
       this.#jest.context,
     );
-    // It starts up while the hooks run.
+    // The worker starts up while the hooks run.
     this.start();
     const filePlan = await plan();
     stopping.throwIfAborted();

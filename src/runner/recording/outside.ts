@@ -10,23 +10,23 @@ import { Preload } from '../../support/preload';
 import { type Endpoint, watchNetwork } from '../../watch/network';
 
 const SEND_EVERY_MS = 25;
-/** A longer file is there for more than to pass a port on. */
+/** A file longer than this is not just a way to pass a port on. */
 const MAX_NOTE_LENGTH = 2000;
 
 const usualGlobals = Object.getOwnPropertyNames(globalThis);
 
-/** Those that have been set since this module loaded, which was before `globalSetup`. */
+/** The globals that have been set since this module loaded, which was before `globalSetup`. */
 export function newGlobals(): string[] {
   return Object.getOwnPropertyNames(globalThis).filter((name) => !usualGlobals.includes(name));
 }
 
-/** Until the first file starts. */
+/** Also watches child processes, until the first test file starts. */
 export function watchChildrenToo(): void {
   Object.assign(process.env, new Preload(__filename).variablesFor(process.env));
 }
 
 function watchOutside(log: string): void {
-  // Taken now, since tests mock `fs`.
+  // Saved at load time, since tests mock `fs`.
   const { closeSync, openSync, writeSync } = fs;
   const sentAt = new Map<number, number>();
   const note = (use: Omit<OutsideUse, 'pid' | 'at'>): void => {

@@ -26,7 +26,7 @@ export function usageLog(): LogUsage | undefined {
   // A Jest run that one of the tests starts is not part of the discovery.
   const owner = (env[`${USAGE_LOG_VARIABLE}_PID`] ??= String(process.pid));
   if (owner !== String(process.pid)) return undefined;
-  // Nor is any other process that they start.
+  // Other processes that the tests start are not part of `globalSetup` either.
   new Preload(require.resolve('./outside')).removeFrom(env);
   const { newGlobals } = require('./outside') as typeof import('./outside');
   env[GLOBALS_VARIABLE] = JSON.stringify(newGlobals());

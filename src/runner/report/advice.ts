@@ -74,7 +74,7 @@ function changesTo(lane: LaneUse, settings: Settings, timeline: Timeline): Chang
     ({ claims, connectedWhileLoading }) =>
       connectedWhileLoading && claims.some((claim) => claim.resource === resource),
   );
-  // One who has set it to false knows why.
+  // A user who has set `preload` to false has a reason, so it is not advised.
   const mayPreload = resourceOf(settings, resource).preload === undefined && !isUsedWhileLoading;
   if (maxWorkers > 1 && files > 1 && mayPreload) {
     changes.push({ kind: 'preload', resource });

@@ -10,7 +10,7 @@ export interface LaneUse extends LaneLoad {
 }
 
 export interface Analysis {
-  /** The busiest comes first. */
+  /** The lanes, the busiest first. */
   lanes: LaneUse[];
   /** No schedule could have been shorter than this. Without a resource, the workers set it. */
   bound: { ms: number; resource?: string };

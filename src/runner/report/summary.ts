@@ -6,7 +6,7 @@ import { describeLeaks } from './leaks';
 import { lengthOf, type Timeline } from './timeline';
 
 const MAX_LANES = 8;
-/** Followed blindly, the first two would let conflicting files overlap. */
+/** Without these conditions, following the advice could let conflicting files overlap. */
 const PROVISOS = {
   capacity: ', if each slot has an instance of its own',
   preload: ', if no file uses it while loading',

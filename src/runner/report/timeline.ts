@@ -12,7 +12,7 @@ export interface Timeline extends Span {
   maxWorkers: number;
   /** The flags that keep Jest in band whatever `--maxWorkers` says. */
   inBandFlags?: string[];
-  /** In order of starting. */
+  /** The files, in the order in which they started. */
   files: FileTiming[];
   /** Threads cannot tell their own processor time from each other's. */
   sharesProcess: boolean;

@@ -18,7 +18,7 @@ interface Sequencer {
   sort(tests: Test[]): Test[] | Promise<Test[]>;
 }
 
-/** Jest 29 passes none. */
+/** Jest 29 passes no options. */
 type Options = { globalConfig: Config.GlobalConfig } | undefined;
 
 const StockSequencer = requireFromJestConfig<{ default: new (options?: Options) => Sequencer }>(
@@ -65,7 +65,10 @@ export default class LanesSequencer extends StockSequencer {
   }
 }
 
-/** Neither cached times nor file sizes: both differ between machines, the second by line ends. */
+/**
+ * Uses neither cached times nor file sizes, since both differ between machines. Sizes do so through
+ * line endings.
+ */
 function weights({ shard: { timings: path } }: Settings): (testPath: string) => number {
   if (path === undefined || !existsSync(path)) return () => 1;
   const { readTimings, timingsKey } =

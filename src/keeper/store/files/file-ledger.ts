@@ -21,7 +21,7 @@ const PROBE_EVERY_MS = 150;
 const PASSING_ERRORS = ['ENOENT', 'EPERM', 'EBUSY', 'EACCES'];
 const RETRY_FOR_MS = 1000;
 
-/** A pipe on Windows leaves no doubt, and to ask there would take a while. */
+/** On Windows, a pipe alone shows that its owner is alive, and asking for the process would be slow. */
 const thisProcess = lazy(() => (isWindows ? undefined : identify(process.pid)));
 
 /** A ledger in a folder, for the processes of one machine. */
@@ -79,7 +79,7 @@ export class FileLedger implements Ledger {
       })),
     ];
 
-    // A look needs no guard, and most polls end here.
+    // Reading needs no lock, and most polls end here.
     const seen = readRows(this.#folder);
     const isWaiting = change(viewOf(seen)).some(({ held }) => !held);
     if (isWaiting && performance.now() - this.#probedAt > PROBE_EVERY_MS) await this.#probe(seen);
@@ -107,8 +107,8 @@ export class FileLedger implements Ledger {
   #watch(): void {
     const onEvent = (_: string, name: string | null): unknown =>
       name === LEDGER_NAME && this.#onChange();
-    // Out of watches, the store's polling notices changes too, only later.
-    // On Windows, libuv aborts on a folder with a short name, such as RUNNER~1.
+    // If the system is out of file watchers, polling still notices changes, only later. On Windows,
+    // libuv aborts on a folder with a short name, such as RUNNER~1.
     this.#watcher = attempt(() => watch(realPath(this.#folder), onEvent).on('error', dropError));
   }
 

@@ -33,7 +33,7 @@ export interface Row {
   /** Names the owner's socket. */
   session: string;
   kernel: string;
-  /** Where `kernel` is only the host's name. */
+  /** Set on systems where `kernel` is only the host's name. */
   machine?: string | undefined;
   /** The process behind the socket. Older releases leave it out. */
   owner?: ProcessId | undefined;
@@ -97,7 +97,7 @@ async function takeGuard(folder: string): Promise<() => void> {
   }
 }
 
-/** Not by `rmSync`, which would have to read a folder that may be another user's. */
+/** `rmSync` is avoided, since it would have to read a folder that may be another user's. */
 function breakGuard(guard: string): void {
   try {
     rmdirSync(guard);

@@ -11,7 +11,7 @@ const ROUNDS = 6;
 /** A pooler in session mode with no connection to spare lets a second client wait. */
 const SECOND_CLIENT_MS = 1000;
 
-/** A connection whose server session is its own. It finds that out before it takes anything. */
+/** Opens a connection that has a server session to itself. It checks that before it takes any lock. */
 export async function connectAlone(url: string): Promise<Client> {
   const client = await connect(url, 'locks.url', QUERY_TIMEOUT_MS);
   try {
@@ -38,7 +38,7 @@ async function sharesSession(client: Client, url: string): Promise<boolean> {
     // A pool that deals sessions out in turn changes ours. One that reuses the latest gives ours away.
     for (let round = 0; round < ROUNDS; round++) {
       if ((await backendOf(client)) !== pid) return true;
-      // Not in every round, or two sessions and two clients would stay in step.
+      // This is skipped in every other round, or two sessions and two clients would stay in step.
       if (other && round % 2 === 0 && (await backendOf(other)) === pid) return true;
     }
     return false;

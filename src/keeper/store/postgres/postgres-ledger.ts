@@ -115,7 +115,7 @@ export class PostgresLedger implements Ledger {
     });
   }
 
-  /** All or none. */
+  /** Takes all of the entry's locks, or none. */
   async #take(session: Session, entry: Entry, releaseFirst: readonly string[]): Promise<boolean> {
     const locks = entry.claims.map((claim) =>
       advisoryLocksFor(this.#namespace, entry, claim, session.others),
