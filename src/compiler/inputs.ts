@@ -12,7 +12,7 @@ const isInstalled = (path: string): boolean => path.includes(`${sep}node_modules
 
 interface Resolution {
   path: string | undefined;
-  /** The files that decided it, also by not being there. */
+  /** The files that decided how it was resolved, including those that were looked for and not found. */
   lookups: string[];
 }
 
@@ -38,7 +38,7 @@ export class Inputs {
     for (const path of [...others, ...tools]) this.#noteForAll(path);
   }
 
-  /** Those that are new since the last call, now that this file has been compiled. */
+  /** The inputs that compiling this file has added since the last call. */
   after(path: string): Input[] {
     const { _languageService: service, configSet } = this.#compiler;
     const program = service?.getProgram();
@@ -97,7 +97,8 @@ export class Inputs {
       const looked: string[] = [];
       const fileExists = (path: string): boolean =>
         looked.push(resolve(path)) > 0 && ts.sys.fileExists(path);
-      // Without `directoryExists` it also tries the files of folders that may come to be.
+      // Without `directoryExists`, TypeScript also looks in missing folders, so we learn of files
+      // that may be created later.
       const host = {
         fileExists,
         readFile: ts.sys.readFile,

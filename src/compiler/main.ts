@@ -39,7 +39,8 @@ async function compile(job: Job): Promise<void> {
   const compiled = await compilerOf(unit)?.compile({ ...job, text });
   const { inputs, imports, ...answer } = compiled ?? NOT_COMPILED;
   exchange.add('inputs', inputs);
-  // When a worker asks for it, the program may have more files, which declare what it lacks now.
+  // An error is not kept. By the time a worker asks for this file, the program may have more files
+  // that declare what is missing now.
   if (isAhead && answer.error) return;
   exchange.add('answers', [{ unit, path, id, ...answer }]);
   ahead?.unshift(...imports.map((each) => ({ unit, path: each, isEsm: job.isEsm })));

@@ -15,7 +15,7 @@ type Compiled = Pick<Answer, 'output' | 'error'> & {
   imports: string[];
 };
 
-/** The worker then compiles the file itself, and so gets ts-jest's own error. */
+/** With this answer, the worker compiles the file itself, and so gets ts-jest's own error. */
 export const NOT_COMPILED: Compiled = { inputs: [], imports: [] };
 
 /** The real ts-jest, for one entry of one project's `transform`. */
@@ -39,7 +39,7 @@ export class UnitCompiler {
     const stop = observe(fs, 'readFileSync', ([path]) => {
       if (typeof path === 'string' && path.endsWith('.json')) read.push(resolve(path));
     });
-    // ts-jest sets itself up with its first file, and has nothing to compile in this one.
+    // ts-jest sets itself up when it gets its first file, so it is given one with nothing to compile.
     const setUp = (): unknown =>
       this.#tsJest.process('', join(config.rootDir, 'empty.d.ts'), this.#options);
     const compiler = compilerMadeBy(transformer, expected.filter(keepsToItself), setUp);
@@ -76,10 +76,13 @@ export class UnitCompiler {
   }
 }
 
-/** Any other file declares names for all, so the moment at which it joins the program decides which errors show. */
+/**
+ * Whether the file declares no global names. If it does, the moment at which it joins the program
+ * decides which errors show.
+ */
 function keepsToItself(path: string): boolean {
   const text = attempt(() => fs.readFileSync(path, 'utf8')) ?? '';
-  // For a file that is in the program already, ts-jest treats such a start differently.
+  // ts-jest treats a byte order mark or a shebang differently if the file is already in the program.
   if (/^(\uFEFF|#!)/.test(text)) return false;
   return /\.tsx?$/.test(path) && /^(import|export)\s/m.test(text) && !DECLARES_FOR_ALL.test(text);
 }

@@ -20,7 +20,7 @@ export interface ConfigSearch {
   inline?: object | undefined;
   /** Jest's command line. */
   args?: readonly string[];
-  /** For `${VARIABLE}`, if not this process's own. */
+  /** The variables for `${VARIABLE}`. Default: those of this process. */
   environment?: NodeJS.ProcessEnv | undefined;
 }
 
@@ -51,7 +51,10 @@ export async function loadSettings(search: ConfigSearch): Promise<Settings> {
   return { rootDir, configFile, configFiles, ...merge(layers, rootDir, search.environment) };
 }
 
-/** The files above those that are known, outermost first. One that is above a project alone applies to it alone. */
+/**
+ * The config files in the folders above the known ones, outermost first. A file that is only above
+ * one project applies only to that project.
+ */
 async function outerLayers(
   runFolders: string[],
   projectRoots: readonly string[],
@@ -101,7 +104,7 @@ function environmentLayers(): Layer[] {
   });
 }
 
-/** Lanes span projects, so no project's word on a capacity can win over another's. */
+/** Lanes span projects, so two projects that give a resource different capacities cannot both be right. */
 function rejectDisagreement(projects: readonly Layer[]): void {
   const seen = new Map<string, { capacity: number; file: string | undefined }>();
   for (const { config, file } of projects) {

@@ -22,7 +22,10 @@ function candidatesIn(folder: string): string[] {
   );
 }
 
-/** What `discover` has written below the config file. Its own config becomes that once a script is put beside it. */
+/**
+ * The files that `discover` has written, which a hand-written config overrides. A JSON config that
+ * `discover` created counts as one of them once the user adds a JavaScript config beside it.
+ */
 export function discoveredFilesIn(folder: string): string[] {
   const first = join(folder, FIRST_CONFIG_FILE);
   const isBelowScript =
@@ -70,7 +73,7 @@ export function configFilesDownTo(folder: string): string[] {
     .flatMap((each) => [...discoveredFilesIn(each), ...toList(configFileIn(each) ?? [])]);
 }
 
-/** Of folders from the innermost outwards, the root of the workspace, or else the nearest package. */
+/** Given folders from the innermost outwards, finds the root of the workspace, or else the nearest package. */
 export function workspaceOf(folders: readonly string[]): string | undefined {
   return (
     folders.findLast(isWorkspace) ??

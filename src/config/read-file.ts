@@ -28,8 +28,8 @@ export function readJson(path: string): unknown {
 }
 
 /**
- * In watch mode, a config is loaded anew once it, or a module of the project that it requires, has
- * changed. So it is once `globalSetup` has changed a variable, which it may read.
+ * In watch mode, a config is loaded again once it, a project module that it requires, or an
+ * environment variable has changed. `globalSetup` may have set a variable that the config reads.
  */
 async function importLatest(path: string): Promise<unknown> {
   const { edition = -1, stamps = new Map<string, string>(), variables } = loaded.get(path) ?? {};

@@ -70,13 +70,16 @@ export function mergeResources(
   };
 }
 
-/** One whose URL cannot be told has no files that run. */
+/** A resource whose URL cannot be resolved is left out, since none of its files can run. */
 async function standInsOf(resources: readonly Resource[]): Promise<StandIns[]> {
   const found = resources.map((each) => each.standIns?.of(firstSlotOf(each)).catch(dropError));
   return (await Promise.all(found)).flatMap((standIns) => standIns ?? []);
 }
 
-/** An optional resource that lacks a variable is a plain lane, which is safe whatever the tests use in its place. */
+/**
+ * An optional resource that lacks a variable becomes a lane with one slot. That is safe, whatever
+ * the tests use instead.
+ */
 function asPlainLane(merged: Merged, variable: LookUp): Merged | undefined {
   const {
     optional,

@@ -22,7 +22,7 @@ import {
 const MAX_NAMESPACE_LENGTH = 1024;
 
 const LOCKS_OPTIONS = {
-  /** The folder of the lock ledgers. */
+  /** The folder in which the runner keeps its locks. */
   dir: PATH,
   /** Runs exclude each other only within one namespace. */
   namespace: option(
@@ -65,11 +65,14 @@ export const OPTIONS = {
   ),
   /** `.env` files, which are read only to fill in `${VARIABLE}`. */
   envFile: PATHS,
-  /** `envFile` wins over the environment, as it does for tests that load it with `override`. */
+  /** Let `envFile` override the environment, as it does for tests that load it with dotenv's `override`. */
   envOverride: FLAG,
-  /** A resource that `resources` does not list is an error. */
+  /** Fail a test file that claims a resource which `resources` does not list. */
   strict: FLAG,
-  /** Where Jest may use all cores, use at least this many workers: files that wait need no core. */
+  /**
+   * With `maxWorkers: '100%'`, use at least this many workers. This helps when test files spend
+   * their time waiting.
+   */
   minWorkers: upTo(MAX_CAPACITY),
   /** Where ts-jest checks types, one process compiles for all workers. Default: true. */
   sharedCompiler: FLAG,
@@ -77,7 +80,7 @@ export const OPTIONS = {
   compileAhead: FLAG,
   /** Keep modules' text and compiled code from one file to the next. Default: true. */
   moduleCache: FLAG,
-  /** A file that runs for longer, in ms and without its waits for locks, is stopped and fails. */
+  /** Stop and fail a test file that runs for longer than this, in ms. Waiting for a resource does not count. */
   fileTimeout: DURATION,
   /** Another Jest runner, written as for Jest's `runner`, that runs each file under its claims. */
   childRunner: option(
@@ -88,7 +91,7 @@ export const OPTIONS = {
   ),
   /** Settings for `jest-lanes discover`. */
   discover: section({
-    /** Names of findings, or globs of paths, that it is to leave out. */
+    /** Names of lanes, or globs of paths, that `discover` should leave out. */
     ignore: option('a name or a glob, or a list of them', oneOrMany(TEXT)),
   }),
   /** How runs in separate processes keep out of each other's way. */
@@ -97,7 +100,7 @@ export const OPTIONS = {
   report: section(REPORT_OPTIONS),
   /** How the sequencer splits the files for `--shard`. */
   shard: section(SHARD_OPTIONS),
-  /** Functions that are given the run's bus. */
+  /** Functions that receive the run's event bus. */
   plugins: option('a list of functions', v.array(callback<Plugin>())),
 };
 
@@ -128,7 +131,7 @@ function resourceProblems(config: unknown): string[] {
         ? `"${name}" and "${names[first]}" are one resource, since names ignore letter case; keep one`
         : nameProblem(normalizeName(name));
     if (problem) return [`resources: ${problem}.`];
-    // Most configs need no kind, and then none is loaded.
+    // Most configs use no `type`, and then no kind of resource needs to be loaded.
     const withKinds = !Object.keys(entry ?? {}).every(isCommonKey);
     return problemsIn(resourceOption(withKinds), entry, ['resources', name]);
   });

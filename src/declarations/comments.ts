@@ -10,7 +10,7 @@ const tokenize = lazy(
 );
 
 export interface Comment {
-  /** With its `//` or its slashes and stars. */
+  /** The comment, including its `//` or its slashes and stars. */
   text: string;
   offset: number;
 }

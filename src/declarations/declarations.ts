@@ -83,7 +83,7 @@ export class DeclarationReader {
   ): void {
     const place = (): string => `${this.#shown(path)}:${line}`;
     const source = `@${nearMiss ?? keyword} on line ${line}`;
-    // What may be prose, or the tag of another tool, never fails a file.
+    // Text that may be prose, or the tag of another tool, only warns and never fails a file.
     const problems = opensLine && !nearMiss ? found.errors : found.warnings;
     if (nearMiss) {
       found.warnings.push(

@@ -1,4 +1,4 @@
-/** A glob with a typing error claims nothing, and its files would overlap with no word. */
+/** A mistyped glob claims nothing, so its files would overlap without any warning. */
 import type { MatchRule } from '../model/settings';
 import { find, getOrCreate } from '../support/collections';
 import { globMatcher } from '../support/globs';
@@ -10,7 +10,10 @@ interface File {
   projectRoot: string;
 }
 
-/** Only for a glob that matches none of the run's `files`, and none of those `beside` them, does it look at the disk. */
+/**
+ * Finds the globs that match nothing. It looks at the disk only for a glob that matches none of the
+ * run's `files` and none of those `beside` them.
+ */
 export function idleGlobs(
   rules: readonly MatchRule[],
   files: readonly File[],

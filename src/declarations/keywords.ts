@@ -11,7 +11,7 @@ export interface KeywordMatch {
   exact: boolean;
 }
 
-/** What people guess, beyond typing errors. Letters only. */
+/** Other words that people try for a pragma, reduced to their letters. */
 const GUESSES: Record<string, Keyword> = {
   lane: 'resource',
   lanes: 'resource',

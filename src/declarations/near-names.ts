@@ -3,7 +3,7 @@ import { editDistance } from '../support/text';
 
 const MIN_LENGTH = 4;
 
-/** Pairs of a name that is not in the config, and a better known one that it may be a misspelling of. */
+/** Pairs each name that is not in the config with a better known name that it may be a misspelling of. */
 export function nearNames(
   uses: ReadonlyMap<string, number>,
   configured: ReadonlySet<string>,
@@ -23,7 +23,7 @@ export function nearNames(
 
 function isNear(a: string, b: string): boolean {
   if (Math.min(a.length, b.length) < MIN_LENGTH || Math.abs(a.length - b.length) > 1) return false;
-  // Such as shard1 and shard2, or queue-a and queue-b.
+  // Names such as shard1 and shard2, or queue-a and queue-b, differ on purpose.
   const family = (name: string): string => name.replace(/\d+/g, '').replace(/[-_.:].?$/, '');
   if (family(a) === family(b)) return false;
   const letters = (name: string): string => [...name].sort().join('');

@@ -5,14 +5,14 @@ export interface Pragma {
   keyword: Keyword;
   /** The word as it was typed, if it was only close to the keyword. */
   nearMiss: string | undefined;
-  /** As typed, not yet validated. */
+  /** The names as they were typed. They are validated later. */
   names: string[];
   line: number;
   /** False in the middle of a sentence, where the word may be prose. */
   opensLine: boolean;
 }
 
-// Not an e-mail address, a package scope or a word in `code quotes`.
+// Matches a tag, but not an e-mail address, a package scope or a word in `code quotes`.
 const TAG = /(?<![\w`'"@.])@([a-z]+(?:[-_\u2010-\u2015][a-z]+)*)(?![\w`-]|\/\w)/gi;
 const LINE_BREAK = /\r\n|[\n\r\u2028\u2029]/;
 const QUOTES_AND_BRACKETS = /['"`‘’“”[\]{}]/g;

@@ -4,12 +4,12 @@ import { attempt } from '../support/errors';
 import { requireFromRunner } from './installation';
 import type { TestContext } from './types';
 
-/** A package may lead elsewhere for each, and which one a file gets is known only when it runs. */
+/** A package may resolve differently for each condition, and which one a file uses is known only when it runs. */
 const CONDITIONS = ['require', 'import'].flatMap((kind) =>
   ['node', 'browser'].map((place) => ({ conditions: [kind, place, 'default'] })),
 );
 
-/** As they are written. Nothing for a file that is not in the map. */
+/** The imports as they are written, or undefined for a file that is not in the map. */
 export function knownImportsOf(path: string, { hasteFS }: TestContext): string[] | undefined {
   return hasteFS.getDependencies(path) ?? undefined;
 }

@@ -63,7 +63,10 @@ export const jestVersion = lazy(
   () => requireFromRunner<{ version: string }>('jest-runner/package.json').version,
 );
 
-/** Before 29 it cannot work. Other versions that it was not made for may. */
+/**
+ * Throws before Jest 29, where the runner cannot work. Other unsupported versions may work, and
+ * only get a warning.
+ */
 export function checkJestVersion(): void {
   const [major = 0, minor = 0] = jestVersion().split('.').map(Number);
   if (major === 30 || (major === 29 && minor >= 7)) return;

@@ -22,7 +22,8 @@ export function overrideConfig(
   change: (config: JestConfig, readWith: ReadWithFlags) => Promise<JestConfig>,
 ): void {
   const restore = intercept(Module, '_load', (load, args) => {
-    // Whoever asks first, since tracing tools keep each module's exports and do not ask again.
+    // The patch applies to the first module that asks, since tracing tools cache each module's
+    // exports and do not ask again.
     if (args[0] !== 'jest-config') return load(...args);
     const exported = load(...args) as { readConfigs(...given: unknown[]): Promise<JestConfig> };
     const readConfigs = async (argv: object, ...rest: unknown[]): Promise<JestConfig> => {

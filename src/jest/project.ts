@@ -15,7 +15,7 @@ export function projectsOf(tests: readonly Test[]): Config.ProjectConfig[] {
   return unique(tests.map(({ context }) => context.config));
 }
 
-/** By the package's name, or by where this copy of it lies when it is linked. */
+/** Recognises the runner by the package's name or, when it is linked, by the folder of this copy. */
 export function usesLanes({ runner }: Project): boolean {
   return runner === RUNNER_PATH || /[\\/]jest-runner-lanes[\\/]dist[\\/]index\.js$/.test(runner);
 }
@@ -55,7 +55,7 @@ export function watchesFolder(config: Config.ProjectConfig, folder: string): boo
   );
 }
 
-/** All that Jest's file map has of these files' projects, whichever of them this run has picked. */
+/** Every file that Jest's file map has for these files' projects, whether or not this run has selected it. */
 export function* filesBeside(tests: readonly Test[]): Iterable<string> {
   for (const { hasteFS } of unique(tests.map(({ context }) => context))) {
     yield* hasteFS.getAbsoluteFileIterator();

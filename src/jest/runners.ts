@@ -19,7 +19,7 @@ import type {
 
 export const StockRunner = requireFromRunner<{ default: RunnerClass }>('jest-runner').default;
 
-/** Either kind: one that emits events, or one that takes callbacks. */
+/** A Jest runner, which either emits events or takes callbacks. */
 export interface Runner {
   isSerial?: boolean;
   supportsEventEmitters?: boolean;
@@ -33,7 +33,7 @@ export type RunnerClass = new (
   options?: object,
 ) => Runner;
 
-/** As Jest resolves `runner`. */
+/** Resolves a runner's name as Jest resolves `runner`. */
 export function resolveRunner(name: string, rootDir: string): string | undefined {
   const resolve = requireFromRunner<{
     resolveRunner(resolver: undefined, options: object): string;
@@ -44,7 +44,7 @@ export function resolveRunner(name: string, rootDir: string): string | undefined
   );
 }
 
-/** As Jest loads it: CommonJS through the project's transformer, or ESM. */
+/** Loads a runner as Jest does: CommonJS through the project's transformer, or ESM. */
 export async function loadRunner(path: string, config: Config.ProjectConfig): Promise<RunnerClass> {
   const loaded = await (await transformerFor(config)).requireAndTranspileModule(path);
   if (typeof (loaded as RunnerClass | undefined)?.prototype?.runTests === 'function') {
@@ -56,8 +56,8 @@ export async function loadRunner(path: string, config: Config.ProjectConfig): Pr
 }
 
 /**
- * The files that a runner would run. That can be told in advance, and so without taking their claims,
- * of one that leaves the running and reporting to the stock runner. Of others, it is all of them.
+ * The files that a runner would run. If it leaves running and reporting to the stock runner, we can
+ * ask it in advance, without taking any claims. For any other runner, this is all files.
  */
 export async function filesKeptBy(
   runner: Runner,
@@ -78,14 +78,15 @@ export async function filesKeptBy(
   const ask = (some: readonly Test[]): Promise<void> =>
     runner.runTests([...some], newWatcher(false), { serial: true });
   try {
-    // With no file, so that one that runs them by itself runs none without its claims.
+    // It is first asked with no files, so that a runner which runs them itself cannot run one
+    // without its claims.
     await ask([]);
     if (!kept) return tests;
     await ask(tests);
     return tests.filter(({ path }) => kept?.has(path));
   } catch (error) {
     dropError(error);
-    // Each file will say so in its own run.
+    // Each file reports the error in its own run.
     return tests;
   } finally {
     restore();

@@ -126,7 +126,7 @@ export async function startTestWorker(
   return (request) =>
     outOfStacks(testWorker.worker(request)).then(
       (result) => ({ result }),
-      // The module has made it plain already, unless that failed.
+      // Jest's module has already made the error serialisable, unless that failed.
       (error: PlainError) => ({ error: error instanceof Error ? toPlainError(error) : error }),
     );
 }

@@ -8,7 +8,7 @@ const FLAGS = {
 export interface WorkerFlag {
   name: keyof typeof FLAGS;
   value: string | undefined;
-  /** Its places among the arguments. Its value may be one of its own. */
+  /** Its positions among the arguments. Its value may be a separate argument. */
   indexes: number[];
   keepsInBand: boolean;
 }

@@ -11,7 +11,7 @@ import type { WorkerRequest } from './test-worker';
 
 const CHILD_MESSAGE_CALL = 1;
 const CHILD_MESSAGE_END = 2;
-/** Those of jest-worker's own messages to its parent are up to this. */
+/** jest-worker numbers its own messages to the parent up to this. */
 const LAST_PARENT_MESSAGE = 4;
 
 interface JestWorker {
@@ -49,7 +49,7 @@ export class WorkerTools {
     });
   }
 
-  /** For any message of the worker. */
+  /** Shows the tools any message from the worker. */
   showMessage(message: unknown): void {
     if (!Array.isArray(message) || !(message[0] > LAST_PARENT_MESSAGE)) return;
     attempt(() => {
@@ -59,7 +59,7 @@ export class WorkerTools {
   }
 }
 
-/** In a worker's process, which is about to exit. A tool then sends what it has left. */
+/** Call this in a worker that is about to exit, so that a tool sends what it has left. */
 export function announceEndToTools(): void {
   (process as EventEmitter).emit('message', [CHILD_MESSAGE_END, false]);
 }

@@ -4,7 +4,7 @@ export type Mode = 'read' | 'write';
 
 /** The need for one slot of a resource. */
 export interface Claim {
-  /** In the form that `normalizeName` gives. */
+  /** The resource's name, in the form that `normalizeName` gives. */
   readonly resource: string;
   readonly mode: Mode;
 }
@@ -36,7 +36,7 @@ export interface Login {
   type: string;
   user: string;
   database: string;
-  /** It is that of another program or a native driver, which only a variable can lead to a slot. */
+  /** The login is that of another program or a native driver, which only a variable can send to a slot. */
   isForeign?: boolean;
   /** It has only logged in or asked for the server's state, as a client does with each member of a cluster. */
   isIdle?: boolean;

@@ -25,7 +25,7 @@ export interface Span {
   to: number;
 }
 
-/** Something that a holder left open, and that was cut off when its file ended. */
+/** Something that a test file left open, and that was closed when the file ended. */
 export interface Leak {
   kind: 'connection' | 'listener' | 'timer';
   /** As in "port 5432", or a socket's path. A timer has none. */

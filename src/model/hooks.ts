@@ -23,9 +23,12 @@ export interface ChildProblems {
 }
 
 export interface HookContext extends SlotContext {
-  /** For `setup` and `teardown`. If Jest is killed, another process runs `teardown`, and has only this to go by. */
+  /**
+   * A note from `setup` to `teardown`. If Jest is killed, another process runs `teardown`, and has
+   * only this to go by.
+   */
   note?: Note | undefined;
-  /** For the hooks of a `type`: those of the first slot of each resource in the config. */
+  /** For the hooks of a `type`: the stand-ins of the first slot of each resource in the config. */
   allStandIns?: (() => Promise<StandIns[]>) | undefined;
   /** For a migration: has the Node processes that it starts use this slot, until the returned function is called. */
   followChildren?: ((slot: Slot, follows: () => boolean) => () => ChildProblems) | undefined;
@@ -47,7 +50,7 @@ export interface Fingerprint {
 export interface Limit {
   /** How many slots there is room for. */
   slots: number;
-  /** Full sentences, with the figures and the way out. */
+  /** Full sentences that give the figures and say what to do. */
   reason: string;
 }
 
@@ -59,13 +62,13 @@ export interface StandInHooks {
   limits?(context: SlotContext, wanted: number): Promise<Limit[]>;
   /** Whether a slot has a copy of this path. */
   covers?(path: string, context: SlotContext): boolean;
-  /** A run within a run has none, since the outer one checks the originals. */
+  /** A nested run takes no fingerprint, since the outer run checks the originals. */
   fingerprint?(context: HookContext): Promise<Fingerprint>;
   /** `setup` runs code of the user's, so the fingerprint has to be taken before it. */
   migrates?: boolean;
-  /** They are known only once the slot is set up, so no file can load ahead. */
+  /** The stand-ins are known only once the slot is set up, so no file can load ahead. */
   comeLate?: boolean;
-  /** The hooks for a run whose holder has these, if they are of this kind. */
+  /** The hooks for a nested run whose holder has these stand-ins, if they are of this kind. */
   within: (holders: StandIns) => SlotHooks | undefined;
 }
 

@@ -22,7 +22,7 @@ export interface ListenerOptions {
   debounce?: number;
   /** One call at a time, in order. */
   queue?: boolean;
-  /** For each call, in ms. Default: 5,000. */
+  /** The time limit for each call, in ms. Default: 5,000. */
   timeout?: number;
 }
 
@@ -36,7 +36,7 @@ export interface Subscription {
 }
 
 export interface StepOptions {
-  /** For each call, in ms. Default: 30,000. */
+  /** The time limit for each call, in ms. Default: 30,000. */
   timeout?: number;
 }
 
@@ -84,7 +84,7 @@ export interface PluginBus {
   off<P extends EventPattern>(events: Selector<P>, listener: Listener<P>): void;
   onAny(listener: AnyListener, options?: ListenerOptions): Subscription;
   offAny(listener: AnyListener): void;
-  /** Ends with the run. */
+  /** An async iterator that ends with the run. */
   events<P extends EventPattern>(events: Selector<P>): AsyncIterableIterator<DataOf<P>>;
   anyEvent(): AsyncIterableIterator<AnyEvent>;
   use(middleware: Middleware, options?: StepOptions): void;

@@ -1,7 +1,7 @@
 /** What a run tells `jest-lanes discover`, one JSON line after another in a file. */
 import type { Claim, Login } from './claim';
 
-/** Names the file. It also turns recording on. */
+/** The variable that names the log file. Setting it turns recording on. */
 export const USAGE_LOG_VARIABLE = 'JEST_LANES_USAGE_LOG';
 /** A JSON list of the only files that a recording is to run. */
 export const ONLY_VARIABLE = 'JEST_LANES_ONLY';
@@ -9,7 +9,7 @@ export const ONLY_VARIABLE = 'JEST_LANES_ONLY';
 export const SECOND_WORKER_VARIABLE = 'JEST_LANES_SECOND_WORKER';
 /** A JSON list of the globals that `globalSetup` has set. */
 export const GLOBALS_VARIABLE = 'JEST_LANES_GLOBALS';
-/** The files of a recording are not to find those globals. */
+/** If this is set, the files of a recording do not see those globals. */
 export const HIDES_GLOBALS_VARIABLE = 'JEST_LANES_HIDES_GLOBALS';
 /** Has a run use its workers, even where Jest would stay in band. */
 export const IN_WORKERS_VARIABLE = 'JEST_LANES_IN_WORKERS';
@@ -21,9 +21,9 @@ export type Action =
       port: number;
       /** The project's module and the package that did it. */
       by?: string[];
-      /** Those that the file had read, and that have this port in them. */
+      /** The variables that the file had read, and that contain this port. */
       variables?: Record<string, string>;
-      /** It spoke as to a mail server or to AWS, and so not as to the application. */
+      /** The client spoke as it would to a mail server or to AWS, so the server is not the application. */
       isService?: boolean;
     }
   | {
@@ -47,11 +47,11 @@ export type Target =
 export interface SeenLogin extends Login {
   host: string;
   port: number;
-  /** Those that may have led there. */
+  /** The variables that may have led the file to this server. */
   variables: Record<string, string>;
-  /** Those of them that only another program could have read. */
+  /** The names among them that only another program could have read. */
   unread?: string[];
-  /** Those that the file looked for, and that another machine may set. */
+  /** The variables that the file looked for and did not find, which another machine may set. */
   unset?: string[];
 }
 
@@ -61,9 +61,9 @@ export interface Recording {
   /** The project's own modules that were loaded. A file lists only those that no earlier one has. */
   modules?: string[];
   readsWorkerId?: boolean;
-  /** Those that it has read, of the ones that `globalSetup` has set. */
+  /** The globals of `globalSetup` that the file has read. */
   globals?: string[];
-  /** Spent on filling the transform cache. */
+  /** The time spent on filling the transform cache. */
   compileMs: number;
 }
 
@@ -73,13 +73,13 @@ export interface FileUsage extends Recording {
   isolated: boolean;
   failed: boolean;
   startedAt: number;
-  /** These three are without `compileMs`. */
+  /** These three times leave out `compileMs`. */
   ms: number;
   loadMs: number;
   cpuMs: number;
 }
 
-/** By `globalSetup`, by what it left at work, or by a Node process that it started. */
+/** A use by `globalSetup`, by something that it left running, or by a Node process that it started. */
 export interface OutsideUse {
   pid: number;
   at: number;
@@ -87,12 +87,12 @@ export interface OutsideUse {
   kind: 'listen' | 'send' | 'save';
   host: string;
   port: number;
-  /** The system picked it. */
+  /** The system picked the port. */
   isRandom?: boolean;
 }
 
 export type UsageLine =
   | { file: FileUsage }
   | { outside: OutsideUse }
-  /** After `globalSetup`. */
+  /** The environment after `globalSetup`. */
   | { environment: Record<string, string | undefined> };

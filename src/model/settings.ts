@@ -8,7 +8,7 @@ const DEFAULT_HOOK_TIMEOUT_MS = 60_000;
 export interface MatchRule {
   resource: string;
   globs: readonly string[];
-  /** Of the config. A glob counts from there, and from the project's `rootDir`. */
+  /** The config's folder. A glob is relative to it, and also to the project's `rootDir`. */
   folder: string;
   projectRoot: string | undefined;
 }
@@ -25,13 +25,13 @@ export interface Resource extends SlotHooks {
   preload?: boolean;
   leaks?: 'cut' | 'keep';
   onOriginalChange?: 'warn' | 'fail' | 'ignore';
-  /** Those of `redirect` too. */
+  /** The guarded ports, including those of `redirect`. */
   ports: readonly number[];
   redirect: readonly (readonly [from: number, to: 'auto' | number[] | PortOfSlot])[];
   variable?: LookUp;
   allStandIns?: HookContext['allStandIns'];
   followChildren?: HookContext['followChildren'];
-  /** It is `optional`, and has one slot for want of this. */
+  /** The resource is `optional`, and has one slot because this variable is not set. */
   unsetVariable?: string;
   /** Why the files that claim it cannot run. */
   fault?: string | undefined;
@@ -43,9 +43,9 @@ export interface Resource extends SlotHooks {
 /** Every source of config merged, with defaults filled in and paths made absolute. */
 export interface Settings {
   rootDir: string;
-  /** The one in the Jest config's own package. */
+  /** The config file in the same package as the Jest config. */
   configFile: string | undefined;
-  /** All that were read. A later one overrides an earlier one. */
+  /** Every config file that was read. A later one overrides an earlier one. */
   configFiles: readonly string[];
   envFiles: readonly string[];
   envOverride: boolean;
@@ -84,7 +84,7 @@ export function resourceOf(
   );
 }
 
-/** For a question whose answer does not depend on the slot. */
+/** The context of slot 1, for a question whose answer does not depend on the slot. */
 export function firstSlotOf({
   name,
   rootDir,
@@ -99,9 +99,9 @@ export interface Watched {
   guardedPorts: readonly (readonly [port: number, resource: string])[];
   /** The resources that have several slots. */
   wideResources: readonly string[];
-  /** Those of the resources that have one. A test may come to hold such a resource at any time. */
+  /** The `type` of each resource that has one. A test may claim such a resource at any time. */
   types: readonly string[];
-  /** Those with `leaks: 'keep'`. */
+  /** The resources with `leaks: 'keep'`. */
   keptLeaks: readonly string[];
 }
 

@@ -6,7 +6,7 @@ import { readText } from '../support/text';
 
 export type LookUp = (name: string) => string | undefined;
 
-/** With an optional default, as a shell, dotenv-expand and Docker Compose read it. */
+/** A reference with an optional default, as a shell, dotenv-expand and Docker Compose read it. */
 const REFERENCE = /\$\{(\w+)(?::-([^{}]*))?\}/g;
 const MAX_DEPTH = 8;
 
@@ -74,7 +74,7 @@ function escape(value: string, before: string, after: string): string {
   const sinceScheme = /:\/\/(.*)/s.exec(before)?.[1];
   if (sinceScheme === undefined) return value;
   if (sinceScheme.includes('?')) return encodeURIComponent(value);
-  // pg undoes no more than `encodeURI` in a database's name.
+  // In a database's name, pg decodes only what `encodeURI` encodes.
   if (sinceScheme.includes('/')) return encodeURI(value).replace(/[/?#]/g, encodeURIComponent);
   if (/^[^/]*@/.test(after)) return encodeURIComponent(value);
   if (isIPv6(value)) return `[${value}]`;

@@ -54,7 +54,7 @@ export function block(ms: number): void {
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 }
 
-// Taken now, since tests share the `performance` object with us.
+// Saved at load time, since tests share the `performance` object with us.
 const { timeOrigin } = performance;
 const sinceOrigin = performance.now.bind(performance);
 

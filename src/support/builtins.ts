@@ -12,7 +12,10 @@ import { attempt } from './errors';
 
 type Builtin = [owner: object, name: string, real: unknown];
 
-/** What every function of `fs` calls in the end, and what mock-fs replaces. None where Node does not give it out. */
+/**
+ * What every function of `fs` ends up calling, and what mock-fs replaces. It is missing if Node
+ * does not expose it.
+ */
 export const fsBindings = fsBinding();
 const OWNERS: object[] = [
   ...[childProcess, crypto, dns, fs, fs.promises, fs.realpathSync, os, path, timers, timerPromises],

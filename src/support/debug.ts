@@ -3,7 +3,7 @@ import { withoutPasswords } from './passwords';
 
 type Log = (text: string) => void;
 
-/** Nothing while it is off. So `debug.copy?.(text)` then does not even make its text. */
+/** Returns undefined while the channel is off, so that `debug.copy?.(text)` does not even build its text. */
 function channel(name: string): Log | undefined {
   if (!/jest-lanes|\*/.test(process.env.DEBUG ?? '')) return undefined;
   const log = (require('debug') as typeof import('debug'))(`jest-lanes:${name}`);

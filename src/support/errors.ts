@@ -77,7 +77,7 @@ export function fromPlainError(plain: PlainError): Error {
   return Object.assign(new Error(plain.message), plain);
 }
 
-/** For one that is kept. A frame would keep its `this` alive, which may be a test's environment. */
+/** An error that is safe to keep. A stack frame would keep its `this` alive, which may be a test's environment. */
 export function errorWithoutFrames(message: string): Error {
   const { stackTraceLimit } = Error;
   Error.stackTraceLimit = 0;
@@ -86,7 +86,7 @@ export function errorWithoutFrames(message: string): Error {
   return error;
 }
 
-/** For work whose failure only means that there is nothing to get, or nothing left to do. */
+/** Returns undefined if `work` throws. Use it where a failure only means that there is nothing to get or to do. */
 export function attempt<T>(work: () => T): T | undefined {
   try {
     return work();
@@ -95,7 +95,7 @@ export function attempt<T>(work: () => T): T | undefined {
   }
 }
 
-/** For an error that the user need not hear of. The debug log has it. */
+/** Drops an error that the user need not see. The debug log still shows it. */
 export function dropError(error: unknown): undefined {
   debug.error?.(`dropped: ${withoutQuotes(error)}`);
   return undefined;

@@ -1,6 +1,6 @@
 import { constants } from 'node:os';
 
-/** As in a shell. */
+/** The exit code that a shell gives a process that this signal has ended. */
 export function exitCodeOf(signal: NodeJS.Signals): number {
   return 128 + constants.signals[signal];
 }

@@ -12,7 +12,7 @@ export function formsOf(name: string): [owner: object, key: string][] {
   return forms.filter(([owner, key]) => typeof Reflect.get(owner, key) === 'function');
 }
 
-/** Nothing for a descriptor or a handle. */
+/** Returns undefined for a file descriptor or a handle. */
 export function pathIn(argument: unknown): string | undefined {
   if (typeof argument === 'string' || Buffer.isBuffer(argument)) return String(argument);
   const href = (argument as Partial<URL> | null | undefined)?.href;

@@ -6,7 +6,7 @@ const collector = lazy((): (() => void) => {
   if (globalThis.gc) return globalThis.gc;
   setFlagsFromString('--expose-gc');
   const gc = runInNewContext('gc') as () => void;
-  // Or the context of each later test file would have a `gc`.
+  // Otherwise the context of each later test file would have a `gc`.
   setFlagsFromString('--no-expose-gc');
   return gc;
 });

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 
 /** Whether a file that git tracks has one of these texts. Every checkout has it then. */
 export function isTrackedByGit(texts: readonly string[], folder: string): boolean {
-  // Not as an argument, where other processes could see a password.
+  // The texts are not passed as arguments, where other processes could see a password.
   const input = texts.map((text) => `${text}\n`).join('');
   return (
     !texts.some((text) => /[\r\n]/.test(text)) &&

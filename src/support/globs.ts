@@ -27,7 +27,7 @@ function readingsOf(glob: string): string[] {
   );
 }
 
-/** Its folders as they really are: a link is followed, and `(x86)` is no pattern. */
+/** Resolves the glob's leading folders, so that a link is followed and `(x86)` is not read as a pattern. */
 function withRealBase(pattern: string): string {
   if (!isAbsolute(pattern)) return pattern;
   const parts = pattern.split('/');

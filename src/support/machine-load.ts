@@ -14,7 +14,7 @@ export function measureLoad(): () => number {
   };
 }
 
-/** While this process does nothing. */
+/** Measures the machine's load while this process does nothing. */
 export function loadAtRest(): Promise<number> {
   return sleep(REST_MS).then(measureLoad());
 }

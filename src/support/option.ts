@@ -3,10 +3,10 @@
  * schema. This file does not name valibot, so the users' compilers need not read that package's types.
  */
 export interface Option<T = unknown> {
-  /** It follows "it must be". */
+  /** A description of the allowed values, which follows "it must be" in an error. */
   readonly allowed: string;
   readonly schema: object;
-  /** Those of a section. */
+  /** The options within a section. */
   readonly options?: Options;
   accepts(value: unknown): value is T;
 }

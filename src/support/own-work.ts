@@ -3,7 +3,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { ignore } from './async';
 import { mockedBuiltins } from './builtins';
 
-/** True in our own work, and a file's symbol in what that file has set going. */
+/** True in the runner's own work. In code that a test file has started, it is that file's symbol. */
 const marker = new AsyncLocalStorage<boolean | symbol>();
 let tracedFile: symbol | undefined;
 let hasRunFile = false;
@@ -36,16 +36,16 @@ function beginOwnWork(): () => void {
   return () => undo.forEach((restore) => restore());
 }
 
-/** Starts a test file, which may come to pass in the middle of our own work. */
+/** Starts a test file, which may happen in the middle of our own work. */
 export function asTestCode<T>(start: () => T, isTraced = false): T {
   hasRunFile = true;
-  // For good, or what a file leaves behind would lose its mark between two files.
+  // The marker stays on for good, or else what a file leaves behind would lose its mark between two files.
   if (isTraced) markOwnWork();
   tracedFile = isTraced ? Symbol() : undefined;
   return isTraced || isOwnWork() ? marker.run(tracedFile ?? false, start) : start();
 }
 
-/** Whether the running code was set going by something else than the traced file. */
+/** Whether the running code was started by something other than the traced file. */
 export function isFromElsewhere(): boolean {
   return tracedFile !== undefined && marker.getStore() !== tracedFile;
 }
@@ -55,7 +55,7 @@ export function runningFile(): symbol | undefined {
   return tracedFile;
 }
 
-/** The traced file that has set the running code going, which may have ended since. */
+/** The traced file that started the running code. That file may have ended since. */
 export function startingFile(): symbol | undefined {
   const mark = marker.getStore();
   return typeof mark === 'symbol' ? mark : undefined;
@@ -65,7 +65,7 @@ export function isFromRunningFile(): boolean {
   return tracedFile !== undefined && marker.getStore() === tracedFile;
 }
 
-/** Whether the running code was set going neither by us nor by any traced file. */
+/** Whether the running code was started neither by us nor by any traced file. */
 export function isUnmarked(): boolean {
   return marker.getStore() === undefined;
 }

@@ -4,7 +4,7 @@ import { basename } from 'node:path';
 const WORD = /(?:"(?:[^"\\]|\\.)*"?|'[^']*'?|\\.|[^\s"'\\])+/gs;
 const ASSIGNMENT = /^\w+=/;
 const PLAIN = /^[\w./\\@+-]+(?::[\w.\\/-]+)*$/;
-/** Enough for `npm run migrate`. */
+/** How many arguments of a command are shown. This is enough for `npm run migrate`. */
 const SHOWN_ARGUMENTS = 2;
 
 /** Hides the password of any URL, any secret setting, and a failed command's arguments. In doubt, it hides more. */

@@ -4,7 +4,7 @@ type Method = (this: never, ...args: never[]) => unknown;
 
 class PatchError extends Error {}
 
-/** A getter or a frozen object takes no assignment, and says nothing. */
+/** Throws if the assignment has no effect, as happens silently with a getter or a frozen object. */
 function replace(target: object, name: string, standIn: unknown): void {
   Reflect.set(target, name, standIn);
   if (Reflect.get(target, name) === standIn) return;
@@ -28,7 +28,7 @@ function standIn<F extends object>(
   };
 }
 
-/** Every patch throws unless it takes. This is for a caller that can do without it. */
+/** Returns undefined if the patch could not be applied, for a caller that can do without it. */
 export function ifItTakes<T>(patch: () => T): T | undefined {
   try {
     return patch();

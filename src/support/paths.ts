@@ -7,7 +7,7 @@ export function portablePath(from: string, path: string): string {
   return relative(from, path).split(sep).join('/');
 }
 
-/** As the user would type it here. */
+/** The path as the user would type it in the current folder. */
 export function shown(path: string): string {
   return portablePath(process.cwd(), path);
 }

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import type { Readable } from 'node:stream';
 import { attempt } from './errors';
 
-// Taken now, since tests mock `fs`.
+// Saved at load time, since tests mock `fs`.
 const { readSync } = fs;
 
 /** Whether the other end has closed a pipe that carries no data. Windows tells only by an event. */

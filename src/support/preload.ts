@@ -10,7 +10,7 @@ const YARN = /[\\/]yarn(pkg|-[\w.-]+)?(\.c?js)?$/;
 
 export class Preload {
   readonly #option: string;
-  /** Tells a shim the option. */
+  /** The variable that passes the option to the `node` shim. */
   readonly #variable: string;
 
   constructor(module: string) {
@@ -26,11 +26,12 @@ export class Preload {
   }
 
   /**
-   * For a command that may set NODE_OPTIONS anew. A `node` in `folder` comes first on the PATH, adds the
-   * option again, and starts `node`, or else the next one on the PATH. Windows needs `node`.
+   * The variables for a command that may overwrite NODE_OPTIONS. A `node` shim in `folder` comes
+   * first on the PATH, adds the option again, and starts `node`, or else the next one on the PATH.
+   * Windows needs `node`.
    */
   variablesWithShim(env: NodeJS.ProcessEnv, folder: string, node = ''): Record<string, string> {
-    // Only the first to come writes it, since another process may be running it by then.
+    // Only the first process writes the shim, since another may be running it by then.
     attempt(() => {
       mkdirSync(folder);
       writeFileSync(join(folder, isWindows ? 'node.cmd' : 'node'), this.#shim(node), {

@@ -38,7 +38,7 @@ export function isAtStart({ bytesWritten = 0 }: Socket): boolean {
   return bytesWritten <= 16;
 }
 
-/** The one that was connected, if TLS was started on it afterwards. */
+/** The underlying socket, if TLS was started on it after it connected. */
 export function socketBeneath(socket: Socket): Socket {
   return (socket as { _parent?: Socket | null })._parent ?? socket;
 }

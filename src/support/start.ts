@@ -6,7 +6,10 @@ export const startFolder = process.cwd();
 let visitors = 0;
 let testFolder: string | undefined;
 
-/** There is one working directory for a process, so a test that has changed it waits for it meanwhile. */
+/**
+ * A process has only one working directory, so a test that has changed it finds it changed back
+ * while `work` runs.
+ */
 export async function inStartFolder<T>(work: () => Promise<T>): Promise<T> {
   if (visitors++ === 0) testFolder = enter(startFolder);
   try {
@@ -16,7 +19,7 @@ export async function inStartFolder<T>(work: () => Promise<T>): Promise<T> {
   }
 }
 
-/** Gives the folder that it left, if any. */
+/** Changes to the folder, and returns the one that it left, if any. */
 function enter(folder: string): string | undefined {
   // A test may delete the folder that it is in.
   const left = attempt(() => process.cwd());

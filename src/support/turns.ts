@@ -7,13 +7,16 @@ import { withoutMocks } from './own-work';
 import { exists } from './system/process-tree';
 
 interface Wait {
-  /** The process that a mark names may be another by now, so no wait is for ever. */
+  /** When to stop waiting. The pid in a mark may belong to another process by now, so no wait is unlimited. */
   until: number;
   /** Processes of one party do not wait for each other. */
   party?: string;
 }
 
-/** Nothing while another has the turn. Otherwise, what ends this one's. `mark` is a file. */
+/**
+ * Takes the turn and returns a function that ends it, or returns undefined while another process
+ * has it. `mark` is a file.
+ */
 export function tryTurn(mark: string, { until, party }: Wait): (() => void) | undefined {
   const unmark = (): void => withoutMocks(() => attempt(() => fs.rmSync(mark, { force: true })));
   return withoutMocks(() => {
@@ -24,7 +27,7 @@ export function tryTurn(mark: string, { until, party }: Wait): (() => void) | un
     } catch (error) {
       if (codeOf(error) !== 'EEXIST') return ignore;
     }
-    // It is empty for a moment, and gone when its owner is done.
+    // The file is empty for a moment, and is gone when its owner is done.
     const [, pid, owner] =
       /^(\d+) ?(.*)/.exec(attempt(() => fs.readFileSync(mark, 'utf8')) ?? '') ?? [];
     if (pid && !exists(Number(pid))) return unmark() ?? (now() > until ? ignore : undefined);

@@ -2,7 +2,7 @@
 import { attempt } from './errors';
 
 const MAX_PORT = 65535;
-/** By hand, since `new URL` rejects the socket and multi-host forms that `pg` takes. */
+/** URLs are parsed by hand, since `new URL` rejects the socket and multi-host forms that `pg` takes. */
 const PARTS =
   /^(?<server>(?<scheme>[a-z][\w+.:-]*):\/\/(?:[^?]*@)?(?<address>[^/?#]*))\/?(?<path>[^?]*)(?<query>\?.*)?$/is;
 const NO_HOST = 'no-host.invalid';
@@ -80,7 +80,7 @@ export function describeServer(url: string): string {
   return parsed ? parsed.host.replace(NO_HOST, '') + parsed.pathname : 'an invalid URL';
 }
 
-/** Nothing, if a password with a reserved character may have spilled into the other parts. */
+/** Returns undefined if a password with a reserved character may have spilled into the other parts. */
 export function parseUrl(url: string): URL | undefined {
   // As for pg, the host may be left to `?host=`.
   const complete = url.replace('@/', `@${NO_HOST}/`);

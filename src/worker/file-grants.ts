@@ -22,14 +22,14 @@ export class FileGrants {
   hasArrived: boolean;
   readonly waits: Span[] = [];
   readonly variables = new VariableWatch(() => this.slots);
-  /** The file's own, then those of its blocks and tests, oldest first. */
+  /** The file's own grant, followed by those of its blocks and tests, oldest first. */
   readonly #grants: Grant[];
   readonly #api: HolderApi;
   readonly #wideResources: readonly string[];
   readonly #network: () => Connections | undefined;
   /** In band the runner starts things that outlive the file, and would inherit a test's async context. */
   readonly #outside = new AsyncResource('JestLanes');
-  /** Weak, or `--detectLeaks` would find the sandbox kept alive. */
+  /** This is weak, or `--detectLeaks` would find the sandbox kept alive. */
   readonly #restoreSandbox = new WeakMap<NodeJS.ProcessEnv, () => void>();
   #restoreProcess: () => void = ignore;
   /** What came with a late lock. The rest of the file's variables were set before it loaded. */

@@ -31,7 +31,7 @@ export class FileNetwork {
   readonly #recorder: Recorder | undefined;
   readonly #children: Children | undefined;
   readonly #undo: (() => void)[];
-  /** All that the file, or one of its tests, has held. */
+  /** Every resource that the file, or one of its tests, has held. */
   readonly #resources = new Set<string>();
   #leaks: Leaks | undefined;
 
@@ -50,7 +50,7 @@ export class FileNetwork {
       api.fail(toPlainError(violation));
       this.#violated.abort();
     });
-    // What a discovery is there to find must not fail it.
+    // During a recording, a missing claim must not fail the file, since `discover` is there to find it.
     const isStrict = !plan.record;
     const onCommand = (command: Command): void =>
       this.#reaches.forEach((reach) => reach.command?.(command));
@@ -104,7 +104,7 @@ export class FileNetwork {
     return this.#leaks?.connections ?? [];
   }
 
-  /** It can be repeated. */
+  /** Starts watching the environment for leaks. It is safe to call twice. */
   adopt(environment: Environment): void {
     this.#leaks ??= new Leaks(environment, (socket) =>
       this.#reaches.map((reach) => reach.lastWords?.(socket)).find(Boolean),
@@ -154,7 +154,7 @@ export class FileNetwork {
     return { leaks: (hasHeld && leaks) || [], violation };
   }
 
-  /** Gives the first violation among them. */
+  /** Collects the reports of the child processes, and returns the first violation among them. */
   #hearChildren(): LanesError | undefined {
     const reports = this.#children?.end() ?? [];
     for (const { warnings, recording } of reports) {
@@ -169,10 +169,14 @@ export class FileNetwork {
     return blame ? violation.blaming(blame) : violation;
   }
 
-  /** Those that the file holds now. The guard asks when one of the resource's ports is used. */
+  /**
+   * The slots of this resource that the file holds now. The guard asks when one of the resource's
+   * ports is used.
+   */
   #slotsOf(resource: string): Slot[] {
     this.usedWhileLoading ||= this.#isLoading();
-    // A file that could have loaded early is judged as if it had, or its fault would show only now and then.
+    // A file that could have been preloaded is judged as if it had been, or its fault would show
+    // only now and then.
     const holdsOwn = this.#plan.locking === 'early' || !this.#isLoading();
     return this.#grants.all
       .slice(holdsOwn ? 0 : 1)

@@ -13,7 +13,7 @@ import { Rpc } from '../support/rpc';
 import { cacheNodeModules, fitsInHeap, keepCodeIn } from './module-cache';
 import { runFile } from './run-file';
 
-// Taken now, since tests mock `fs`.
+// Saved at load time, since tests mock `fs`.
 const { existsSync } = fs;
 const post = parentPort
   ? parentPort.postMessage.bind(parentPort)
@@ -61,7 +61,7 @@ const api: WorkerApi = {
     const holder = holderApi(stopFile);
     const { signal } = (stopping = new AbortController());
     const runTest = await testWorker;
-    // Ctrl-C reaches every process of the run. It is for Jest's own to say how a holder ends.
+    // Ctrl-C reaches every process of the run. Jest's own process decides how a file with a claim ends.
     if (plan.grant.slots.length > 0) process.on('SIGINT', ignore);
     const ended = await runFile(plan, holder, signal, request.config, () => {
       if (!plan.childRunner) return runTest(request);

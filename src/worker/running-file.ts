@@ -23,7 +23,7 @@ export class RunningFile {
   readonly #plan: FilePlan;
   readonly #grants: FileGrants;
   readonly #stopping: AbortSignal;
-  /** Weak, or `--detectLeaks` would find the sandbox kept alive. */
+  /** This is weak, or `--detectLeaks` would find the sandbox kept alive. */
   readonly #locks = new WeakMap<Environment, TestLocks>();
   readonly #undo: (() => void)[];
   readonly #socketsAtStart = countSockets();
@@ -49,7 +49,7 @@ export class RunningFile {
       setVariables(process.env, plan.grant.variables),
       watchChildProcesses(api.noteProcess),
     ];
-    // Beneath the recorder's, which is to see what a test asks for.
+    // These patches go beneath the recorder's, which has to see what a test asks for.
     for (const type of plan.types) kindOf(type)?.patch?.();
     if (plan.record) {
       const { Recorder } = require('./recording/recorder') as typeof import('./recording/recorder');
@@ -62,7 +62,7 @@ export class RunningFile {
     if (this.judgesUses) this.#watchNetwork();
   }
 
-  /** What it connects to and listens on counts against it, so its code has to be told from other code. */
+  /** Whether the file's connections and listeners can fail it. If so, its code has to be told from other code. */
   get judgesUses(): boolean {
     const { record, guardedPorts, grant, types } = this.#plan;
     return (
@@ -89,7 +89,7 @@ export class RunningFile {
     }
   }
 
-  /** Gives the sandbox what `jest-runner-lanes/test` calls. It can be repeated. */
+  /** Gives the sandbox what `jest-runner-lanes/test` calls. It is safe to call twice. */
   equip(environment: Environment): TestLocks {
     const known = this.#locks.get(environment);
     if (known) return known;
@@ -157,7 +157,7 @@ export class RunningFile {
       waits: this.#grants.waits,
       cpuMs: (user + system) / 1000,
       ...(this.#network?.end() ?? { leaks: [], violation: undefined }),
-      // After the network's end, which brings what the file's children have recorded.
+      // This comes after the network's end, which collects what the file's children have recorded.
       recording: this.#recorder?.end(),
       ...(this.#refusal && { violation: this.#refusal }),
     };
@@ -169,15 +169,15 @@ export class RunningFile {
   }
 
   /**
-   * Circus goes from test to test without a turn of the event loop, and tests rely on that. So it gets
-   * one only when word of a stop is waiting.
+   * Circus goes from test to test without a turn of the event loop, and tests rely on that. So the
+   * loop gets a turn only when a request to stop is waiting.
    */
   #listen({ name }: Circus.Event): Promise<void> | undefined {
     const isDue = name === 'test_start' && this.#grants.slots.length > 0;
     return isDue && this.#api.hasNews() ? pendingEvents() : undefined;
   }
 
-  /** A hook that prepares tests may no more undo the slot than the file's loading may. */
+  /** Like the file's top level, a `beforeAll` or `beforeEach` hook must not overwrite the slot's variables. */
   #followHooks(event: Circus.Event, { global: sandbox }: Environment): Promise<void> | undefined {
     const { type } = ('hook' in event && event.hook) || {};
     const isStart = event.name === 'hook_start';
@@ -187,7 +187,7 @@ export class RunningFile {
     const { env } = sandbox.process;
     const before = this.#overwritten;
     this.#overwritten = this.#grants.overwrittenIn(env);
-    // A test of the config may well start from none.
+    // Deleting a variable is allowed, since a test of the application's config may start with none.
     const assigned = this.#overwritten.filter((name) => !before.includes(name) && name in env);
     return isStart || assigned.length === 0
       ? undefined

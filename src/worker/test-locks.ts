@@ -39,7 +39,7 @@ export class TestLocks implements SandboxApi {
   readonly #refusals = new Map<TestOrBlock, Error>();
   /** Undoes what was changed on a test or block when it began. */
   readonly #undo = new Map<TestOrBlock, () => void>();
-  /** Taken by a locked function that circus did not run as a test. */
+  /** The grants of locked functions that circus did not run as tests. */
   readonly #inline = new Set<Grant>();
   #state: Circus.State | undefined;
 
@@ -95,7 +95,7 @@ export class TestLocks implements SandboxApi {
     );
   }
 
-  /** Comes before the environment's own handler, which so sees the claims held. */
+  /** This runs before the environment's own handler, which therefore sees the claims held. */
   beforeEvent(event: Circus.Event, state: Circus.State): Promise<void> | undefined {
     this.#state = state;
     const defined = state.hasStarted ? undefined : this.#marks.noteDefinition(event, state);
@@ -181,7 +181,7 @@ export class TestLocks implements SandboxApi {
     for (const ended of [...abandoned, ...(grant ? [grant] : [])]) await this.#release(ended);
   }
 
-  /** For a locked function that is used as a hook or called by a test. Its wait counts toward their timeout. */
+  /** Calls a locked function that is used as a hook or called by a test. Its wait counts toward their timeout. */
   #callInline(
     claims: readonly Claim[],
     call: (args: unknown[]) => unknown,

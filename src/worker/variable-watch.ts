@@ -6,13 +6,13 @@ import { kindOf } from '../resources/kinds';
  * the one that a later claim gives. And a `.env` file must not lead it back to an original.
  */
 export class VariableWatch {
-  /** While the file loads, or is in a `beforeAll` hook. */
+  /** True while the file loads, or is in a `beforeAll` hook. */
   isSettingUp = true;
   readonly #held: () => readonly Slot[];
   readonly #readEarly = new Set<string>();
   readonly #readSlots = new WeakSet<Slot>();
   readonly #read = new Set<string>();
-  /** Weak, or `--detectLeaks` would find the sandbox kept alive. */
+  /** This is weak, or `--detectLeaks` would find the sandbox kept alive. */
   #sandbox: WeakRef<{ env: NodeJS.ProcessEnv }> | undefined;
   #lastRead: string | undefined;
   #isQuiet = false;
@@ -38,7 +38,7 @@ export class VariableWatch {
     });
   }
 
-  /** For our own use of the variables. */
+  /** Runs `work` without recording its reads, for our own use of the variables. */
   quietly<T>(work: () => T): T {
     this.#isQuiet = true;
     try {
@@ -48,7 +48,7 @@ export class VariableWatch {
     }
   }
 
-  /** Those of the slot's variables that the file read in setting up, when no claim gave them. */
+  /** The slot's variables that the file read while setting up, before any claim had set them. */
   readBefore({ env }: Slot): string[] {
     return Object.keys(env).filter((name) => this.#readEarly.has(name));
   }

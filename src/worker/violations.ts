@@ -2,7 +2,7 @@ import { ignore } from '../support/async';
 import { OWN_FOLDER } from '../support/errors';
 import { type Blame, LanesError } from '../support/messages';
 
-/** What the guards hold against a file. It fails for that even if the test swallows the error. */
+/** The rules that a file has broken. It fails for them even if the test swallows the error. */
 export class Violations {
   readonly #onFailure: (violation: LanesError) => void;
   readonly #onChange: () => void;
@@ -25,7 +25,7 @@ export class Violations {
     return new Error(problem);
   }
 
-  /** Counts unless it is withdrawn. */
+  /** Notes a violation that counts unless it is withdrawn. */
   suspect(problem: string, blame: Blame): Error {
     this.#suspected ??= here(problem, blame);
     this.#onChange();

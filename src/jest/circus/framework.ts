@@ -10,9 +10,9 @@ export function usesCircus({ testRunner }: Config.ProjectConfig): boolean {
 }
 
 /**
- * Steps in between a file's environment and circus, until the returned function is called.
- * There is none if that cannot be done.
- * Swapping the loaded module leaves the project's config, and so Jest's cache keys, untouched.
+ * Steps in between a file's environment and circus, until the returned function is called. Returns
+ * undefined if that cannot be done. Swapping the loaded module leaves the project's config, and so
+ * Jest's cache keys, untouched.
  */
 export function aroundCircus(
   { testRunner }: Config.ProjectConfig,

@@ -7,8 +7,9 @@ type Entry = Circus.TestEntry | Circus.Hook;
 type Fn = (...args: unknown[]) => unknown;
 
 /**
- * The one place that keeps a hook or test from running without its claims. Claims are taken on circus's
- * events, but this rests on none of them: it stands in for each function, and decides when that is called.
+ * The one place that keeps a hook or test from running without its claims. Claims are taken on
+ * circus's events, but this does not rely on them: it wraps each function, and checks at the moment
+ * when that is called.
  */
 export class Gate {
   readonly #isHeld: (node: TestOrBlock) => boolean;
@@ -26,7 +27,7 @@ export class Gate {
     this.#onRefusal = onRefusal;
   }
 
-  /** For a file that loads without some of its claims. */
+  /** Turns the gate on, for a file that loads without some of its claims. */
   use(): void {
     if (this.#isInUse) return;
     this.#isInUse = true;
@@ -35,7 +36,7 @@ export class Gate {
     }
   }
 
-  /** For each event. */
+  /** Wraps any new hooks and tests. Call it for each event. */
   follow(state: Circus.State): void {
     this.#state = state;
     if (!this.#isInUse) return;
@@ -43,7 +44,7 @@ export class Gate {
     for (const entry of [hooks.at(-1), children.at(-1)]) this.#standIn(entry);
   }
 
-  /** For when circus has started. Without its events, no function has a stand-in. */
+  /** Call this once circus has started. If its events do not arrive, no function has been wrapped. */
   checkIsFollowing(): void {
     if (this.#isInUse && !this.#state) {
       throw this.#refuse("circus's events do not reach the runner");

@@ -35,7 +35,7 @@ export class TestMarks<Mark> {
     return marked;
   }
 
-  /** The file may mark functions. Other files' tables are left alone. */
+  /** Call this if the file may mark functions. The tables of other files are left alone. */
   expect(): void {
     this.#isExpected = true;
     if (!this.#test) return;
@@ -62,8 +62,8 @@ export class TestMarks<Mark> {
 }
 
 /**
- * Tells with which function a table of tests is being added, in the forms of `each` that hide it
- * without a look at it. `test` is circus's own.
+ * Reports which function a table of tests is being added with, for the forms of `each` that wrap it
+ * without inspecting it. `test` is circus's own.
  */
 function watchTables(
   test: object,

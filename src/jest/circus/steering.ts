@@ -1,4 +1,7 @@
-/** Makes circus leave out, fail or wrap tests that it has already collected. Each change gives its undoing. */
+/**
+ * Makes circus skip, fail or wrap tests that it has already collected. Each change returns a
+ * function that undoes it.
+ */
 import type { AsyncLocalStorage } from 'node:async_hooks';
 import { ifItTakes, observe } from '../../support/patch';
 import { jestVersion } from '../installation';
@@ -31,7 +34,7 @@ export function skipperFor(
     }
     if (!signal.aborted) return;
     if (event.name === 'run_describe_start') event.describeBlock.mode = 'skip';
-    // One that started early has to be waited for.
+    // A concurrent test that has already started has to be waited for.
     if (event.name === 'test_start' && !(startsEarly && event.test.concurrent)) {
       event.test.mode = 'skip';
     }
@@ -58,7 +61,7 @@ export function interrupterFor(
   };
 }
 
-/** Apart from its caller, whose closures outlive the sandbox and would keep it alive. */
+/** This is a separate function because its caller's closures outlive the sandbox, and would keep it alive. */
 function observeTimeouts(sandbox: object, see: (args: unknown[]) => void): void {
   if ('setTimeout' in sandbox) ifItTakes(() => observe(sandbox, 'setTimeout', see));
 }
@@ -72,7 +75,7 @@ export function keepFromStartingEarly(
   for (const test of testsIn(root).filter(isChosen)) test.concurrent = false;
 }
 
-/** For a block that is about to start. */
+/** Keeps the hooks of a block that is about to start from running. */
 export function hideHooks(block: Circus.DescribeBlock): () => void {
   const hooks = blocksIn(block).map((inner) => [inner, inner.hooks] as const);
   for (const [inner] of hooks) inner.hooks = [];
@@ -99,7 +102,7 @@ export function runWithStore<T>(
   store: T,
 ): () => void {
   const { fn } = test;
-  // Bound, so that no frame of ours shows in the test's stacks.
+  // The function is bound, so that no frame of ours shows in the test's stack traces.
   test.fn = new Proxy(fn, {
     apply: storage.run.bind(storage, store, Reflect.apply as () => unknown),
   });

@@ -13,7 +13,7 @@ export function blocksIn(block: Circus.DescribeBlock): Circus.DescribeBlock[] {
   ];
 }
 
-/** From the innermost to the file's own. */
+/** The blocks around a test or block, from the innermost to the file's own. */
 export function blocksAround({ parent }: TestOrBlock): Circus.DescribeBlock[] {
   return parent ? [parent, ...blocksAround(parent)] : [];
 }

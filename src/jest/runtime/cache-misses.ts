@@ -2,13 +2,16 @@ import { existsSync } from 'node:fs';
 import { override } from '../../support/patch';
 import type { RuntimeArguments } from './types';
 
-/** What to do when a file is not in Jest's transform cache. Each gives what to call once Jest is done with the file. */
+/**
+ * What to do when a file is not in Jest's transform cache. Each handler returns a function to call
+ * once Jest is done with the file.
+ */
 export interface OnMiss {
   sync(cacheFile: string): () => void;
   async(cacheFile: string): Promise<() => void>;
 }
 
-// Taken now, since tests mock `fs`.
+// Saved at load time, since tests mock `fs`.
 const isCached = existsSync;
 
 /** Jest reads the cache only after `onMiss` has returned, so it finds what has come in the meantime. */

@@ -38,7 +38,7 @@ export function shareScripts(
   args: RuntimeArguments,
   store: ModuleStore,
 ): void {
-  // It would see the wrapper.
+  // A debugger or coverage tool would see our wrapper.
   if (isInspected()) return;
   const [config, environment, , , , , testPath] = args;
   // Shared code gets hot, and while V8 optimises it in the background, its context looks leaked.

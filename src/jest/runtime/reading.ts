@@ -8,7 +8,8 @@ export function shareTexts(
   texts: Map<string, string>,
   store: ModuleStore,
 ): void {
-  // Jest reads each module for a transformer that mostly has the result in memory, and can read for itself.
+  // Jest reads each module for the transformer, which usually has the result in memory already and
+  // can read the file itself if not.
   let unread: string | undefined;
   let internal: string | undefined;
   override(
@@ -20,7 +21,7 @@ export function shareTexts(
       try {
         return transform(path, options);
       } catch (error) {
-        // Of a file that is gone, it is the read that complains first.
+        // For a deleted file, the error has to come from the read, as it does in Jest.
         if ((error as NodeJS.ErrnoException | undefined)?.syscall === 'stat') {
           transform(path, options);
         }
@@ -29,7 +30,7 @@ export function shareTexts(
     },
   );
 
-  // That leaves JSON, and the modules of Jest itself.
+  // What is still read this way is JSON, and the modules of Jest itself.
   override(...steps.read, (read, path: string) => {
     const isSkipped = unread === path;
     unread = undefined;

@@ -25,11 +25,11 @@ export type Method = [owner: object, name: string];
 
 /** One test file's instance of jest-runtime. */
 export interface Runtime {
-  // From Jest 30.4.
+  // Present from Jest 30.4 on.
   fileCache?: object;
   transformCache?: object;
   executor?: object;
-  // Jest 29.
+  // Present in Jest 29.
   wrapCodeInModuleWrapper?(code: string): string;
   _fileTransforms?: Map<string, { wrapperLength?: number }>;
 }

@@ -46,8 +46,9 @@ export function createTsJest(transformer: string, options: unknown): TsJest {
 }
 
 /**
- * The declaration files of the program that this entry builds. Nothing if it builds none, or if its output
- * may go by variables, as with Babel or ts-jest's hooks. Jest's own process has TypeScript loaded already.
+ * The declaration files of the program that this entry builds. Returns undefined if it builds none,
+ * or if its output may depend on environment variables, as with Babel or ts-jest's hooks. Jest's
+ * own process has TypeScript loaded already.
  */
 export function declarationsOfProgram(
   { transform, globals, rootDir }: Config.ProjectConfig,
@@ -86,7 +87,7 @@ export function standInForTsJest(
     if (!transformers.includes(request) || !/[\\/]jest-util[\\/]/.test(parent?.filename ?? '')) {
       return load(...args);
     }
-    // As ts-jest does, since tests and tools look for it.
+    // ts-jest sets this too, and tests and tools look for it.
     process.env.TS_JEST = '1';
     return { createTransformer: (options: unknown) => create(request, options) };
   });

@@ -28,7 +28,7 @@ const seen = new Set<string>();
  */
 export function deferTsJestProgram({ transform }: Config.ProjectConfig): void {
   for (const [, path] of transform) {
-    // Beside the shared compiler, a worker has not loaded it.
+    // With the shared compiler, a worker has not loaded ts-jest at all.
     if (seen.has(path) || !(path in require.cache)) continue;
     seen.add(path);
     const compiler = tsJestCompiler(path);
@@ -62,10 +62,13 @@ function buildProgramWhenNeeded(compiler: object): void {
   });
 }
 
-/** `tsc` does the same: most of a package's types are comments, which only a custom transformer could miss. */
+/**
+ * Skips JSDoc comments, as `tsc` does. They are most of a package's types, and only a custom
+ * transformer could need them.
+ */
 function skipJsDoc(compiler: TsCompiler): void {
   const { compilerModule: ts, resolvedTransformers = {} } = compiler.configSet;
-  // ts-jest has one of its own.
+  // ts-jest always adds one transformer of its own.
   if (Object.values(resolvedTransformers).flat().length !== 1 || !ts.JSDocParsingMode) return;
   const jsDocParsingMode = ts.JSDocParsingMode.ParseForTypeErrors;
   const own: Pick<TypeScript, 'createLanguageService' | 'createDocumentRegistry'> = {

@@ -15,12 +15,12 @@ export function foldedPath(path: string): string {
   return platform === 'linux' ? path : path.toLowerCase();
 }
 
-/** With the drive's letter as Jest has it. Editors start a process in `c:\`. */
+/** Spells the drive letter as Jest does. Editors start a process in `c:\`. */
 export function absolutePath(path: string): string {
   return resolve(path).replace(/^[a-z](?=:)/, (drive) => drive.toUpperCase());
 }
 
-/** Not from TMPDIR or HOME, which differ between an editor, a task runner and a shell. */
+/** This ignores TMPDIR and HOME, which differ between an editor, a task runner and a shell. */
 export function defaultLockDir(): string {
   return process.getuid
     ? join('/tmp', `jest-lanes-${process.getuid()}`)
@@ -37,12 +37,12 @@ export const pidScope = lazy(
   () => `${kernelId()} ${attempt(() => readlinkSync('/proc/self/ns/pid')) ?? ''}`,
 );
 
-/** Elsewhere than on Linux, that is the host's name, which macOS changes from one network to the next. */
+/** Outside Linux, the kernel's id is the host's name, which macOS changes from one network to the next. */
 export function isHostName(kernel: string): boolean {
   return !BOOT_ID.test(kernel);
 }
 
-/** Outlasts a change of the host's name. It is when a folder of the system was made. */
+/** An id that survives a change of the host's name. It is the creation time of a system folder. */
 export const machineId = lazy(() => {
   const folder = isWindows ? (process.env.SystemRoot ?? '') : '/tmp';
   const stats =

@@ -7,7 +7,7 @@ import { listProcesses, markedBy } from './processes';
 
 export type { ProcessId };
 
-/** Word of a new process may take this long to arrive. */
+/** The message about a new process may take this long to arrive. */
 const NOTED_WITHIN_MS = 2000;
 
 /** Some processes, and all that they started. */
@@ -17,7 +17,7 @@ export interface ProcessTree {
   notedAt?: Readonly<Record<number, number>>;
   /** These, and all that they started, are not part of it. */
   spared?: readonly number[];
-  /** A variable that marks more roots. It finds those whose parents have gone. */
+  /** A process may start another just before it dies, so this repeats until none is left. */
   marker?: string;
 }
 
@@ -47,7 +47,10 @@ export function membersOf(tree: ProcessTree): ProcessId[] {
   return membersAmong(listProcesses() ?? [], tree);
 }
 
-/** Where orphans keep their parent's pid, the times tell whose that was. One that is not told decides nothing. */
+/**
+ * On Windows, orphans keep their parent's pid, so start times show whose child a process was. An
+ * unknown time decides nothing.
+ */
 export function membersAmong(
   listed: readonly ProcessInfo[],
   { roots, notedAt = {}, spared = [], marker }: ProcessTree,
@@ -74,7 +77,7 @@ export function membersAmong(
   return [...members];
 }
 
-/** Nothing if it has ended. Its start is empty if the system does not tell. */
+/** Returns undefined if the process has ended. Its start time is empty if the system does not tell. */
 export function identify(pid: number): ProcessId | undefined {
   const listed = listProcesses(pid) ?? (exists(pid) ? [{ start: '' }] : []);
   return listed[0] && { pid, start: listed[0].start };

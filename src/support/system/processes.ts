@@ -5,8 +5,8 @@ import { attempt } from '../errors';
 import { isWindows, platform, type ProcessInfo } from '.';
 
 /**
- * Nothing if the system refuses, as a sandbox may. Without zombies: in a container with no init
- * process, an orphan stays one for good.
+ * Returns undefined if the system refuses, as a sandbox may. Zombies are left out, since in a
+ * container with no init process an orphan stays one for good.
  */
 export function listProcesses(only?: number): ProcessInfo[] | undefined {
   if (platform === 'linux') return listInProc(only);
@@ -16,7 +16,7 @@ export function listProcesses(only?: number): ProcessInfo[] | undefined {
   return all?.filter(({ pid }) => only === undefined || pid === only);
 }
 
-/** Those that have this variable. Windows does not tell. */
+/** The processes that have this variable. Windows does not reveal that. */
 export function markedBy(marker: string, processes: readonly ProcessInfo[]): ProcessInfo[] {
   if (isWindows) return [];
   if (platform === 'linux') {

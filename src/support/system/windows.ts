@@ -21,7 +21,7 @@ export function listOnWindows(): ProcessInfo[] | undefined {
   const host = join(process.env.SystemRoot ?? 'C:\\Windows', 'System32', 'cscript.exe');
   try {
     writeFileSync(script, SCRIPT);
-    // An editor may have taken over the extension, and not every host knows the option.
+    // An editor may have taken over the file extension, and not every script host knows this option.
     for (const engine of [['//e:jscript'], []]) {
       const options = { encoding: 'latin1', timeout: TIMEOUT_MS, windowsHide: true } as const;
       const { stdout, pid: own } = spawnSync(host, ['//nologo', ...engine, script], options);

@@ -11,7 +11,7 @@ const ON_NODE =
 /** A shell may set NODE_OPTIONS anew, on its command line or in a script. */
 const MAY_DROP_PRELOAD = /NODE_OPTIONS|\.(ba)?sh\b/;
 const PRELOAD = new Preload(join(__dirname, 'main.js'));
-/** Another program may come after it. */
+/** Another program may follow such an operator. */
 const SHELL_OPERATOR = /^(&&|\|\|?|;)$/;
 
 /**

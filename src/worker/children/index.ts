@@ -46,7 +46,7 @@ export class Children implements Notes {
     else this.#notes.set(name, value);
   }
 
-  /** What the file holds has changed. */
+  /** Tells the children that the file's slots have changed. */
   tell(slots: readonly Slot[]): void {
     this.#inFolder((folder) => folder.set(SLOTS, slots));
   }

@@ -27,7 +27,7 @@ export function watchAsChild(briefing: Briefing): void {
   const folder = new SharedFolder(briefing.folder);
   let { slots } = briefing;
   const warnings: string[] = [];
-  // At once, since most children are killed.
+  // This reports at once, since most children are killed before they exit.
   const report = (): void => {
     const { message, blame } = violations.first ?? {};
     folder.set(`${REPORT}${process.pid}-${threadId}`, {
@@ -86,7 +86,10 @@ function recorderOfProcess(
   return new Recorder({ slots, variables, isLoading: () => whileLoading, onNews });
 }
 
-/** Elsewhere are the logs and caches of npm and of compilers, which no test cares about. */
+/**
+ * Keeps only the files in the project. Outside it are the logs and caches of npm and of compilers,
+ * which no test cares about.
+ */
 function withinProject(recording: Recording, rootDir: string): Recording {
   const counts = (path: string): boolean =>
     isInside(rootDir, path) && !path.includes(`${sep}node_modules${sep}`);

@@ -26,11 +26,14 @@ import { identify } from '../../support/system/process-tree';
 
 const POLL_MS = 2;
 const CHECK_EVERY_MS = 1000;
-/** With no answer to anyone for this long, it counts as hung. Its first takes as long as `tsc` does. */
+/** The compiler counts as hung if it answers nobody for this long. Its first answer takes as long as `tsc` does. */
 const TIMEOUT_MS = Number(process.env.JEST_LANES_COMPILER_TIMEOUT) || 120_000;
 const GIVE_UP = 'give up';
 
-/** Until the returned function is called. `start` is for the runner's own process, which cannot hear a request while it waits. */
+/**
+ * Uses the shared compiler until the returned function is called. `start` is for the runner's own
+ * process, which cannot hear a request while it waits.
+ */
 export function useSharedCompiler(
   address: CompilerAddress,
   start: () => void = ignore,
@@ -83,7 +86,7 @@ class Client {
     this.#start = start;
   }
 
-  /** It blocks, as compiling would. Nothing if this process has to compile the file itself. */
+  /** Blocks until the compiler answers. Returns undefined if this process has to compile the file itself. */
   answerFor(
     ...[text, path, { config, transformerConfig, supportsStaticESM }]: Arguments
   ): Answer | undefined {
@@ -99,7 +102,7 @@ class Client {
     return this.#answers.get(id) ?? withoutMocks(() => attempt(() => this.#ask(id, job)));
   }
 
-  /** Nothing if the cache has lost it, or it is damaged. */
+  /** Returns undefined if the output is missing from the cache, or damaged. */
   outputOf({ unit, output }: Answer): string | undefined {
     const read = (): string =>
       fs.readFileSync(join(this.#stores[unit] ?? '', output ?? ''), 'utf8');

@@ -28,7 +28,10 @@ export function compileEachFileOnce(args: RuntimeArguments): void {
   });
 }
 
-/** Nothing while another worker is compiling it. Otherwise, what ends this one's turn. */
+/**
+ * Takes the turn and returns a function that ends it, or returns undefined while another worker is
+ * compiling the file.
+ */
 function turnFor(cacheFile: string, since: number): (() => void) | undefined {
   if (withoutMocks(() => fs.existsSync(cacheFile))) return ignore;
   return tryTurn(`${cacheFile}.compiling`, { until: since + LONGEST_WAIT_MS });

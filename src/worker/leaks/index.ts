@@ -62,7 +62,7 @@ export class Leaks {
     );
   }
 
-  /** Has to come before the environment's teardown. */
+  /** Finds where each leak was opened. This has to come before the environment's teardown. */
   locate(): void {
     for (const handle of this.#handles.items) {
       this.#openingOf(handle).site.locate(!('destroy' in handle && handle.destroyed));
@@ -71,7 +71,10 @@ export class Leaks {
     this.#timers.locate();
   }
 
-  /** Makes what is left harmless, unless it is to be kept, and gives what the file had not begun to close. */
+  /**
+   * Makes the leftovers harmless, unless they are to be kept. Returns those that the file had not
+   * begun to close.
+   */
   end(plan: FilePlan, held: readonly string[] | undefined): Leak[] {
     this.#unwatch();
     this.#timers.stop();
@@ -90,7 +93,7 @@ export class Leaks {
   ): Leak[] {
     const cut = { name, resources: held.filter((resource) => !keptLeaks.includes(resource)) };
     const own = this.#handles.items.filter((handle) => this.#isOwn(handle));
-    // Of a file that keeps some, only its ports tell what belongs to another resource.
+    // If some of a file's resources keep their leaks, only the ports show which leaks belong to the others.
     if (cut.resources.length < held.length) {
       const ports = guardedPorts.filter(([, resource]) => cut.resources.includes(resource));
       const isCut = (handle: Handle): boolean =>
@@ -102,7 +105,7 @@ export class Leaks {
     if (realm) silence(realm, cut);
     const leaks = [...this.#cutRequests(cut), ...this.#cutHandles(own, cut)];
     const places = this.#timers.end(showsOpenHandles && leaks.length === 0 ? 'mute' : 'clear', cut);
-    // A pool's timers go without saying.
+    // Timers are not listed beside a leaked connection, since they are usually its pool's.
     return leaks.length > 0
       ? leaks
       : places.map((openedAt) => ({ kind: 'timer', address: '', openedAt }));
@@ -112,7 +115,7 @@ export class Leaks {
     this.#requests.end(cut);
     return this.#requests.open.map(({ socket, site, isWebSocket }) => {
       const address = `port ${this.#openings.get(socket)?.endpoint.port ?? socket.remotePort}`;
-      // The pool of `fetch` serves later files too, so it has to learn of it.
+      // The pool of `fetch` serves later files too, so it has to learn that the connection is gone.
       if (isWebSocket) cutHandle(socket, cut);
       else hangUp(socket, CUT_OFF);
       return { kind: 'connection', address, openedAt: site.place };
@@ -171,7 +174,7 @@ function isOpen(handle: Handle): boolean {
   return 'destroy' in handle ? !handle.destroyed : handle.listening;
 }
 
-/** Node's own agents do that unasked. */
+/** Node's own HTTP agents keep connections alive without being asked, so those are no leak. */
 function isKeptAlive(handle: Handle): boolean {
   const idle = ['node:http', 'node:https'].flatMap((name) =>
     Object.values((require(name) as typeof import('node:http')).globalAgent.freeSockets ?? {}),

@@ -6,7 +6,7 @@ export function realmOf(value: unknown): object | undefined {
   return realmOf(Object.getPrototypeOf(value)) ?? (value as object);
 }
 
-/** Those of a socket or server, and of the HTTP request that is on it. */
+/** The listeners of a socket or server, and of the HTTP request that is on it. */
 export function listenersOf(handle: EventEmitter): unknown[] {
   const request = Reflect.get(handle, '_httpMessage') as { res?: EventEmitter } | undefined;
   return [handle, request as EventEmitter | undefined, request?.res].flatMap(

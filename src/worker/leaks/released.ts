@@ -34,7 +34,7 @@ export function watchUsesOfCut(listener: OnUse): () => void {
   return () => (onUse = undefined);
 }
 
-/** The running file would wait for ever, if it is what has set this going. */
+/** If the running file has used something that was cut off, it is told, since it would otherwise wait for ever. */
 export function noteUse(what: string, { name, resources }: Cut): void {
   if (!isFromRunningFile() || resources.length === 0) return;
   const keys = resources.map((resource) => `resources.${resource}`).join(' and ');
@@ -45,7 +45,7 @@ export function noteUse(what: string, { name, resources }: Cut): void {
   );
 }
 
-/** Closes it for good. Clients look whether they can write before they do. */
+/** Closes the handle for good. Clients check whether they can write before they do. */
 export function cutHandle(handle: Socket | Server, cut: Cut): void {
   hasCut ||= 'destroy' in handle ? !handle.destroyed : handle.listening;
   sever(handle);

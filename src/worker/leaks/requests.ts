@@ -6,7 +6,7 @@ import { callSites } from '../../support/call-sites';
 import { type Cut, noteUse } from './released';
 import { Site } from './site';
 
-/** One of undici's. */
+/** A request of undici, which is behind `fetch`. */
 interface Request {
   completed: boolean;
   aborted: boolean;
@@ -23,7 +23,7 @@ export interface OpenRequest {
 export class RequestWatch {
   readonly #caller = new AsyncLocalStorage<Site>();
   readonly #sites = new WeakMap<Request, Site>();
-  /** The last one on each connection. */
+  /** The last request on each connection. */
   readonly #sent = new Map<Socket, Request>();
   readonly #made: Site[] = [];
   #cut: Cut | undefined;
@@ -47,7 +47,7 @@ export class RequestWatch {
     subscribe('undici:client:sendHeaders', this.#onSend);
   }
 
-  /** Those that are still under way. */
+  /** The requests that are still under way. */
   get open(): OpenRequest[] {
     return [...this.#sent].flatMap(([socket, request]) => {
       const isWebSocket = Boolean(request.upgrade);
@@ -90,7 +90,7 @@ export class RequestWatch {
   };
 }
 
-/** Not before it is used, since Node loads a large module for `WebSocket`. */
+/** The global is wrapped only when it is first used, since Node loads a large module for `WebSocket`. */
 function wrapGlobal(sandbox: object, name: string, traps: ProxyHandler<CallableFunction>): void {
   const found = Object.getOwnPropertyDescriptor(sandbox, name);
   if (!found?.configurable) return;

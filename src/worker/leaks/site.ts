@@ -22,7 +22,10 @@ export class Site {
   }
 }
 
-/** A module that is loaded outside the sandbox too may be at work for either side, but for an environment's `setup`. */
+/**
+ * A module that is also loaded outside the sandbox may be working for either side, except during an
+ * environment's `setup`.
+ */
 function isOwnBy(calls: readonly NodeJS.CallSite[]): boolean | undefined {
   const isOutside = (call: NodeJS.CallSite | undefined): boolean =>
     !isAbsolute(fileOf(call)) || fileOf(call) in require.cache;

@@ -15,10 +15,13 @@ type Call = (...args: unknown[]) => unknown;
 export class TimerWatch {
   readonly #realm: WeakRef<object>;
   readonly #noted = new WeakList<NodeJS.Timeout>();
-  /** A pool sets one and clears it for each query, and a weak reference costs more than both. */
+  /**
+   * The newest timers are kept in a plain list. A pool sets and clears one for each query, and a
+   * weak reference costs more than both.
+   */
   readonly #young: NodeJS.Timeout[] = [];
   #maxYoung = 256;
-  /** Where those were set that go on for ever, or that a loop waits for. */
+  /** Where each timer was set that repeats for ever, or that a loop waits for. */
   readonly #sites = new Map<object, Site>();
   readonly #undo: (() => void)[];
   #cut: Cut | undefined;
@@ -62,8 +65,8 @@ export class TimerWatch {
   }
 
   /**
-   * None of them runs again, nor any that the sandbox sets later. One that is only muted still shows
-   * in `--detectOpenHandles`. Gives the places of those that would have gone on.
+   * Stops all of the sandbox's timers, including any that it sets later. A timer that is only muted
+   * still shows in `--detectOpenHandles`. Returns the places of those that would have kept running.
    */
   end(how: 'clear' | 'mute', cut: Cut): (string | undefined)[] {
     this.locate();
@@ -81,7 +84,7 @@ export class TimerWatch {
     this.#isWatching = false;
   }
 
-  /** One that was cleared cannot be refreshed. */
+  /** A timer that was cleared cannot be refreshed, so it is forgotten. */
   #age(): void {
     for (const timer of this.#young.splice(0)) {
       if (Reflect.get(timer, '_onTimeout')) this.#noted.add(timer);
@@ -107,7 +110,7 @@ export class TimerWatch {
   readonly #noteSleep = (set: Call, args: unknown[]): unknown =>
     this.#sleep(set(...args) as Promise<unknown>, new Site(callSites()));
 
-  /** It has no callback that would tell whose it is. */
+  /** A promise of `timers/promises` has no callback that would show whose it is. */
   #sleep(sleep: Promise<unknown>, site: Site): Promise<unknown> {
     if (!site.isOwn) return sleep;
     this.#sites.set(sleep, site);

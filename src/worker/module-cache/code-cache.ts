@@ -7,7 +7,7 @@ import vm from 'node:vm';
 import { dropError } from '../../support/errors';
 import { asOwnWork } from '../../support/own-work';
 
-// Taken now, since tests mock these. `readFileSync` would call the mocks.
+// Saved at load time, since tests mock these. `readFileSync` is avoided, since it would call the mocks.
 const { closeSync, fstatSync, openSync, readSync } = fs;
 const { createHash } = crypto;
 
@@ -20,7 +20,7 @@ interface CompileCache {
   flushCompileCache(): void;
 }
 
-/** From Node 22.10. An older one also forgets how code from disk does an `import()`. */
+/** Present from Node 22.10 on. Older versions also forget how code from the disk does an `import()`. */
 export const compileCacheOfNode =
   'flushCompileCache' in Module ? (Module as unknown as CompileCache) : undefined;
 
@@ -33,7 +33,7 @@ export class CodeCache {
     this.folder = join(folder, `${process.version}-${cachedDataVersionTag()}`);
   }
 
-  /** Nothing for a text that is not to be kept. */
+  /** Returns undefined for a text that should not be cached. */
   compile(text: string, options: vm.ScriptOptions): vm.Script | undefined {
     if (text.length < MIN_CHARACTERS) return undefined;
     // V8 would take the bytecode of any text with the same length.
@@ -45,7 +45,7 @@ export class CodeCache {
     return script;
   }
 
-  /** For when the new scripts have run, so that the functions which they called are compiled too. */
+  /** Call this after the new scripts have run, so that the functions which they called are compiled too. */
   async save(): Promise<void> {
     compileCacheOfNode?.flushCompileCache();
     if (this.#unsaved.size === 0) return;
@@ -60,7 +60,7 @@ export class CodeCache {
   }
 }
 
-/** Nothing if the file is damaged or half written, since V8 runs it unchecked. */
+/** Returns undefined if the file is damaged or half written, since V8 would run it unchecked. */
 function readWhole(path: string): Buffer | undefined {
   let descriptor: number | undefined;
   try {

@@ -36,7 +36,7 @@ export function keepCodeIn(folder: string | null): void {
     folder === null || !compileCacheOfNode || isInspected() ? undefined : new CodeCache(folder);
 }
 
-/** For a worker, which has all of Jest yet to load. */
+/** Caches Node's own module loading, for a worker that has all of Jest yet to load. */
 export function cacheNodeModules(): void {
   if (onDisk) compileCacheOfNode?.enableCompileCache(onDisk.folder);
 }

@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import { attempt } from '../../support/errors';
 import type { BoundedCache } from './bounded-cache';
 
-// Taken now, since tests mock `fs`.
+// Saved at load time, since tests mock `fs`.
 const { statSync } = fs;
 
 /** Some file systems count in steps this long, so a newer file can change and keep its times. */

@@ -1,4 +1,4 @@
-/** What native code does is not seen, but that it was loaded is, and so are the SQLite files that it changed. */
+/** We cannot see what native code does, but we can see that it was loaded, and which SQLite files it changed. */
 import { statSync } from 'node:fs';
 import Module from 'node:module';
 import { basename } from 'node:path';
@@ -7,7 +7,7 @@ import { observe } from '../../support/patch';
 import { packageOf } from '../../support/paths';
 import { projectFilesIn } from '../../support/walk';
 
-/** Addons that are known to keep to their own process. */
+/** Addons that are known to touch nothing outside their own process. */
 const HARMLESS =
   /argon2|bcrypt|bufferutil|canvas|cpu-features|fsevents|msgpackr|sharp|snappy|swc|utf-8-validate|re2|unrs|oxc|rollup|lightningcss/i;
 const DATABASE_FILE = /\.(db3?|sqlite3?|duckdb)$/i;

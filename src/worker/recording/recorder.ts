@@ -62,7 +62,7 @@ export class Recorder {
   #onNative: (addon: Command) => void = ignore;
   #rootDir = process.cwd();
   #compileMs = 0;
-  /** Jest then reads each global, to clean it up. */
+  /** After the teardown, Jest reads each global to clean it up, and those reads must not count. */
   #isTornDown = false;
 
   constructor(subject: Subject) {
@@ -100,7 +100,7 @@ export class Recorder {
     watchModules(args, (path) => this.#modules.add(path));
   }
 
-  /** Told at the file's end, when the variables that an addon may have read are all there. */
+  /** The listener is called at the file's end, when all the variables that an addon may have read are set. */
   onNative(listener: (addon: Command) => void): void {
     this.#onNative = listener;
   }
@@ -185,7 +185,7 @@ export class Recorder {
     this.#subject.onNews?.();
   }
 
-  /** One that is not watched from the inside. */
+  /** Notes a program that cannot be watched from the inside. */
   noteProgram({ program }: Command): void {
     this.#note({ kind: 'spawn', command: program });
   }
