@@ -53,7 +53,7 @@ function warnAboutJestConfig({ configs }: JestConfig): void {
   }
   if ('plugins' in (inlineConfigOf(configs) ?? {})) {
     warn(
-      'The list lacks any claims that plugins in the Jest config add. To see them, move the plugins to jest-lanes.config.js.',
+      'This list does not include claims that are added by plugins in the Jest config. To see them, move the plugins to jest-lanes.config.js.',
     );
   }
 }

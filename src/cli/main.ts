@@ -5,14 +5,16 @@ import { LanesError, warn } from '../support/messages';
 const { version } = require('../../package.json') as { version: string };
 
 const program = new Command('jest-lanes')
-  .description('Lanes and locks for test files that share a database, a port or a folder')
+  .description(
+    'Run Jest test files in parallel, even when they share a database, a port or a folder',
+  )
   .version(version)
   .enablePositionalOptions()
   .showHelpAfterError();
 
 const JEST_CONFIG_OPTION = [
   '-c, --config <path>',
-  'the Jest config, if Jest would not find it by itself',
+  'the path of your Jest config, if Jest would not find it by itself',
 ] as const;
 
 const argv = withSeparator(process.argv);
@@ -43,7 +45,7 @@ async function exitWith(command: () => Promise<number>): Promise<void> {
 
 program
   .command('list')
-  .description('show each lane, its files and why each is there')
+  .description('list the test files in each lane, and where their claims come from')
   .argument('[jest-arguments...]')
   .option('--json', 'print JSON')
   .allowUnknownOption()
@@ -53,7 +55,7 @@ program
 
 program
   .command('status')
-  .description('show who holds and who waits for each resource now')
+  .description('show which processes are using or waiting for each resource')
   .option('--json', 'print JSON')
   .option(...JEST_CONFIG_OPTION)
   .action((options: object) =>
@@ -62,11 +64,11 @@ program
 
 program
   .command('exec')
-  .description('run a command while holding resources, and exit with its code')
+  .description('claim resources, run a command, and exit with its exit code')
   .usage('[options] <resource>[,<resource>] -- <command>')
-  .argument('<resources>', 'names, separated by commas')
+  .argument('<resources>', 'the names of the resources, separated by commas')
   .argument('<command...>')
-  .option('--read', 'share the resources with other readers')
+  .option('--read', 'claim the resources for reading only')
   .option(...JEST_CONFIG_OPTION)
   .action((names: string, command: string[], options: object) =>
     exitWith(() => {
@@ -82,24 +84,31 @@ program
 
 program
   .command('discover')
-  .description(
-    'run the suite one file at a time, and find the ports, sockets and files that are shared',
-  )
+  .description('run your tests and find the databases, ports and files that they share')
   .argument('[jest-arguments...]')
   .option('--json', 'print JSON')
-  .option('--verbose', "show each file's evidence")
-  .option('--write', 'record the result in pragmas and config, and prove it with a parallel run')
-  .option('--slots <count>', 'give that many slots to each lane that can be widened')
+  .option('--verbose', 'show what each test file was seen to use')
+  .option(
+    '--write',
+    'add the claims and the config, check that the tests pass in parallel, and remove --runInBand',
+  )
+  .option('--slots <count>', 'give each resource this many slots, where possible')
   .option(
     '--script <name>',
-    'run the suite as this script of package.json does (default: the one that runs in band)',
+    'the package.json script that runs your tests (default: the one that uses --runInBand)',
   )
-  .option('--keep-scripts', 'leave scripts and in-band settings alone, and list them as steps')
-  .option('--force', 'keep the slots and remove --runInBand, even if this machine shows no gain')
-  .option('--undo', 'take back the edits of the last --write, and nothing else')
-  .option('--rules', 'write match or imports into the config, and edit no test file')
-  .option('--no-verify', 'skip the parallel run')
-  .option('--check', 'write nothing, and exit with 1 if a file lacks a claim')
+  .option('--keep-scripts', 'do not edit your scripts, and list the edits for you to make instead')
+  .option(
+    '--force',
+    'keep the slots and remove --runInBand, even if the tests are no faster on this machine',
+  )
+  .option('--undo', 'undo the edits of the last --write, and keep your own')
+  .option(
+    '--rules',
+    'write match or imports to the config instead of adding comments to test files',
+  )
+  .option('--no-verify', 'with --write, do not check that the tests pass in parallel')
+  .option('--check', 'change nothing, and exit with 1 if a test file is missing a claim')
   .allowUnknownOption()
   .action((args: string[], options: object) =>
     exitWith(() =>

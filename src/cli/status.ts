@@ -43,7 +43,7 @@ export async function status({
     return 0;
   }
   console.log(`Locks in ${store}, namespace ${address.namespace}\n`);
-  if (resources.length === 0) console.log('Nothing is held.');
+  if (resources.length === 0) console.log('No resource is in use.');
   for (const { resource, holders, waiters } of resources) {
     const rows = [...holders, ...waiters].map(({ slot, mode, pid, host, file, since }) => [
       slot === undefined ? 'waits' : `holds slot ${slot}`,

@@ -44,7 +44,9 @@ export class UnitCompiler {
       this.#tsJest.process('', join(config.rootDir, 'empty.d.ts'), this.#options);
     const compiler = compilerMadeBy(transformer, expected.filter(keepsToItself), setUp);
     stop();
-    if (!compiler) throw new Error('This ts-jest has another compiler.');
+    if (!compiler) {
+      throw new Error('This version of ts-jest has a compiler that the runner does not recognise.');
+    }
     this.#inputs = new Inputs(name, compiler, read);
     fs.mkdirSync(unit.store, { recursive: true });
   }

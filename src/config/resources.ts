@@ -111,7 +111,7 @@ function withType(name: string, merged: Merged): Merged {
   if (misplaced) {
     throw new LanesError(
       type
-        ? `resources.${name} has both type and a ${misplaced} hook. A type has hooks of its own: prepare it in globalSetup, or a database in migrate.`
+        ? `resources.${name} has both type and a ${misplaced} hook. A type brings its own hooks, so remove yours, and prepare the data in globalSetup or in migrate.`
         : `resources.${name}.${misplaced} needs a type. Add type: '${typeNames().join("' or '")}'.`,
     );
   }

@@ -26,7 +26,7 @@ const LOCKS_OPTIONS = {
   dir: PATH,
   /** Runs exclude each other only within one namespace. */
   namespace: option(
-    `a text of 1 to ${MAX_NAMESPACE_LENGTH} characters`,
+    `a string of 1 to ${MAX_NAMESPACE_LENGTH} characters`,
     v.pipe(TEXT, v.maxLength(MAX_NAMESPACE_LENGTH)),
   ),
   /** A PostgreSQL URL, for locks that hold across machines. */
@@ -128,7 +128,7 @@ function resourceProblems(config: unknown): string[] {
     const first = normalized.indexOf(normalizeName(name));
     const problem =
       first < index
-        ? `"${name}" and "${names[first]}" are one resource, since names ignore letter case; keep one`
+        ? `"${name}" and "${names[first]}" are the same resource, since names are case-insensitive; remove one of them`
         : nameProblem(normalizeName(name));
     if (problem) return [`resources: ${problem}.`];
     // Most configs use no `type`, and then no kind of resource needs to be loaded.

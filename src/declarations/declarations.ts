@@ -87,7 +87,7 @@ export class DeclarationReader {
     const problems = opensLine && !nearMiss ? found.errors : found.warnings;
     if (nearMiss) {
       found.warnings.push(
-        `${place()}: "@${nearMiss}" was read as "@${keyword}". Please spell it so.`,
+        `${place()}: "@${nearMiss}" was read as "@${keyword}". Please correct the spelling.`,
       );
     }
 
@@ -155,7 +155,7 @@ export class DeclarationReader {
       if (claims.length === 1 || !claims.some(hasSlots)) continue;
       const names = claims.map(({ resource }) => `"${resource}"`).join(' and ');
       found.errors.push(
-        `${this.#shown(path)}: ${names} would both put their slot in ${variable}. Rename one.`,
+        `${this.#shown(path)}: ${names} would both put their slot number in ${variable}. Rename one.`,
       );
     }
   }

@@ -43,7 +43,7 @@ export function idleGlobs(
       .filter((glob) => !glob.startsWith('!') && isIdle(glob))
       .map(
         (glob) =>
-          `resources.${resource}.match: "${glob}" matches no file in ${folder}. Mend it, or remove it.`,
+          `resources.${resource}.match: "${glob}" matches no file in ${folder}. Fix it or remove it.`,
       );
   });
 }

@@ -73,7 +73,7 @@ export function boundOf(
     {
       by: 'start',
       ms: run.startMs,
-      text: `Jest's start and end, which take ${formatDuration(run.startMs)}, with any globalSetup. Workers pay once the files take longer.`,
+      text: `Jest's start and end, which take ${formatDuration(run.startMs)}, with any globalSetup. Running in parallel helps only when the test files take longer than that.`,
     },
   ];
   const bound = bounds.reduce((a, b) => (b.ms > a.ms ? b : a));
@@ -82,7 +82,7 @@ export function boundOf(
   return {
     by: bound.by,
     ms: Math.round(bound.ms),
-    text: `It is bound by ${bound.text}${loadOfOthers >= BUSY_LOAD ? `\n${busy}` : ''}`,
+    text: `The run is limited by ${bound.text}${loadOfOthers >= BUSY_LOAD ? `\n${busy}` : ''}`,
     onMoreCoresMs: Math.round(onFourTimes),
   };
 }
@@ -107,7 +107,7 @@ function byLane(choice: Choice, files: readonly FileUsage[], settings: Settings)
   const help = choice.whyNarrow
     ? `It has one slot: ${choice.whyNarrow}.`
     : slots === 1
-      ? 'Give it more, with --slots 4.'
+      ? 'Give it more slots with --slots 4.'
       : `Raise its capacity to ${2 * slots}.`;
   return {
     by: 'lane',

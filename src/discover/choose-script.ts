@@ -43,7 +43,7 @@ export async function chooseScript(
 ): Promise<string | undefined> {
   const name = names.length > 1 ? await ask(names, signal) : names[0];
   if (name === 'test') return undefined;
-  if (name) console.error(`Following the script "${name}".`);
+  if (name) console.error(`Using the script "${name}".`);
   return name;
 }
 
@@ -73,7 +73,7 @@ export function otherWaysThan(script: Script): string {
     ...(isWorkspace(folder) ? commandsInPackages(folder) : []),
   ];
   return commands.length > 0
-    ? listed('Follow a script that starts Jest once:', commands)
+    ? listed('Use a script that starts Jest exactly once:', commands)
     : listed('Set its variables yourself, and have discover start Jest directly:', [
         discoverCommandLine(['--runInBand']),
       ]);
@@ -135,12 +135,12 @@ function listed(heading: string, lines: readonly string[]): string {
 }
 
 async function ask(names: readonly string[], signal: AbortSignal): Promise<string> {
-  const several = 'Several scripts could be the one that you mean.';
+  const several = 'Several scripts could be the one that runs your tests.';
   const commands = names.map((name) => discoverCommandLine(givenArgsWith(name)));
   const refusal = new LanesError(listed(`${several} Run one of these:`, commands));
   if (!process.stdin.isTTY || !process.stderr.isTTY) {
     if (!names.includes('test')) throw refusal;
-    console.error(listed(`${several} Following "test". The command for each is:`, commands));
+    console.error(listed(`${several} Using "test". The command for each is:`, commands));
     return 'test';
   }
 
@@ -148,7 +148,7 @@ async function ask(names: readonly string[], signal: AbortSignal): Promise<strin
   const lines = createInterface({ input: process.stdin, output: process.stderr, terminal: false });
   const list = names.map((name, index) => `${index + 1}. ${name}`);
   const answer = await lines
-    .question(`${listed(several, list)}\nWhich one should it follow? `, { signal })
+    .question(`${listed(several, list)}\nWhich one should discover use? `, { signal })
     .finally(() => lines.close());
   const name = names[Number(answer) - 1] ?? names.find((each) => each === answer.trim());
   if (name === undefined) throw refusal;

@@ -105,7 +105,7 @@ async function openSuite(
     if (!check || script !== undefined) {
       throw new LanesError(`${error.message}\n${otherWaysThan(found)}`);
     }
-    warn(`${error.message}\nIt starts Jest directly instead.`);
+    warn(`${error.message}\nStarting Jest directly instead.`);
     return Suite.open([], undefined, signal);
   }
 }
@@ -124,7 +124,7 @@ function checkOptions(jestArgs: readonly string[], options: DiscoverOptions): vo
   const { check, write, force, slots, script } = options;
   if (check && write) throw new LanesError('--check writes nothing. Leave out --check or --write.');
   if (force && !write) {
-    throw new LanesError('--force goes with --write. Add that, or leave it out.');
+    throw new LanesError('--force only works with --write. Add --write, or leave out --force.');
   }
   if (options.undo && (check || write || slots || script || jestArgs.length > 0)) {
     throw new LanesError('--undo runs no tests. Leave out --undo or the other arguments.');

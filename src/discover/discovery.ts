@@ -23,7 +23,7 @@ import type { Suite, SuiteRecord, SuiteRun } from './suite';
 import { widen, withoutIdleCopies } from './widen';
 import { configPathFor } from './write/config';
 
-const BLIND_SPOTS = 'Not visible: what native drivers use, and programs that do not run on Node.';
+const BLIND_SPOTS = "discover can't see what native drivers and programs other than Node use.";
 const SUGGESTED_SLOTS = 4;
 const WORTHWHILE_SPEED = 1.1;
 /** A run in which fewer of the files had anything to compile says nothing about a cold cache. */
@@ -173,7 +173,9 @@ export class Discovery {
       modules,
       mayLogIn: this.#slots !== undefined,
     };
-    if (this.#slots && this.#findings.resources.length > 0) announce('Looking for slots');
+    if (this.#slots && this.#findings.resources.length > 0) {
+      announce('Checking which resources can have more slots');
+    }
     const choices = this.#findings.resources.map((found) => {
       const choice = choiceFor(found, settings);
       return slots > 1 ? widen(choice, found, slots, project) : choice;
@@ -233,9 +235,9 @@ async function checkThatAnyPassed(
   const passesOnStock =
     runsOnStock(settings) && anyPassed(await suite.runBaseline({ isStock: true, workers: 1 }));
   const problem = !passesOnStock
-    ? 'No test passed, so it learned nothing. Start what the suite needs, and see that it passes with --runInBand.'
+    ? "No test passed, so discover can't tell what the tests share. Start the services that they need, and check that they pass with --runInBand."
     : anyPassed(await suite.record('Repeating all files one at a time', {}))
       ? 'No test passed in the first run, but some do now. A server may still have been starting, so run this again.'
-      : 'Tests pass on stock Jest, and none in two runs under this runner, even one file at a time. Please report that.';
+      : "Tests pass with Jest's default runner, but none passed with this runner, even one file at a time. Please report this as a bug.";
   throw new LanesError(`${problem}\n${shown(failure.path)}: ${causeOf(failure)}`);
 }

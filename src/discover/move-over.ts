@@ -88,7 +88,7 @@ async function move(
     command: hasLeft || needsScript ? ownCommand : parallelCommandLine(suite, workers, isOn),
     undoCommand: changes.length > 0 ? discoverCommandLine(['--undo']) : undefined,
     stepsLeft: [
-      ...(obstacle ? [`Take ${ownCommand} out of band yourself, since ${obstacle}.`] : []),
+      ...(obstacle ? [`Remove --runInBand from ${ownCommand} yourself, since ${obstacle}.`] : []),
       ...(isWorthIt && !hasLeft ? stepsToLeaveBand(suite, workers) : []),
       ...(isOn ? [] : [stepToSetRunner(suite)]),
     ],
@@ -115,7 +115,7 @@ async function declare(
   if (!proof.holds || outcome.gains || force || !staysInBand) return { choices, outcome };
 
   const narrow = choices.map((choice) =>
-    withoutCopies(choice, 'in band. --force writes them all the same'),
+    withoutCopies(choice, 'while the tests run in band. Add --force to write them anyway'),
   );
   await writer.write(narrow);
   return {

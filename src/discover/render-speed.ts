@@ -18,7 +18,7 @@ export function renderSpeed(outcome: Outcome, force: boolean, script: string | u
     proof && renderTimes(proof),
     bound.text,
     offersForce &&
-      `More cores would give a gain. If your CI has them, run: ${discoverCommandLine(givenArgsWith(script, '--force'))}`,
+      `The tests would be faster on more cores. If your CI has them, run: ${discoverCommandLine(givenArgsWith(script, '--force'))}`,
     steps && `The tests pass with ${steps}.`,
   ]
     .filter(Boolean)
@@ -28,14 +28,18 @@ export function renderSpeed(outcome: Outcome, force: boolean, script: string | u
 function renderVerdict({ proof, speed, coldSpeed, gains }: Outcome, force: boolean): string {
   const cold = coldSpeed ? ` With a cold cache, as in CI, expect about ${times(coldSpeed)}.` : '';
   const gain = `${times(speed)} as fast.${cold}`;
-  const consequence = force ? 'but --force goes ahead' : 'so the scripts are left alone';
+  const consequence = force
+    ? 'but --force makes the edits anyway'
+    : 'so your scripts are not changed';
   if (!proof) {
-    const expected = gains ? `Expect it to be ${gain}` : `Expect no gain, ${consequence}.`;
+    const expected = gains
+      ? `Expect it to be ${gain}`
+      : `Expect it to be no faster, ${consequence}.`;
     return `It has not been run in parallel yet. ${expected}`;
   }
   return gains
     ? `The suite is ${gain}`
-    : `Nothing is gained: it is ${withoutGain(speed)}, ${consequence}.`;
+    : `Running in parallel does not help here: it is ${withoutGain(speed)}, ${consequence}.`;
 }
 
 function withoutGain(speed: number): string {
@@ -50,8 +54,8 @@ function times(factor: number): string {
 
 function renderTimes(proof: Proof): string {
   const { inBandMs = 0, counts, isAgainstStock, baselineWorkers, flaky, nowPassing } = proof;
-  const inBand = isAgainstStock ? 'With stock Jest in band' : 'In band';
-  const before = baselineWorkers > 1 ? `As it was, on ${baselineWorkers} workers` : inBand;
+  const inBand = isAgainstStock ? "With Jest's default runner in band" : 'In band';
+  const before = baselineWorkers > 1 ? `Before these edits, on ${baselineWorkers} workers` : inBand;
   const exceptions = [
     flaky.length > 0 && 'the flaky tests',
     nowPassing.length > 0 &&

@@ -13,7 +13,7 @@ const SHOWN_FILES = 5;
 const SHOWN_LANES = 4;
 const FLAKY = 'These are flaky, since they have failed and passed with nothing changed:';
 const UNPROVEN =
-  'So the parallel run proves nothing about them. If they need a fresh database, reset it before the next run.';
+  "So the parallel run can't show whether they are safe. If they need a fresh database, reset it before the next run.";
 
 interface RenderOptions {
   wrote: boolean;
@@ -40,17 +40,20 @@ export function render(outcome: Outcome, options: RenderOptions): string {
     renderLanes(outcome, verbose),
     proof && !verbose
       ? gaps.length > 0 &&
-        `The record of ${plural(gaps.length, 'file')} may be incomplete. --verbose says why.`
-      : table('The record of these may be incomplete:', gaps, verbose),
+        `${plural(gaps.length, 'file')} may use something that discover could not see. Use --verbose to see why.`
+      : table('These files may use something that discover could not see:', gaps, verbose),
     flaky.length > 0 && `${table(FLAKY, flaky, verbose)}\n${UNPROVEN}`,
     proof ? '' : blindSpots,
     !proof && outcome.globals.length > 0 && aboutGlobals('The tests read', outcome.globals),
-    wrote ? renderChanges('It changed:', changes, verbose) : renderEstimate(outcome),
-    wrote && changes.length === 0 && resources.length > 0 && 'All of this is declared already.',
+    wrote ? renderChanges('Changed files:', changes, verbose) : renderEstimate(outcome),
+    wrote &&
+      changes.length === 0 &&
+      resources.length > 0 &&
+      'Every file already has the claims that it needs.',
     wrote && (gains || force || !proof) && `From now on, run: ${command}`,
     wouldWrite && renderChanges('With --write, it would change:', wouldWrite.changes, verbose),
     list(`${stepsLeft.length === 1 ? 'One step' : 'These steps'} ${toBe} left:`, steps),
-    outcome.undoCommand && `To take these edits back, run: ${outcome.undoCommand}`,
+    outcome.undoCommand && `To undo these edits, run: ${outcome.undoCommand}`,
   ]
     .filter(Boolean)
     .join('\n\n');
@@ -64,8 +67,8 @@ export function renderMissing({ resources, files, command }: Outcome): string {
       .map(({ path, evidence }) => [shown(path), `@resource ${name}`, aFew(evidence, 1)]),
   );
   return rows.length === 0
-    ? `All that ${plural(files, 'file')} share is declared.`
-    : `${table('These files lack a claim:', rows, true)}\n\nTo add them, run: ${command}`;
+    ? `No claim is missing in ${plural(files, 'file')}.`
+    : `${table('These files are missing a claim:', rows, true)}\n\nTo add them, run: ${command}`;
 }
 
 function aboutGlobals(lead: string, names: readonly string[]): string {
@@ -103,9 +106,9 @@ function renderEstimate({ resources, estimate, wide, command }: Outcome): string
   const { inBandMs, withLanesMs, workers } = estimate;
   return [
     `One at a time, the files took ${formatDuration(inBandMs)}. With lanes and --maxWorkers=${workers}, expect about ${formatDuration(withLanesMs)}.`,
-    resources.length > 0 && `To record this, run: ${command}`,
+    resources.length > 0 && `To write the claims and the config, run: ${command}`,
     wide &&
-      `To widen it too, run: ${wide.command}\nWith --maxWorkers=${wide.workers}, expect about ${formatDuration(wide.withLanesMs)} then.`,
+      `To add slots too, run: ${wide.command}\nWith --maxWorkers=${wide.workers}, expect about ${formatDuration(wide.withLanesMs)} then.`,
   ]
     .filter(Boolean)
     .join('\n');
@@ -131,11 +134,11 @@ function renderFailure(proof: Proof, { verbose, hasLeftAny, script }: RenderOpti
   const { disagreeing, steppedBack, neededGlobals } = proof;
   const rowsOf = (some: Proof['disagreeing']): string[][] =>
     some.map(({ path, tests, cause }) => [shown(path), aFew(tests, 1), cause]);
-  const verdict = `No set-up held${hasLeftAny ? '' : ', so nothing was changed'}.`;
+  const verdict = `The tests did not pass in parallel with any configuration${hasLeftAny ? '' : ', so nothing was changed'}.`;
   const alone = disagreeing.filter(({ evenAlone }) => evenAlone);
   if (alone.length > 0) {
-    const heading = `${verdict} These pass on stock Jest, and fail under this runner even one file at a time:`;
-    return `${table(heading, rowsOf(alone), verbose)}\n\nThey failed again when they were repeated. That is most likely a fault of the runner, so please report it. moduleCache: false may get round it.`;
+    const heading = `${verdict} These pass with Jest's default runner, but fail under this runner even one file at a time:`;
+    return `${table(heading, rowsOf(alone), verbose)}\n\nThey failed again when they were repeated. That is most likely a bug in the runner, so please report it. Setting moduleCache: false may work around it.`;
   }
   const failures = table(
     `${verdict} These pass one at a time, and fail in parallel:`,
@@ -145,9 +148,9 @@ function renderFailure(proof: Proof, { verbose, hasLeftAny, script }: RenderOpti
   if (neededGlobals.length > 0) return `${failures}\n\n${aboutGlobals('They need', neededGlobals)}`;
   return [
     failures,
-    list('It tried:', steppedBack),
+    list('What discover tried:', steppedBack),
     list('What to try:', [
-      'Look for what they take from another file or from globalSetup, such as rows, an order or a global.',
+      'Look for something that they need from another file or from globalSetup, such as rows, an order or a global.',
       'If they now fail in band too, a parallel run has left something behind. Reset their database.',
       'Declare what they share with /** @resource name */, or mark them /** @isolated */, and run this again.',
       `To keep what was found and go on by hand, run: ${discoverCommandLine(givenArgsWith(script, '--no-verify', '--keep-scripts'))}`,

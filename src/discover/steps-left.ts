@@ -36,7 +36,7 @@ function stepsFor(run: JestRun, instead: string): string[] {
   return outOfBand(run, [], false).map(({ place, start, removed = '' }) => {
     const step = /detect/i.test(removed)
       ? `Remove ${removed}`
-      : `Put ${instead} in place of ${removed}`;
+      : `Replace ${removed} with ${instead}`;
     const text = readFileSync(place.file, 'utf8');
     const at = place.name === undefined ? start : text.indexOf(JSON.stringify(place.text));
     return `${step} in ${shown(place.file)}, line ${text.slice(0, at).split('\n').length}.`;

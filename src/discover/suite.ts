@@ -60,7 +60,7 @@ export class Suite {
   ): Promise<Suite> {
     const command = script?.commandWith(args) ?? jestCommand(args);
     const { launched, usage } = await launchRecording(
-      'Recording one file at a time',
+      'Running one file at a time to see what each uses',
       command,
       { isFirst: true, env: {} },
       signal,
@@ -113,7 +113,8 @@ export class Suite {
 
   runBaseline(baseline: Baseline): Promise<SuiteRun> {
     const { isStock, workers } = baseline;
-    const how = workers > 1 ? 'the suite as it was' : `${isStock ? 'stock Jest ' : ''}in band`;
+    const how =
+      workers > 1 ? 'the suite as it was' : `${isStock ? "Jest's default runner " : ''}in band`;
     return this.#run(`Running ${how}`, { kind: 'baseline', ...baseline });
   }
 

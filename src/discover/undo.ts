@@ -8,12 +8,12 @@ export function undo({ json = false, verbose = false }): number {
   const edits = new History().lastRun();
   if (!edits) {
     throw new LanesError(
-      'There is nothing to take back, since discover --write has changed nothing in this package of this checkout. For edits that were made elsewhere, use git.',
+      'There is nothing to undo, since discover --write has changed nothing in this package of this checkout. For edits that were made elsewhere, use git.',
     );
   }
   const undone = edits.undo();
   const lines = [
-    renderChanges('It took back:', undone, verbose),
+    renderChanges('Undone:', undone, verbose),
     edits.count > 0 &&
       'The lanes stay too, since the tests would otherwise run in parallel without them. ' +
         `Put that setting back by hand, and then run: ${discoverCommandLine(['--undo'])}`,

@@ -72,7 +72,9 @@ async function wayToWiden(
   project: Project & Pick<RecordedLane, 'ports'>,
 ): Promise<Widening | string> {
   const [{ target, sightings, files }] = shared as [Shared];
-  if (shared.length > 1) return 'it stands for several things, each of which needs its own name';
+  if (shared.length > 1) {
+    return 'it covers several things that tests share. Give each of them a resource of its own';
+  }
   const { through, use } = sightings.find((each) => each.through) ?? {};
   if (through === 'globalSetup') {
     return 'a server that globalSetup starts uses it too. Start that server in each file instead';

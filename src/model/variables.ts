@@ -54,7 +54,7 @@ export function fillIn(template: string, lookUp: LookUp, key: string): string {
   const [unset] = unsetIn(template, lookUp);
   if (unset) {
     throw new LanesError(
-      `${key} needs the variable ${unset}, which is not set. Set it, or name the file that has it in envFile.`,
+      `${key} needs the variable ${unset}, which is not set. Set it, or add the .env file that defines it to envFile.`,
     );
   }
   let filled = '';

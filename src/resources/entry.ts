@@ -77,7 +77,7 @@ const COMMON_OPTIONS = {
   ),
   /** Sends a test file's use of a local port to a free port, or to the port of its slot. */
   redirect: option<Record<number | string, 'auto' | (number | string)[] | PortOfSlot>>(
-    "an object that leads each port to 'auto', to a list with a port for each slot, or to a function",
+    "an object that maps each port to 'auto', to a list with a port for each slot, or to a function",
     v.record(v.string(), v.union([v.literal('auto'), v.array(PORT), callback<PortOfSlot>()])),
     (redirect) => isObject(redirect) && Object.keys(redirect).every(isPortOrText),
   ),

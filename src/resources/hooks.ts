@@ -58,13 +58,15 @@ export async function tightestLimit(
 /** Lowers the capacity to the number of slots that there is room for. */
 export async function fitCapacity(resource: Resource): Promise<void> {
   const { name, capacity, unsetVariable } = resource;
-  if (unsetVariable) warnOnce(`${unsetVariable} is not set, so the files of "${name}" take turns.`);
+  if (unsetVariable) {
+    warnOnce(`${unsetVariable} is not set, so the test files of "${name}" run one at a time.`);
+  }
   const limit = await tightestLimit(resource);
   if (!limit) return;
   const { slots, reason } = limit;
   resource.capacity = Math.max(1, slots);
   if (slots < 1) resource.fault ??= `There is no room for a slot of "${name}". ${reason}`;
-  else warn(`"${name}" gets ${plural(slots, 'slot')}, and not ${capacity}. ${reason}`);
+  else warn(`"${name}" gets ${plural(slots, 'slot')} instead of ${capacity}. ${reason}`);
 }
 
 /** Throws if no file that claims the resource can run. */

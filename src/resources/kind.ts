@@ -110,7 +110,7 @@ export function refuseUse(
   { slot, resource }: Slot,
   did: string,
 ): Error | undefined {
-  return holder.refuse(`This file holds slot ${slot} of "${resource}", but ${did}.`, {
+  return holder.refuse(`This file has slot ${slot} of "${resource}", but ${did}.`, {
     cause: 'slot',
     resources: [resource],
   });

@@ -33,7 +33,7 @@ export function resolvePort(given: number | string, lookUp: LookUp, key: string)
   const port = typeof given === 'number' ? given : portOf(fillIn(given, lookUp, key));
   if (port !== undefined) return port;
   throw new LanesError(
-    `${key}: ${JSON.stringify(given)} gives no port. It has to come to a number, host:port or a URL.`,
+    `${key}: ${JSON.stringify(given)} does not contain a port. Use a number, host:port or a URL.`,
   );
 }
 

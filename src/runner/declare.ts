@@ -100,7 +100,7 @@ function warnOfNearNames(declarations: readonly Declaration[], { resources }: Se
       claims.some(({ resource }) => resource === name),
     );
     claiming?.warnings.push(
-      `"${name}" and "${meant}" are two lanes, whose files may run at once. If they are one resource, spell them alike: ` +
+      `"${name}" and "${meant}" are two lanes, whose files may run at once. If they are the same resource, use one spelling: ` +
         '`jest-lanes list` shows the files. If they are two, list both under `resources` in the config.',
     );
   }

@@ -86,8 +86,8 @@ export class FileGrants {
       );
       if (!lost) continue;
       throw new LanesError(
-        `This file holds slot ${slot.slot} of "${slot.resource}", but ${lost} was overwritten ${when}, ` +
-          'so it could share an instance with other files. Look for a .env file that is loaded with `override: true`, ' +
+        `This file has slot ${slot.slot} of "${slot.resource}", but ${lost} was overwritten ${when}, ` +
+          'so it might not be using its own slot. Look for a .env file that is loaded with `override: true`, ' +
           'or an assignment in a setup file, and let the value that is already set win. ' +
           "If that file has the tests' own database, name it in envFile and set envOverride: true.",
       ).blaming({ cause: 'slot', resources: [slot.resource] });
@@ -119,7 +119,7 @@ export class FileGrants {
       if (!missed) continue;
       await this.release(grant, sandbox);
       throw new LanesError(
-        `This file read ${missed} before its claim on "${slot.resource}" gave it, so it could share an instance with other files. ` +
+        `This file read ${missed} before its claim on "${slot.resource}" had set it, so it might not be using its own slot. ` +
           `Read it inside the test or block, or claim it for the whole file: /** @resource ${slot.resource} */`,
       );
     }

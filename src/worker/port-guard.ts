@@ -62,7 +62,7 @@ export class PortGuard implements NetworkWatcher {
         own.some((each) => env[name]?.includes(String(each))),
       );
       const text =
-        `, which belongs to another slot of "${resource}". It holds slot ${slot}, which has port ${own.join(' and ')}. ` +
+        `, which belongs to another slot of "${resource}". This file has slot ${slot}, which has port ${own.join(' and ')}. ` +
         (variables.length > 0
           ? `Have it read ${variables.join(' or ')}.`
           : `Have it use port ${Object.keys(redirects).join(' or ')}, which is redirected there.`);
@@ -70,10 +70,10 @@ export class PortGuard implements NetworkWatcher {
     }
     const claimed = owners.find((owner) => this.#claims.some(({ resource }) => resource === owner));
     const text = claimed
-      ? ` while it was loading, before it held "${claimed}". Its claim ` +
+      ? ` while it was loading, before it had its slot of "${claimed}". Its claim ` +
         `(@resource ${claimed}) begins at its first hook or test, because resources.${claimed}.preload is on. ` +
         'Move the use into beforeAll, or turn preload off.'
-      : `, which belongs to "${owners.join('" and "')}", without holding it. ` +
+      : `, which belongs to "${owners.join('" and "')}", without claiming it. ` +
         `Add this to the file:\n\n/** @resource ${owners[0]} */`;
     const blame: Blame = claimed
       ? { cause: 'preload', resources: [claimed] }

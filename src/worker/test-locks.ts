@@ -91,7 +91,7 @@ export class TestLocks implements SandboxApi {
       .findLast((slot) => slot.resource === resource);
     if (found) return { slot: found.slot, env: found.env };
     throw new Error(
-      `jest-lanes: nothing here holds "${resource}". Claim it with locked, useResource or an @resource pragma.`,
+      `jest-lanes: this test has no claim on "${resource}". Claim it with locked, useResource or an @resource pragma.`,
     );
   }
 

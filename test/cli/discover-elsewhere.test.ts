@@ -58,7 +58,9 @@ describe('on another machine', () => {
     const { stderr } = await project.pass(['-w2', '--no-cache'], {
       env: { DATABASE_URL: undefined },
     });
-    expect(stderr).toContain('DATABASE_URL is not set, so the files of "postgres" take turns');
+    expect(stderr).toContain(
+      'DATABASE_URL is not set, so the test files of "postgres" run one at a time',
+    );
     expect(project.peak()).toBe(1);
   });
 

@@ -26,7 +26,9 @@ test('it gives both times, and the lanes', async () => {
   );
   const { stdout } = passed(await project.cli(['discover', '--write', '--slots', '3', '-w', '3']));
   expect(stdout).toMatch(/port-\d+: 3 files on 3 slots\n/);
-  expect(stdout).toMatch(/With stock Jest in band, the suite took \d.* On 3 workers it took \d/);
+  expect(stdout).toMatch(
+    /With Jest's default runner in band, the suite took \d.* On 3 workers it took \d/,
+  );
   expect(Object.values(entriesOf(project))[0].redirect).toEqual({
     [/port-(\d+)/.exec(stdout)[1]]: 'auto',
   });
@@ -41,7 +43,7 @@ test('a port is not redirected for files that start a process', async () => {
     '--no-verify',
   );
   expect(resources).toMatchObject([
-    { capacity: 1, whyNarrow: expect.stringContaining('starts another program') },
+    { capacity: 1, whyNarrow: expect.stringContaining('starts a program other than Node') },
   ]);
 });
 
@@ -128,7 +130,7 @@ test('so is one that passes only once, whatever runs before it', async () => {
   const once = `mark('run', name); ${write('out')} expect(seen('run')).toBe(1);`;
   const project = before({ 'once.test.js': file('', once), 'b.test.js': file('', write('out')) });
   expect(passed(await project.cli(['discover', '--write'])).stdout).toMatch(
-    /flaky.*\n +once\.test\.js +it\n.*proves nothing about them.*fresh database/,
+    /flaky.*\n +once\.test\.js +it\n.*whether they are safe.*fresh database/,
   );
 });
 

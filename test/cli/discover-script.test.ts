@@ -51,20 +51,20 @@ test('one command makes the script the parallel run, and leaves alone what it ha
   const { stdout, stderr } = passed(await project.cli(['discover', '--write']));
 
   expect(stdout).toMatch(
-    /^\nThe suite is \d+\.\dx as fast\. With a cold cache, as in CI, expect about \d+\.\dx\.\nWith stock Jest in band, /,
+    /^\nThe suite is \d+\.\dx as fast\. With a cold cache, as in CI, expect about \d+\.\dx\.\nWith Jest's default runner in band, /,
   );
-  expect(stdout).toMatch(/\nIt is bound by /);
+  expect(stdout).toMatch(/\nThe run is limited by /);
   expect(stdout).toContain("jest.config.json: runner: 'lanes'; maxWorkers: '100%'\n");
   expect(stdout).toMatch(
-    /package.json: no -i or --detectOpenHandles or --runInBand in "test", "coverage"\n[^]*run: npm test\n\nTo take these edits back, run: .*--undo\n$/,
+    /package.json: no -i or --detectOpenHandles or --runInBand in "test", "coverage"\n[^]*run: npm test\n\nTo undo these edits, run: .*--undo\n$/,
   );
   expect(stdout.split('\n').length).toBeLessThan(26);
   expect(stderr.replace(/\d+ workers/, 'workers').match(/.* \(.*run.*\)/g)).toEqual([
-    'Recording one file at a time (run 1)',
+    'Running one file at a time to see what each uses (run 1)',
     'Setting the runner in the Jest config (1 run so far)',
     'Compiling the edited files (1 run so far)',
     'Running on workers (run 2)',
-    'Running stock Jest in band (run 3)',
+    "Running Jest's default runner in band (run 3)",
     'Editing the scripts (3 runs so far)',
   ]);
   expect(project.markers('prepared')).toHaveLength(3);
@@ -147,7 +147,7 @@ test('--keep-scripts lists the steps, also for a script that watches', async () 
     ...files('a', 2, file('', "require('net').createServer().listen(0, '127.0.0.1');")),
   });
   const { stdout } = passed(await project.cli(['discover', '--write', '--keep-scripts']));
-  expect(stdout).toMatch(/run: npx jest --maxWorkers=\d+\n[^]*in place of -i in package.json/);
+  expect(stdout).toMatch(/run: npx jest --maxWorkers=\d+\n[^]*Replace -i with .* in package.json/);
   passed(await paste(project, `${advice(stdout)[0]} --forceExit`));
   expect(scriptsOf(project)).toEqual(scripts);
 });
@@ -164,7 +164,7 @@ test('where nothing is gained it says so first, names the bound, and leaves the 
   );
   const { stdout } = passed(await project.cli(['discover', '--write']));
   expect(stdout).toMatch(
-    /^\nNothing is gained.*\n.*\nIt is bound by "file-out", whose files .* --slots 4/,
+    /^\nRunning in parallel does not help.*\n.*\nThe run is limited by "file-out", whose files .* --slots 4/,
   );
   expect([stdout.includes('From now on'), scriptsOf(project)]).toEqual([false, scripts]);
 });
@@ -180,7 +180,7 @@ test('--force keeps the slots and edits the script where nothing is gained', asy
   );
   const { stdout } = passed(await project.cli(['discover', '--write', '--slots=2', '--force']));
   expect(stdout).toMatch(
-    /^\nNothing is gained.*--force goes ahead[^]*run: npm test\n\nTo take these edits back, run: .*--undo\n$/,
+    /^\nRunning in parallel does not help.*--force makes the edits anyway[^]*run: npm test\n\nTo undo these edits, run: .*--undo\n$/,
   );
   expect([scriptsOf(project), entriesOf(project)]).toMatchObject([
     { test: 'jest' },
@@ -240,7 +240,9 @@ test('a suite that fails as a whole only once is not blamed on the runner', asyn
 
 test('--check then starts Jest directly', async () => {
   const project = before({ ...withScripts({ test: 'mocha' }), 'a.test.js': file() });
-  expect(passed(await project.cli(['discover', '--check'])).stderr).toContain('Could not follow');
+  expect(passed(await project.cli(['discover', '--check'])).stderr).toContain(
+    'Could not use the script',
+  );
 });
 
 test('a script that does not exist is named, with those that do', async () => {
@@ -259,7 +261,7 @@ test('a test that only stock Jest passes is reported, and nothing stays changed'
   const { code, stdout } = await project.cli(['discover', '--write']);
   expect([code, snapshot(project)]).toEqual([1, original]);
   expect(stdout).toMatch(
-    /pass on stock Jest, and fail under this runner even one file at a time:\n +a\.test/,
+    /pass with Jest's default runner, but fail under this runner even one file at a time:\n +a\.test/,
   );
 });
 
@@ -395,7 +397,9 @@ test('a script that was parallel is compared with that run, and a slower one is 
     { jest: { globalSetup: './setup.js' } },
   );
   const { stdout } = passed(await project.cli(['discover', '--write']));
-  expect(stdout).toMatch(/^\nNothing is gained: it is slower, .*\nAs it was, on 2 workers, /);
+  expect(stdout).toMatch(
+    /^\nRunning in parallel does not help here: it is slower, .*\nBefore these edits, on 2 workers, /,
+  );
   expect(project.markers('meet')).toHaveLength(2);
 });
 

@@ -26,11 +26,11 @@ test('the command that a run ends with takes back its edits, one run at a time',
 
   passed(await paste(project, undo));
   expect(snapshot(project)).toEqual(narrow);
-  expect(passed(await paste(project, undo)).stdout).toMatch(/took back:[^]*a1\.test\.js/);
+  expect(passed(await paste(project, undo)).stdout).toMatch(/Undone:[^]*a1\.test\.js/);
   expect(snapshot(project)).toEqual(original);
   expect(await paste(project, undo)).toMatchObject({
     code: 1,
-    stderr: expect.stringContaining('nothing to take back'),
+    stderr: expect.stringContaining('nothing to undo'),
   });
 });
 

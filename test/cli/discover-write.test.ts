@@ -60,7 +60,7 @@ test.each(VERSIONS)(
 
     const first = snapshot(project);
     const { stdout } = passed(await project.cli(['discover', ...WRITE_LANES]));
-    expect(stdout).toContain('All of this is declared already.');
+    expect(stdout).toContain('Every file already has the claims that it needs.');
     expect(snapshot(project)).toEqual(first);
   },
 );

@@ -74,11 +74,13 @@ test('runs one file at a time, and says what it may have missed', async () => {
     { jest: { bail: 1, maxWorkers: 3 } },
   );
   const { stdout, stderr } = passed(await project.cli(['discover', '--verbose']));
-  expect(stderr).toBe('Recording one file at a time (run 1)\n  FAIL b.test.js: broken\n');
+  expect(stderr).toBe(
+    'Running one file at a time to see what each uses (run 1)\n  FAIL b.test.js: broken\n',
+  );
   expect(project.peak()).toBe(1);
   expect(stdout).toMatch(/file-out: 2 files\n {2}a\.test\.js +wrote out\n/);
   expect(stdout).toMatch(/incomplete:\n {2}b\.test\.js +failed\n {2}c\.test\.js +spawned ls\n/);
-  expect(stdout).toMatch(/native drivers.*do not run on Node/);
+  expect(stdout).toMatch(/native drivers and programs other than Node/);
   expect(stdout).toMatch(/--maxWorkers=3, expect about \d/);
   expect(stdout).toContain('jest-lanes discover --write');
 });
@@ -112,13 +114,13 @@ test('on a terminal, it counts the files on one line, and clears it', async () =
   expect(stderr).toContain('\r  1 of 2 files\r  2 of 2 files\r\x1b[K');
 });
 
-test('has learned nothing when every file fails in beforeAll', async () => {
+test('has No test passed when every file fails in beforeAll', async () => {
   const project = before(
     files('a', 2, file("beforeAll(() => { throw new Error('no database'); });")),
   );
   const { code, stdout, stderr } = await project.cli(['discover', '--write']);
   expect([code, stdout]).toEqual([1, '']);
-  expect(stderr).toMatch(/learned nothing[^]*no database/);
+  expect(stderr).toMatch(/No test passed[^]*no database/);
 });
 
 test('a port on which nothing answers is no resource, unless a file listens there', async () => {
@@ -335,7 +337,7 @@ test('names what would keep the run in band, each with its place', async () => {
   expect(stepsLeft.filter((step) => !step.includes('two cores'))).toEqual([
     'Remove detectOpenHandles: true in jest.config.js, line 3.',
     'Remove maxWorkers: 1 in jest.config.js, line 4.',
-    `Put --maxWorkers=${estimate.workers} in place of --runInBand in package.json, line 4.`,
+    `Replace --runInBand with --maxWorkers=${estimate.workers} in package.json, line 4.`,
   ]);
 });
 
@@ -364,7 +366,9 @@ test('--check names each file that lacks a claim, and writes nothing', async () 
     'locks.test.js': `test('it', require('jest-runner-lanes/test').locked('db', async () => { ${use} }));`,
     'jest-lanes.config.json': { resources: { db: { ports: port } } },
   });
-  expect(passed(await project.cli(['discover', '--check'])).stdout).toContain('is declared');
+  expect(passed(await project.cli(['discover', '--check'])).stdout).toContain(
+    'No claim is missing',
+  );
   project.write({ 'forgot.test.js': file('', use) });
   const original = snapshot(project);
   const { code, stdout } = await project.cli(['discover', '--check']);

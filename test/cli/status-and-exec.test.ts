@@ -9,7 +9,9 @@ const node = (source) => ['--', process.execPath, '-e', source];
 
 describe('status', () => {
   test('says so when nothing is held', async () => {
-    expect(passed(await new Project({}).cli(['status'])).stdout).toContain('Nothing is held.');
+    expect(passed(await new Project({}).cli(['status'])).stdout).toContain(
+      'No resource is in use.',
+    );
   });
 
   test('shows who holds and who waits', async () => {

@@ -203,7 +203,7 @@ export function keepsThePromises({ type, server, create, current, ways, way }) {
     );
     const env = { BASE: project.database, ADMIN: type === 'postgres' ? 'postgres' : '' };
     const { stderr } = await project.pass(['-i'], { env });
-    expect(stderr).toContain(`spawns.test.js is starting "true", and an argument leads that to`);
+    expect(stderr).toContain(`spawns.test.js is starting "true", and an argument points it at`);
     expect(await server.query('select * from items', project.database)).toHaveLength(1);
   });
 

@@ -169,8 +169,8 @@ test('what would get past the slot stays within it, or is refused', async () => 
   const denied = (user) => expect.stringMatching(`"${user}", who may not move.*SELECT and CLIENT`);
   expect(messages).toEqual({
     ...{ all: '', node: '', reset: '', copy: '', deaf: denied('deaf'), bound: denied('bound') },
-    kill: expect.stringContaining('CLIENT KILL, which reaches all slots'),
-    migrate: expect.stringContaining('MIGRATE, which reaches all slots'),
+    kill: expect.stringContaining('CLIENT KILL, which would affect all slots'),
+    migrate: expect.stringContaining('MIGRATE, which would affect all slots'),
   });
   expect(numbersInUse()).toEqual([]);
 });
@@ -191,14 +191,14 @@ test('discover looks for a password only with --slots, and only in files that th
     })),
   });
   const wrongTries = () => cli('info', 'errorstats').match(/WRONGPASS.*|NOAUTH.*/g);
-  expect((await project.cli(['discover', '--check'])).stdout).toContain('lack a claim');
+  expect((await project.cli(['discover', '--check'])).stdout).toContain('missing a claim');
   expect(wrongTries()).toBe(null);
   await discover(project, '--slots=2');
   expect(String(wrongTries())).not.toContain('WRONGPASS');
   expect(cli('info', 'commandstats')).toContain('cmdstat_config|get');
 });
 
-test('a function that reaches other slots is refused', async () => {
+test('a function that could affect other slots is refused', async () => {
   const { url, cli } = await startGuardedRedis();
   cli('set', 'seed', 'kept');
   cli(
@@ -210,7 +210,7 @@ test('a function that reaches other slots is refused', async () => {
     ...cache(url),
     'a.test.js': holder(url, "await send('FCALL', 'wipe', 0);"),
   });
-  expect((await project.jest(['-i'])).messages.a).toContain('reaches other slots');
+  expect((await project.jest(['-i'])).messages.a).toContain('could affect other slots');
   expect(cli('get', 'seed')).toBe('kept');
 });
 

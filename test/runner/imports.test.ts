@@ -91,7 +91,7 @@ test.each(['./src/dbb.js', 'no-such-package', 'src/db.js'])(
     for (const run of [await project.jest(), await project.cli(['list'])]) {
       expect(run).toMatchObject({
         code: 1,
-        stderr: expect.stringContaining(`"${entry}" is no module or package`),
+        stderr: expect.stringContaining(`"${entry}" is not a module or package`),
       });
     }
     expect(project.markers()).toEqual([]);

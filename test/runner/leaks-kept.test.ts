@@ -35,7 +35,7 @@ describe('a pool that the first file opens for the later ones', () => {
     const [first, second] = Object.keys(outcomes);
     expect(Object.values(outcomes)).toEqual(['passed', 'failed', 'failed']);
     expect(messages[second]).toMatch(
-      new RegExp(`belongs to ${first}.test.js, and was cut off.*leaks: 'keep' in resources.db`),
+      new RegExp(`belongs to ${first}.test.js, and was closed.*leaks: 'keep' in resources.db`),
     );
   }, 30_000);
 

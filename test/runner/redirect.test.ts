@@ -153,6 +153,6 @@ test('a port in a variable is read after globalSetup, and one that is unset fail
   expect(outcomes).toEqual({ free: 'failed', queue: 'failed', odd: 'failed', unit: 'passed' });
   expect(messages.free).toContain('@resource api');
   expect(messages.queue).toContain('needs the variable QUEUE_PORT');
-  expect(messages.odd).toContain('"${ODD}" gives no port');
+  expect(messages.odd).toContain('"${ODD}" does not contain a port');
   expect(stderr).not.toContain('secret');
 });

@@ -27,7 +27,7 @@ test('workers that each start a slow compiler are worth less', () => {
   expect([minWorkers(true), minWorkers(false)]).toEqual([6, 3]);
 });
 
-test('a run that is bound by the cores is told what more would give, from its measured time', () => {
+test('a run that is limited by the cores is told what more would give, from its measured time', () => {
   const { by, text } = boundOf(filesOf(40 * cores, 1000, 1000), [], settings, {
     workers: cores,
     ms: 81_000,
@@ -44,11 +44,11 @@ test("files that wait for a server on this machine's cores are bound by those, a
   const lanes = { ...settings, resources: new Map([['mail', { capacity: 1 }]]) };
   expect(boundOf(files, [lane], lanes, { ...run, load: 0.2 }).by).toBe('lane');
   expect(boundOf(files, [lane], lanes, { ...run, load: 0.95 }).text).toMatch(
-    /bound by the \d+ cores?\. On \d+ cores, expect about 1[12]\.\d s/,
+    /limited by the \d+ cores?\. On \d+ cores, expect about 1[12]\.\d s/,
   );
 });
 
-test('files that only sleep are not bound by the cores that other programs use', () => {
+test('files that only sleep are not limited by the cores that other programs use', () => {
   const run = { workers: 2 * cores, ms: 11_000, startMs: 1000, load: 1 };
   const boundWith = (loadOfOthers) =>
     boundOf(filesOf(16 * cores, 1000, 10), [], settings, { ...run, loadOfOthers });

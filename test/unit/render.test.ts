@@ -12,10 +12,10 @@ const renderWith = (more) =>
   );
 
 test.each([
-  [6.3 / 6.4, 'Nothing is gained: it is about as fast as before'],
-  [0.94, 'Nothing is gained: it is slower, at 0.94x the speed'],
-  [0.52, 'Nothing is gained: it is slower, at 0.5x the speed'],
-  [1.08, 'Nothing is gained: it is only 1.08x as fast'],
+  [6.3 / 6.4, 'Running in parallel does not help here: it is about as fast as before'],
+  [0.94, 'Running in parallel does not help here: it is slower, at 0.94x the speed'],
+  [0.52, 'Running in parallel does not help here: it is slower, at 0.5x the speed'],
+  [1.08, 'Running in parallel does not help here: it is only 1.08x as fast'],
   [1.96, 'The suite is 2.0x as fast'],
 ])('a speed of %d reads "%s"', (speed, text) => {
   expect(renderWith({ speed, gains: speed >= 1.1 })).toContain(text);

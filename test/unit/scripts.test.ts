@@ -36,7 +36,7 @@ test('so does a shell script that can call Jest in two ways', () => {
   const script = '# Runs jest\nif [ "$1" ]; then jest -i -c "$1"; else jest -i; fi';
   expect(
     scriptsOf({ test: 'sh run.sh' }, { 'run.sh': script }).editsOfFollowed([], false),
-  ).toContain('several calls');
+  ).toContain('several times');
 });
 
 test.each([
@@ -101,5 +101,5 @@ test('a script that only starts and stops servers around the proved one keeps no
 
 test('each call that concurrently makes is seen', () => {
   const scripts = scriptsOf({ test: 'concurrently "npm run a" "jest -i b"', a: 'jest -i a' });
-  expect(scripts.editsOfFollowed([], false)).toContain('several calls');
+  expect(scripts.editsOfFollowed([], false)).toContain('several times');
 });

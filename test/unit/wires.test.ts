@@ -104,7 +104,7 @@ describe('PostgreSQL', () => {
     "do $$ begin execute 'drop database ' || 'shop'; end $$",
     "select dblink_exec('dbname=shop', 'delete from items')",
   ])('%s is refused', (sql) => {
-    expect(loggedIn().send(query(sql))).toContain('cannot be turned to its copy');
+    expect(loggedIn().send(query(sql))).toContain("can't replace it with the slot's copy");
   });
 
   test("replies have the original's name, unless the client asked for the copy", () => {
@@ -207,9 +207,9 @@ describe('Redis', () => {
   });
 
   test.each([
-    ['SELECT 2', 'for which it has no stand-in'],
-    ['SHUTDOWN', 'reaches all slots'],
-    ['CLIENT KILL TYPE normal', 'reaches all slots'],
+    ['SELECT 2', 'which the slot has no copy of'],
+    ['SHUTDOWN', 'would affect all slots'],
+    ['CLIENT KILL TYPE normal', 'would affect all slots'],
     ['FT.SEARCH index word', 'search indexes belong to the whole server'],
   ])('%s is refused', (given, cause) => {
     expect(inUse().send(command(given))).toContain(cause);

@@ -67,7 +67,7 @@ export function runIn({ answers, said }: Launched): SuiteRun {
   if (results.length > 0 && hasEnded) return { results, ...timing };
   const problem =
     results.length === 0
-      ? 'Jest ran no test file, so there is nothing to go by'
+      ? "Jest ran no test file, so discover can't tell what the tests share"
       : `Jest ended after ${results.length} of ${total} files`;
-  throw new LanesError(`${problem}. It said:\n${said}`);
+  throw new LanesError(`${problem}. Its output was:\n${said}`);
 }

@@ -87,9 +87,9 @@ export class Script {
   #notFollowed(why: string, said = ''): NotFollowed {
     return new NotFollowed(
       [
-        `Could not follow the script "${this.name}" in ${shown(this.file)}, since ${why}:`,
+        `Could not use the script "${this.name}" in ${shown(this.file)}, since ${why}:`,
         `  ${this.text}`,
-        ...(said ? [`It said:\n${said.split('\n').slice(-12).join('\n')}`] : []),
+        ...(said ? [`Its output was:\n${said.split('\n').slice(-12).join('\n')}`] : []),
       ].join('\n'),
     );
   }
@@ -111,7 +111,7 @@ function scriptsIn(file: string): Record<string, string> {
     ({ scripts } = Object(readJson(file)) as { scripts?: object });
   } catch (error) {
     throw new LanesError(
-      `Could not read ${shown(file)}: ${messageOf(error)}. Mend it, and run this again.`,
+      `Could not read ${shown(file)}: ${messageOf(error)}. Fix it, and run this command again.`,
     );
   }
   return Object.fromEntries(

@@ -96,7 +96,10 @@ export class Prover {
         (search.followMessages(failures) || search.guess(failures, this.#last.results))
       ) {
         const why = `${shown(failure.path)} failed: ${causeOf(failure).replace(/[.:]$/, '')}`;
-        yield { type: 'say', text: `That set-up does not work, since ${why}. Trying another` };
+        yield {
+          type: 'say',
+          text: `That configuration does not work, since ${why}. Trying another`,
+        };
         continue;
       }
 

@@ -141,7 +141,7 @@ function unseenLane(paths: readonly string[]): Step[] {
     };
     const lane = choices.find(({ name }) => name === UNSEEN) ?? {
       ...empty,
-      whyNarrow: 'what its files share could not be seen, and so cannot be copied',
+      whyNarrow: 'discover could not see what its files share, and so cannot copy it',
     };
     return [...choices.filter((choice) => choice !== lane), { ...lane, ...joining(lane, paths) }];
   };

@@ -76,7 +76,7 @@ export class Edits {
       else {
         this.hasLeftAny = true;
         warnOnce(
-          `${shown(path)} has changed since discover edited it, so that edit stays in it: ${what}.`,
+          `${shown(path)} has changed since discover edited it, so this edit was not undone: ${what}.`,
         );
         if (needsLanes) break;
       }

@@ -53,13 +53,13 @@ export class Scripts {
     const isFound =
       (instead.length === 0 || edits.length > 0) &&
       (!keepsInBand(this.#suite.args) || edits.some(({ removed }) => removed));
-    if (!isFound) return 'the place that sets its workers could not be edited';
+    if (!isFound) return 'the setting for its number of workers could not be edited';
     if (edits.length > 0 && this.#followed.length > 1) {
-      return 'it has several calls of Jest, of which one was proved';
+      return 'it starts Jest several times, and only one of those runs was checked';
     }
     const other = this.#others.find((run) => !this.#isIndifferent(run, edits, instead.length > 0));
     return other
-      ? `the script "${other.script.name}" uses it for a run that was not proved`
+      ? `the script "${other.script.name}" uses it for a run that discover has not checked`
       : edits;
   }
 

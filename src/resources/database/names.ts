@@ -100,7 +100,7 @@ export function runNamedIn(name: string, text?: string | null): string | undefin
 export function checkIsOurs(base: string, name: string, text?: string | null, run?: string): void {
   if (markOf(base, name, text) ?? (run && runNamedIn(name, text) === run)) return;
   throw new LanesError(
-    `The runner needs the name "${name}", but did not make the database that has it. Rename or drop it.`,
+    `The runner needs the name "${name}", but a database that it did not create already has that name. Rename or drop it.`,
   );
 }
 

@@ -110,8 +110,8 @@ export class DatabaseReach implements Reach {
       );
       if (!isArgument && !variable) continue;
       this.#holder.warn(
-        `is starting "${program}", and ${isArgument ? 'an argument' : variable} leads that to "${database.base}". ` +
-          `Nothing keeps another program off the original, so give it the slot through resources.${database.slot.resource}.env.`,
+        `is starting "${program}", and ${isArgument ? 'an argument' : variable} points it at "${database.base}". ` +
+          `The runner can't redirect other programs, so pass it the slot's copy through resources.${database.slot.resource}.env.`,
       );
     }
   }

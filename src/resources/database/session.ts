@@ -101,7 +101,7 @@ export class Session {
       const turned = turn(renamed, asLatin1(held.base), held.name, standIn);
       if (turned === undefined) {
         throw new Refusal(
-          `sent a statement that names "${held.base}" where that cannot be turned to its copy. Have it take the name from a variable`,
+          `sent a statement that names "${held.base}" in a place where the runner can't replace it with the slot's copy. Read the name from a variable instead`,
           held.slot,
         );
       }

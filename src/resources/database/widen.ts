@@ -29,7 +29,7 @@ export async function copyOfDatabase(
     .filter((name) => all.length === 1 || usersOf(name) > 1)
     .sort((a, b) => Number(hasUrl(b)) - Number(hasUrl(a)) || usersOf(b) - usersOf(a));
   if (all.length === 0) {
-    return "its files connect without naming a database. Give it in the connection's options";
+    return "its files connect without naming a database. Name it in the connection's options";
   }
   if (first === undefined) {
     return `each of its files has a database of its own (${aFew(all, 3)}). If they share nothing else, list it in discover.ignore`;

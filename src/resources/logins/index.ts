@@ -76,7 +76,7 @@ export async function resourceOnServer(
       : {};
     const env = { ...others, ...(usual && usual !== '{url}' && { [usualVariable]: usual }) };
     if (!usual && Object.keys(env).length === 0 && logins.some(({ isForeign }) => isForeign)) {
-      return 'another program or a native driver uses it, with a URL that is in no variable. Read it from one';
+      return 'another program or a native driver uses it, with a URL that is not in an environment variable. Read the URL from a variable';
     }
     const port = /^\$\{[^}]+\}$|(?<=:)\$\{[^}]+\}(?=\/)/.exec(template)?.[0];
     const more = {
@@ -96,7 +96,7 @@ export async function resourceOnServer(
   }
   // A login that worked but lacks a right is a more useful error than a wrong password.
   const problem = problems.find((each) => !each.startsWith('Could not connect')) ?? problems[0];
-  return `no login of the tests can make slots: ${problem?.replace(/\. Check that.*/s, '')}`;
+  return `none of the logins that the tests use can create copies: ${problem?.replace(/\. Check that.*/s, '')}`;
 }
 
 /** Without a server to ask, a URL that lacks a password will do only if the tests have none either. */

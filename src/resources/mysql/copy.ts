@@ -85,7 +85,7 @@ async function cloneTable(
   const [differing] = columnsIn(wanted).filter((column) => !columnsIn(definition).includes(column));
   if (differing === undefined) return;
   throw new Error(
-    `the server cannot spell all of its defaults, and a clone lacks ${differing.trim()} Build it in migrate, without copy`,
+    `the server cannot print all of its default values, and a clone lacks ${differing.trim()} Build it in migrate, without copy`,
   );
 }
 

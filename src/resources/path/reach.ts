@@ -79,7 +79,7 @@ export class CopyReach implements Reach, User {
       refuseAround: () => new Error(`jest-lanes: The file that held ${names} has ended.`),
       noteUse: () =>
         warn(
-          `has ended, but something that it started still uses ${names}, and now finds it empty. Await that work.`,
+          `has ended, but something that it started still uses ${names}, and now finds it empty. Await that work before the test ends.`,
         ),
     });
   }
@@ -92,7 +92,7 @@ export class CopyReach implements Reach, User {
     return refuseUse(
       this.#holder,
       this.#held.find((slot) => slot.copy === copy) as Slot,
-      `moved, copied or removed ${shown(folder) || '.'}, which has the original in it. Make that folder the resource's path`,
+      `moved, copied or removed ${shown(folder) || '.'}, which contains the original. Make that folder the resource's path`,
     );
   }
 
@@ -104,7 +104,7 @@ export class CopyReach implements Reach, User {
     );
     if (word === undefined) return;
     this.#holder.warn(
-      `is starting "${program}" on ${shown(resolve(folder ?? '', word))}. Nothing keeps another program off the original, so give it the slot's {path} through env.`,
+      `is starting "${program}" on ${shown(resolve(folder ?? '', word))}. The runner can't redirect other programs, so pass it the slot's {path} through env.`,
     );
   }
 

@@ -33,7 +33,7 @@ export function copyResource(options: PathConfig): SlotHooks {
     check(
       'path',
       !isInside(original, rootDir) && !isInside(original, tmpdir()),
-      `${original} has the project or the temporary folder in it. Name what the tests change.`,
+      `${original} contains the project or the temporary folder. Set path to the file or folder that the tests change.`,
     );
     return getOrCreate(byPath, original, () => new Copies(original, rootDir, { copy, fresh }));
   };

@@ -12,7 +12,7 @@ async function widen(
   if (target.kind !== 'port') return undefined;
   const listeners = uses.filter(({ use }) => use.kind === 'listen').map(({ file }) => file);
   if (listeners.length === 0) {
-    return `port ${target.port} needs a server for each slot, as the manual's page on ports shows`;
+    return `port ${target.port} needs a server for each slot, as docs/guides/ports.md in this package shows`;
   }
   const caller = files.find((file) => !listeners.includes(file));
   if (caller) {
@@ -20,7 +20,7 @@ async function widen(
   }
   const spawner = files.find((file) => file.uses.some((use) => use.kind === 'spawn'));
   if (spawner) {
-    return `${shown(spawner.path)} starts another program than Node, whose use of port ${target.port} would not be redirected`;
+    return `${shown(spawner.path)} starts a program other than Node, whose use of port ${target.port} would not be redirected`;
   }
   return { entry: { capacity, redirect: { [ports[0] ?? target.port]: 'auto' } }, envFiles: [] };
 }

@@ -53,7 +53,7 @@ export class Redirects implements Reach {
   command({ program }: Command): void {
     if (!this.#holder.slots().some(({ redirects }) => redirects)) return;
     this.#holder.warn(
-      `started "${program}", whose ports are not redirected, so it may share one with another holder. ` +
+      `started "${program}", whose ports are not redirected, so it may share one with another test file. ` +
         "If it uses them, give it its port through the resource's env.",
     );
   }

@@ -23,8 +23,9 @@ export async function widen(
   const check = async (url: string): Promise<void> => {
     const found = await findAdmin(url, management);
     // To the caller, a refused connection means that the whole server has gone.
-    if (typeof found === 'string')
+    if (typeof found === 'string') {
       throw new Error(found.replaceAll('ECONNREFUSED', 'refused').replace(/\.$/, ''));
+    }
   };
   const widening = await resourceOnServer(
     lane,

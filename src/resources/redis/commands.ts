@@ -88,7 +88,7 @@ const manageScripts: Translate = (words) => {
 const callFunction: Translate = (_, { hasUnsafeFunctions }) => {
   if (!hasUnsafeFunctions) return undefined;
   throw new Refusal(
-    `called a function, and the server has one that reaches other slots. ${OWN_SERVER}`,
+    `called a function, and the server has one that could affect other slots. ${OWN_SERVER}`,
   );
 };
 
@@ -101,7 +101,7 @@ const serverWide: Translate = (words) => {
     return undefined;
   }
   throw new Refusal(
-    `sent ${command.split(' ', 2).join(' ')}, which reaches all slots. ${OWN_SERVER}`,
+    `sent ${command.split(' ', 2).join(' ')}, which would affect all slots. ${OWN_SERVER}`,
   );
 };
 
@@ -110,7 +110,7 @@ const SEARCH: Rule = {
   translate([name]) {
     throw new Refusal(
       `sent ${String(name).toUpperCase()}, and search indexes belong to the whole server. ` +
-        "Remove the resource's `type` and `capacity`, so that its files take turns on the original",
+        "Remove the resource's `type` and `capacity`, so that its files run one at a time on the original",
     );
   },
 };

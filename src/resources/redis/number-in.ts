@@ -8,6 +8,6 @@ export function numberIn({ numbers }: SlotKeyspace, given: Word | undefined): nu
   const own = numbers[number] ?? Object.values(numbers).find((each) => each === number);
   if (own !== undefined) return own;
   throw new Refusal(
-    `used database ${given}, for which it has no stand-in. Add that number to the resource's \`databases\``,
+    `used database ${given}, which the slot has no copy of. Add that number to the resource's \`databases\``,
   );
 }

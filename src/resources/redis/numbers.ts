@@ -100,7 +100,7 @@ export class ClaimedNumber {
         1,
       );
       if (reply !== 'PONG') {
-        throw new Error('it answers a command that it was told to be silent on');
+        throw new Error('the server does not support CLIENT REPLY SKIP');
       }
       return new ClaimedNumber(number, client);
     } catch (error) {

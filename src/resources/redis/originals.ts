@@ -70,7 +70,7 @@ export class Originals {
         if (documents.size > 0) {
           warnOnce(
             `The slots of "${resource}" lack ${plural(documents.size, 'key')} that a search index covers, since removing a copy would damage the index. ` +
-              'If the tests need them, remove `type`, so that the files take turns on the original.',
+              'If the tests need them, remove `type`, so that the files run one at a time on the original.',
           );
         }
         warnIfLarge(resource, bytesIn(keys), keys.length, 'keys');

@@ -20,7 +20,7 @@ export async function ownKeyspace(url: string, { note }: HookContext): Promise<K
   check(
     'redis',
     isLocalHost(host) && !/^rediss/i.test(url),
-    "server: 'own' stands in for a server on this machine, without TLS.",
+    "server: 'own' only works for a server on this machine, without TLS.",
   );
   const ownPort = await freePort();
   const quoted = (text: string): string =>

@@ -111,7 +111,7 @@ export class KeyspaceReach implements Reach {
     const own = ownPort ? `:${ownPort}` : `/${Object.values(numbers)[0]}`;
     if (command.words.some((word) => word.includes(own) || word.startsWith('$'))) return;
     this.#holder.warn(
-      `is starting "${command.program}", which nothing leads to its slot of "${slot.resource}". Give it the slot's URL.`,
+      `is starting "${command.program}", which the runner can't redirect to its slot of "${slot.resource}". Give it the slot's URL.`,
     );
   }
 

@@ -121,9 +121,7 @@ export class Session implements Translator {
   #inTransaction(name: string): undefined {
     const chosenBefore = this.#chosenBeforeTransaction ?? 0;
     if (this.keyspace && this.#wanted !== this.#actual && name !== 'DISCARD') {
-      throw new Refusal(
-        'went on with a transaction that it began before the claim. Begin it later',
-      );
+      throw new Refusal('continued a transaction that it began before the claim. Begin it later');
     }
     if (name !== 'EXEC' && name !== 'DISCARD') return;
     this.#chosenBeforeTransaction = undefined;

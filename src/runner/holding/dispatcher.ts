@@ -154,7 +154,7 @@ function deadlock(cycle: readonly Booking<NamedJob>[]): LanesError {
     return `  ${waiter.job.name} holds ${held} and asks for ${describeClaims(waiter.claims)}`;
   });
   return new LanesError(
-    `These would wait for each other for ever:\n${steps.join('\n')}\n` +
+    `Deadlock. These tests would wait for each other forever:\n${steps.join('\n')}\n` +
       'Claim everything in one step: in one pragma, one useResource or one locked.',
   );
 }

@@ -55,7 +55,7 @@ export class WaitTimer {
       giveUp(
         new LanesError(
           `Timed out after ${formatDuration(this.#timeoutMs)} without progress, waiting for ${what}, ${whom}. ` +
-            'End that process, or raise locks.timeout. `jest-lanes status` shows all holders.',
+            'End that process, or raise locks.timeout. `jest-lanes status` shows who is using each resource.',
         ),
       );
     const at = (time: number, act: () => void): NodeJS.Timeout =>

@@ -53,7 +53,7 @@ export function claimsByImports(
   for (const [{ resource, entry, folder }, isThere] of exists) {
     if (isThere) continue;
     throw new LanesError(
-      `resources.${resource}.imports: "${entry}" is no module or package, as seen from ${folder}. Correct it, or install it. A path starts with "./".`,
+      `resources.${resource}.imports: "${entry}" is not a module or package that can be found from ${folder}. Correct it or install it. A path has to start with "./".`,
     );
   }
   return claims;

@@ -44,7 +44,7 @@ export function summarize(timeline: Timeline, settings: Settings, withAdvice: bo
   }
   const leaks = describeLeaks(timeline.files, settings.rootDir);
   if (leaks.length > 0) {
-    lines.push('  Cut off when their files ended:', ...leaks.map((line) => `    ${line}`));
+    lines.push('  Left open, and closed by the runner:', ...leaks.map((line) => `    ${line}`));
   }
   return lines;
 }

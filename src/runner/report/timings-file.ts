@@ -23,7 +23,7 @@ export function readTimings(path: string): Map<string, number> {
     return new Map(times as [string, number][]);
   } catch (error) {
     throw new LanesError(
-      `Could not read the timings in ${path}: ${messageOf(error)}. Delete it, and let report.timings write it anew.`,
+      `Could not read the timings in ${path}: ${messageOf(error)}. Delete it, and let report.timings write it again.`,
     );
   }
 }

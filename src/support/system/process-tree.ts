@@ -38,7 +38,7 @@ function killRoots(roots: readonly number[]): void {
   if (roots.length === 0) return;
   for (const pid of roots) signal(pid, 'SIGKILL');
   warnOnce(
-    `${isWindows ? 'cscript' : 'ps'} may not list processes here. Those that a stopped holder had started were killed, ` +
+    `${isWindows ? 'cscript' : 'ps'} may not list processes here. The processes that a stopped test file had started were killed, ` +
       'but any that they started in turn may still run.',
   );
 }

@@ -39,8 +39,8 @@ export function noteUse(what: string, { name, resources }: Cut): void {
   if (!isFromRunningFile() || resources.length === 0) return;
   const keys = resources.map((resource) => `resources.${resource}`).join(' and ');
   onUse?.(
-    `This file used ${what} that belongs to ${name}, and was cut off when that ended. ` +
-      `If files are meant to hand it on, set leaks: 'keep' in ${keys}.`,
+    `This file used ${what} that belongs to ${name}, and was closed when that file ended. ` +
+      `If your files are meant to share it, set leaks: 'keep' in ${keys}.`,
     { cause: 'cut', resources },
   );
 }

@@ -52,12 +52,12 @@ export function readRows(folder: string): Row[] {
   const { version, rows } = (ledger ?? {}) as { version?: unknown; rows?: unknown };
   if (typeof version === 'number' && version > LEDGER_VERSION) {
     throw new LanesError(
-      `The lock ledger ${path} has format version ${version}, and this release reads version ${LEDGER_VERSION}. Upgrade jest-runner-lanes.`,
+      `The lock file ${path} has format version ${version}, and this release reads version ${LEDGER_VERSION}. Upgrade jest-runner-lanes.`,
     );
   }
   if (version === LEDGER_VERSION && Array.isArray(rows) && rows.every(isRow)) return rows;
   throw new LanesError(
-    `The lock ledger ${path} is damaged. Make sure that no test run is using it, then delete it.`,
+    `The lock file ${path} is damaged. Make sure that no test run is using it, then delete it.`,
   );
 }
 
