@@ -7,7 +7,7 @@ const BASE = ['model', 'support'];
 const ANYWHERE = ['declarations', 'config', 'schedule', 'resources', 'watch', ...BASE];
 const SPOKEN = ['protocol', 'jest', ...ANYWHERE];
 
-/** Each folder of src, with the others that it may import. docs/architecture.md says what each is. */
+/** Each folder of src, with the others that it may import. docs/design/architecture.md says what each is. */
 const MAY_IMPORT = {
   cli: ['discover', 'project', 'runner', 'keeper/store', ...SPOKEN],
   discover: ['project', ...SPOKEN],
