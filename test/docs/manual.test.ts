@@ -1,5 +1,8 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import { freePort } from '../../fixtures/free-port';
+import { paste } from '../support/discover';
+import { startsOfErrors } from '../support/errors';
 import { examples, PAGES, readPage } from '../support/manual';
 import { file, files, passed, Project, rival, ROOT } from '../support/project';
 
@@ -23,28 +26,65 @@ test.each(PAGES)('the links of %s lead somewhere', (page) => {
   expect(broken).toEqual([]);
 });
 
-test("the README's first screen gives a lane", async () => {
-  const project = new Project(examples('README.md', 'jest-runner-lanes'), { jest: false });
+test("the README's example gives a lane", async () => {
+  const project = new Project(examples('README.md', 'Setting it up by hand'), { jest: false });
   expect((await project.pass()).stderr).toContain('db  1 file');
 });
 
-test('the page on discover shows a valid config', async () => {
+test('the troubleshooting page has the start of each error', () => {
+  const [page, starts] = [readPage('docs/guides/troubleshooting.md'), startsOfErrors()];
+  expect(starts.length).toBeGreaterThan(50);
+  expect(starts.filter((start) => !page.includes(start))).toEqual([]);
+});
+
+test('no command in the manual lets npx install a package', () => {
+  expect(PAGES.filter((page) => /npx jest-(runner-)?lanes/.test(readPage(page)))).toEqual([]);
+});
+
+test('the tutorial works when it is followed to the letter', async () => {
+  const port = await freePort();
+  const project = new Project({}, { jest: false });
+  const page = readPage('docs/guides/tutorial.md').replaceAll('4000', port);
+  let output = '';
+  for (const [, language, text] of page.matchAll(/^```(\w+)\n([^]*?)^```/gm)) {
+    if (language === 'js') project.write({ [/\/\/ (.*)/.exec(text)[1]]: text });
+    // The packages are there already, and whether the run is faster depends on this machine's load.
+    const commands = text.replace(/^npm install.*/m, '').replace('--write', '--write --force');
+    if (language === 'sh') output += passed(await paste(project, `set -e\n${commands}`)).stderr;
+  }
+  expect(output).toMatch(new RegExp(`port-${port} +4 files, .* over 4 slots`));
+  expect(JSON.parse(project.read('package.json')).scripts.test).toBe('jest --runInBand');
+});
+
+test.each([
+  ['discover', 'What it finds'],
+  ['migrating', 'From `--runInBand`'],
+  ['claims', 'Catching a missing claim'],
+  ['claims', 'Leaks'],
+  ['files', 'Files and folders'],
+  ['mongodb', 'MongoDB'],
+  ['rabbitmq', 'RabbitMQ'],
+  ['redis', 'Redis'],
+])('the guide on %s shows a valid config under "%s"', async (page, heading) => {
   const project = new Project({
-    ...examples('docs/discover.md', 'What it finds'),
+    ...examples(`docs/guides/${page}.md`, heading),
     'a.test.js': file(),
   });
   expect(passed(await project.cli(['list'])).stdout).toContain('No claim: 1 file');
 });
 
 test('the config reference shows a valid config', async () => {
-  const project = new Project({ ...examples('docs/config.md', 'Config'), 'a.int.test.ts': file() });
+  const project = new Project({
+    ...examples('docs/reference/config.md', 'Config'),
+    'a.int.test.ts': file(),
+  });
   expect(passed(await project.cli(['list'])).stdout).toContain('db: 1 file');
 });
 
 test('moving from jest-serial-runner keeps its files apart', async () => {
   const project = new Project(
     {
-      ...examples('docs/moving.md', 'From `jest-serial-runner`'),
+      ...examples('docs/guides/migrating.md', 'From `jest-serial-runner`'),
       'a.int.test.js': rival(),
       'b.int.test.js': file('', "await span(name, () => meet('both', 2).then(() => linger()));"),
       'c.unit.test.js': file('', "await meet('both', 2);"),
@@ -56,9 +96,9 @@ test('moving from jest-serial-runner keeps its files apart', async () => {
 });
 
 describe('locks in a file', () => {
-  const billing = examples('docs/test-locks.md', 'Locks in a file');
+  const billing = examples('docs/reference/test-locks.md', '`locked` and `useResource`');
   const { 'environment.js': environment, ...ready } = examples(
-    'docs/other-runners.md',
+    'docs/guides/other-runners.md',
     '`withLanes`',
   );
 
@@ -80,7 +120,7 @@ test('a child runner filters by its own argument', async () => {
   const inGroup = (group) => file(`/** @group ${group} */`);
   const contents = { 'a.test.js': inGroup('unit'), 'b.test.js': inGroup('slow') };
   const project = new Project(
-    { ...examples('docs/other-runners.md', '`childRunner`'), ...contents },
+    { ...examples('docs/guides/other-runners.md', '`childRunner`'), ...contents },
     { jest: false },
   );
   expect((await project.pass(['--group=unit'])).outcomes).toEqual({ a: 'passed' });
@@ -89,8 +129,8 @@ test('a child runner filters by its own argument', async () => {
 test('the CI page shards a lane, and records timings on request', async () => {
   const project = new Project(
     {
-      ...examples('docs/ci.md', 'Shards'),
-      ...examples('docs/ci.md', 'Timings'),
+      ...examples('docs/guides/ci.md', 'Shards'),
+      ...examples('docs/guides/ci.md', 'Timings'),
       ...files('db', 4, file('// @resource db')),
     },
     { jest: false },

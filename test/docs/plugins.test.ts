@@ -8,7 +8,7 @@ import { onLoopback } from '../support/resources';
 const LANE = files('a', 2, file('// @resource db'));
 
 function projectWith(heading, contents, { resources = '{}', env = {} } = {}) {
-  const example = examples('docs/plugins.md', heading);
+  const example = examples('docs/reference/plugins.md', heading);
   const plugin = `require('./${Object.keys(example)[0]}')`;
   return new Project(
     { ...example, ...config(`{ resources: ${resources}, plugins: [${plugin}] }`), ...contents },

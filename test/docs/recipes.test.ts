@@ -7,7 +7,7 @@ import { usePostgres } from '../support/postgres';
 import { file, files, Project } from '../support/project';
 import { startRedis } from '../support/redis';
 
-const recipe = (heading) => examples('docs/hooks.md', heading);
+const recipe = (heading) => examples('docs/guides/hooks.md', heading);
 
 /** Six files on four slots: four run at once, and two follow on slots that have been used. */
 async function runSix(contents, resource, body, env = {}) {
@@ -32,7 +32,7 @@ describe('PostgreSQL', () => {
     (heading) =>
       runSix(
         {
-          ...examples('docs/databases.md', heading),
+          ...examples('docs/guides/databases.md', heading),
           'migrations/1.sql': 'create table users (name text)',
           'migrate.js': `exports.migrate = async ({ url }) => {
           const client = new (require('pg').Client)(url);
@@ -113,7 +113,7 @@ test('a range of ports', async () => {
 test('a server in each file', async () => {
   const port = await freePort();
   await runSix(
-    replacing(examples('docs/ports.md', 'A server in each file'), ['3000', port]),
+    replacing(examples('docs/guides/ports.md', 'A server in each file'), ['3000', port]),
     'web',
     serving(port),
   );
@@ -123,7 +123,7 @@ test('a Redis server for each slot', async () => {
   const [fixed, ports] = [await freePort(), await fourPorts()];
   await runSix(
     replacing(
-      examples('docs/ports.md', 'A server for each slot'),
+      examples('docs/guides/ports.md', 'A server for each slot'),
       ['[6391, 6392, 6393, 6394]', ports],
       [/6379(?=:)/, fixed],
     ),

@@ -70,7 +70,7 @@ describe.each(VERSIONS)('on Jest %s', (version) => {
 test("the manual's example holds for an import in a setup file, and for a package that only others use", async () => {
   const project = new Project(
     {
-      ...examples('docs/declaring.md', 'Imports'),
+      ...examples('docs/guides/claims.md', 'Imports'),
       'src/db.js': '',
       'setup.js': "require('./src/db');",
       'a.test.js': file(),

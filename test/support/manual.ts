@@ -4,8 +4,9 @@ import { ROOT } from './project';
 
 export const PAGES = [
   'README.md',
+  'CONTRIBUTING.md',
   ...fs
-    .readdirSync(path.join(ROOT, 'docs'))
+    .readdirSync(path.join(ROOT, 'docs'), { recursive: true })
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ];
