@@ -163,16 +163,18 @@ test('a copy equals its original, also after a file has changed all of it', asyn
 });
 
 test('a collection that cannot be copied exactly is refused', async () => {
-  const { project, db, name } = await shopWith(({ url }) => files('a', 1, file(connecting(url))));
+  const { project, db, name } = await shopWith(({ url }) => files('a', 2, file(connecting(url))));
+  await db.collection('copied').insertOne({});
   await db.collection('items').createIndex(
     new Map([
       ['b', 1],
       ['0', 1],
     ]),
   );
-  expect((await project.jest()).messages.a1).toMatch(
+  const refusal = expect.stringMatching(
     /Could not copy the collection "items" of "shop\d+": it is indexed or sorted by a field whose name is a number/,
   );
+  expect((await project.jest(['-i'])).messages).toEqual({ a1: refusal, a2: refusal });
   expect(await copiesOf(server, name)).toEqual([]);
 });
 
@@ -281,6 +283,16 @@ test('with TLS and logins, it needs only the role that it asks for', async () =>
     'The MongoDB user "app" may not create databases. Grant it the role readWriteAnyDatabase',
   );
   expect(stderr).not.toContain('secret');
+
+  project.write({
+    'jest-lanes.config.json': {
+      resources: { docs: { ...docs, url: secure.url('shop', 'root:root') + '&authSource=admin' } },
+    },
+  });
+  expect((await project.jest(['a1'])).stderr).toContain(
+    "logged in as a user who may not use the slot's copy",
+  );
+  project.write({ 'jest-lanes.config.json': { resources: { docs } } });
 
   await shop.command({
     grantRolesToUser: 'app',

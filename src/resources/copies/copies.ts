@@ -27,7 +27,8 @@ export class Copies {
   async setUp({ slot, resource }: HookContext): Promise<Restore> {
     await this.#closing;
     this.#slotsInUse.add(slot);
-    this.#template ??= this.#makeTemplate(resource).catch((error: unknown) => {
+    this.#template ??= this.#makeTemplate(resource).catch(async (error: unknown) => {
+      await dropCopies(this.#server, [this.nameOf(0)]).catch(dropError);
       this.#template = undefined;
       throw error;
     });
