@@ -24,7 +24,7 @@ describe.each(VERSIONS.flatMap((version) => Object.keys(SETUPS).map((setup) => [
         const note = (what) => () => mark(what, process.env.PROBE_VALUE ?? 'free');
         beforeEach(note('beforeEach')); afterEach(note('afterEach'));
         test('locked', locked('DB', () => { expect(slotOf('db')).toEqual({ slot: 1, env: { PROBE_VALUE: 'v1', JEST_LANES_DB_SLOT: '1' } }); }));
-        test('plain', () => { expect(() => slotOf('db')).toThrow('nothing here holds'); });
+        test('plain', () => { expect(() => slotOf('db')).toThrow('has no claim on'); });
         describe('block', () => {
           beforeAll(note('beforeAll')); afterAll(note('afterAll'));
           useResource(['db', 'stripe']);

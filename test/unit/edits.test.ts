@@ -45,7 +45,7 @@ describe('an edit that is taken back after the user has saved', () => {
     fs.writeFileSync(file, saved);
     edits.undo();
     expect(fs.readFileSync(file, 'utf8')).toBe(expected ?? saved);
-    expect(warning.mock.calls.join()).toMatch(expected ? /^$/ : /a\.js has changed.*stays/);
+    expect(warning.mock.calls.join()).toMatch(expected ? /^$/ : /a\.js has changed.*not undone/);
   });
 });
 
