@@ -25,7 +25,7 @@ async function moveOver(
   const { stdout, stderr } = passed(
     await project.cli(args, { cwd, env: { ...laptop.env, TMPDIR: tempFolder() } }),
   );
-  expect(stderr.split('Running on')).toHaveLength(isProved ? 2 : 1);
+  expect(stderr.split(/Running on \d/)).toHaveLength(isProved ? 2 : 1);
   const config = project.read(`app/${/\S*jest-lanes\.config\.json/.exec(stdout)[0]}`);
   for (const spelling of [PASSWORD, encodeURIComponent(PASSWORD)]) {
     expect((hasPasswordInCode ? '' : config) + stdout + stderr).not.toContain(spelling);

@@ -30,6 +30,7 @@ describe('on another machine', () => {
     });
     await discover(project, ...WIDEN);
     expect(JSON.parse(project.read('jest-lanes.config.json'))).toEqual({
+      $schema: './node_modules/jest-runner-lanes/schema.json',
       envFile: '.env',
       resources: {
         'api-port': { capacity: 2, redirect: { '${API_PORT}': 'auto' }, optional: true },

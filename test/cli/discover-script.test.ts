@@ -416,6 +416,6 @@ test('a global of globalSetup is named after the first parallel run, and one tha
     'tests read global.TOKEN, which',
   );
   const { code, stdout, stderr } = await project.cli(['discover', '--write']);
-  expect([code, stderr.match(/^Running/gm).length]).toEqual([1, 1]);
+  expect([code, stderr.match(/^Running (?!one file)/gm).length]).toEqual([1, 1]);
   expect(stdout).toContain('They need global.TOKEN, which globalSetup sets');
 });

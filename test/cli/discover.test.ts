@@ -79,7 +79,7 @@ test('runs one file at a time, and says what it may have missed', async () => {
   );
   expect(project.peak()).toBe(1);
   expect(stdout).toMatch(/file-out: 2 files\n {2}a\.test\.js +wrote out\n/);
-  expect(stdout).toMatch(/incomplete:\n {2}b\.test\.js +failed\n {2}c\.test\.js +spawned ls\n/);
+  expect(stdout).toMatch(/could not see:\n {2}b\.test\.js +failed\n {2}c\.test\.js +spawned ls\n/);
   expect(stdout).toMatch(/native drivers and programs other than Node/);
   expect(stdout).toMatch(/--maxWorkers=3, expect about \d/);
   expect(stdout).toContain('jest-lanes discover --write');

@@ -83,7 +83,7 @@ export function checksTheOriginal({ type, server, create, client, limitConnectio
     });
     await server.query(limitConnections(project.user, 7));
     expect((await project.pass(['-w4'])).stderr).toMatch(
-      /"db" gets 2 slots, and not 4\. The server allows this user 7 more connections/,
+      /"db" gets 2 slots instead of 4\. The server allows this user 7 more connections/,
     );
     await server.query(limitConnections(project.user, 2));
     const { results, messages } = await project.jest(['-w4']);

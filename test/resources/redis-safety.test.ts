@@ -37,7 +37,7 @@ describe('on a server that evicts keys at its memory limit', () => {
       ...files('a', 4, holder(url, READS)),
     });
     expect((await project.pass(['-w4'])).stderr).toMatch(
-      /gets 2 slots, and not 4\. A copy of the keys needs 4\.9 MB.* of its 22\.0 MB/,
+      /gets 2 slots instead of 4\. A copy of the keys needs 4\.9 MB.* of its 22\.0 MB/,
     );
     cli('config', 'set', 'maxmemory', '9mb');
     expect((await project.jest(['-w4'])).messages.a1).toContain('no room for a slot of "cache"');

@@ -131,7 +131,7 @@ test("numbers with someone's keys are left alone, which gives fewer slots and a 
     ...files('a', 4, holder(url, body)),
   });
   const { stderr } = await project.pass(['-w4']);
-  expect(stderr).toMatch(/"cache" gets 2 slots, and not 4.*raise `databases`/);
+  expect(stderr).toMatch(/"cache" gets 2 slots instead of 4.*raise `databases`/);
   expect([...new Set(project.story(/^on/))].sort()).toEqual(['on 1', 'on 3']);
   expect(['2', '4'].map((number) => cli('-n', number, 'get', 'theirs'))).toEqual(['2', '4']);
 });
