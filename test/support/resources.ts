@@ -87,7 +87,8 @@ export const testWithMockFs = HAS_MOCK_FS ? test : test.skip;
 /** A server for the tests of this file or block. Its fields are there once they run. */
 export function useServer(start) {
   const server = {};
-  beforeAll(async () => void Object.assign(server, await start()));
+  // RabbitMQ can take over a minute to start while other tests fill the cores.
+  beforeAll(async () => void Object.assign(server, await start()), 300_000);
   afterAll(() => server.stop());
   return server;
 }
