@@ -44,3 +44,7 @@ export function aFew(items: readonly string[], limit: number, separator = ', '):
 export function withoutEnding(text: string, ending: string): string {
   return text.endsWith(ending) ? text.slice(0, text.length - ending.length) : text;
 }
+
+export function escapeRegExp(text: string): string {
+  return text.replace(/\W/g, '\\$&');
+}

@@ -1,5 +1,6 @@
 /** Takes one edit out of a file that the user has gone on editing. */
 import diffSequences from 'diff-sequences';
+import { escapeRegExp } from '../../support/text';
 
 /** Whole lines, as the edit left them and as they were. `at` is their place in the edited file. */
 interface Hunk {
@@ -67,8 +68,10 @@ function without({ ours, old }: Hunk, upToHunk: string, text: string): string | 
 
 /** Where a line starts with this text, and no word goes on after it. */
 function placesOf(start: string, text: string): number[] {
-  const escaped = start.replace(/[^\w\s]/g, '\\$&');
-  const pattern = new RegExp(`^${escaped}${/\w$/.test(start) ? '(?![\\w-])' : ''}`, 'gm');
+  const pattern = new RegExp(
+    `^${escapeRegExp(start)}${/\w$/.test(start) ? '(?![\\w-])' : ''}`,
+    'gm',
+  );
   return [...text.matchAll(pattern)].map(({ index }) => index);
 }
 

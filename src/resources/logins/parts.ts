@@ -7,6 +7,7 @@ import type { SeenLogin } from '../../model/recording';
 import { sum, unique } from '../../support/collections';
 import { attempt } from '../../support/errors';
 import { lazy } from '../../support/lazy';
+import { escapeRegExp } from '../../support/text';
 import type { Service } from '../kind';
 import { DATABASE_NAME, type Seen } from './variables';
 
@@ -71,7 +72,7 @@ export class Parts {
     const isOfClient = (name: string): boolean =>
       part !== 'database' && this.#service.clientVariables?.test(name) === true;
     return this.#ranked(part, this.#unset).find(
-      (name) => value === '' || this.#defaultOf(name, escaped(value)) || isOfClient(name),
+      (name) => value === '' || this.#defaultOf(name, escapeRegExp(value)) || isOfClient(name),
     );
   }
 
@@ -122,14 +123,10 @@ export class Parts {
   /** Finds a default in the code, as in `process.env.DB_HOST ?? 'localhost'`. */
   #defaultOf(name: string, value: string): string | undefined {
     const pattern = new RegExp(
-      `\\b${escaped(name)}\\b[^;{}]{0,${MAX_DISTANCE}}?(?:\\|\\||\\?\\?|[=(]|['"],)\\s*['"\`]?(${value})(?![\\w.-])`,
+      `\\b${escapeRegExp(name)}\\b[^;{}]{0,${MAX_DISTANCE}}?(?:\\|\\||\\?\\?|[=(]|['"],)\\s*['"\`]?(${value})(?![\\w.-])`,
     );
     return this.#code()
       .map((text) => pattern.exec(text)?.[1])
       .find(Boolean);
   }
-}
-
-function escaped(text: string): string {
-  return text.replace(/\W/g, '\\$&');
 }
