@@ -50,8 +50,8 @@ const project = {
 };
 const jest = [
   require.resolve('jest/bin/jest'),
-  // These two need the package as it is really built.
-  '--testNamePattern=^(?!.*(detectLeaks|legacy code page))',
+  // The first two need the package as it is really built. The third would call import() in a sandbox.
+  '--testNamePattern=^(?!.*(detectLeaks|legacy code page|config.js with .* is called empty))',
   '--config',
   JSON.stringify({ ...config, projects: [project] }),
 ];
