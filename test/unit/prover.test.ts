@@ -108,11 +108,16 @@ test.each([
   ],
   [
     'a test that only stock Jest passes is reported',
-    { recorded: 'f', parallel: 'ff', alone: 'ff' },
-    ['PSPaa', false, 'alone: true'],
+    { recorded: 'f', parallel: 'ff', stock: 'pp', alone: 'ff' },
+    ['PSPaaS', false, 'alone: true'],
   ],
   [
-    'but not if it passes when it is repeated',
+    'but not if stock Jest fails it the second time',
+    { recorded: 'f', parallel: 'ff', stock: 'pf', alone: 'ff' },
+    ['PSPaaS', true, 'flaky'],
+  ],
+  [
+    'nor if it passes when it is repeated',
     { recorded: 'f', parallel: 'ff', alone: 'fp' },
     ['PSPaa', true, 'flaky'],
   ],

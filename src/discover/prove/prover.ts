@@ -138,7 +138,7 @@ export class Prover {
 
     if (worse.length > 0) {
       const isCertain = search.isExplained(resultsOf(worse)) || this.#neededGlobals.length > 0;
-      const left = isCertain ? worse : yield* this.#flaky.without(worse);
+      const left = isCertain ? worse : yield* this.#withoutFlaky(worse);
       if (left.length > 0) return left;
       // All failures were flaky, so the configuration stays.
       yield { type: 'write', choices: search.choices };
@@ -152,6 +152,18 @@ export class Prover {
       this.#flaky.note(each);
     }
     return [];
+  }
+
+  /** A flaky test can pass the baseline by luck, so that has to pass twice before the runner is blamed. */
+  *#withoutFlaky(worse: readonly Difference[]): Acting<Difference[]> {
+    const left = yield* this.#flaky.without(worse);
+    if (!left.some((each) => this.#failsAlone(each))) return left;
+    yield { type: 'restore' };
+    const { results } = yield { type: 'run baseline' };
+    for (const { result, tests } of differences(this.#baseline?.results ?? [], results)) {
+      this.#flaky.note({ result, tests: this.#asRecorded({ result, tests }) });
+    }
+    return this.#flaky.besides(left);
   }
 
   /**
@@ -237,9 +249,14 @@ export class Prover {
   }
 
   /** Whether it has failed in the recording too, so that only the baseline has passed it. */
-  #failsAlone({ result, tests }: Difference): boolean {
+  #failsAlone(difference: Difference): boolean {
+    return this.#asRecorded(difference).length > 0;
+  }
+
+  /** Those of its tests that have the same result as in the recording. */
+  #asRecorded({ result, tests }: Omit<Difference, 'isWorse'>): string[] {
     const [toFirst] = differences(this.#first.results, [result]);
-    return tests.some((name) => !toFirst?.tests.includes(name));
+    return tests.filter((name) => !toFirst?.tests.includes(name));
   }
 }
 
