@@ -135,6 +135,18 @@ test.each([
   expect(prove(runs)).toEqual(expected);
 });
 
+test('a test that stock Jest passes again once the leftovers are gone is not taken for flaky', () => {
+  const run = (a, b) => [resultOf('/a.test.js', a), resultOf('/b.test.js', b)];
+  const recorded = run('failed', 'passed');
+  const parallel = [recorded];
+  const stock = [run('passed', 'failed'), recorded];
+  const { proof } = drive(recorded, [laneOf()], ({ type }) => {
+    if (type === 'run in parallel') return parallel.shift() ?? run('failed', 'failed');
+    return (type === 'run baseline' && stock.shift()) || recorded;
+  });
+  expect([proof.holds, proof.flaky]).toEqual([false, [{ path: '/a.test.js', tests: ['it'] }]]);
+});
+
 test('it says why a set-up has failed before it writes the next', () => {
   const blame = { cause: 'preload', resources: ['db'] };
   const answers = [[{ ...resultOf('/a.test.js', 'failed', blame), message: 'It was too early.' }]];

@@ -161,7 +161,9 @@ export class Prover {
     yield { type: 'restore' };
     const { results } = yield { type: 'run baseline' };
     for (const { result, tests } of differences(this.#baseline?.results ?? [], results)) {
-      this.#flaky.note({ result, tests: this.#asRecorded({ result, tests }) });
+      // A test that passes again may have met what a parallel run left behind, so it is not flaky.
+      const failed = tests.filter((name) => result.tests[name] === 'failed');
+      this.#flaky.note({ result, tests: this.#asRecorded({ result, tests: failed }) });
     }
     return this.#flaky.besides(left);
   }
