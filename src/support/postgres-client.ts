@@ -41,6 +41,11 @@ export async function connect(
   }
 }
 
+/** A pooler greets its clients with a pid of its own. Only the server itself gives the real one. */
+export function isDirect(client: Client, backendPid: number | undefined): boolean {
+  return backendPid === Reflect.get(client, 'processID');
+}
+
 /** A key for the one-argument advisory lock functions. As a number, it is safe to put in SQL. */
 export function advisoryKey(...parts: (string | number)[]): bigint {
   return BigInt(`0x${hashOf('jest-lanes', ...parts).slice(0, 15)}`);

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import type { Client } from 'pg';
 import { codeOf, dropError, messageOf } from '../../support/errors';
 import { LanesError } from '../../support/messages';
-import { advisoryKey, connect } from '../../support/postgres-client';
+import { advisoryKey, connect, isDirect } from '../../support/postgres-client';
 import { databaseIn, describeServer, urlOf } from '../../support/urls';
 import { checkIsOurs, type Mark, markText } from '../database/names';
 import { Queries } from '../database/queries';
@@ -181,10 +181,9 @@ export class PostgresServer implements Server, Sql {
     return this.#queries.close();
   }
 
-  /** Only the server itself greets a client with the real pid. */
   async #checkIsNoPooler(): Promise<void> {
     const [row] = await this.query<{ pid: number }>('select pg_backend_pid() as pid');
-    if (row?.pid === Reflect.get(this.#client, 'processID')) return;
+    if (isDirect(this.#client, row?.pid)) return;
     throw new LanesError(
       `${describeServer(this.#url)} is behind a pooler such as PgBouncer, whose open connections keep PostgreSQL from copying it. Have the tests connect to the server itself`,
     );

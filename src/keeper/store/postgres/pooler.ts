@@ -1,7 +1,7 @@
 import type { Client } from 'pg';
 import { settlesWithin } from '../../../support/async';
 import { dropError } from '../../../support/errors';
-import { connect } from '../../../support/postgres-client';
+import { connect, isDirect } from '../../../support/postgres-client';
 import { describeServer } from '../../../support/urls';
 import { UnsafeStore } from '../ledger';
 
@@ -28,8 +28,7 @@ export async function connectAlone(url: string): Promise<Client> {
 
 async function sharesSession(client: Client, url: string): Promise<boolean> {
   const pid = await backendOf(client);
-  // Only the server itself greets a client with the real pid.
-  if (pid === Reflect.get(client, 'processID')) return false;
+  if (isDirect(client, pid)) return false;
 
   const connecting = connect(url, 'locks.url', QUERY_TIMEOUT_MS);
   try {
